@@ -1,0 +1,22 @@
+"""Remove impulse noise from microscopy images and photos.
+
+The names below are the public API. Every submodule is internal.
+"""
+
+from .api import corrupt, detect, restore
+from .metrics import precision_recall, psnr, snr, ssim
+from .results import Corrupted, Progress, Report, Result
+
+__all__ = [
+    "Corrupted",
+    "Progress",
+    "Report",
+    "Result",
+    "corrupt",
+    "detect",
+    "precision_recall",
+    "psnr",
+    "restore",
+    "snr",
+    "ssim",
+]

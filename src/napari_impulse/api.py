@@ -1,0 +1,133 @@
+"""The public functions. The numerical code is imported on first use, which keeps the import light."""
+
+import warnings
+from collections.abc import Callable, Generator
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .parameters import Number
+from .results import Corrupted, Progress, Result
+
+T = TypeVar("T")
+Callback = Callable[[Progress], object]
+
+WORKERS = Number("workers", None, "Threads to use; all cores if not given.", low=1, integer=True)
+
+
+def _drive(steps: Generator[Any, None, T], progress: Callback | None) -> T:
+    if progress is not None and not callable(progress):
+        raise TypeError(f"progress is {progress!r}; it must be a function that takes a Progress.")
+    while True:
+        try:
+            step = next(steps)
+        except StopIteration as stop:
+            return stop.value
+        if progress is not None:
+            progress(step if isinstance(step, Progress) else step.progress)
+
+
+def _checked_workers(workers: int | None) -> int | None:
+    return None if workers is None else WORKERS.check(workers)
+
+
+def _announced(result: Result) -> Result:
+    for message in result.report.warnings:
+        warnings.warn(message, stacklevel=3)
+    return result
+
+
+def corrupt(image: Any, *, progress: Callback | None = None, **parameters: Any) -> Corrupted:
+    """Blur an image and add noise to it, for trials and benchmarks.
+
+    Parameters
+    ----------
+    image : array
+        It is never written to.
+    progress : callable, optional
+        Called with a `Progress` between planes.
+    **parameters
+        Any mix of ``salt_pepper``, ``random_valued`` and ``hot_pixels`` (shares of the pixels) and
+        ``gaussian`` and ``stable`` (fractions of the value range), with ``seed``, ``blur`` or ``psf``,
+        ``channel_axis`` and ``value_range``. docs/reference.md lists them all.
+
+    Returns
+    -------
+    Corrupted
+        The noisy ``image``, of the input's shape and dtype, and the ``mask`` of the pixels that impulses hit.
+    """
+    from .noise.corruption import corrupting
+
+    return _drive(corrupting(image, parameters), progress)
+
+
+def detect(
+    image: Any,
+    detector: str = "auto",
+    *,
+    workers: int | None = None,
+    progress: Callback | None = None,
+    **parameters: Any,
+) -> np.ndarray:
+    """Find the pixels that look like impulses. NaN and inf always count.
+
+    Parameters
+    ----------
+    image : array
+        At least 2D. It is never written to.
+    detector : str
+        docs/reference.md lists the detectors and their parameters.
+    workers, progress, **parameters
+        As for `restore`.
+
+    Returns
+    -------
+    array of bool
+        The image's shape.
+    """
+    from .methods.engine import run
+    from .methods.registry import detector_named
+
+    steps = run(detector_named(detector), image, parameters, _checked_workers(workers))
+    return _announced(_drive(steps, progress)).mask
+
+
+def restore(
+    image: Any,
+    method: str = "auto",
+    *,
+    workers: int | None = None,
+    progress: Callback | None = None,
+    **parameters: Any,
+) -> Result:
+    """Remove impulse noise.
+
+    Parameters
+    ----------
+    image : array
+        Integers or floats, at least 2D. It is never written to.
+    method : str
+        docs/reference.md lists the methods and their parameters.
+    workers : int, optional
+        Threads to use; all cores by default. The result does not depend on it.
+    progress : callable, optional
+        Called with a `Progress` between iterations. An exception that it raises cancels the run.
+    **parameters
+        The method's own, and for every method: ``channel_axis`` (as in scikit-image),
+        ``spatial_ndim`` (2 or 3), ``value_range`` (the sensor's low and high; inferred by default),
+        ``alpha``, and ``mask`` (your own bad pixels, in place of detection).
+
+    Returns
+    -------
+    Result
+        ``image``, ``mask``, ``residual`` and ``report``.
+
+    Warns
+    -----
+    UserWarning
+        For each of ``report.warnings``, such as a solver that did not converge.
+    """
+    from .methods.engine import run
+    from .methods.registry import method_named
+
+    return _announced(_drive(run(method_named(method), image, parameters, _checked_workers(workers)), progress))

@@ -1,0 +1,1 @@
+"""The one place for dtypes, value ranges and axes."""

@@ -1,0 +1,79 @@
+"""Which axis is which. Internally every image is viewed as (..., C, Z, Y, X)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Z is the axis before the rows. It has length 1 in a plain 2D image, as C has in a grey one."""
+
+    shape: tuple[int, ...]
+    channel_axis: int | None
+    spatial_ndim: int
+    alpha: bool
+
+    @classmethod
+    def of(
+        cls, shape: tuple[int, ...], channel_axis: int | None, spatial_ndim: int = 2, alpha: bool | None = None
+    ) -> "Layout":
+        ndim = len(shape)
+        if channel_axis is not None:
+            if not -ndim <= channel_axis < ndim:
+                raise ValueError(
+                    f"channel_axis is {channel_axis}, but an image of shape {shape} has axes 0 to {ndim - 1}."
+                )
+            channel_axis %= ndim
+        if ndim - (channel_axis is not None) < spatial_ndim:
+            raise ValueError(
+                f"An image of shape {shape} with channel_axis={channel_axis} has fewer than "
+                f"spatial_ndim={spatial_ndim} other axes; lower spatial_ndim or leave channel_axis out."
+            )
+        if alpha is None:
+            alpha = channel_axis == ndim - 1 and shape[-1] == 4
+        elif alpha and (channel_axis is None or shape[channel_axis] < 2):
+            raise ValueError("alpha is True, which needs a channel_axis with at least two channels.")
+        return cls(tuple(shape), channel_axis, spatial_ndim, alpha)
+
+    @property
+    def grid_axes(self) -> list[int]:
+        """All axes but the channels', ending with rows and columns."""
+        return [axis for axis in range(len(self.shape)) if axis != self.channel_axis]
+
+    def arrange(self, array: Any) -> Any:
+        """A (..., C, Z, Y, X) view of an array of the image's shape, without the alpha channel."""
+        axes = self.grid_axes
+        if self.channel_axis is None:
+            view = array[..., None, :, :, :] if len(axes) > 2 else array[None, None]
+        else:
+            view = array.transpose(*axes[:-3], self.channel_axis, *axes[-3:])
+            view = view if len(axes) > 2 else view[:, None]
+        return view[..., :-1, :, :, :] if self.alpha else view
+
+    def align(self, array: Any, name: str) -> Any:
+        """`array` stretched over the image: it may lack the channel axis and leading axes."""
+        shape = tuple(array.shape)
+        if shape == self.shape:
+            return array
+        axes = self.grid_axes
+        with_channels = list(range(len(self.shape)))
+        for candidates in (axes, with_channels):
+            own = candidates[-len(shape) :]
+            if len(shape) >= 2 and set(axes[-2:]) <= set(own) and shape == tuple(self.shape[a] for a in own):
+                index = tuple(slice(None) if axis in own else None for axis in with_channels)
+                return np.broadcast_to(array[index], self.shape)
+        raise ValueError(
+            f"{name} has shape {shape}, which does not match the image's {self.shape}. "
+            f"Give the image's shape, or that of one plane, {tuple(self.shape[a] for a in axes[-2:])}."
+        )
+
+    def doubts(self) -> list[str]:
+        """Readings of the axes that are probably not what the user meant."""
+        if self.channel_axis is None and len(self.shape) > 2 and self.shape[-1] in (3, 4) and self.shape[-2] > 4:
+            return [
+                f"An image of shape {self.shape} was read as planes {self.shape[-1]} pixels wide. "
+                "If it is in colour, pass channel_axis=-1."
+            ]
+        return []

@@ -1,0 +1,76 @@
+"""Infers the sensor's (low, high) from the pixels."""
+
+import math
+
+import numpy as np
+
+_BIT_DEPTHS = (8, 10, 12, 14, 16, 24, 32, 64)
+_SAMPLE_PIXELS = 1 << 18
+
+
+def infer_range(pixels: np.ndarray) -> tuple[float, float]:
+    """The range that the data type and bit depth suggest, unless impulses pile up short of its ends."""
+    least, most = finite_extremes(pixels)
+    low, high = _nominal_range(pixels, least, most)
+    if least > low or most < high:
+        sample = _sample_rows(pixels)
+        if least > low and _impulses_pile_up(sample, least, most):
+            low = least
+        if most < high and _impulses_pile_up(sample, most, least):
+            high = most
+    return low, high
+
+
+def finite_extremes(pixels: np.ndarray) -> tuple[float, float]:
+    least, most = pixels.min(), pixels.max()
+    if not (np.isfinite(least) and np.isfinite(most)):
+        finite = np.isfinite(pixels)
+        if not finite.any():
+            raise ValueError("image holds only NaN or infinite values, so there is nothing to restore it from.")
+        least, most = pixels.min(where=finite, initial=np.inf), pixels.max(where=finite, initial=-np.inf)
+    return (float(least), float(most)) if pixels.dtype.kind == "f" else (int(least), int(most))
+
+
+def _nominal_range(pixels: np.ndarray, least: float, most: float) -> tuple[float, float]:
+    if pixels.dtype.kind != "f":
+        return _integer_range(pixels, least, most)
+    if least >= 0 and (1 / 256 <= most <= 1 or most == 0):
+        return 0.0, 1.0
+    if least == most:
+        return min(least, 0.0), max(most, 0.0)
+    # Intensities start at zero, unless they sit on a large offset.
+    return (0.0 if 0 <= least <= most / 4 else least), most
+
+
+def _integer_range(pixels: np.ndarray, least: float, most: float) -> tuple[float, float]:
+    if least < 0:
+        half = next(2 ** (bits - 1) for bits in _BIT_DEPTHS if max(-least, most + 1) <= 2 ** (bits - 1))
+        return -half, half - 1
+    high = next(2**bits - 1 for bits in _BIT_DEPTHS if most < 2**bits)
+    if 255 < high < 65535 and most % 257 == 0 and not np.any(_sample_rows(pixels) % 257):
+        high = 65535  # a dark 8-bit picture, stretched to 16 bits
+    return 0, min(high, np.iinfo(pixels.dtype).max)
+
+
+def _sample_rows(pixels: np.ndarray) -> np.ndarray:
+    """Evenly spaced whole lines along the longest axis."""
+    lines = np.moveaxis(np.atleast_2d(pixels), int(np.argmax(np.atleast_2d(pixels).shape)), -1)
+    count = math.prod(lines.shape[:-1])
+    chosen = np.linspace(0, count - 1, min(count, max(_SAMPLE_PIXELS // lines.shape[-1], 1))).astype(np.intp)
+    return lines[np.unravel_index(chosen, lines.shape[:-1])][:, :_SAMPLE_PIXELS]
+
+
+def _impulses_pile_up(sample: np.ndarray, end: float, other_end: float) -> bool:
+    """Whether many scattered pixels hold exactly `end`, as salt or pepper would and scenery would not."""
+    at_end = sample == end
+    count = np.count_nonzero(at_end)
+    if count < max(8, sample.size // 5000):
+        return False
+    levels, counts = np.unique(sample[np.isfinite(sample)], return_counts=True)
+    if len(levels) < 16 or count < 8 * (counts[1:4] if end < other_end else counts[-4:-1]).max():
+        return False
+    beside = sample[:, 1:][at_end[:, :-1]].astype(np.float64)
+    apart = np.abs(beside / 2 - end / 2) > 0.1 * abs(other_end / 2 - end / 2)
+    # A plateau has few such neighbours even under noise at the other end, which therefore does not count.
+    scenery = beside != other_end
+    return bool(np.count_nonzero(apart & scenery) > 0.15 * np.count_nonzero(scenery))

@@ -1,0 +1,120 @@
+"""An image together with the meaning of its axes and values, cut into blocks for the solvers."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..parameters import Choice, Flag, Interval, Number, Values
+from .layout import Layout
+from .ranges import infer_range
+from .values import Scale, as_image
+
+CHANNEL_AXIS = Number(
+    "channel_axis", None, "The axis that holds colours or channels, if any.", low=-32, high=31, integer=True
+)
+SPATIAL_NDIM = Choice(
+    "spatial_ndim", 2, "2 treats a stack as independent planes; 3 uses a volume's neighbours in z.", options=(2, 3)
+)
+VALUE_RANGE = Interval("value_range", None, "The sensor's lowest and highest value; inferred if not given.")
+ALPHA = Flag(
+    "alpha", None, "Pass the last channel through unchanged. Assumed when the last axis holds four channels."
+)
+SCENE_PARAMETERS = (CHANNEL_AXIS, SPATIAL_NDIM, VALUE_RANGE, ALPHA)
+
+Index = tuple[Any, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """What a solver works on at one time: (Z, Y, X), or (C, Z, Y, X) for methods that join channels."""
+
+    pixels: np.ndarray
+    """0..1 float32, finite, C-ordered, and the solver's to overwrite."""
+    invalid: np.ndarray | None = None
+    """Pixels that had no value (NaN, inf), if there were any."""
+    overlays: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """The same part of each aligned argument: masks as bool, pictures scaled like `pixels`."""
+
+    def with_invalid(self, mask: np.ndarray) -> np.ndarray:
+        return mask if self.invalid is None else mask | self.invalid
+
+    def channel(self, index: int) -> "Block":
+        invalid = None if self.invalid is None else self.invalid[index]
+        return Block(self.pixels[index], invalid, {name: a[index] for name, a in self.overlays.items()})
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    array: Any
+    layout: Layout
+    scale: Scale
+    masks: Mapping[str, Any] = field(default_factory=dict)
+    pictures: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, image: Any, values: Values, masks: Mapping[str, Any] = {}, pictures: Mapping[str, Any] = {}
+    ) -> "Scene":
+        """Read `image` as the validated `SCENE_PARAMETERS` in `values` describe it."""
+        array = as_image(image)
+        layout = Layout.of(array.shape, values["channel_axis"], values["spatial_ndim"], values["alpha"])
+        if isinstance(array, np.ma.MaskedArray):
+            masks = {**masks, "masked": np.ma.getmaskarray(array)}
+            array = np.asarray(array)
+        return cls(
+            array,
+            layout,
+            Scale(*(values["value_range"] or infer_range(layout.arrange(array)))),
+            {name: layout.align(mask, name) for name, mask in masks.items()},
+            {name: layout.align(picture, name) for name, picture in pictures.items()},
+        )
+
+    def resolved(self) -> Values:
+        """The `SCENE_PARAMETERS`, with nothing left to infer."""
+        return {
+            "channel_axis": self.layout.channel_axis,
+            "spatial_ndim": self.layout.spatial_ndim,
+            "value_range": (self.scale.low, self.scale.high),
+            "alpha": self.layout.alpha,
+        }
+
+    def crop(self, region: tuple[slice, ...]) -> "Scene":
+        """A part of the scene, in memory, that keeps the whole's value range."""
+        array = np.asarray(self.array[region])
+        return Scene(
+            array,
+            replace(self.layout, shape=array.shape),
+            self.scale,
+            {name: np.asarray(mask[region]) for name, mask in self.masks.items()},
+            {name: np.asarray(picture[region]) for name, picture in self.pictures.items()},
+        )
+
+    def indices(self, channels: bool, depth: bool) -> list[Index]:
+        """Where the blocks lie in the arranged view, if they span all channels and all of Z or not."""
+        *leading, n_channels, n_planes, _, _ = self.layout.arrange(self.array).shape
+        planes = [slice(None)] if depth else [slice(z, z + 1) for z in range(n_planes)]
+        return list(
+            itertools.product(*map(range, leading), [slice(None)] if channels else range(n_channels), planes)
+        )
+
+    def part(self, array: Any, index: Index) -> np.ndarray:
+        """The view of `array`, which has the image's shape, that lies under a block."""
+        return self.layout.arrange(array)[index]
+
+    def block(self, index: Index) -> Block:
+        raw = self.part(self.array, index)
+        pixels = self.scale.to_unit(raw)
+        overlays = {name: np.not_equal(self.part(m, index), 0, order="C") for name, m in self.masks.items()}
+        overlays |= {name: self.scale.to_unit(self.part(p, index)) for name, p in self.pictures.items()}
+        invalid = overlays.pop("masked", None)
+        if raw.dtype.kind == "f":
+            missing = np.logical_not(np.isfinite(raw), order="C")
+            invalid = missing if invalid is None else invalid | missing
+        if invalid is None or not invalid.any():
+            return Block(pixels, None, overlays)
+        # A typical value, so that detectors neither see an impulse there nor judge the neighbours by one.
+        pixels[invalid] = 0.5 if invalid.all() else np.median(pixels[~invalid][:: 1 + pixels.size // 50_000])
+        return Block(pixels, invalid, overlays)

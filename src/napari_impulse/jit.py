@@ -1,0 +1,57 @@
+"""How kernels are compiled. They are serial and release the GIL; `threads.Pool` spreads them over cores.
+
+numba's own parallel mode is avoided: on its always-available threading layer, two threads inside
+parallel kernels abort the process, and napari runs such kernels itself.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba.core import event
+
+# Everything that lets loops become SIMD, without the licence to assume that NaN never occurs.
+_FAST = {"nsz", "arcp", "contract", "reassoc"}
+
+
+def _compile(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no writable place for the cache
+        return numba.njit(**options)(function)
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile `function` on first use, and keep the machine code on disk where possible."""
+    return _compile(function, fastmath=_FAST)
+
+
+def exact_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel with strict IEEE arithmetic, for decisions that must not depend on a pixel's position."""
+    return _compile(function)
+
+
+class _CompileWatcher(event.Listener):
+    """numba sends these events only when it really compiles, not when it loads from its cache."""
+
+    depth = 0
+
+    def on_start(self, compilation: Any) -> None:
+        self.depth += self._is_ours(compilation)
+
+    def on_end(self, compilation: Any) -> None:
+        self.depth -= self._is_ours(compilation)
+
+    @staticmethod
+    def _is_ours(compilation: Any) -> bool:
+        return str(compilation.data["dispatcher"].py_func.__module__).startswith("napari_impulse.")
+
+
+_watcher = _CompileWatcher()
+event.register("numba:compile", _watcher)
+
+
+def is_compiling() -> bool:
+    """Whether some thread is compiling a kernel, which happens once per installation."""
+    return _watcher.depth > 0

@@ -1,0 +1,176 @@
+"""Runs a method over an image, block by block. Library calls and widgets share this loop."""
+
+import time
+from collections.abc import Callable, Generator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..images.scene import Block, Index, Scene
+from ..images.values import residual
+from ..parameters import Picture, validate
+from ..results import Progress, Report, Result
+from ..solvers.iteration import worst
+from ..threads import Pool
+from .base import Method, Plan, Solution
+
+_STATUS_WARNINGS = {
+    "max-iter": "The solver reached its iteration cap before it converged; raise max_iter or tol.",
+    "stalled": "The line search found no better point before the solver converged.",
+    "diverged": "The solver diverged, so the planes concerned are returned unrestored; try the default parameters.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A pause in a run."""
+
+    progress: Progress
+    snapshot: Callable[[], np.ndarray] | None = None
+    """Gives the image as it now stands. Call it before the run resumes."""
+
+
+Run = Generator[Step, None, Result]
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A method, settled on one image."""
+
+    method: Method
+    scene: Scene
+    plan: Plan
+
+    @property
+    def depth(self) -> bool:
+        """Whether neighbours in Z matter."""
+        return self.scene.layout.spatial_ndim == 3 if self.plan.depth is None else self.plan.depth
+
+
+def prepare(method: Method, image: Any, arguments: Mapping[str, Any]) -> Job:
+    """Validate everything, and settle what depends on the whole image."""
+    values = validate(method.parameters, arguments, repr(method.name))
+    overlays = [p for p in method.parameters if isinstance(p, Picture) and p.aligned and values[p.name] is not None]
+    scene = Scene.of(
+        image,
+        values,
+        masks={p.name: values[p.name] for p in overlays if p.labels},
+        pictures={p.name: values[p.name] for p in overlays if not p.labels},
+    )
+    return Job(method, scene, method.plan(scene, values | scene.resolved()))
+
+
+@dataclass
+class Tally:
+    """The report's figures, gathered over blocks."""
+
+    status: str = "converged"
+    evaluations: int = 0
+    pixels_changed: int = 0
+    objective: list[float] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def add(self, history: list[float], status: str, evaluations: int) -> None:
+        self.status = worst(self.status, status)
+        self.evaluations = max(self.evaluations, evaluations or len(history))
+        if history:
+            # A block that has stopped keeps its last value.
+            old = self.objective or [0.0]
+            self.objective = [
+                old[min(i, len(old) - 1)] + history[min(i, len(history) - 1)]
+                for i in range(max(len(old), len(history)))
+            ]
+
+    def report(self, name: str, values: dict[str, Any], summary: str, seconds: float) -> Report:
+        trouble = [_STATUS_WARNINGS[self.status]] if self.status != "converged" else []
+        return Report(
+            name, dict(values), summary, self.pixels_changed, len(self.objective), self.evaluations,
+            self.status, self.objective, seconds, list(dict.fromkeys(trouble + self.warnings)),
+        )  # fmt: skip
+
+
+def run(method: Method, image: Any, arguments: Mapping[str, Any], workers: int | None = None) -> Run:
+    started = time.perf_counter()
+    return (yield from execute(prepare(method, image, arguments), Pool(workers), started))
+
+
+def execute(job: Job, pool: Pool, started: float | None = None) -> Run:
+    started = started or time.perf_counter()
+    scene, plan = job.scene, job.plan
+    restored, mask = scene.array.copy(), np.zeros(scene.array.shape, bool)
+    tally = Tally(warnings=scene.layout.doubts())
+    indices = scene.indices(plan.channels, job.depth)
+    fraction = 0.0
+    for done, index in enumerate(indices):
+        solving = plan.solve(_checked_block(scene, index), plan.values, pool)
+        history: list[float] = []
+        while True:
+            try:
+                step = next(solving)
+            except StopIteration as stop:
+                solution = stop.value
+                break
+            if step.objective is not None:
+                history.append(step.objective)
+            fraction = max(fraction, (done + step.fraction) / len(indices))
+            snapshot = None if step.pixels is None else partial(_snapshot, scene, restored, index, step.pixels)
+            yield Step(Progress(fraction, len(history), step.objective), snapshot)
+        scene.part(mask, index)[...] = solution.mask
+        _store(solution, scene, index, restored, tally, history)
+    yield Step(Progress(1.0, len(tally.objective)))
+    difference = residual(scene.array, restored)
+    report = tally.report(job.method.name, plan.values, plan.summary, time.perf_counter() - started)
+    return Result(restored, mask, difference, report)
+
+
+def _checked_block(scene: Scene, index: Index) -> Block:
+    block = scene.block(index)
+    known_bad = block.with_invalid(block.overlays["mask"]) if "mask" in block.overlays else block.invalid
+    if known_bad is not None and known_bad.all(axis=(-3, -2, -1)).any():
+        several = scene.array.size > known_bad.size
+        place = ", ".join(str(i.start if isinstance(i, slice) else i) for i in index if i != slice(None))
+        raise ValueError(
+            f"Every pixel of {f'the plane at (channel and leading axes {place})' if several else 'the image'} "
+            "is in the mask or is NaN, so there is nothing to restore it from. "
+            "Mask fewer pixels, or fill a lost plane from its neighbours with spatial_ndim=3."
+        )
+    return block
+
+
+def _snapshot(scene: Scene, restored: np.ndarray, index: Index, pixels: np.ndarray) -> np.ndarray:
+    image = restored.copy()
+    if np.isfinite(pixels).all():
+        scene.part(image, index)[...] = scene.scale.from_unit(pixels, image.dtype)
+    return image
+
+
+def _store(
+    solution: Solution, scene: Scene, index: Index, restored: np.ndarray, tally: Tally, history: list[float]
+) -> None:
+    outcome = solution.outcome
+    if outcome is None:
+        return
+    status = outcome.status if np.isfinite(outcome.pixels).all() else "diverged"
+    tally.add(history, status, outcome.evaluations)
+    if status == "diverged":
+        return
+    if not solution.everywhere and solution.mask.all():
+        tally.warnings.append("Every pixel of a plane looked like noise, so that plane was left as it is.")
+    target = scene.part(restored, index)
+    filled = scene.scale.from_unit(outcome.pixels, restored.dtype)
+    changed = filled != target
+    if not solution.everywhere:
+        changed &= solution.mask
+    tally.pixels_changed += int(np.count_nonzero(changed))
+    _copy_where(target, filled, changed)
+
+
+def _copy_where(target: np.ndarray, source: np.ndarray, where: np.ndarray) -> None:
+    """A masked copy by bit operations, which unlike np.copyto does not branch on a random mask."""
+    if target.itemsize > 8:
+        np.copyto(target, source, where=where)
+        return
+    bits = np.dtype(f"u{target.itemsize}")
+    target.view(bits)[...] ^= (target.view(bits) ^ source.view(bits)) * where

@@ -1,0 +1,27 @@
+"""Every method and detector, by name."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..parameters import unknown_name
+from .auto import AUTO, AUTO_DETECTOR
+from .base import Method
+from .detectors import ACWMF, AMF, EXTREMES
+from .two_phase import TWO_PHASE
+
+METHODS = {method.name: method for method in (AUTO, TWO_PHASE)}
+DETECTORS = {detector.name: detector for detector in (AUTO_DETECTOR, AMF, ACWMF, EXTREMES)}
+
+
+def _look_up(table: Mapping[str, Method], what: str, name: Any) -> Method:
+    if not isinstance(name, str) or name not in table:
+        raise ValueError(unknown_name(what, name, table))
+    return table[name]
+
+
+def method_named(name: Any) -> Method:
+    return _look_up(METHODS, "a method", name)
+
+
+def detector_named(name: Any) -> Method:
+    return _look_up(DETECTORS, "a detector", name)

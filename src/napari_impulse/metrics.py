@@ -1,0 +1,77 @@
+"""Scores of an image against a clean reference, and of a mask against the true one."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .images.layout import Layout
+from .images.ranges import infer_range
+from .images.scene import CHANNEL_AXIS, VALUE_RANGE
+from .images.values import as_image
+
+
+def _pair(reference: Any, image: Any) -> tuple[np.ndarray, np.ndarray]:
+    clean, other = as_image(reference, "reference", min_ndim=1), as_image(image, min_ndim=1)
+    if clean.shape != other.shape:
+        raise ValueError(f"reference has shape {clean.shape} and image has {other.shape}; they must match.")
+    return np.asarray(clean), np.asarray(other)
+
+
+def _span(reference: np.ndarray, value_range: Any) -> float:
+    low, high = infer_range(reference) if value_range is None else VALUE_RANGE.check(value_range)
+    return high - low
+
+
+def _mean_square_error(clean: np.ndarray, other: np.ndarray) -> float:
+    known = np.isfinite(clean)
+    return float(np.mean(np.subtract(clean[known], other[known], dtype=np.float64) ** 2))
+
+
+def _decibels(signal: float, error: float) -> float:
+    if error == 0:
+        return math.inf
+    return -math.inf if signal == 0 or math.isinf(error) else 10 * math.log10(signal / error)
+
+
+def psnr(reference: Any, image: Any, *, value_range: tuple[float, float] | None = None) -> float:
+    """Peak signal-to-noise ratio in dB. The peak is the width of `value_range`, inferred from `reference`."""
+    clean, other = _pair(reference, image)
+    return _decibels(float(_span(clean, value_range)) ** 2, _mean_square_error(clean, other))
+
+
+def snr(reference: Any, image: Any) -> float:
+    """Signal-to-noise ratio in dB: the variance of `reference` over the mean square error."""
+    clean, other = _pair(reference, image)
+    return _decibels(float(np.var(clean[np.isfinite(clean)], dtype=np.float64)), _mean_square_error(clean, other))
+
+
+def ssim(
+    reference: Any, image: Any, *, value_range: tuple[float, float] | None = None, channel_axis: int | None = None
+) -> float:
+    """Structural similarity with the Gaussian window of Wang et al. (2004), averaged over planes and channels."""
+    from skimage.metrics import structural_similarity
+
+    clean, other = _pair(reference, image)
+    layout = Layout.of(clean.shape, None if channel_axis is None else CHANNEL_AXIS.check(channel_axis))
+    span = _span(clean, value_range)
+    clean, other = layout.arrange(clean), layout.arrange(other)
+    if min(clean.shape[-2:]) < 11:
+        raise ValueError(
+            f"SSIM needs planes of at least 11×11 pixels, not {clean.shape[-2:]}; for colour, pass channel_axis."
+        )
+    scores = []
+    for plane in np.ndindex(clean.shape[:-2]):
+        a, b = (np.divide(array[plane], span, dtype=np.float64) for array in (clean, other))
+        a = np.where(np.isfinite(a), a, b)
+        scores.append(structural_similarity(a, b, data_range=1, gaussian_weights=True, use_sample_covariance=False))
+    return float(np.mean(scores))
+
+
+def precision_recall(true_mask: Any, mask: Any) -> tuple[float, float]:
+    """The share of `mask` that is truly bad, and the share of `true_mask` that was found; 1 if there is none."""
+    truth, found = np.asarray(true_mask) != 0, np.asarray(mask) != 0
+    if truth.shape != found.shape:
+        raise ValueError(f"true_mask has shape {truth.shape} and mask has {found.shape}; they must match.")
+    hits, flagged, bad = (int(np.count_nonzero(a)) for a in (truth & found, found, truth))
+    return hits / flagged if flagged else 1.0, hits / bad if bad else 1.0

@@ -1,0 +1,1 @@
+"""The mathematics: potentials, penalties and operators."""

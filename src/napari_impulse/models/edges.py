@@ -1,0 +1,111 @@
+"""The two-phase functional: φ summed over the grid's edges that touch a bad pixel."""
+
+import numpy as np
+
+from ..jit import kernel
+from ..threads import Pool
+from .potentials import Potential, weigh_edges
+
+
+@kernel
+def _weigh_rows(
+    kind: int,
+    shape: float,
+    u: np.ndarray,
+    bad: np.ndarray,
+    busy: np.ndarray,
+    across: np.ndarray,
+    down: np.ndarray,
+    deep: np.ndarray,
+    sums: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    depth, height, _ = u.shape
+    for row in range(start, stop):
+        z, y = divmod(row, height)
+        line, flags = u[z, y], bad[z, y]
+        total = 0.0
+        if busy[z, y]:
+            total += weigh_edges(kind, shape, line[1:], line[:-1], flags[1:], flags[:-1], across[z, y, 1:-1])
+        if y + 1 < height and busy[z, y] | busy[z, y + 1]:
+            total += weigh_edges(kind, shape, line, u[z, y + 1], flags, bad[z, y + 1], down[z, y + 1])
+        if z + 1 < depth and busy[z, y] | busy[z + 1, y]:
+            total += weigh_edges(kind, shape, line, u[z + 1, y], flags, bad[z + 1, y], deep[z + 1, y])
+        sums[row] = total
+
+
+class EdgeModel:
+    """Evaluates the functional, each edge once and on 0..1, and keeps the weights φ'(t)/t.
+
+    ``across[z, y, x]`` weighs the edge before column x, and `down` and `deep` likewise. Edges that
+    would leave the image stay at zero, so borders need no special case.
+    """
+
+    def __init__(self, bad: np.ndarray, potential: Potential, pool: Pool) -> None:
+        depth, height, width = bad.shape
+        self.bad = bad.view(np.uint8)
+        self.busy = bad.any(axis=2).view(np.uint8)
+        self.potential = potential
+        self.pool = pool
+        self.across = np.zeros((depth, height, width + 1), np.float32)
+        self.down = np.zeros((depth, height + 1, width), np.float32)
+        self.deep = np.zeros((depth + 1, height, width) if depth > 1 else (0, 0, 0), np.float32)
+        self._sums = np.zeros(depth * height)
+
+    @property
+    def grid(self) -> tuple[np.ndarray, ...]:
+        """The arguments that row kernels take after the pixels."""
+        return self.bad, self.busy, self.across, self.down, self.deep
+
+    def evaluate(self, u: np.ndarray) -> float:
+        self.pool.rows(_weigh_rows, u.shape, *self.potential, u, *self.grid, self._sums)
+        return float(self._sums.sum())
+
+
+@kernel
+def pull_on_row(
+    u: np.ndarray,
+    across: np.ndarray,
+    down: np.ndarray,
+    deep: np.ndarray,
+    z: int,
+    y: int,
+    pull: np.ndarray,
+    stiffness: np.ndarray,
+) -> None:
+    """Σ w·(neighbour − u), which is minus the gradient, and Σ w, for each pixel of a row."""
+    depth, height, width = u.shape
+    line = u[z, y]
+    _pull_between(line, u[z, max(y - 1, 0)], u[z, min(y + 1, height - 1)], down[z, y], down[z, y + 1], pull, stiffness)
+    sides = across[z, y]
+    before, after, inner = line[:-1], line[1:], sides[1:-1]
+    shifted = pull[1:]
+    for x in range(width - 1):
+        pull[x] += inner[x] * (after[x] - before[x])
+    for x in range(width - 1):
+        shifted[x] += inner[x] * (before[x] - after[x])
+    right = sides[1:]
+    for x in range(width):
+        stiffness[x] += sides[x] + right[x]
+    if depth > 1:
+        front, back = u[max(z - 1, 0), y], u[min(z + 1, depth - 1), y]
+        w_front, w_back = deep[z, y], deep[z + 1, y]
+        for x in range(width):
+            pull[x] += w_front[x] * (front[x] - line[x]) + w_back[x] * (back[x] - line[x])
+            stiffness[x] += w_front[x] + w_back[x]
+
+
+@kernel
+def _pull_between(
+    line: np.ndarray,
+    above: np.ndarray,
+    below: np.ndarray,
+    w_above: np.ndarray,
+    w_below: np.ndarray,
+    pull: np.ndarray,
+    stiffness: np.ndarray,
+) -> None:
+    for x in range(len(line)):
+        pull[x] = w_above[x] * (above[x] - line[x]) + w_below[x] * (below[x] - line[x])
+        stiffness[x] = w_above[x] + w_below[x]

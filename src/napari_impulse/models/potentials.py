@@ -1,0 +1,78 @@
+"""The edge-preserving potentials φ of the two-phase functional.
+
+Each is homogeneous in (t, scale), so that on 0..1 with a scale of 10/255 it is the papers'
+potential on 0..255, divided by 255.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..jit import kernel
+
+POTENTIALS = ("sqrt", "huber", "log-cosh", "power")
+SQRT, HUBER, LOG_COSH, POWER = range(4)
+GREY_LEVELS = 255.0
+
+# φ'(t)/t of the power potential is infinite at 0; differences below this share its weight.
+_POWER_FLOOR = np.float32(0.05)
+
+
+class Potential(NamedTuple):
+    kind: int
+    shape: float
+    """The edge scale on 0..1, or the power's exponent."""
+
+    @classmethod
+    def named(cls, name: str, edge_scale: float, exponent: float) -> "Potential":
+        """`edge_scale` is in the papers' grey levels, 0..255."""
+        kind = POTENTIALS.index(name)
+        return cls(kind, exponent if kind == POWER else edge_scale / GREY_LEVELS)
+
+    @property
+    def max_curvature(self) -> float:
+        """sup φ'' on 0..1. The power has none; its weight at the floor stands in."""
+        if self.kind == POWER:
+            return self.shape * float(_POWER_FLOOR) ** (self.shape - 2) * GREY_LEVELS
+        return 1 / self.shape
+
+
+@kernel
+def weigh_edges(
+    kind: int, shape: float, a: np.ndarray, b: np.ndarray, bad_a: np.ndarray, bad_b: np.ndarray, weight: np.ndarray
+) -> float:
+    """For a line of edges with t = a − b: store φ'(t)/t, and sum φ(t) over those that touch a bad pixel."""
+    s = np.float32(shape)
+    zero, half, one = np.float32(0), np.float32(0.5), np.float32(1)
+    total = 0.0
+    if kind == SQRT:
+        for i in range(len(a)):
+            t = a[i] - b[i]
+            value = np.sqrt(t * t + s * s)
+            weight[i] = one / value
+            total += value if bad_a[i] | bad_b[i] else zero
+    elif kind == HUBER:
+        for i in range(len(a)):
+            t = abs(a[i] - b[i])
+            weight[i] = one / max(t, s)
+            value = half * t * t / s if t <= s else t - half * s
+            total += value if bad_a[i] | bad_b[i] else zero
+    elif kind == LOG_COSH:
+        for i in range(len(a)):
+            if bad_a[i] | bad_b[i]:
+                x = max(abs(a[i] - b[i]) / shape, 1e-4)
+                decay = math.exp(-2 * x)
+                weight[i] = (1 - decay) / ((1 + decay) * x * shape)
+                total += shape * (x + math.log(0.5 + 0.5 * decay))
+    else:
+        levels = np.float32(GREY_LEVELS)
+        for i in range(len(a)):
+            if bad_a[i] | bad_b[i]:
+                t = abs(a[i] - b[i]) * levels
+                slope = max(t, _POWER_FLOOR) ** (s - np.float32(2))
+                weight[i] = s * slope * levels
+                # Below the floor, the parabola that meets the power with the same slope.
+                parabola = half * s * t * t + (one - half * s) * _POWER_FLOOR * _POWER_FLOOR
+                total += slope * (t * t if t >= _POWER_FLOOR else parabola) / levels
+    return total

@@ -1,0 +1,151 @@
+"""Parameter declarations. Validation, widgets and reference tables all derive from these."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+Values = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One keyword argument. A default of None means that the method works the value out."""
+
+    name: str
+    default: Any
+    help: str
+    _: KW_ONLY
+    basic: bool = False
+    """Shown up front in the widget; the others are folded away."""
+
+    def check(self, value: Any) -> Any:
+        """Return `value` in its plain Python form, or raise an error that names the way out."""
+        raise NotImplementedError
+
+    def allowed(self) -> str:
+        """The accepted values, in words."""
+        raise NotImplementedError
+
+    def refusal(self, value: Any) -> str:
+        shown = f"an array of shape {value.shape}" if isinstance(value, np.ndarray) else repr(value)
+        return f"{self.name} is {shown}; it must be {self.allowed()}."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Number(Parameter):
+    low: float
+    high: float = math.inf
+    integer: bool = False
+    odd: bool = False
+    log: bool = False
+    slider: tuple[float, float] | None = None
+    """The useful span, where that is narrower than the legal one."""
+
+    def check(self, value: Any) -> Any:
+        kind = numbers.Integral if self.integer else numbers.Real
+        if isinstance(value, bool) or not isinstance(value, kind):
+            raise TypeError(self.refusal(value))
+        number = float(value)
+        if not (math.isfinite(number) and self.low <= number <= self.high) or (self.odd and number % 2 == 0):
+            raise ValueError(self.refusal(value))
+        return int(value) if isinstance(value, numbers.Integral) and self.integer else number
+
+    def allowed(self) -> str:
+        noun = "an odd integer" if self.odd else "an integer" if self.integer else "a number"
+        if math.isinf(self.high):
+            return noun if math.isinf(self.low) else f"{noun} of at least {self.low:g}"
+        return f"{noun} from {self.low:g} to {self.high:g}"
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.slider or (self.low, self.high)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choice(Parameter):
+    options: tuple[Any, ...]
+
+    def check(self, value: Any) -> Any:
+        if isinstance(value, bool) or not isinstance(value, str | numbers.Integral) or value not in self.options:
+            raise ValueError(self.refusal(value))
+        return self.options[self.options.index(value)]
+
+    def allowed(self) -> str:
+        return "one of " + ", ".join(map(repr, self.options))
+
+
+@dataclass(frozen=True)
+class Flag(Parameter):
+    def check(self, value: Any) -> bool:
+        if not isinstance(value, bool | np.bool_):
+            raise TypeError(self.refusal(value))
+        return bool(value)
+
+    def allowed(self) -> str:
+        return "True or False"
+
+
+@dataclass(frozen=True)
+class Interval(Parameter):
+    def check(self, value: Any) -> tuple[float, float]:
+        ends = value.tolist() if isinstance(value, np.ndarray) else value
+        if not isinstance(ends, tuple | list) or len(ends) != 2:
+            raise TypeError(self.refusal(value))
+        if any(isinstance(end, bool) or not isinstance(end, numbers.Real) for end in ends):
+            raise TypeError(self.refusal(value))
+        low, high = (int(end) if isinstance(end, numbers.Integral) else float(end) for end in ends)
+        if not (math.isfinite(low) and math.isfinite(high) and low < high):
+            raise ValueError(self.refusal(ends))
+        return low, high
+
+    def allowed(self) -> str:
+        return "a pair (low, high) of finite numbers with low < high"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Picture(Parameter):
+    """An array; the widgets take it from a layer."""
+
+    aligned: bool = False
+    """It lies pixel for pixel over the image, so it is cropped and tiled along with it."""
+    labels: bool = False
+    """Only zero or non-zero matters."""
+
+    def check(self, value: Any) -> Any:
+        array = value if self.aligned and hasattr(value, "dtype") else np.asarray(value)
+        if np.dtype(array.dtype).kind not in "biuf" or len(array.shape) == 0:
+            raise TypeError(self.refusal(value))
+        return array
+
+    def allowed(self) -> str:
+        return "an array, non-zero at the bad pixels" if self.labels else "an array of real numbers"
+
+
+def unknown_name(what: str, name: Any, known: Iterable[str]) -> str:
+    """The message for a name that is not among `known`."""
+    known = list(known)
+    close = difflib.get_close_matches(str(name).lower(), known, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return f"{name!r} is not {what}.{hint} Choose from: {', '.join(known)}."
+
+
+def validate(declared: Sequence[Parameter], given: Mapping[str, Any], owner: str) -> Values:
+    """Check `given` and fill in the defaults. None always stands for the default."""
+    names = [parameter.name for parameter in declared]
+    for name, value in given.items():
+        # Callers that loop over methods pass these two as None to those that lack them.
+        if name not in names and not (value is None and name in ("strength", "psf")):
+            raise TypeError(unknown_name(f"a parameter of {owner}", name, names))
+    return {
+        p.name: p.default if given.get(p.name) is None else p.check(given[p.name]) for p in declared
+    }
+
+
+def with_defaults(values: Values, defaults: Mapping[str, Any]) -> Values:
+    """`values`, with each one that is still None taken from `defaults`."""
+    return values | {name: value for name, value in defaults.items() if values.get(name) is None}

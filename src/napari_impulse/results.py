@@ -1,0 +1,64 @@
+"""What the public functions hand back."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a ``progress=`` callback receives. Raise from the callback to cancel."""
+
+    fraction: float
+    """Estimated share of the work that is done; it never decreases."""
+    iteration: int = 0
+    objective: float | None = None
+
+
+@dataclass(frozen=True)
+class Report:
+    """What a run did. ``restore(image, report.method, **report.parameters)`` repeats it exactly."""
+
+    method: str
+    parameters: dict[str, Any]
+    """Every parameter as resolved, the inferred ``value_range`` among them."""
+    summary: str
+    """A sentence on what was found and done."""
+    pixels_changed: int
+    iterations: int
+    """The most that any plane or channel took."""
+    evaluations: int
+    """Evaluations of the objective, likewise."""
+    status: str
+    """``"converged"``, ``"max-iter"``, ``"stalled"`` or ``"diverged"``: the worst of all planes."""
+    objective: list[float] = field(repr=False)
+    """The objective after each iteration, summed over planes and channels."""
+    seconds: float
+    warnings: list[str]
+
+    @property
+    def converged(self) -> bool:
+        """Whether every plane met the method's stopping rule."""
+        return self.status == "converged"
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A restored image, with what was changed."""
+
+    image: np.ndarray
+    """The input's shape, dtype and units."""
+    mask: np.ndarray
+    """True at the pixels that were judged bad."""
+    residual: np.ndarray
+    """Input minus restored, signed, in the input's units."""
+    report: Report
+
+
+@dataclass(frozen=True, eq=False)
+class Corrupted:
+    """A noisy image and the pixels that impulses hit."""
+
+    image: np.ndarray
+    mask: np.ndarray

@@ -1,0 +1,63 @@
+"""The protocol that solvers share: a generator yields `Iterate`s and returns an `Outcome`."""
+
+import math
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+STATUSES = ("converged", "max-iter", "stalled", "diverged")
+"""From best to worst."""
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """A pause in the work. With an objective it counts as an iteration."""
+
+    pixels: np.ndarray | None = None
+    """The current estimate: the solver's own buffer, valid until it resumes."""
+    objective: float | None = None
+    fraction: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    pixels: np.ndarray
+    status: str = "converged"
+    evaluations: int = 0
+    """Of the objective, where that differs from the number of iterations."""
+
+
+Solver = Generator[Iterate, None, Outcome]
+
+
+def worst(*statuses: str) -> str:
+    return max(statuses, key=STATUSES.index, default="converged")
+
+
+def fraction_done(iteration: int, max_iter: int, change: float, tol: float) -> float:
+    """Progress towards the nearer of the cap and the tolerance, which is approached geometrically."""
+    near = math.log(max(change, tol)) / math.log(tol) if 0 < tol < 1 and change < 1 else 0.0
+    return min(max(iteration / max_iter, near * near), 1.0)
+
+
+def finish(generator: Generator[object, None, T]) -> T:
+    """Run a generator to its end and return its value."""
+    while True:
+        try:
+            next(generator)
+        except StopIteration as stop:
+            return stop.value
+
+
+def stage(generator: Generator[Iterate, None, T], start: float, stop: float) -> Generator[Iterate, None, T]:
+    """Pass on `generator` as the part of a longer job that lies between two fractions."""
+    while True:
+        try:
+            step = next(generator)
+        except StopIteration as done:
+            return done.value
+        yield Iterate(step.pixels, step.objective, start + (stop - start) * step.fraction)

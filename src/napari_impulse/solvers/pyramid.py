@@ -1,0 +1,68 @@
+"""A quick smooth fill of holes of any size, as the starting point of the iterative solvers."""
+
+import numpy as np
+
+from ..jit import kernel
+from ..threads import Pool
+
+
+@kernel
+def _average_rows(
+    values: np.ndarray, holes: np.ndarray, out: np.ndarray, left_open: np.ndarray, start: int, stop: int
+) -> None:
+    """Give each hole the weighted mean of the known pixels in its 3×3 window, where there are any."""
+    _, height, width = values.shape
+    zero, one, two = np.float32(0), np.float32(1), np.float32(2)
+    total, weight = np.zeros(width + 2, np.float32), np.zeros(width + 2, np.float32)
+    total_mid, weight_mid, total_right, weight_right = total[1:], weight[1:], total[2:], weight[2:]
+    for row in range(start, stop):
+        z, y = divmod(row, height)
+        total[:] = 0
+        weight[:] = 0
+        for near in range(max(y - 1, 0), min(y + 2, height)):
+            line, flags, share = values[z, near], holes[z, near], two if near == y else one
+            for x in range(width):
+                w = zero if flags[x] else share
+                total_mid[x] += w * line[x]
+                weight_mid[x] += w
+        line, flags, target, still = values[z, y], holes[z, y], out[z, y], left_open[z, y]
+        for x in range(width):
+            w = weight[x] + two * weight_mid[x] + weight_right[x]
+            mean = (total[x] + two * total_mid[x] + total_right[x]) / max(w, one)
+            target[x] = mean if flags[x] else line[x]
+            still[x] = w == zero
+
+
+def smooth_fill(pixels: np.ndarray, bad: np.ndarray, pool: Pool) -> np.ndarray:
+    """A copy of a (Z, Y, X) volume with the bad pixels filled from ever coarser means of the good ones."""
+    filled = _fill_planes(pixels, bad, pool)
+    empty = bad.all(axis=(1, 2))
+    if empty.any() and not empty.all():
+        known = np.flatnonzero(~empty)
+        for z in np.flatnonzero(empty):
+            place = np.interp(z, known, np.arange(len(known)))
+            before, after, share = known[int(place)], known[int(np.ceil(place))], np.float32(place % 1)
+            filled[z] = (1 - share) * filled[before] + share * filled[after]
+    return filled
+
+
+def _fill_planes(pixels: np.ndarray, bad: np.ndarray, pool: Pool) -> np.ndarray:
+    filled, left_open = np.empty_like(pixels), np.empty(bad.shape, bool)
+    pool.rows(_average_rows, pixels.shape, pixels, bad.view(np.uint8), filled, left_open.view(np.uint8))
+    if max(pixels.shape[1:]) > 2 and left_open.any():
+        # Every known pixel has just reached a neighbour at even coordinates, so none is lost here.
+        coarse = _fill_planes(filled[:, ::2, ::2].copy(), left_open[:, ::2, ::2].copy(), pool)
+        pool.rows(_copy_from_coarse, pixels.shape, coarse, left_open.view(np.uint8), filled)
+    return filled
+
+
+@kernel
+def _copy_from_coarse(coarse: np.ndarray, holes: np.ndarray, out: np.ndarray, start: int, stop: int) -> None:
+    _, height, width = out.shape
+    for row in range(start, stop):
+        z, y = divmod(row, height)
+        above, below = coarse[z, y // 2], coarse[z, min((y + 1) // 2, coarse.shape[1] - 1)]
+        for x in range(width):
+            if holes[z, y, x]:
+                left, right = x // 2, min((x + 1) // 2, len(above) - 1)
+                out[z, y, x] = 0.25 * (above[left] + above[right] + below[left] + below[right])

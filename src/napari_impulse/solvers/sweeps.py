@@ -1,0 +1,69 @@
+"""Minimises the two-phase functional by reweighted red-black over-relaxation.
+
+Each iteration replaces φ by the parabola that touches it from above at the current differences,
+and relaxes that quadratic, so the functional never rises.
+"""
+
+import math
+
+import numpy as np
+
+from ..jit import kernel
+from ..models.edges import EdgeModel, pull_on_row
+from ..models.potentials import GREY_LEVELS, Potential
+from ..threads import Pool
+from .iteration import Iterate, Outcome, Solver, fraction_done
+
+
+@kernel
+def _relax_rows(
+    u: np.ndarray,
+    bad: np.ndarray,
+    busy: np.ndarray,
+    across: np.ndarray,
+    down: np.ndarray,
+    deep: np.ndarray,
+    omega: float,
+    colour: int,
+    start: int,
+    stop: int,
+) -> None:
+    _, height, width = u.shape
+    pull, stiffness = np.empty(width, np.float32), np.empty(width, np.float32)
+    factors = np.zeros(width + 1, np.float32)
+    factors[::2] = omega
+    zero, tiny = np.float32(0), np.float32(1e-20)
+    for row in range(start, stop):
+        z, y = divmod(row, height)
+        if busy[z, y]:
+            pull_on_row(u, across, down, deep, z, y, pull, stiffness)
+            line, flags, factor = u[z, y], bad[z, y], factors[(z + y + colour) & 1 :]
+            # The other colour moves by exactly zero, so threads may read it meanwhile.
+            for x in range(width):
+                line[x] += (factor[x] if flags[x] else zero) * pull[x] / (stiffness[x] + tiny)
+
+
+def _over_relaxation(bad: np.ndarray) -> float:
+    """The best factor rises with the size of the holes, which the share of bad neighbours reveals."""
+    pairs = np.count_nonzero(bad[:, :, 1:] & bad[:, :, :-1]) + np.count_nonzero(bad[:, 1:] & bad[:, :-1])
+    clustering = pairs / max(2 * np.count_nonzero(bad), 1)
+    return min(1.25 + 0.7 * clustering**2, 1.9)
+
+
+def sweep(u: np.ndarray, bad: np.ndarray, potential: Potential, max_iter: int, tol: float, pool: Pool) -> Solver:
+    """Improve the bad pixels of `u` in place. The objective is (4) of Cai, Chan and Morini, on 0..255."""
+    model = EdgeModel(bad, potential, pool)
+    omega = _over_relaxation(bad)
+    value, drop = model.evaluate(u), math.inf
+    for iteration in range(1, max_iter + 1):
+        for colour in (0, 1):
+            pool.rows(_relax_rows, u.shape, u, *model.grid, omega, colour)
+        previous, value = value, model.evaluate(u)
+        last_drop, drop = drop, max(previous - value, 0.0)
+        # Drops shrink geometrically, so their sum to infinity estimates the distance to the minimum.
+        rate = min(drop / last_drop, 0.98) if last_drop > 0 else 0.98
+        gap = drop / (1 - rate) / max(value, 1e-12)
+        yield Iterate(u, 2 * GREY_LEVELS * value, fraction_done(iteration, max_iter, gap, tol))
+        if gap <= tol:
+            return Outcome(u)
+    return Outcome(u, "max-iter")

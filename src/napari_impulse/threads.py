@@ -1,0 +1,53 @@
+"""Spreads serial kernels over cores, in a way that leaves results independent of the thread count."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
+from typing import Any
+
+# Below this many elementary steps, waking another thread costs more than it saves.
+_WORK_PER_THREAD = 40_000
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _executor() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(max(available_cores(), 4), thread_name_prefix="napari-impulse")
+
+
+if hasattr(os, "register_at_fork"):  # a forked child inherits the executor without its threads
+    os.register_at_fork(after_in_child=_executor.cache_clear)
+
+
+class Pool:
+    """Runs ``kernel(*args, start, stop)`` over shares of a range.
+
+    A kernel that sums must write one partial sum per index, for the caller to add in a fixed order.
+    """
+
+    def __init__(self, workers: int | None = None) -> None:
+        self.workers = workers or available_cores()
+
+    def split(self, kernel: Callable[..., Any], count: int, cost: int, *args: Any) -> None:
+        """Cover ``range(count)``, where each index takes about `cost` steps (a row's length, say)."""
+        shares = max(1, min(self.workers, count, count * cost // _WORK_PER_THREAD))
+        if shares == 1:
+            kernel(*args, 0, count)
+            return
+        edges = [count * share // shares for share in range(shares + 1)]
+        others = [_executor().submit(kernel, *args, edges[i], edges[i + 1]) for i in range(1, shares)]
+        try:
+            kernel(*args, 0, edges[1])
+        finally:
+            wait(others)
+        for future in others:
+            future.result()
+
+    def rows(self, kernel: Callable[..., Any], shape: tuple[int, ...], *args: Any) -> None:
+        """Cover the rows of a (Z, Y, X) volume, numbered z·Y + y, or of a (Y, X) plane."""
+        count = shape[0] * shape[1] if len(shape) == 3 else shape[0]
+        self.split(kernel, count, shape[-1], *args)
