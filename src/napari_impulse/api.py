@@ -130,4 +130,6 @@ def restore(
     from .methods.engine import run
     from .methods.registry import method_named
 
-    return _announced(_drive(run(method_named(method), image, parameters, _checked_workers(workers)), progress))
+    return _announced(
+        _drive(run(method_named(method), image, parameters, _checked_workers(workers)), progress)
+    )

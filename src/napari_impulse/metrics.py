@@ -43,11 +43,17 @@ def psnr(reference: Any, image: Any, *, value_range: tuple[float, float] | None 
 def snr(reference: Any, image: Any) -> float:
     """Signal-to-noise ratio in dB: the variance of `reference` over the mean square error."""
     clean, other = _pair(reference, image)
-    return _decibels(float(np.var(clean[np.isfinite(clean)], dtype=np.float64)), _mean_square_error(clean, other))
+    return _decibels(
+        float(np.var(clean[np.isfinite(clean)], dtype=np.float64)), _mean_square_error(clean, other)
+    )
 
 
 def ssim(
-    reference: Any, image: Any, *, value_range: tuple[float, float] | None = None, channel_axis: int | None = None
+    reference: Any,
+    image: Any,
+    *,
+    value_range: tuple[float, float] | None = None,
+    channel_axis: int | None = None,
 ) -> float:
     """Structural similarity with the Gaussian window of Wang et al. (2004), averaged over planes and channels."""
     from skimage.metrics import structural_similarity
@@ -64,7 +70,9 @@ def ssim(
     for plane in np.ndindex(clean.shape[:-2]):
         a, b = (np.divide(array[plane], span, dtype=np.float64) for array in (clean, other))
         a = np.where(np.isfinite(a), a, b)
-        scores.append(structural_similarity(a, b, data_range=1, gaussian_weights=True, use_sample_covariance=False))
+        scores.append(
+            structural_similarity(a, b, data_range=1, gaussian_weights=True, use_sample_covariance=False)
+        )
     return float(np.mean(scores))
 
 

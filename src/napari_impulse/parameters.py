@@ -65,13 +65,33 @@ class Number(Parameter):
     def span(self) -> tuple[float, float]:
         return self.slider or (self.low, self.high)
 
+    def rounded(self, value: float) -> float:
+        """The nearest legal value with few digits."""
+        if self.integer:
+            return 2 * round((value - 1) / 2) + 1 if self.odd else round(value)
+        return float(f"{value:.3g}")
+
+    def at(self, position: float) -> float:
+        """The value at a slider position from 0 to 1."""
+        low, high = self.span
+        return self.rounded(low * (high / low) ** position if self.log else low + position * (high - low))
+
+    def position_of(self, value: float) -> float:
+        low, high = self.span
+        value = min(max(value, low), high)
+        return math.log(value / low) / math.log(high / low) if self.log else (value - low) / (high - low)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Choice(Parameter):
     options: tuple[Any, ...]
 
     def check(self, value: Any) -> Any:
-        if isinstance(value, bool) or not isinstance(value, str | numbers.Integral) or value not in self.options:
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, str | numbers.Integral)
+            or value not in self.options
+        ):
             raise ValueError(self.refusal(value))
         return self.options[self.options.index(value)]
 
@@ -141,9 +161,7 @@ def validate(declared: Sequence[Parameter], given: Mapping[str, Any], owner: str
         # Callers that loop over methods pass these two as None to those that lack them.
         if name not in names and not (value is None and name in ("strength", "psf")):
             raise TypeError(unknown_name(f"a parameter of {owner}", name, names))
-    return {
-        p.name: p.default if given.get(p.name) is None else p.check(given[p.name]) for p in declared
-    }
+    return {p.name: p.default if given.get(p.name) is None else p.check(given[p.name]) for p in declared}
 
 
 def with_defaults(values: Values, defaults: Mapping[str, Any]) -> Values:

@@ -12,7 +12,9 @@ from .counts import HIGH, LOW, count, window
 
 
 @kernel
-def amf_rows(ends: np.ndarray, table: np.ndarray, max_radius: int, mask: np.ndarray, start: int, stop: int) -> None:
+def amf_rows(
+    ends: np.ndarray, table: np.ndarray, max_radius: int, mask: np.ndarray, start: int, stop: int
+) -> None:
     """Clear `mask` at the extreme pixels that the filter keeps."""
     depth, height, width = ends.shape
     for row in range(start, stop):

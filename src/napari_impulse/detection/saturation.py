@@ -113,7 +113,7 @@ def _paint(ends: np.ndarray, seeds: np.ndarray, real: np.ndarray, start: int, st
     for z in range(start, stop):
         for y in range(height):
             for x in range(width):
-                radius, end = np.int64(seeds[z, y, x]) - 1, ends[z, y, x]
+                radius, end = int(seeds[z, y, x]) - 1, ends[z, y, x]
                 if radius > 0:
                     for j in range(max(y - radius, 0), min(y + radius + 1, height)):
                         for i in range(max(x - radius, 0), min(x + radius + 1, width)):
@@ -142,7 +142,7 @@ def _grow_rows(
                     unlike += ends[z, j, i] == 0 or (real[z, j, i] and ends[z, j, i] != end)
             wide, area = window(table, z, y, x, MAX_RADIUS)
             own, other = _densities(wide, area, end)
-            grown[z, y, x] = own + other < 0.6 and like * like * (1 - other) > 4 * own * (unlike + own) ** 2
+            grown[z, y, x] = like * like * (1 - other) > 4 * own * (unlike + 8 * own * own) ** 2
 
 
 def truly_saturated(pixels: np.ndarray, ends: np.ndarray, table: np.ndarray, pool: Pool) -> np.ndarray:

@@ -17,7 +17,11 @@ class Layout:
 
     @classmethod
     def of(
-        cls, shape: tuple[int, ...], channel_axis: int | None, spatial_ndim: int = 2, alpha: bool | None = None
+        cls,
+        shape: tuple[int, ...],
+        channel_axis: int | None,
+        spatial_ndim: int = 2,
+        alpha: bool | None = None,
     ) -> "Layout":
         ndim = len(shape)
         if channel_axis is not None:
@@ -71,7 +75,12 @@ class Layout:
 
     def doubts(self) -> list[str]:
         """Readings of the axes that are probably not what the user meant."""
-        if self.channel_axis is None and len(self.shape) > 2 and self.shape[-1] in (3, 4) and self.shape[-2] > 4:
+        if (
+            self.channel_axis is None
+            and len(self.shape) > 2
+            and self.shape[-1] in (3, 4)
+            and self.shape[-2] > 4
+        ):
             return [
                 f"An image of shape {self.shape} was read as planes {self.shape[-1]} pixels wide. "
                 "If it is in colour, pass channel_axis=-1."

@@ -26,7 +26,9 @@ def finite_extremes(pixels: np.ndarray) -> tuple[float, float]:
     if not (np.isfinite(least) and np.isfinite(most)):
         finite = np.isfinite(pixels)
         if not finite.any():
-            raise ValueError("image holds only NaN or infinite values, so there is nothing to restore it from.")
+            raise ValueError(
+                "image holds only NaN or infinite values, so there is nothing to restore it from."
+            )
         least, most = pixels.min(where=finite, initial=np.inf), pixels.max(where=finite, initial=-np.inf)
     return (float(least), float(most)) if pixels.dtype.kind == "f" else (int(least), int(most))
 
@@ -67,10 +69,11 @@ def _impulses_pile_up(sample: np.ndarray, end: float, other_end: float) -> bool:
     if count < max(8, sample.size // 5000):
         return False
     levels, counts = np.unique(sample[np.isfinite(sample)], return_counts=True)
-    if len(levels) < 16 or count < 8 * (counts[1:4] if end < other_end else counts[-4:-1]).max():
+    if len(levels) < 16 or count < 3 * (counts[1:4] if end < other_end else counts[-4:-1]).max():
         return False
-    beside = sample[:, 1:][at_end[:, :-1]].astype(np.float64)
-    apart = np.abs(beside / 2 - end / 2) > 0.1 * abs(other_end / 2 - end / 2)
-    # A plateau has few such neighbours even under noise at the other end, which therefore does not count.
-    scenery = beside != other_end
-    return bool(np.count_nonzero(apart & scenery) > 0.15 * np.count_nonzero(scenery))
+    # Impulses strike beside pixels that are far from `end` as often as anywhere; clipped scenery does not.
+    scenery = (sample != end) & (sample != other_end) & np.isfinite(sample)
+    middle = np.quantile(sample[scenery], 0.5, method="lower")
+    far = scenery & (sample >= middle if end < other_end else sample <= middle)
+    beside_far = at_end[:, 1:][far[:, :-1]]
+    return bool(np.count_nonzero(beside_far) > 0.6 * beside_far.size * count / sample.size)

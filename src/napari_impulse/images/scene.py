@@ -16,7 +16,10 @@ CHANNEL_AXIS = Number(
     "channel_axis", None, "The axis that holds colours or channels, if any.", low=-32, high=31, integer=True
 )
 SPATIAL_NDIM = Choice(
-    "spatial_ndim", 2, "2 treats a stack as independent planes; 3 uses a volume's neighbours in z.", options=(2, 3)
+    "spatial_ndim",
+    2,
+    "2 treats a stack as independent planes; 3 uses a volume's neighbours in z.",
+    options=(2, 3),
 )
 VALUE_RANGE = Interval("value_range", None, "The sensor's lowest and highest value; inferred if not given.")
 ALPHA = Flag(

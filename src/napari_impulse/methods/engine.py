@@ -52,7 +52,9 @@ class Job:
 def prepare(method: Method, image: Any, arguments: Mapping[str, Any]) -> Job:
     """Validate everything, and settle what depends on the whole image."""
     values = validate(method.parameters, arguments, repr(method.name))
-    overlays = [p for p in method.parameters if isinstance(p, Picture) and p.aligned and values[p.name] is not None]
+    overlays = [
+        p for p in method.parameters if isinstance(p, Picture) and p.aligned and values[p.name] is not None
+    ]
     scene = Scene.of(
         image,
         values,
@@ -115,7 +117,9 @@ def execute(job: Job, pool: Pool, started: float | None = None) -> Run:
             if step.objective is not None:
                 history.append(step.objective)
             fraction = max(fraction, (done + step.fraction) / len(indices))
-            snapshot = None if step.pixels is None else partial(_snapshot, scene, restored, index, step.pixels)
+            snapshot = (
+                None if step.pixels is None else partial(_snapshot, scene, restored, index, step.pixels)
+            )
             yield Step(Progress(fraction, len(history), step.objective), snapshot)
         scene.part(mask, index)[...] = solution.mask
         _store(solution, scene, index, restored, tally, history)

@@ -42,7 +42,9 @@ def potential_of(values: Values) -> Potential:
     return Potential.named(values["potential"], values["edge_scale"], values["exponent"])
 
 
-def _fill(second_phase: SecondPhase, pixels: np.ndarray, bad: np.ndarray, values: Values, pool: Pool) -> Solver:
+def _fill(
+    second_phase: SecondPhase, pixels: np.ndarray, bad: np.ndarray, values: Values, pool: Pool
+) -> Solver:
     if bad.all() or not bad.any():
         return Outcome(pixels)
     return (yield from second_phase(pixels, bad, values, pool))

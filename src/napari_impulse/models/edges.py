@@ -45,7 +45,7 @@ class EdgeModel:
     def __init__(self, bad: np.ndarray, potential: Potential, pool: Pool) -> None:
         depth, height, width = bad.shape
         self.bad = bad.view(np.uint8)
-        self.busy = bad.any(axis=2).view(np.uint8)
+        self.busy = np.asarray(bad.any(axis=2)).view(np.uint8)
         self.potential = potential
         self.pool = pool
         self.across = np.zeros((depth, height, width + 1), np.float32)
@@ -77,7 +77,9 @@ def pull_on_row(
     """Σ w·(neighbour − u), which is minus the gradient, and Σ w, for each pixel of a row."""
     depth, height, width = u.shape
     line = u[z, y]
-    _pull_between(line, u[z, max(y - 1, 0)], u[z, min(y + 1, height - 1)], down[z, y], down[z, y + 1], pull, stiffness)
+    _pull_between(
+        line, u[z, max(y - 1, 0)], u[z, min(y + 1, height - 1)], down[z, y], down[z, y + 1], pull, stiffness
+    )
     sides = across[z, y]
     before, after, inner = line[:-1], line[1:], sides[1:-1]
     shifted = pull[1:]

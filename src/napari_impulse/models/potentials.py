@@ -5,7 +5,7 @@ potential on 0..255, divided by 255.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,12 +40,18 @@ class Potential(NamedTuple):
 
 @kernel
 def weigh_edges(
-    kind: int, shape: float, a: np.ndarray, b: np.ndarray, bad_a: np.ndarray, bad_b: np.ndarray, weight: np.ndarray
+    kind: int,
+    shape: float,
+    a: np.ndarray,
+    b: np.ndarray,
+    bad_a: np.ndarray,
+    bad_b: np.ndarray,
+    weight: np.ndarray,
 ) -> float:
     """For a line of edges with t = a − b: store φ'(t)/t, and sum φ(t) over those that touch a bad pixel."""
     s = np.float32(shape)
     zero, half, one = np.float32(0), np.float32(0.5), np.float32(1)
-    total = 0.0
+    total: Any = 0.0
     if kind == SQRT:
         for i in range(len(a)):
             t = a[i] - b[i]

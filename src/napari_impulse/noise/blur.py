@@ -46,7 +46,9 @@ def chosen_kernel(values: Values) -> np.ndarray | None:
     if psf is None:
         if values["blur"] == "none":
             return None
-        return built_in_kernel(values["blur"], values["blur_size"], values["blur_sigma"], values["blur_angle"])[None]
+        return built_in_kernel(
+            values["blur"], values["blur_size"], values["blur_sigma"], values["blur_angle"]
+        )[None]
     if values["blur"] != "none":
         raise ValueError(f"Both blur={values['blur']!r} and psf are given; choose one of them.")
     psf = np.asarray(psf, np.float64)
@@ -56,7 +58,9 @@ def chosen_kernel(values: Values) -> np.ndarray | None:
         raise ValueError(f"psf sums to {psf.sum()}; it must be finite, with a positive sum.")
     psf = psf if psf.ndim == 3 else psf[None]
     if len(psf) > 1 and values["spatial_ndim"] != 3:
-        raise ValueError(f"psf has shape {psf.shape}, which blurs across planes; pass spatial_ndim=3 or a 2D psf.")
+        raise ValueError(
+            f"psf has shape {psf.shape}, which blurs across planes; pass spatial_ndim=3 or a 2D psf."
+        )
     return np.pad(psf / psf.sum(), [(0, 1 - side % 2) for side in psf.shape])
 
 

@@ -57,7 +57,9 @@ def corrupting(image: Any, arguments: Mapping[str, Any]) -> Generator[Progress, 
     return Corrupted(noisy.image.reshape(array.shape), noisy.mask.reshape(array.shape))
 
 
-def corrupt_scene(scene: Scene, values: Values, rng: np.random.Generator) -> Generator[Progress, None, Corrupted]:
+def corrupt_scene(
+    scene: Scene, values: Values, rng: np.random.Generator
+) -> Generator[Progress, None, Corrupted]:
     kernel = chosen_kernel(values)
     noisy, mask = scene.array.copy(), np.zeros(scene.array.shape, bool)
     indices = scene.indices(channels=False, depth=kernel is not None and len(kernel) > 1)
@@ -100,7 +102,9 @@ def _add_everywhere(volume: np.ndarray, values: Values, rng: np.random.Generator
         volume += noise
     if values["stable"]:
         with np.errstate(over="ignore"):
-            volume += values["stable"] * (high - low) * symmetric_stable(rng, volume.shape, values["stable_index"])
+            volume += (
+                values["stable"] * (high - low) * symmetric_stable(rng, volume.shape, values["stable_index"])
+            )
     return wide
 
 
@@ -109,7 +113,9 @@ def _add_impulses(volume: np.ndarray, values: Values, rng: np.random.Generator) 
     mask = np.zeros(volume.shape, bool)
     if values["hot_pixels"]:
         mask = hot_pixel_sites(rng, volume.shape, values["hot_pixels"], values["hot_touching"])
-        volume[mask] = surroundings(volume)[mask] + rng.uniform(0.25, 1, np.count_nonzero(mask)) * (high - low)
+        volume[mask] = surroundings(volume)[mask] + rng.uniform(0.25, 1, np.count_nonzero(mask)) * (
+            high - low
+        )
     if values["random_valued"]:
         hit = rng.random(volume.shape) < values["random_valued"]
         share = rng.random(np.count_nonzero(hit))

@@ -15,7 +15,9 @@ def symmetric_stable(rng: np.random.Generator, shape: tuple[int, ...], index: fl
         return np.nan_to_num(np.sin(index * angle) / np.cos(angle) ** (1 / index) * tail)
 
 
-def hot_pixel_sites(rng: np.random.Generator, shape: tuple[int, ...], density: float, touching: float) -> np.ndarray:
+def hot_pixel_sites(
+    rng: np.random.Generator, shape: tuple[int, ...], density: float, touching: float
+) -> np.ndarray:
     """A (Z, Y, X) mask in which a share `touching` of the pixels form in-plane clusters of two to four."""
     sizes, shares = np.array([2, 3, 4]), np.array([0.6, 0.25, 0.15])
     mask = rng.random(shape) < density * (1 - touching)
@@ -25,7 +27,7 @@ def hot_pixel_sites(rng: np.random.Generator, shape: tuple[int, ...], density: f
     directions = rng.permuted(np.tile(np.arange(8), (len(z), 1)), axis=1)
     for member in range(1, sizes.max()):
         dy, dx = _TOUCHING[directions[:, member]].T
-        inside = (size > member) & (0 <= y + dy) & (y + dy < shape[1]) & (0 <= x + dx) & (x + dx < shape[2])
+        inside = (size > member) & (y + dy >= 0) & (y + dy < shape[1]) & (x + dx >= 0) & (x + dx < shape[2])
         mask[z[inside], (y + dy)[inside], (x + dx)[inside]] = True
     return mask
 

@@ -1,0 +1,69 @@
+"""What the benchmarks share: the data folder, side-by-side timing and Markdown tables."""
+
+import argparse
+import statistics
+import sys
+import time
+from pathlib import Path
+
+import imageio.v3 as iio
+
+# The plain NumPy baselines are the tests' oracles.
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+
+SET7 = [
+    f"{name}256" for name in ("cameraman", "house", "peppers", "starfish", "monarch", "airplane", "parrot")
+]
+SET12 = SET7 + [f"{name}512" for name in ("lena", "barbara", "boat", "man", "couple")]
+
+
+class Data:
+    """The folder of benchmark images; docs/benchmarks.md says what it must hold."""
+
+    def __init__(self, folder):
+        self.folder = Path(folder)
+
+    def classic(self, name):
+        return iio.imread(self.folder / "classic" / f"{name}.png")
+
+    def all_in(self, *subfolders):
+        return {
+            path.stem: iio.imread(path)
+            for name in subfolders
+            for path in sorted((self.folder / name).iterdir())
+        }
+
+
+def main(description, *parts):
+    """Run the functions that the command line names, or all of them, on the data folder."""
+    by_name = {part.__name__.replace("_", "-"): part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("data", type=Path, help="the folder of benchmark images")
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(by_name)}; all by default")
+    arguments = parser.parse_args()
+    if not (arguments.data / "classic").is_dir():
+        parser.error(f"{arguments.data} has no classic/ folder")
+    if unknown := set(arguments.parts) - set(by_name):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    for name in arguments.parts or by_name:
+        print(f"\n## {name}", flush=True)
+        by_name[name](Data(arguments.data))
+
+
+def side_by_side(*functions, repeats=9):
+    """The median seconds of each function, warm, taken in turns so that all meet the same machine."""
+    times = [[] for _ in functions]
+    for _ in range(repeats + 1):
+        for function, own in zip(functions, times, strict=True):
+            started = time.perf_counter()
+            function()
+            own.append(time.perf_counter() - started)
+    return [statistics.median(own[1:]) for own in times]
+
+
+def table(header, rows):
+    print("\n| " + " | ".join(header) + " |\n|" + "---|" * len(header))
+    for row in rows:
+        print(
+            "| " + " | ".join(f"{c:.2f}" if isinstance(c, float) else str(c) for c in row) + " |", flush=True
+        )

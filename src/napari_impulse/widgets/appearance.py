@@ -1,0 +1,82 @@
+"""How restored images, masks and residuals look. Nothing here touches the viewer."""
+
+from typing import Any
+
+import numpy as np
+from napari.utils.colormaps import Colormap, DirectLabelColormap
+
+from ..images.ranges import finite_extremes
+from .outputs import Output
+from .sources import Source
+
+# From Okabe and Ito's palette, whose colours stay apart in every kind of colour blindness.
+BLUE, VERMILION, YELLOW, SKY = "#0072b2", "#d55e00", "#f0e442", "#56b4e9"
+_NEGATIVE, _POSITIVE = (0.0, 0.55, 1.0), (1.0, 0.33, 0.0)
+_SAMPLE_PIXELS = 1 << 20
+
+
+def look_of(layer: Any) -> dict[str, Any]:
+    """The display settings that a result takes over from its source."""
+    keys = ("colormap", "gamma", "blending", "contrast_limits", "interpolation2d", "rendering")
+    return {key: getattr(layer, key) for key in keys}
+
+
+def picture(role: str, image: Any, source: Source, look: dict[str, Any], notes: dict[str, Any]) -> Output:
+    """An image like the source, without the share of its contrast that impulses had claimed."""
+    low, high = look["contrast_limits"]
+    if isinstance(image, np.ndarray) and not (source.rgb and image.dtype == np.uint8):
+        least, most = finite_extremes(image)
+        if max(low, least) < min(high, most):
+            low, high = max(low, least), min(high, most)
+    first = {key: look[key] for key in ("blending", "interpolation2d", "rendering")}
+    style = {"contrast_limits": (low, high), "gamma": look["gamma"]}
+    if not source.rgb:
+        style["colormap"] = look["colormap"]
+    return Output(role, "image", image, style, first | {"rgb": source.rgb}, notes)
+
+
+def label_colours(*colours: str, others: str = "transparent") -> DirectLabelColormap:
+    table: dict[int | None, str] = dict(enumerate(("transparent", *colours)))
+    return DirectLabelColormap(color_dict=table | {None: others})
+
+
+def mask_overlay(role: str, mask: Any, source: Source, notes: dict[str, Any], visible: bool) -> Output:
+    labels = (mask.any(axis=-1) if source.rgb else mask).astype(np.uint8)
+    first = {"colormap": label_colours(YELLOW, others=YELLOW), "visible": visible, "opacity": 0.7}
+    return Output(role, "labels", labels, {}, first, notes | ({"channel_mask": mask} if source.rgb else {}))
+
+
+def diverging(hidden: float = 0.0) -> Colormap:
+    """Blue to orange, and clear within the share `hidden` of the contrast limit, and always at zero."""
+    clear = min(max(hidden, 0.008), 0.97)
+    solid = clear + 0.008
+    steps = [(-1.0, 1.0), (-solid, 0.45), (-clear, 0.0), (clear, 0.0), (solid, 0.45), (1.0, 1.0)]
+    return Colormap(
+        colors=[(*(_NEGATIVE if place < 0 else _POSITIVE), alpha) for place, alpha in steps],
+        controls=[(place + 1) / 2 for place, _ in steps],
+        name=f"residual {clear:.3f}",
+    )
+
+
+def strongest_channel(residual: Any) -> Any:
+    """For each pixel of a colour residual, the value that is furthest from zero."""
+    most, least = residual.max(axis=-1), residual.min(axis=-1)
+    return np.where(most >= -least, most, least)
+
+
+def residual_limit(residual: np.ndarray) -> float:
+    """A contrast limit that a few huge changes do not set for all the others."""
+    sizes = np.abs(residual[residual != 0])
+    sizes = sizes[:: 1 + sizes.size // _SAMPLE_PIXELS]
+    sizes = sizes[np.isfinite(sizes)]
+    return float(np.quantile(sizes, 0.98)) if sizes.size else 1.0
+
+
+def residual_overlay(residual: Any, source: Source, notes: dict[str, Any]) -> Output:
+    data = strongest_channel(residual) if source.rgb else residual
+    limit = residual_limit(data)
+    if data.dtype.kind == "f":  # a filled NaN is a change too
+        data = np.nan_to_num(data, nan=limit, posinf=limit, neginf=-limit)
+    style = {"contrast_limits": (-limit, limit), "colormap": diverging()}
+    first = {"rgb": False, "visible": False, "blending": "translucent_no_depth"}
+    return Output("residual", "image", data, style, first, notes | {"overlay": True})

@@ -1,0 +1,50 @@
+"""The widget that shows a detector's candidates."""
+
+from collections.abc import Generator
+from typing import Any
+
+from magicgui.widgets import ComboBox
+
+from ..methods import engine
+from ..methods.registry import DETECTORS
+from . import appearance
+from .base import TaskWidget
+from .form import Form
+from .outputs import Output, publish
+from .parts import labelled
+from .scores import detection_status
+from .sources import Source
+
+
+class DetectWidget(TaskWidget):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(
+            napari_viewer, "Detect", "Marks the pixels that look like impulses, and changes nothing."
+        )
+        self.detector = ComboBox(choices=list(DETECTORS), name="detector")
+        self.forms = {name: Form(d.parameters, self.viewer, self.lifetime) for name, d in DETECTORS.items()}
+        self.arrange(labelled(self.image, self.detector), *self.forms.values())
+        self.detector.changed.connect(self._show_form)
+        self._show_form()
+
+    def _show_form(self) -> None:
+        self.detector.tooltip = DETECTORS[self.detector.value].description
+        for name, form in self.forms.items():
+            form.native.setVisible(name == self.detector.value)
+
+    def run(self) -> None:
+        source, name = Source.of(self.image.value), self.detector.value
+        arguments, inputs = self.forms[name].arguments(source), self.forms[name].layers()
+
+        def work() -> Generator[engine.Step, None, tuple[Output, str]]:
+            result = yield from engine.run(DETECTORS[name], source.pixels, arguments)
+            output = appearance.mask_overlay(
+                "candidates", result.mask, source, {"report": result.report}, True
+            )
+            return output, detection_status(result.report, result.mask, source.true_mask)
+
+        def show(value: tuple[Output, str]) -> None:
+            publish(self.viewer, source.layer, "", value[0], inputs)
+            self.status.say(value[1])
+
+        self.launch(source.layer, work, show)

@@ -1,0 +1,59 @@
+"""The controls for a list of declared parameters."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from ..parameters import Parameter, Picture, Values
+from .controls import NumberControl, control_for
+from .lifetime import Lifetime
+from .parts import column, folded, labelled
+from .sources import Source
+
+
+class Form:
+    """The basic parameters up front, and the rest folded away."""
+
+    def __init__(self, parameters: Sequence[Parameter], viewer: Any, lifetime: Lifetime, *extra: Any) -> None:
+        self.parameters = {parameter.name: parameter for parameter in parameters}
+        self.controls = {p.name: control_for(p, viewer, lifetime) for p in parameters}
+        basic = [self.controls[p.name] for p in parameters if p.basic]
+        others = [self.controls[p.name] for p in parameters if not p.basic]
+        self.more = folded("More options", labelled(*extra, *others))
+        self.native = column(labelled(*basic), self.more)
+
+    def __getitem__(self, name: str) -> Any:
+        return self.controls[name]
+
+    def on_change(self, callback: Callable[[], None]) -> None:
+        for control in self.controls.values():
+            control.changed.connect(lambda: callback())
+
+    def layers(self) -> list[Any]:
+        """The layers that serve as arguments."""
+        chosen = (self[name].value for name, p in self.parameters.items() if isinstance(p, Picture))
+        return [layer for layer in chosen if layer is not None]
+
+    def settings(self) -> Values:
+        """The arguments that are not layers."""
+        return {name: self[name].value for name, p in self.parameters.items() if not isinstance(p, Picture)}
+
+    def arguments(self, source: Source) -> Values:
+        values = self.settings()
+        for name, parameter in self.parameters.items():
+            if isinstance(parameter, Picture) and self[name].value is not None:
+                values[name] = source.argument_from(self[name].value)
+        if source.rgb:
+            values["channel_axis"] = -1
+        return values
+
+    def adopt(self, settings: Mapping[str, Any]) -> None:
+        """Show `settings`; the parameters that it leaves out return to their defaults."""
+        for name, parameter in self.parameters.items():
+            if not isinstance(parameter, Picture):
+                self[name].value = parameter.default if settings.get(name) is None else settings[name]
+
+    def suggest(self, resolved: Mapping[str, Any]) -> None:
+        """Show what the blank fields came to in the last run."""
+        for name, control in self.controls.items():
+            if isinstance(control, NumberControl) and name not in ("channel_axis", "seed"):
+                control.suggest(resolved.get(name))

@@ -1,0 +1,64 @@
+"""Ties a widget's connections and work to its stay in the viewer."""
+
+from collections.abc import Callable
+from typing import Any
+
+from qtpy.QtCore import QEvent, QObject
+from qtpy.QtWidgets import QWidget
+
+
+class Lifetime(QObject):
+    """Closing a dock sends no closeEvent, only a change of parent; closing the viewer only destroys."""
+
+    def __init__(self, widget: QWidget) -> None:
+        super().__init__(widget)
+        state = self._state = _State()
+        widget.installEventFilter(self)
+        widget.destroyed.connect(lambda: state.end())
+
+    def listen(self, emitter: Any, callback: Callable[..., Any]) -> None:
+        """Connect to a napari event for as long as the widget is open."""
+        self._state.connections.append((emitter, callback))
+        emitter.connect(callback)
+
+    def on_close(self, action: Callable[[], None]) -> None:
+        """`action` must not touch Qt widgets, which may be gone by then."""
+        self._state.closers.append(action)
+
+    def on_reopen(self, action: Callable[[], None]) -> None:
+        self._state.openers.append(action)
+
+    def eventFilter(self, widget: QWidget, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Close:
+            self._state.end()
+        elif event.type() == QEvent.Type.ParentChange:
+            (self._state.end if widget.parent() is None else self._state.resume)()
+        elif event.type() == QEvent.Type.Show:
+            self._state.resume()
+        return False
+
+
+class _State:
+    """Kept apart from the QObject, so that it outlives Qt's half of it."""
+
+    def __init__(self) -> None:
+        self.open = True
+        self.connections: list[tuple[Any, Callable[..., Any]]] = []
+        self.closers: list[Callable[[], None]] = []
+        self.openers: list[Callable[[], None]] = []
+
+    def end(self) -> None:
+        if self.open:
+            self.open = False
+            for emitter, callback in self.connections:
+                emitter.disconnect(callback)
+            for action in self.closers:
+                action()
+
+    def resume(self) -> None:
+        if not self.open:
+            self.open = True
+            for emitter, callback in self.connections:
+                emitter.connect(callback)
+            for action in self.openers:
+                action()

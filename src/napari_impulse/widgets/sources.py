@@ -1,0 +1,79 @@
+"""Reads what a run needs from layers, in the GUI thread, so that the worker never touches one."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Labels
+
+from ..samples import METADATA_KEY
+
+
+def notes(layer: Any) -> dict[str, Any]:
+    """What this plugin has recorded on a layer."""
+    return layer.metadata.get(METADATA_KEY, {})
+
+
+def pixels_of(layer: Any) -> Any:
+    """The full-resolution data; np.asarray would give a multiscale layer's coarsest level."""
+    return layer.data[0] if layer.multiscale else layer.data
+
+
+def is_picture(layer: Any) -> bool:
+    """Whether a layer is an image that one might restore or compare with, and not an overlay."""
+    return isinstance(layer, Image) and not notes(layer).get("overlay")
+
+
+def placement_of(layer: Any) -> dict[str, Any]:
+    """The keyword arguments that put a new layer exactly over `layer`. New layers inherit nothing."""
+    return {
+        "scale": tuple(layer.scale),
+        "translate": tuple(layer.translate),
+        "rotate": np.array(layer.rotate),
+        "shear": np.array(layer.shear),
+        "affine": np.array(layer.affine.affine_matrix),
+        "units": tuple(layer.units),
+        "axis_labels": tuple(layer.axis_labels),
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The image to work on, and what is known about it."""
+
+    layer: Any
+    pixels: Any
+    rgb: bool
+    clean: Any = None
+    true_mask: Any = None
+
+    @classmethod
+    def of(cls, layer: Any, reference: Any = None) -> "Source":
+        if layer is None:
+            raise ValueError("Open an image first, or try File > Open Sample > Impulse.")
+        pixels, known = pixels_of(layer), notes(layer)
+        if reference is not None and pixels_of(reference).shape != pixels.shape:
+            raise ValueError(
+                f"The reference {reference.name!r} has shape {pixels_of(reference).shape}, "
+                f"and the image {pixels.shape}; choose a reference of the same shape."
+            )
+        clean, true_mask = (
+            known[key] if key in known and known[key].shape == pixels.shape else None
+            for key in ("clean", "true_mask")
+        )
+        return cls(
+            layer, pixels, bool(layer.rgb), clean if reference is None else pixels_of(reference), true_mask
+        )
+
+    def argument_from(self, layer: Any) -> Any:
+        """A layer's data as an argument. Masks are copied, since painting may go on during the run."""
+        data = pixels_of(layer)
+        if not (isinstance(layer, Labels) and isinstance(data, np.ndarray)):
+            return data
+        marked = data != 0
+        by_channel = notes(layer).get("channel_mask")
+        fits = self.rgb and marked.shape == self.pixels.shape[:-1]
+        if fits and isinstance(by_channel, np.ndarray) and by_channel.shape == self.pixels.shape:
+            # Labels have no colour axis. Found pixels keep their channels; painted ones take all.
+            return marked[..., None] & (by_channel | ~by_channel.any(axis=-1, keepdims=True))
+        return marked

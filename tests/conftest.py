@@ -1,0 +1,52 @@
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import settings
+from skimage import data
+
+# The one threading layer that every installation has, and the one that aborts on concurrent use.
+os.environ.setdefault("NUMBA_THREADING_LAYER", "workqueue")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Give the real viewer a screen on headless Linux. Qt's offscreen platform has no OpenGL."""
+    if sys.platform != "linux" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"):
+        return
+    if not shutil.which("Xvfb"):
+        raise pytest.UsageError("There is no display and no Xvfb; `python run.py test` sets it up.")
+    # The server ends by itself when its last client, this process, has gone.
+    server = subprocess.Popen(
+        ["Xvfb", "-displayfd", "1", "-screen", "0", "1600x1000x24", "-nolisten", "tcp", "-terminate"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+    )
+    os.environ["DISPLAY"] = f":{int(server.stdout.readline())}"
+    from qtpy.QtWidgets import QApplication
+
+    config.keep_alive = server, QApplication.instance() or QApplication([])
+
+
+@pytest.fixture(scope="session")
+def photo():
+    """96×112 pixels with edges and texture, none of them at an end of the range."""
+    image = np.clip(data.camera()[100:292:2, 170:394:2], 8, 247)
+    image.flags.writeable = False
+    return image
+
+
+@pytest.fixture(scope="session")
+def colour_photo():
+    image = np.clip(data.coffee()[60:252:3, 180:420:3], 8, 247)
+    image.flags.writeable = False
+    return image
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)

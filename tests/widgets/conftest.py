@@ -1,0 +1,65 @@
+import threading
+
+import napari
+import pytest
+from qtpy.QtCore import QThreadPool
+
+import napari_impulse as ni
+from napari_impulse.methods import engine
+
+
+@pytest.fixture(scope="session")
+def real_viewer(qapp):
+    viewer = napari.Viewer()
+    viewer.window.resize(1300, 900)
+    yield viewer
+    viewer.close()
+
+
+@pytest.fixture
+def viewer(real_viewer, qtbot):
+    """The real viewer, emptied after each test; opening one takes seconds."""
+    yield real_viewer
+    for name in list(real_viewer.window.dock_widgets):
+        real_viewer.window.remove_dock_widget(real_viewer.window.dock_widgets[name].native)
+    qtbot.waitUntil(lambda: QThreadPool.globalInstance().activeThreadCount() == 0, timeout=60_000)
+    real_viewer.canvas.grid.enabled = False
+    real_viewer.layers.clear()
+
+
+@pytest.fixture
+def dock(viewer):
+    """Opens a widget through the manifest."""
+    return lambda name: viewer.window.add_plugin_dock_widget("napari-impulse", name)[1]
+
+
+@pytest.fixture
+def click(qtbot):
+    """Clicks a button, Run by default, and returns the status once the work is over."""
+
+    def click(widget, button=None):
+        (button or widget.run_button).native.click()
+        qtbot.waitUntil(lambda: not widget.runner.busy, timeout=120_000)
+        return widget.status.words
+
+    return click
+
+
+@pytest.fixture
+def noisy(photo):
+    return ni.corrupt(photo, salt_pepper=0.3, seed=0)
+
+
+@pytest.fixture
+def held_run(monkeypatch):
+    """Makes runs pause over and over until the returned event is set."""
+    release, execute = threading.Event(), engine.execute
+
+    def held(*args, **kwargs):
+        while not release.wait(0.005):
+            yield engine.Step(ni.Progress(0.5))
+        return (yield from execute(*args, **kwargs))
+
+    monkeypatch.setattr(engine, "execute", held)
+    yield release
+    release.set()
