@@ -65,7 +65,9 @@ def test_the_report_repeats_the_run(method, noisy):
     assert len(result.report.objective) == result.report.iterations > 0
 
 
-def test_threads_do_not_change_the_result(method, photo):
+def test_threads_do_not_change_the_result(method, photo, monkeypatch):
+    monkeypatch.setattr("napari_impulse.threads._WORK_PER_THREAD", 1000)
+    monkeypatch.setattr("napari_impulse.models.fourier._PIXELS_FOR_THREADS", 1000)
     noisy = ni.corrupt(np.tile(photo, (4, 3)) / 255, salt_pepper=0.4, seed=0).image
     one, three = (ni.restore(noisy, method, workers=n, max_iter=3) for n in (1, 3))
     np.testing.assert_array_equal(one.image, three.image)

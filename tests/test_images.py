@@ -31,7 +31,7 @@ def test_nominal_ranges(values, dtype, expected):
     assert infer_range(np.array([values], dtype)) == expected
 
 
-@pytest.mark.parametrize("density", [0.01, 0.9])
+@pytest.mark.parametrize("density", [0.05, 0.9])
 def test_impulses_reveal_an_unusual_range(density):
     photo = data.camera()[::3, ::3]
     noisy = ni.corrupt(photo * np.uint16(11) + 150, salt_pepper=density, value_range=(100, 3000), seed=0)

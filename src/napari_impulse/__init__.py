@@ -3,7 +3,7 @@
 The names below are the public API. Every submodule is internal.
 """
 
-from .api import corrupt, detect, restore
+from .api import corrupt, detect, partial_dct, recover, restore
 from .metrics import precision_recall, psnr, snr, ssim
 from .results import Corrupted, Progress, Report, Result
 
@@ -14,8 +14,10 @@ __all__ = [
     "Result",
     "corrupt",
     "detect",
+    "partial_dct",
     "precision_recall",
     "psnr",
+    "recover",
     "restore",
     "snr",
     "ssim",

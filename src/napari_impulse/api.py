@@ -133,3 +133,54 @@ def restore(
     return _announced(
         _drive(run(method_named(method), image, parameters, _checked_workers(workers)), progress)
     )
+
+
+def partial_dct(shape: tuple[int, ...], fraction: float = 0.4, *, seed: int | None = 0) -> Any:
+    """A sensing operator for `recover`: random rows of the orthonormal DCT of the scrambled pixels.
+
+    Returns a ``scipy.sparse.linalg.LinearOperator``; ``operator @ image.ravel()`` gives
+    ``round(fraction * image.size)`` measurements.
+    """
+    from .methods import recovery
+
+    return recovery.partial_dct(shape, fraction, seed)
+
+
+def recover(
+    measurements: Any,
+    operator: Any,
+    shape: tuple[int, ...],
+    method: str = "nndcl1",
+    *,
+    workers: int | None = None,
+    progress: Callback | None = None,
+    **parameters: Any,
+) -> Result:
+    """Recover an image from few linear measurements, some of them far off (Zhang et al., 2024).
+
+    Parameters
+    ----------
+    measurements : array
+        ``operator @ image.ravel()``, with noise. NaN marks a lost one.
+    operator : LinearOperator or matrix
+        Real, with an adjoint; `partial_dct` makes the paper's.
+    shape : tuple of int
+        The image's.
+    method : {"nndcl1", "l1-la", "l1-ls"}
+        The last two are ℓ1 least absolute and ℓ1 least squares.
+    workers : int, optional
+        Threads for the ``scipy.fft`` calls inside `operator`.
+    progress, **parameters
+        As for `restore`; docs/reference.md lists the parameters.
+
+    Returns
+    -------
+    Result
+        ``image`` is float64. ``mask`` (the outliers) and ``residual`` have the measurements' shape.
+    """
+    from scipy import fft
+
+    from .methods.recovery import recovering
+
+    with fft.set_workers(_checked_workers(workers) or -1):
+        return _announced(_drive(recovering(measurements, operator, shape, method, parameters), progress))

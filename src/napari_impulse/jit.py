@@ -9,6 +9,7 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.extending import intrinsic
 
 # Everything that lets loops become SIMD, without the licence to assume that NaN never occurs.
 _FAST = {"nsz", "arcp", "contract", "reassoc"}
@@ -30,6 +31,26 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def exact_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """A kernel with strict IEEE arithmetic, for decisions that must not depend on a pixel's position."""
     return _compile(function)
+
+
+@intrinsic
+def borrowed(typing_context: Any, arrays: Any) -> Any:
+    """A tuple of a kernel's array arguments, without their reference counts.
+
+    Each row that a kernel slices otherwise costs two atomic operations on a counter that all threads
+    share, which takes longer than the arithmetic. The caller keeps arguments alive, so this is safe
+    for them, but not for arrays that the kernel allocates or returns.
+    """
+
+    def strip(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        views = []
+        for place, kind in enumerate(arrays):
+            view = context.make_array(kind)(context, builder, builder.extract_value(arguments[0], place))
+            view.meminfo = view.meminfo.type(None)
+            views.append(view._getvalue())
+        return context.make_tuple(builder, arrays, views)
+
+    return arrays(arrays), strip
 
 
 class _CompileWatcher(event.Listener):

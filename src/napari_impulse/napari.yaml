@@ -15,6 +15,33 @@ contributions:
     - id: napari-impulse.two_phase
       title: "Two-phase restoration"
       python_name: napari_impulse.widgets.catalogue:TwoPhaseWidget
+    - id: napari-impulse.relaxation
+      title: "Relaxation restoration"
+      python_name: napari_impulse.widgets.catalogue:RelaxationWidget
+    - id: napari-impulse.cg
+      title: "Conjugate gradients restoration"
+      python_name: napari_impulse.widgets.catalogue:CgWidget
+    - id: napari-impulse.descent_cg
+      title: "Descent CG restoration"
+      python_name: napari_impulse.widgets.catalogue:DescentCgWidget
+    - id: napari-impulse.wolfe_cg
+      title: "Wolfe CG restoration"
+      python_name: napari_impulse.widgets.catalogue:WolfeCgWidget
+    - id: napari-impulse.tv_l1
+      title: "TV-L1 restoration"
+      python_name: napari_impulse.widgets.catalogue:TvL1Widget
+    - id: napari-impulse.tv_scad
+      title: "TV-SCAD restoration"
+      python_name: napari_impulse.widgets.catalogue:TvScadWidget
+    - id: napari-impulse.nndcl1
+      title: "NNDCL1 restoration"
+      python_name: napari_impulse.widgets.catalogue:Nndcl1Widget
+    - id: napari-impulse.tsgv
+      title: "TSGV restoration"
+      python_name: napari_impulse.widgets.catalogue:TsgvWidget
+    - id: napari-impulse.recover
+      title: "Compressed sensing"
+      python_name: napari_impulse.widgets.recover:RecoverWidget
     - id: napari-impulse.sample_photo
       title: "Open sample: photo"
       python_name: napari_impulse.samples:photo
@@ -38,6 +65,15 @@ contributions:
     - {command: napari-impulse.add_noise, display_name: Add noise}
     - {command: napari-impulse.detect, display_name: Detect}
     - {command: napari-impulse.two_phase, display_name: Two-phase}
+    - {command: napari-impulse.relaxation, display_name: Relaxation}
+    - {command: napari-impulse.cg, display_name: Conjugate gradients}
+    - {command: napari-impulse.descent_cg, display_name: Descent CG}
+    - {command: napari-impulse.wolfe_cg, display_name: Wolfe CG}
+    - {command: napari-impulse.tv_l1, display_name: TV-L1}
+    - {command: napari-impulse.tv_scad, display_name: TV-SCAD}
+    - {command: napari-impulse.nndcl1, display_name: NNDCL1}
+    - {command: napari-impulse.tsgv, display_name: TSGV}
+    - {command: napari-impulse.recover, display_name: Compressed sensing}
   sample_data:
     - {command: napari-impulse.sample_photo, key: photo, display_name: "Photo"}
     - {command: napari-impulse.sample_noisy_photo, key: noisy_photo, display_name: "Photo, noisy"}
@@ -51,3 +87,12 @@ contributions:
       - command: napari-impulse.add_noise
       - command: napari-impulse.detect
       - command: napari-impulse.two_phase
+      - command: napari-impulse.relaxation
+      - command: napari-impulse.cg
+      - command: napari-impulse.descent_cg
+      - command: napari-impulse.wolfe_cg
+      - command: napari-impulse.tv_l1
+      - command: napari-impulse.tv_scad
+      - command: napari-impulse.nndcl1
+      - command: napari-impulse.tsgv
+      - command: napari-impulse.recover

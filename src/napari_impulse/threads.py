@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from typing import Any
 
-# Below this many elementary steps, waking another thread costs more than it saves.
-_WORK_PER_THREAD = 40_000
+# Below this many steps, each about one pixel of a SIMD stencil, waking a thread costs more than it saves.
+_WORK_PER_THREAD = 400_000
 
 
 def available_cores() -> int:
@@ -47,7 +47,7 @@ class Pool:
         for future in others:
             future.result()
 
-    def rows(self, kernel: Callable[..., Any], shape: tuple[int, ...], *args: Any) -> None:
-        """Cover the rows of a (Z, Y, X) volume, numbered z·Y + y, or of a (Y, X) plane."""
+    def rows(self, kernel: Callable[..., Any], shape: tuple[int, ...], *args: Any, effort: int = 1) -> None:
+        """Cover the rows of a (Z, Y, X) volume, numbered z·Y + y, or of a (Y, X) plane, at `effort` steps a pixel."""
         count = shape[0] * shape[1] if len(shape) == 3 else shape[0]
-        self.split(kernel, count, shape[-1], *args)
+        self.split(kernel, count, effort * shape[-1], *args)

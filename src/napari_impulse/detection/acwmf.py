@@ -6,7 +6,7 @@ counts 1, 3, 5 and 7 times.
 
 import numpy as np
 
-from ..jit import exact_kernel
+from ..jit import borrowed, exact_kernel
 from ..models.potentials import GREY_LEVELS
 from ..threads import Pool
 
@@ -46,6 +46,7 @@ def gather_neighbours(padded: np.ndarray, y: int, lines: np.ndarray) -> None:
 def _acwmf_rows(
     padded: np.ndarray, thresholds: np.ndarray, mad_factor: float, mask: np.ndarray, start: int, stop: int
 ) -> None:
+    padded, thresholds, mask = borrowed((padded, thresholds, mask))
     _, height, width = mask.shape
     ranked, spread = np.empty((8, width), np.float32), np.empty((8, width), np.float32)
     median, slack = np.empty(width, np.float32), np.empty(width, np.float32)
@@ -74,5 +75,5 @@ def acwmf(pixels: np.ndarray, pool: Pool, *, mad_factor: float, margin: float = 
     padded = np.pad(pixels, ((0, 0), (1, 1), (1, 1)), mode="reflect")
     thresholds = ((np.array(THRESHOLDS) + margin) / GREY_LEVELS + _TIE).astype(np.float32)
     mask = np.zeros(pixels.shape, bool)
-    pool.rows(_acwmf_rows, pixels.shape, padded, thresholds, mad_factor, mask.view(np.uint8))
+    pool.rows(_acwmf_rows, pixels.shape, padded, thresholds, mad_factor, mask.view(np.uint8), effort=10)
     return mask

@@ -7,7 +7,7 @@ one's. Whether a median is extreme follows from counts, so nothing needs sorting
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import borrowed, kernel
 from .counts import HIGH, LOW, count, window
 
 
@@ -16,6 +16,7 @@ def amf_rows(
     ends: np.ndarray, table: np.ndarray, max_radius: int, mask: np.ndarray, start: int, stop: int
 ) -> None:
     """Clear `mask` at the extreme pixels that the filter keeps."""
+    ends, table, mask = borrowed((ends, table, mask))
     depth, height, width = ends.shape
     for row in range(start, stop):
         z, y = divmod(row, height)

@@ -20,7 +20,7 @@ def extreme_candidates(
     table = np.empty((depth, height + 1, width + 1), np.int64)
     pool.split(tabulate, depth, height * width, ends, table)
     if max_window is not None:
-        pool.rows(amf_rows, pixels.shape, ends, table, max_window // 2, mask.view(np.uint8))
+        pool.rows(amf_rows, pixels.shape, ends, table, max_window // 2, mask.view(np.uint8), effort=15)
     if keep_saturated:
         mask &= ~truly_saturated(pixels, ends, table, pool)
     return mask

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..jit import exact_kernel
+from ..jit import borrowed, exact_kernel
 from ..threads import Pool
 from .counts import HIGH, LOW, MAX_RADIUS, contacts, count, flips, window
 
@@ -82,6 +82,7 @@ def _seed_rows(
     pixels: np.ndarray, ends: np.ndarray, table: np.ndarray, seeds: np.ndarray, start: int, stop: int
 ) -> None:
     """Store 1 + the radius within which like pixels are real, or leave 0."""
+    pixels, ends, table, seeds = borrowed((pixels, ends, table, seeds))
     _, height, width = ends.shape
     for row in range(start, stop):
         z, y = divmod(row, height)
@@ -125,6 +126,7 @@ def _grow_rows(
     ends: np.ndarray, table: np.ndarray, real: np.ndarray, grown: np.ndarray, start: int, stop: int
 ) -> None:
     """Extend plateaus to their rims: by a vote of the neighbours, which counts for less in dense noise."""
+    ends, table, real, grown = borrowed((ends, table, real, grown))
     _, height, width = ends.shape
     for row in range(start, stop):
         z, y = divmod(row, height)
@@ -148,12 +150,12 @@ def _grow_rows(
 def truly_saturated(pixels: np.ndarray, ends: np.ndarray, table: np.ndarray, pool: Pool) -> np.ndarray:
     """The extreme pixels that are part of the scene, judged plane by plane."""
     seeds = np.zeros_like(ends)
-    pool.rows(_seed_rows, ends.shape, pixels, ends, table, seeds)
+    pool.rows(_seed_rows, ends.shape, pixels, ends, table, seeds, effort=15)
     real = np.zeros_like(ends)
     if seeds.max() > 1:
         pool.split(_paint, len(ends), ends[0].size, ends, seeds, real)
         for _ in range(_GROWTH_STEPS):
             grown = real.copy()
-            pool.rows(_grow_rows, ends.shape, ends, table, real, grown)
+            pool.rows(_grow_rows, ends.shape, ends, table, real, grown, effort=5)
             real = grown
     return (real | seeds) != 0

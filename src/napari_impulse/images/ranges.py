@@ -69,7 +69,7 @@ def _impulses_pile_up(sample: np.ndarray, end: float, other_end: float) -> bool:
     if count < max(8, sample.size // 5000):
         return False
     levels, counts = np.unique(sample[np.isfinite(sample)], return_counts=True)
-    if len(levels) < 16 or count < 3 * (counts[1:4] if end < other_end else counts[-4:-1]).max():
+    if len(levels) < 16 or count < 3 * counts[1 if end < other_end else -2]:
         return False
     # Impulses strike beside pixels that are far from `end` as often as anywhere; clipped scenery does not.
     scenery = (sample != end) & (sample != other_end) & np.isfinite(sample)

@@ -1,6 +1,7 @@
 """An image together with the meaning of its axes and values, cut into blocks for the solvers."""
 
 import itertools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -28,6 +29,8 @@ ALPHA = Flag(
 SCENE_PARAMETERS = (CHANNEL_AXIS, SPATIAL_NDIM, VALUE_RANGE, ALPHA)
 
 Index = tuple[Any, ...]
+
+_PATCH, _PATCHES = 256, 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +105,33 @@ class Scene:
         return list(
             itertools.product(*map(range, leading), [slice(None)] if channels else range(n_channels), planes)
         )
+
+    def samples(self) -> list[np.ndarray]:
+        """Up to 16 patches of 0..1 pixels, spread over planes and places, for settling global choices.
+
+        Pixels without a value are NaN. However large the image, this reads at most a million pixels.
+        """
+        *planes, height, width = self.layout.arrange(self.array).shape
+        rows = min(height, max(_PATCH, _PATCH**2 // width))
+        columns = min(width, _PATCH**2 // rows)
+        grid = (*planes, math.ceil(height / rows), math.ceil(width / columns))
+        count = math.prod(grid)
+        # Steps of the golden ratio never fall in with the period of channels or rows.
+        chosen = (
+            range(count)
+            if count <= _PATCHES
+            else {int(k * 0.6180339887 % 1 * count) for k in range(_PATCHES)}
+        )
+        patches = []
+        for number in sorted(chosen):
+            *plane, i, j = (int(place) for place in np.unravel_index(number, grid))
+            top, left = min(i * rows, height - rows), min(j * columns, width - columns)
+            index = (*plane, slice(top, top + rows), slice(left, left + columns))
+            raw = self.part(self.array, index)
+            patch = self.scale.to_unit(raw)
+            patch[~np.isfinite(raw)] = np.nan
+            patches.append(patch)
+        return patches
 
     def part(self, array: Any, index: Index) -> np.ndarray:
         """The view of `array`, which has the image's shape, that lies under a block."""

@@ -17,6 +17,12 @@ def max_iter(default: int | None, help: str = "The most iterations to run.") -> 
     return Number("max_iter", default, help, low=1, integer=True, slider=(1, 100_000))
 
 
+def strength(default: float | None, help: str, slider: tuple[float, float]) -> Number:
+    """The regulariser's weight, on intensities scaled to 0..1."""
+    text = f"{help} Larger is smoother."
+    return Number("strength", default, text, low=1e-9, high=1e9, log=True, slider=slider, basic=True)
+
+
 def tol(default: float | None, help: str) -> Number:
     return Number("tol", default, help, low=0, high=1, log=True, slider=(1e-8, 1e-1))
 

@@ -6,10 +6,17 @@ from typing import Any
 from ..parameters import unknown_name
 from .auto import AUTO, AUTO_DETECTOR
 from .base import Method
+from .conjugate_gradient import CG, DESCENT_CG, WOLFE_CG
 from .detectors import ACWMF, AMF, EXTREMES
+from .nonconvex import NNDCL1, TV_L1, TV_SCAD
+from .relaxation import RELAXATION
+from .tsgv import TSGV
 from .two_phase import TWO_PHASE
 
-METHODS = {method.name: method for method in (AUTO, TWO_PHASE)}
+METHODS = {
+    method.name: method
+    for method in (AUTO, TWO_PHASE, RELAXATION, CG, DESCENT_CG, WOLFE_CG, TV_L1, TV_SCAD, NNDCL1, TSGV)
+}
 DETECTORS = {detector.name: detector for detector in (AUTO_DETECTOR, AMF, ACWMF, EXTREMES)}
 
 

@@ -10,7 +10,7 @@ from ..detection.acwmf import acwmf
 from ..detection.saturation import REACH
 from ..images.scene import Block, Scene
 from ..models.potentials import POTENTIALS, Potential
-from ..parameters import Choice, Number, Parameter, Values
+from ..parameters import Choice, Number, Parameter, Values, validate
 from ..solvers.iteration import Iterate, Outcome, Solver, stage
 from ..solvers.pyramid import smooth_fill
 from ..solvers.sweeps import sweep
@@ -18,8 +18,8 @@ from ..threads import Pool
 from .base import MASK, Method, Plan, Solution, Solving, max_iter, tol
 from .detectors import KEEP_SATURATED, MAD_FACTOR, MAX_WINDOW, find_amf
 
-SecondPhase = Callable[[np.ndarray, np.ndarray, Values, Pool], Solver]
-"""Fills the bad pixels, given the noisy ones and the mask, without writing to either."""
+SecondPhase = Callable[[Block, np.ndarray, Values, Pool], Solver]
+"""Fills the bad pixels, given the noisy block and the mask, without writing to either."""
 
 NOISE = Choice(
     "noise", "salt-pepper", "The kind of impulses, which decides the detector.",
@@ -42,12 +42,10 @@ def potential_of(values: Values) -> Potential:
     return Potential.named(values["potential"], values["edge_scale"], values["exponent"])
 
 
-def _fill(
-    second_phase: SecondPhase, pixels: np.ndarray, bad: np.ndarray, values: Values, pool: Pool
-) -> Solver:
+def _fill(second_phase: SecondPhase, block: Block, bad: np.ndarray, values: Values, pool: Pool) -> Solver:
     if bad.all() or not bad.any():
-        return Outcome(pixels)
-    return (yield from second_phase(pixels, bad, values, pool))
+        return Outcome(block.pixels)
+    return (yield from second_phase(block, bad, values, pool))
 
 
 def _solve(second_phase: SecondPhase, block: Block, values: Values, pool: Pool) -> Solving:
@@ -55,7 +53,7 @@ def _solve(second_phase: SecondPhase, block: Block, values: Values, pool: Pool) 
         found = block.overlays["mask"] if "mask" in block.overlays else find_amf(block, values, pool)
         bad = block.with_invalid(found)
         yield Iterate(fraction=0.1)
-        return Solution(bad, (yield from stage(_fill(second_phase, block.pixels, bad, values, pool), 0.1, 1)))
+        return Solution(bad, (yield from stage(_fill(second_phase, block, bad, values, pool), 0.1, 1)))
     # Chan, Hu and Nikolova (2004): thresholds fall from pass to pass, so that the plainest
     # impulses are gone before subtler ones are judged by their neighbours.
     bad, outcome = block.with_invalid(np.zeros(block.pixels.shape, bool)), Outcome(block.pixels)
@@ -63,17 +61,29 @@ def _solve(second_phase: SecondPhase, block: Block, values: Values, pool: Pool) 
     for done in range(passes):
         margin = _MARGIN_PER_PASS * (passes - 1 - done)
         bad = bad | acwmf(outcome.pixels, pool, mad_factor=values["mad_factor"], margin=margin)
-        filling = _fill(second_phase, block.pixels, bad, values, pool)
+        filling = _fill(second_phase, block, bad, values, pool)
         outcome = yield from stage(filling, done / passes, (done + 1) / passes)
     return Solution(bad, outcome)
 
 
+def prefilter(block: Block, noise: str, pool: Pool) -> Solving:
+    """The default two-phase restoration, as other methods' starting point."""
+    values = validate(TWO_PHASE.parameters, {"noise": noise}, "two-phase")
+    return _solve(_by_sweeps, block, values, pool)
+
+
 def two_phase_method(
-    name: str, title: str, description: str, second_phase: SecondPhase, parameters: tuple[Parameter, ...]
+    name: str,
+    title: str,
+    description: str,
+    second_phase: SecondPhase,
+    parameters: tuple[Parameter, ...],
+    check: Callable[[Values], None] = lambda values: None,
 ) -> Method:
     """A method of the family. `parameters` are the solver's, and may redeclare the shared ones."""
 
     def plan(scene: Scene, values: Values) -> Plan:
+        check(values)
         found = "the given mask" if values["mask"] is not None else f"the {values['noise']} candidates"
         reach = REACH + _FILL_REACH
         return Plan(values, partial(_solve, second_phase), f"{title} filled {found}.", reach)
@@ -83,8 +93,8 @@ def two_phase_method(
     return Method(name, title, description, tuple(declared.values()), plan)
 
 
-def _by_sweeps(pixels: np.ndarray, bad: np.ndarray, values: Values, pool: Pool) -> Solver:
-    start = smooth_fill(pixels, bad, pool)
+def _by_sweeps(block: Block, bad: np.ndarray, values: Values, pool: Pool) -> Solver:
+    start = smooth_fill(block.pixels, bad, pool)
     return sweep(start, bad, potential_of(values), values["max_iter"], values["tol"], pool)
 
 

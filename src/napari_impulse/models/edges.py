@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import borrowed, kernel
 from ..threads import Pool
-from .potentials import Potential, weigh_edges
+from .potentials import LOG_COSH, POWER, Potential, weigh_edges
 
 
 @kernel
@@ -21,6 +21,7 @@ def _weigh_rows(
     start: int,
     stop: int,
 ) -> None:
+    u, bad, busy, across, down, deep, sums = borrowed((u, bad, busy, across, down, deep, sums))
     depth, height, _ = u.shape
     for row in range(start, stop):
         z, y = divmod(row, height)
@@ -59,7 +60,8 @@ class EdgeModel:
         return self.bad, self.busy, self.across, self.down, self.deep
 
     def evaluate(self, u: np.ndarray) -> float:
-        self.pool.rows(_weigh_rows, u.shape, *self.potential, u, *self.grid, self._sums)
+        effort = 30 if self.potential.kind in (LOG_COSH, POWER) else 1  # these have no SIMD form
+        self.pool.rows(_weigh_rows, u.shape, *self.potential, u, *self.grid, self._sums, effort=effort)
         return float(self._sums.sum())
 
 
@@ -76,38 +78,27 @@ def pull_on_row(
 ) -> None:
     """Σ w·(neighbour − u), which is minus the gradient, and Σ w, for each pixel of a row."""
     depth, height, width = u.shape
-    line = u[z, y]
-    _pull_between(
-        line, u[z, max(y - 1, 0)], u[z, min(y + 1, height - 1)], down[z, y], down[z, y + 1], pull, stiffness
-    )
-    sides = across[z, y]
-    before, after, inner = line[:-1], line[1:], sides[1:-1]
-    shifted = pull[1:]
-    for x in range(width - 1):
-        pull[x] += inner[x] * (after[x] - before[x])
-    for x in range(width - 1):
-        shifted[x] += inner[x] * (before[x] - after[x])
-    right = sides[1:]
-    for x in range(width):
-        stiffness[x] += sides[x] + right[x]
+    line, above, below = u[z, y], u[z, max(y - 1, 0)], u[z, min(y + 1, height - 1)]
+    sides, w_above, w_below = across[z, y], down[z, y], down[z, y + 1]
+    one = np.uint64(1)  # unsigned indices spare the test for negative ones, which hinders SIMD
+    for i in range(one, np.uint64(width - 1)):
+        here, left, right, up, under = line[i], sides[i], sides[i + one], w_above[i], w_below[i]
+        stiffness[i] = left + right + up + under
+        vertical = up * (above[i] - here) + under * (below[i] - here)
+        pull[i] = left * (line[i - one] - here) + right * (line[i + one] - here) + vertical
+    for x in (0, width - 1):
+        here, left, right, up, under = line[x], sides[x], sides[x + 1], w_above[x], w_below[x]
+        before, after = line[max(x - 1, 0)], line[min(x + 1, width - 1)]
+        stiffness[x] = left + right + up + under
+        pull[x] = (
+            left * (before - here)
+            + right * (after - here)
+            + up * (above[x] - here)
+            + under * (below[x] - here)
+        )
     if depth > 1:
         front, back = u[max(z - 1, 0), y], u[min(z + 1, depth - 1), y]
         w_front, w_back = deep[z, y], deep[z + 1, y]
         for x in range(width):
             pull[x] += w_front[x] * (front[x] - line[x]) + w_back[x] * (back[x] - line[x])
             stiffness[x] += w_front[x] + w_back[x]
-
-
-@kernel
-def _pull_between(
-    line: np.ndarray,
-    above: np.ndarray,
-    below: np.ndarray,
-    w_above: np.ndarray,
-    w_below: np.ndarray,
-    pull: np.ndarray,
-    stiffness: np.ndarray,
-) -> None:
-    for x in range(len(line)):
-        pull[x] = w_above[x] * (above[x] - line[x]) + w_below[x] * (below[x] - line[x])
-        stiffness[x] = w_above[x] + w_below[x]

@@ -30,12 +30,21 @@ class Potential(NamedTuple):
         kind = POTENTIALS.index(name)
         return cls(kind, exponent if kind == POWER else edge_scale / GREY_LEVELS)
 
-    @property
-    def max_curvature(self) -> float:
-        """sup φ'' on 0..1. The power has none; its weight at the floor stands in."""
-        if self.kind == POWER:
-            return self.shape * float(_POWER_FLOOR) ** (self.shape - 2) * GREY_LEVELS
-        return 1 / self.shape
+
+@kernel
+def slope_and_curvature(kind: int, shape: float, t: float) -> tuple[float, float]:
+    """φ'(t) and φ''(t)."""
+    if kind == SQRT:
+        inverse = 1 / math.sqrt(t * t + shape * shape)
+        return t * inverse, shape * shape * inverse**3
+    if kind == HUBER:
+        return (t / shape, 1 / shape) if abs(t) <= shape else (math.copysign(1.0, t), 0.0)
+    if kind == LOG_COSH:
+        slope = math.tanh(t / shape)
+        return slope, (1 - slope * slope) / shape
+    size = abs(t) * GREY_LEVELS
+    weight = shape * max(size, float(_POWER_FLOOR)) ** (shape - 2) * GREY_LEVELS
+    return weight * t, weight * (shape - 1 if size > _POWER_FLOOR else 1.0)
 
 
 @kernel
@@ -51,7 +60,7 @@ def weigh_edges(
     """For a line of edges with t = a − b: store φ'(t)/t, and sum φ(t) over those that touch a bad pixel."""
     s = np.float32(shape)
     zero, half, one = np.float32(0), np.float32(0.5), np.float32(1)
-    total: Any = 0.0
+    total: Any = zero
     if kind == SQRT:
         for i in range(len(a)):
             t = a[i] - b[i]
@@ -70,7 +79,7 @@ def weigh_edges(
                 x = max(abs(a[i] - b[i]) / shape, 1e-4)
                 decay = math.exp(-2 * x)
                 weight[i] = (1 - decay) / ((1 + decay) * x * shape)
-                total += shape * (x + math.log(0.5 + 0.5 * decay))
+                total += np.float32(shape * (x + math.log(0.5 + 0.5 * decay)))
     else:
         levels = np.float32(GREY_LEVELS)
         for i in range(len(a)):
@@ -81,4 +90,4 @@ def weigh_edges(
                 # Below the floor, the parabola that meets the power with the same slope.
                 parabola = half * s * t * t + (one - half * s) * _POWER_FLOOR * _POWER_FLOOR
                 total += slope * (t * t if t >= _POWER_FLOOR else parabola) / levels
-    return total
+    return float(total)

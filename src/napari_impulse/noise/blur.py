@@ -5,6 +5,12 @@ from scipy import ndimage
 
 from ..parameters import Choice, Number, Picture, Values
 
+BOUNDARY = Choice(
+    "boundary",
+    "open",
+    "'open' suits real images, whose scene goes on past the border; 'periodic' wraps round, as in the papers.",
+    options=("open", "periodic"),
+)
 BLUR_PARAMETERS = (
     Choice("blur", "none", "A built-in blur kernel.", options=("none", "gaussian", "average", "disk", "motion")),
     Number("blur_size", 9, "The built-in kernel's width, in pixels.", low=1, high=255, integer=True, odd=True,
@@ -14,8 +20,7 @@ BLUR_PARAMETERS = (
     Number("blur_angle", 0.0, "The direction of motion, in degrees anticlockwise from the rows.", low=-180,
            high=180),
     Picture("psf", None, "A blur kernel of your own, 2D or 3D, centred at shape // 2. It is scaled to sum to 1."),
-    Choice("boundary", "open", "'open' suits real images, whose scene goes on past the border; 'periodic' wraps "
-           "round, as in the papers.", options=("open", "periodic")),
+    BOUNDARY,
 )  # fmt: skip
 _SUBPIXELS = 15
 

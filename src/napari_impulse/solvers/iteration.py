@@ -53,6 +53,16 @@ def finish(generator: Generator[object, None, T]) -> T:
             return stop.value
 
 
+def quietly(generator: Generator[Iterate, None, T], fraction: float = 0.0) -> Generator[Iterate, None, T]:
+    """Pass on the pauses of preparatory work, whose iterations are not the method's own."""
+    while True:
+        try:
+            step = next(generator)
+        except StopIteration as done:
+            return done.value
+        yield Iterate(step.pixels, None, fraction)
+
+
 def stage(generator: Generator[Iterate, None, T], start: float, stop: float) -> Generator[Iterate, None, T]:
     """Pass on `generator` as the part of a longer job that lies between two fractions."""
     while True:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import borrowed, kernel
 from ..threads import Pool
 
 
@@ -11,6 +11,7 @@ def _average_rows(
     values: np.ndarray, holes: np.ndarray, out: np.ndarray, left_open: np.ndarray, start: int, stop: int
 ) -> None:
     """Give each hole the weighted mean of the known pixels in its 3×3 window, where there are any."""
+    values, holes, out, left_open = borrowed((values, holes, out, left_open))
     _, height, width = values.shape
     zero, one, two = np.float32(0), np.float32(1), np.float32(2)
     total, weight = np.zeros(width + 2, np.float32), np.zeros(width + 2, np.float32)

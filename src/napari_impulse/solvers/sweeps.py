@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import borrowed, kernel
 from ..models.edges import EdgeModel, pull_on_row
 from ..models.potentials import GREY_LEVELS, Potential
 from ..threads import Pool
@@ -28,6 +28,7 @@ def _relax_rows(
     start: int,
     stop: int,
 ) -> None:
+    u, bad, busy, across, down, deep = borrowed((u, bad, busy, across, down, deep))
     _, height, width = u.shape
     pull, stiffness = np.empty(width, np.float32), np.empty(width, np.float32)
     factors = np.zeros(width + 1, np.float32)

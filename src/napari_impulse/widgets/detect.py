@@ -3,13 +3,11 @@
 from collections.abc import Generator
 from typing import Any
 
-from magicgui.widgets import ComboBox
-
 from ..methods import engine
 from ..methods.registry import DETECTORS
 from . import appearance
 from .base import TaskWidget
-from .form import Form
+from .form import FormChoice
 from .outputs import Output, publish
 from .parts import labelled
 from .scores import detection_status
@@ -21,20 +19,13 @@ class DetectWidget(TaskWidget):
         super().__init__(
             napari_viewer, "Detect", "Marks the pixels that look like impulses, and changes nothing."
         )
-        self.detector = ComboBox(choices=list(DETECTORS), name="detector")
-        self.forms = {name: Form(d.parameters, self.viewer, self.lifetime) for name, d in DETECTORS.items()}
-        self.arrange(labelled(self.image, self.detector), *self.forms.values())
-        self.detector.changed.connect(self._show_form)
-        self._show_form()
-
-    def _show_form(self) -> None:
-        self.detector.tooltip = DETECTORS[self.detector.value].description
-        for name, form in self.forms.items():
-            form.native.setVisible(name == self.detector.value)
+        options = {name: detector.parameters for name, detector in DETECTORS.items()}
+        self.detector = FormChoice("detector", options, self.viewer, self.lifetime)
+        self.arrange(labelled(self.image), self.detector)
 
     def run(self) -> None:
         source, name = Source.of(self.image.value), self.detector.value
-        arguments, inputs = self.forms[name].arguments(source), self.forms[name].layers()
+        arguments, inputs = self.detector.form.arguments(source), self.detector.form.layers()
 
         def work() -> Generator[engine.Step, None, tuple[Output, str]]:
             result = yield from engine.run(DETECTORS[name], source.pixels, arguments)

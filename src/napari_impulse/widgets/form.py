@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from magicgui.widgets import ComboBox
+
 from ..parameters import Parameter, Picture, Values
 from .controls import NumberControl, control_for
 from .lifetime import Lifetime
@@ -13,12 +15,19 @@ from .sources import Source
 class Form:
     """The basic parameters up front, and the rest folded away."""
 
-    def __init__(self, parameters: Sequence[Parameter], viewer: Any, lifetime: Lifetime, *extra: Any) -> None:
+    def __init__(
+        self,
+        parameters: Sequence[Parameter],
+        viewer: Any,
+        lifetime: Lifetime,
+        *extra: Any,
+        title: str = "More options",
+    ) -> None:
         self.parameters = {parameter.name: parameter for parameter in parameters}
         self.controls = {p.name: control_for(p, viewer, lifetime) for p in parameters}
         basic = [self.controls[p.name] for p in parameters if p.basic]
         others = [self.controls[p.name] for p in parameters if not p.basic]
-        self.more = folded("More options", labelled(*extra, *others))
+        self.more = folded(title, labelled(*extra, *others))
         self.native = column(labelled(*basic), self.more)
 
     def __getitem__(self, name: str) -> Any:
@@ -57,3 +66,28 @@ class Form:
         for name, control in self.controls.items():
             if isinstance(control, NumberControl) and name not in ("channel_axis", "seed"):
                 control.suggest(resolved.get(name))
+
+
+class FormChoice:
+    """A list of names, and below it the form of the chosen one."""
+
+    def __init__(
+        self, label: str, options: Mapping[str, Sequence[Parameter]], viewer: Any, lifetime: Lifetime
+    ) -> None:
+        self.choice = ComboBox(choices=list(options), name=label, tooltip=f"Which {label} to use.")
+        self.forms = {name: Form(parameters, viewer, lifetime) for name, parameters in options.items()}
+        self.native = column(labelled(self.choice), *self.forms.values())
+        self.choice.changed.connect(self._show_form)
+        self._show_form()
+
+    @property
+    def value(self) -> str:
+        return str(self.choice.value)
+
+    @property
+    def form(self) -> Form:
+        return self.forms[self.value]
+
+    def _show_form(self) -> None:
+        for name, form in self.forms.items():
+            form.native.setVisible(name == self.value)

@@ -1,0 +1,109 @@
+"""Periodic convolution and its adjoint, by whichever of direct sums and transforms is cheaper."""
+
+import numpy as np
+
+from ..jit import borrowed, kernel
+from ..threads import Pool
+from .fourier import Spectrum
+
+_MAX_DIRECT_TAPS = 100
+
+
+@kernel
+def _wrap_rows(source: np.ndarray, out: np.ndarray, start: int, stop: int) -> None:
+    """Copy `source` into the middle of the wider `out`, and continue it periodically on both sides."""
+    source, out = borrowed((source, out))
+    _, height, width = source.shape
+    reach = (out.shape[2] - width) // 2
+    for row in range(start, stop):
+        z, y = divmod(row, height)
+        line, target, middle = source[z, y], out[z, y], out[z, y, reach:]
+        for x in range(width):
+            middle[x] = line[x]
+        for x in range(reach):
+            target[reach - 1 - x], middle[width + x] = middle[width - 1 - x], target[reach + x]
+
+
+@kernel
+def _correlate_rows(
+    source: np.ndarray, offsets: np.ndarray, weights: np.ndarray, out: np.ndarray, start: int, stop: int
+) -> None:
+    """Three taps a pass, since a pass costs more than its arithmetic. Offsets in Z and Y wrap."""
+    source, offsets, weights, out = borrowed((source, offsets, weights, out))
+    depth, height, width = out.shape
+    flat, stride = source.ravel(), source.shape[2]
+    places = np.empty(len(weights), np.uint64)
+    for row in range(start, stop):
+        z, y = divmod(row, height)
+        for tap in range(len(weights)):
+            k, j = z + offsets[tap, 0], y + offsets[tap, 1]
+            places[tap] = (
+                (k - depth * (k >= depth)) * height + j - height * (j >= height)
+            ) * stride + offsets[tap, 2]
+        target = out[z, y]
+        target[:] = 0
+        for tap in range(0, len(weights), 3):
+            a, b, c = places[tap], places[tap + 1], places[tap + 2]
+            wa, wb, wc = weights[tap], weights[tap + 1], weights[tap + 2]
+            for x in range(np.uint64(width)):
+                target[x] += wa * flat[a + x] + wb * flat[b + x] + wc * flat[c + x]
+
+
+class _Pass:
+    """Correlation with one small kernel."""
+
+    def __init__(self, taps: np.ndarray, shape: tuple[int, ...]) -> None:
+        places, radii = np.argwhere(taps), np.array(taps.shape) // 2
+        spare = -len(places) % 3
+        self._weights = np.pad(taps[taps != 0], (0, spare)).astype(np.float32)
+        self._offsets = np.pad(places, ((0, spare), (0, 0)))
+        self._offsets[:, :2] = (self._offsets[:, :2] - radii[:2]) % shape[:2]
+        self._wide = np.empty((*shape[:2], shape[2] + 2 * radii[2]), np.float32) if radii[2] else None
+        self._out = np.empty(shape, np.float32)
+
+    def __call__(self, array: np.ndarray, pool: Pool) -> np.ndarray:
+        if self._wide is not None:
+            pool.rows(_wrap_rows, array.shape, array, self._wide)
+        source = array if self._wide is None else self._wide
+        pool.rows(
+            _correlate_rows,
+            array.shape,
+            source,
+            self._offsets,
+            self._weights,
+            self._out,
+            effort=1 + len(self._weights) // 9,
+        )
+        return self._out
+
+
+def _factors(psf: np.ndarray) -> list[np.ndarray]:
+    """One kernel per axis if their product is `psf`, as for average and Gaussian blurs; else `psf` itself."""
+    lines = [psf.sum(axis=tuple({0, 1, 2} - {axis}), keepdims=True) for axis in range(3)]
+    if np.abs(lines[0] * lines[1] * lines[2] - psf).max() <= 1e-7 * np.abs(psf).max():
+        return [line for line in lines if line.size > 1] or [psf]
+    return [psf]
+
+
+class Convolution:
+    """K, for a centred kernel that sums to 1. Results are valid until the next call."""
+
+    def __init__(self, psf: np.ndarray, spectrum: Spectrum, pool: Pool) -> None:
+        self._spectrum, self._pool = spectrum, pool
+        self.eigenvalues = spectrum.of_kernel(psf).astype(np.complex64)
+        self._conjugate = self.eigenvalues.conj()
+        factors = _factors(psf)
+        direct = sum(map(np.count_nonzero, factors)) <= _MAX_DIRECT_TAPS
+        self._forth = [_Pass(np.flip(factor), spectrum.shape) for factor in factors if direct]
+        self._back = [_Pass(factor, spectrum.shape) for factor in factors if direct]
+
+    def __call__(self, array: np.ndarray) -> np.ndarray:
+        return self._apply(self._forth, self.eigenvalues, array)
+
+    def adjoint(self, array: np.ndarray) -> np.ndarray:
+        return self._apply(self._back, self._conjugate, array)
+
+    def _apply(self, passes: list[_Pass], eigenvalues: np.ndarray, array: np.ndarray) -> np.ndarray:
+        for correlate in passes:
+            array = correlate(array, self._pool)
+        return array if passes else self._spectrum.apply(eigenvalues, array)

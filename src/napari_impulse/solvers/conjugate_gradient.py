@@ -1,0 +1,50 @@
+"""The one nonlinear conjugate-gradient loop. Direction rule, step rule and potential plug in."""
+
+import math
+
+from .directions import STEEPEST, Coefficients, Products, Rule
+from .iteration import Iterate, Outcome, Solver, fraction_done, stage
+from .line import Line
+from .steps import StepRule
+from .stopping import distance
+
+_FLAT_GRADIENT = 1e-6
+# A search that fails along a gradient this small, per candidate, has met the limit of float32.
+_ROUNDING_GRADIENT = 2e-3
+
+
+def _next_direction(rule: Rule, products: Products) -> Coefficients:
+    try:
+        coefficients = rule(products)
+    except ZeroDivisionError:
+        return STEEPEST
+    return coefficients if all(abs(c) < 1e12 for c in coefficients) else STEEPEST
+
+
+def conjugate_gradient(
+    line: Line, rule: Rule, search: StepRule, *, stopping: str, max_iter: int, tol: float, r: float = 0.0
+) -> Solver:
+    coefficients, first_value, done = STEEPEST, line.value, 0.0
+    for iteration in range(1, max_iter + 1):
+        if math.sqrt(line.gg) <= _FLAT_GRADIENT:
+            return Outcome(line.u, evaluations=line.evaluations)
+        line.turn(coefficients)
+        found = line.slope < 0 and (yield from stage(search(line), done, done))
+        if not found and coefficients != STEEPEST:  # the rule's direction does not descend: restart
+            line.turn(STEEPEST)
+            found = yield from stage(search(line), done, done)
+        if not found:
+            flat = line.gg <= _ROUNDING_GRADIENT**2 * int(line.model.bad.sum())
+            return Outcome(line.u, "converged" if flat else "stalled", line.evaluations)
+        g0g0, g0d, drop = line.gg, line.slope, line.value - line.trial_value
+        line.accept()
+        if not line.value <= 2 * first_value:
+            return Outcome(line.u, "diverged", line.evaluations)
+        left = distance(stopping, drop, line.value, line.last_move, line.norm, line.gg)
+        done = fraction_done(iteration, max_iter, left, tol)
+        yield Iterate(line.u, line.value, done)
+        if left <= tol:
+            return Outcome(line.u, evaluations=line.evaluations)
+        products = Products(line.gg, g0g0, line.gy, line.yy, line.gd, g0d, drop / line.trial_step, r)
+        coefficients = _next_direction(rule, products)
+    return Outcome(line.u, "max-iter", line.evaluations)

@@ -1,0 +1,77 @@
+"""Algorithm 1 of Zhang et al.: a difference-of-convex loop round ADMM. The problem plugs in."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..models.penalties import L1, Penalty
+from .iteration import Iterate, Outcome, Solver, fraction_done
+
+DUAL_STEP = 1.618
+"""α of (23)."""
+
+
+@dataclass(frozen=True)
+class Splitting:
+    """The weights of (20) and of its augmented Lagrangian."""
+
+    mu: float
+    beta_w: float
+    beta_z: float
+    beta_d: float = 0.0
+    eta: float = 0.0
+    l1_proximal: bool = True
+
+
+class Subproblem(Protocol):
+    """The convex problem (20), with ADMM's state."""
+
+    @property
+    def pixels(self) -> np.ndarray: ...
+
+    def linearise(self, data: Penalty, regulariser: Penalty) -> None:
+        """Take p, q and u_k from the current point, and reset the multipliers."""
+
+    def step(self) -> tuple[float, float]:
+        """Do (21) to (23). Return the nonconvex objective at the point left, and the relative change."""
+
+
+def dca(
+    problem: Subproblem,
+    data_penalty: Callable[[int], Penalty],
+    regulariser: Penalty,
+    *,
+    outer_iter: int,
+    inner_iter: int,
+    max_iter: int,
+    tol: float,
+    convex_first: bool = False,
+) -> Solver:
+    """`data_penalty` gives the penalty of each outer iteration, counted from 1.
+
+    With `convex_first` the first round takes p = q = 0, for a starting point that says nothing about either.
+    """
+    total, change, first, objective = 0, math.inf, 0.0, 0.0
+    for outer in range(outer_iter):
+        if convex_first and outer == 0 < outer_iter - 1:
+            problem.linearise(Penalty(L1), Penalty(L1))
+        else:
+            problem.linearise(data_penalty(outer + 1), regulariser)
+        for inner in range(1, inner_iter + 1):
+            if total == max_iter:
+                return Outcome(problem.pixels, "max-iter")
+            objective, change = problem.step()
+            if not math.isfinite(objective + change):
+                return Outcome(problem.pixels, "diverged")
+            total, first = total + 1, first or objective
+            done = (outer + fraction_done(inner, inner_iter, change, tol)) / outer_iter
+            yield Iterate(problem.pixels, objective, max(done, total / max_iter))
+            # With the multipliers at zero, the first step barely moves whether or not it is near the end.
+            if change < tol and inner > 1:
+                break
+    if objective > 2 * first + 1e-3 * problem.pixels.size:
+        return Outcome(problem.pixels, "diverged")
+    return Outcome(problem.pixels, "converged" if change < tol else "max-iter")

@@ -1,0 +1,274 @@
+"""The accelerated operator splitting of Wu, Su and Zhang (Algorithms 1 and 2), on one plane.
+
+Every field has a border of ghost pixels that expresses the boundary, so the kernels see none.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..jit import borrowed, kernel
+from ..models.fourier import Spectrum
+from ..models.scaling import Scaling, apply_scaling
+from ..threads import Pool
+from .iteration import Iterate, Outcome, Solver, fraction_done
+
+# The fields: u and ψ at step n; everything at step n + ½; and the extrapolations (4.9).
+U, PSI, U_HALF, V_HALF, PSI_HALF, PX_HALF, PY_HALF, H_HALF = range(8)
+XX, XY, YX, YY = range(4)
+PX_BAR, PY_BAR, XX_BAR, XY_BAR, YY_BAR, _FIELDS = range(H_HALF + 4, H_HALF + 10)
+_ZERO, _ONE, _TWO, _TINY = np.float32(0), np.float32(1), np.float32(2), np.float32(1e-30)
+
+
+@dataclass(frozen=True)
+class Model:
+    strength: float
+    scaling: Scaling
+    divergence: bool
+    """(2.2) in place of (2.1)."""
+    squared_data: bool
+    """p = 2 in place of p = 1."""
+
+
+@kernel
+def _derivatives(u: np.ndarray, y: int, out: np.ndarray) -> None:
+    """p and H of a row: out[0] to out[4] get ∂x, ∂y, ∂xx, ∂xy and ∂yy."""
+    left, here, right, up, down, corner = u[y], u[y, 1:], u[y, 2:], u[y - 1, 1:], u[y + 1, 1:], u[y + 1, 2:]
+    px, py, xx, xy, yy = out[0], out[1], out[2], out[3], out[4]
+    for x in range(len(px)):
+        px[x], py[x] = right[x] - here[x], down[x] - here[x]
+    for x in range(len(px)):
+        xx[x] = px[x] - here[x] + left[x]
+    for x in range(len(px)):
+        xy[x], yy[x] = corner[x] - down[x] - px[x], py[x] - here[x] + up[x]
+
+
+@kernel
+def _scale_rows(fields: np.ndarray, scaling: tuple[int, float, float], start: int, stop: int) -> None:
+    (fields,) = borrowed((fields,))
+    for y in range(start + 1, stop + 1):
+        here, right, down, psi = (
+            fields[U, y, 1:],
+            fields[U, y, 2:],
+            fields[U, y + 1, 1:],
+            fields[PSI, y, 1:-1],
+        )
+        for x in range(len(psi)):
+            psi[x] = (right[x] - here[x]) ** 2 + (down[x] - here[x]) ** 2
+        apply_scaling(scaling[0], scaling[1], scaling[2], psi)
+
+
+@kernel
+def _gradient_rows(
+    fields: np.ndarray,
+    scaling: tuple[int, float, float],
+    divergence: bool,
+    threshold: float,
+    inertia: float,
+    carry: float,
+    sums: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """The regulariser at step n, and (4.11)."""
+    fields, sums = borrowed((fields, sums))
+    width = fields.shape[2] - 2
+    lines = np.empty((8, width), np.float32)
+    px, py, xx, xy, yy, gx, gy, keep = (
+        lines[0],
+        lines[1],
+        lines[2],
+        lines[3],
+        lines[4],
+        lines[5],
+        lines[6],
+        lines[7],
+    )
+    cut, t, t_in = np.float32(threshold), np.float32(inertia), np.float32(carry)
+    for y in range(start + 1, stop + 1):
+        _derivatives(fields[U], y, lines)
+        psi, right, down = fields[PSI, y, 1:], fields[PSI, y, 2:], fields[PSI, y + 1, 1:]
+        for x in range(width):
+            gx[x], gy[x] = right[x] - psi[x], down[x] - psi[x]
+        total = _ZERO
+        for x in range(width):
+            a, d = px[x] * gx[x] + psi[x] * xx[x], py[x] * gy[x] + psi[x] * yy[x]
+            b, c = px[x] * gy[x] + psi[x] * xy[x], py[x] * gx[x] + psi[x] * xy[x]
+            total += abs(a + d) if divergence else np.sqrt(a * a + b * b + c * c + d * d)
+        sums[0, y - 1] = total
+        hx, hy, psi_half = fields[PX_HALF, y, 1:], fields[PY_HALF, y, 1:], fields[PSI_HALF, y, 1:-1]
+        for x in range(width):
+            size = (px[x] + t_in * (px[x] - hx[x])) ** 2 + (py[x] + t_in * (py[x] - hy[x])) ** 2
+            keep[x] = max(_ONE - cut * np.sqrt((gx[x] * gx[x] + gy[x] * gy[x]) / (size + _TINY)), _ZERO)
+        for p, half, bar in ((px, hx, fields[PX_BAR, y, 1:]), (py, hy, fields[PY_BAR, y, 1:])):
+            for x in range(width):
+                new = keep[x] * (p[x] + t_in * (p[x] - half[x]))
+                half[x], bar[x] = new, new + t * (new - p[x])
+        for x in range(width):
+            psi_half[x] = hx[x] * hx[x] + hy[x] * hy[x]
+        apply_scaling(scaling[0], scaling[1], scaling[2], psi_half)
+
+
+@kernel
+def _hessian_rows(
+    fields: np.ndarray,
+    divergence: bool,
+    threshold: float,
+    inertia: float,
+    carry: float,
+    start: int,
+    stop: int,
+) -> None:
+    """(4.12), as H̄ less a share of M = B + ψ·H̄. The divergence form shrinks M's trace alone."""
+    (fields,) = borrowed((fields,))
+    width = fields.shape[2] - 2
+    lines, m = np.empty((6, width), np.float32), np.empty((4, width), np.float32)
+    share, m0, m1, m2, m3 = lines[5], m[XX], m[XY], m[YX], m[YY]
+    cut, t, t_in = np.float32(threshold), np.float32(inertia), np.float32(carry)
+    for y in range(start + 1, stop + 1):
+        _derivatives(fields[U], y, lines)
+        psi = fields[PSI_HALF, y, 1:]
+        for part in range(4):
+            p = fields[PX_HALF if part < 2 else PY_HALF, y, 1:]
+            beyond = fields[PSI_HALF, y + 1, 1:] if part & 1 else fields[PSI_HALF, y, 2:]
+            h, half, target = lines[2 + (part + 1) // 2], fields[H_HALF + part, y, 1:], m[part]
+            for x in range(width):
+                half[x] = h[x] + t_in * (h[x] - half[x])
+            for x in range(width):
+                target[x] = p[x] * (beyond[x] - psi[x]) + psi[x] * half[x]
+        if divergence:
+            for x in range(width):
+                m0[x] = m3[x] = (m0[x] + m3[x]) / _TWO
+            m[XY : YX + 1] = 0
+        for x in range(width):
+            size = abs(m0[x]) if divergence else np.sqrt(m0[x] ** 2 + m1[x] ** 2 + m2[x] ** 2 + m3[x] ** 2)
+            share[x] = min(cut * psi[x] / (size + _TINY), _ONE / psi[x])
+        for part in range(4):
+            half, source = fields[H_HALF + part, y, 1:], m[part]
+            for x in range(width):
+                half[x] -= share[x] * source[x]
+        for part, h, bar in ((XX, lines[2], fields[XX_BAR, y, 1:]), (YY, lines[4], fields[YY_BAR, y, 1:])):
+            half = fields[H_HALF + part, y, 1:]
+            for x in range(width):
+                bar[x] = half[x] + t * (half[x] - h[x])
+        xy, yx, h, bar = (
+            fields[H_HALF + XY, y, 1:],
+            fields[H_HALF + YX, y, 1:],
+            lines[3],
+            fields[XY_BAR, y, 1:],
+        )
+        for x in range(width):
+            bar[x] = (_ONE + t) * (xy[x] + yx[x]) - _TWO * t * h[x]
+
+
+@kernel
+def _assemble_rows(
+    fields: np.ndarray,
+    data: np.ndarray,
+    trust: np.ndarray,
+    squared: bool,
+    gamma: float,
+    inertia: float,
+    carry: float,
+    out: np.ndarray,
+    sums: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """The data term at step n; (4.10), or (4.21) and (4.22); and the right-hand side of (4.13) or (4.23), over γ."""
+    fields, data, trust, out, sums = borrowed((fields, data, trust, out, sums))
+    width = out.shape[1]
+    step, t, t_in = np.float32(1 / gamma), np.float32(inertia), np.float32(carry)
+    for y in range(start + 1, stop + 1):
+        u, f, w, target = fields[U, y, 1:], data[y - 1], trust[y - 1], out[y - 1]
+        u_half, v_half = fields[U_HALF, y, 1:], fields[V_HALF, y, 1:]
+        total = _ZERO
+        for x in range(width):
+            misfit = abs(u[x] - f[x])
+            total += min(w[x], _ONE) * (misfit * misfit / _TWO if squared else misfit)
+        sums[1, y - 1] = total
+        for x in range(width):
+            pull = step * w[x] if squared else _ZERO
+            new = (u[x] + t_in * (u[x] - u_half[x]) + pull * f[x]) / (_ONE + pull)
+            u_half[x], target[x] = new, new + t * (new - u[x])
+        if not squared:
+            for x in range(width):
+                v = u[x] - f[x]
+                bar, limit = v + t_in * (v - v_half[x]), step * w[x]
+                new = bar - min(max(bar, -limit), limit)
+                v_half[x] = new
+                target[x] += f[x] + new + t * (new - v)
+        px, py, py_up = fields[PX_BAR, y], fields[PY_BAR, y, 1:], fields[PY_BAR, y - 1, 1:]
+        xx, yy, yy_up, yy_down = (
+            fields[XX_BAR, y],
+            fields[YY_BAR, y, 1:],
+            fields[YY_BAR, y - 1, 1:],
+            fields[YY_BAR, y + 1, 1:],
+        )
+        xy, xy_up = fields[XY_BAR, y], fields[XY_BAR, y - 1]
+        for x in range(width):
+            target[x] += px[x] - px[x + 1] + py_up[x] - py[x] + xx[x] - _TWO * xx[x + 1] + xx[x + 2]
+        for x in range(width):
+            target[x] += yy_up[x] - _TWO * yy[x] + yy_down[x] + xy[x + 1] - xy[x] - xy_up[x + 1] + xy_up[x]
+
+
+@kernel
+def _fill_ghosts(field: np.ndarray, periodic: bool) -> None:
+    height, width = field.shape
+    for y in range(1, height - 1):
+        field[y, 0], field[y, -1] = (field[y, -2], field[y, 1]) if periodic else (field[y, 1], field[y, -2])
+    for x in range(width):
+        field[0, x], field[-1, x] = (field[-2, x], field[1, x]) if periodic else (field[1, x], field[-2, x])
+
+
+def split_operators(
+    data: np.ndarray,
+    trust: np.ndarray,
+    model: Model,
+    pool: Pool,
+    *,
+    periodic: bool,
+    gamma: float,
+    inertia: float,
+    max_iter: int,
+    tol: float,
+) -> Solver:
+    """Denoise a (1, Y, X) plane. An open boundary mirrors; its differences, and their ghosts, stay zero."""
+    data, trust, shape = data[0], trust[0], data.shape[1:]
+    spectrum = Spectrum(shape, periodic, pool)
+    minus_laplacian, kind = spectrum.minus_laplacian(), np.complex64 if periodic else np.float32
+    inverse = (1 / ((1 if model.squared_data else 2) + minus_laplacian + minus_laplacian**2)).astype(kind)
+    u = spectrum.apply((1 / (1 + minus_laplacian)).astype(kind), data)
+    fields = np.zeros((_FIELDS, shape[0] + 2, shape[1] + 2), np.float32)
+    right_side, sums = np.empty(shape, np.float32), np.zeros((2, shape[0]))
+    scaling, threshold = tuple(model.scaling), model.strength / gamma
+    energy = first = math.inf
+    for iteration in range(max_iter + 1):
+        pace = inertia, inertia if iteration else 0.0
+        fields[U, 1:-1, 1:-1] = u
+        _fill_ghosts(fields[U], periodic)
+        pool.rows(_scale_rows, shape, fields, scaling)
+        _fill_ghosts(fields[PSI], periodic)
+        pool.rows(_gradient_rows, shape, fields, scaling, model.divergence, threshold, *pace, sums)
+        _fill_ghosts(fields[PSI_HALF], periodic)
+        pool.rows(_hessian_rows, shape, fields, model.divergence, threshold, *pace)
+        for field in range(PX_BAR, _FIELDS) if periodic else (XX_BAR, YY_BAR):
+            _fill_ghosts(fields[field], periodic)
+        pool.rows(
+            _assemble_rows, shape, fields, data, trust, model.squared_data, gamma, *pace, right_side, sums
+        )
+        previous, energy = energy, float(model.strength * sums[0].sum() + sums[1].sum())
+        # The floor is what float32 rounding leaves of the energy of a flat image.
+        floor = 1e-3 * data.size * (1 + model.strength)
+        first = first if iteration else energy
+        if not energy <= 10 * first + floor:
+            return Outcome(u[None], "diverged")
+        if iteration:
+            change = abs(energy - previous) / max(energy, 1e-2 * floor)
+            yield Iterate(u[None], energy, fraction_done(iteration, max_iter, change, tol))
+            if change < tol:
+                return Outcome(u[None])
+        if iteration < max_iter:
+            u = spectrum.apply(inverse, right_side)
+    return Outcome(u[None], "max-iter")

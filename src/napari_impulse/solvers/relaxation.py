@@ -1,0 +1,133 @@
+"""1-D Newton relaxation on the non-smooth two-phase functional, (1) of Cai, Chan and Morini.
+
+Each candidate in turn is set to the exact minimiser of |u − y| + β·Σ φ(u − neighbour). The order is
+red-black, so that threads can share a sweep.
+"""
+
+import math
+
+import numpy as np
+
+from ..jit import borrowed, kernel
+from ..models.edges import EdgeModel
+from ..models.potentials import GREY_LEVELS, Potential, slope_and_curvature
+from ..threads import Pool
+from .iteration import Iterate, Outcome, Solver, fraction_done
+from .stopping import distance
+
+_NEWTON_STEPS, _NEWTON_TOL = 60, 1e-6
+
+
+@kernel
+def _derivatives(kind: int, shape: float, value: float, near: np.ndarray, count: int) -> tuple[float, float]:
+    slope = curvature = 0.0
+    for k in range(count):
+        first, second = slope_and_curvature(kind, shape, value - near[k])
+        slope += first
+        curvature += second
+    return slope, curvature
+
+
+@kernel
+def _minimise(
+    kind: int, shape: float, pull: float, y: float, u: float, near: np.ndarray, count: int
+) -> float:
+    """The minimiser of pull·|u − y| + Σ φ(u − near), by Newton's method inside a shrinking bracket."""
+    at_data, _ = _derivatives(kind, shape, y, near, count)
+    if abs(at_data) <= pull:
+        return y
+    target = math.copysign(pull, at_data)
+    low = high = y
+    for k in range(count):
+        low, high = (min(low, near[k]), high) if at_data > 0 else (low, max(high, near[k]))
+    u = min(max(u, low), high)
+    for _ in range(_NEWTON_STEPS):
+        slope, curvature = _derivatives(kind, shape, u, near, count)
+        low, high = (low, u) if slope > target else (u, high)
+        step = (target - slope) / max(curvature, 1e-12)
+        if abs(step) < _NEWTON_TOL or high - low < _NEWTON_TOL:
+            break
+        u = u + step if low < u + step < high else (low + high) / 2
+    return u
+
+
+@kernel
+def _relax_rows(
+    kind: int,
+    shape: float,
+    beta: float,
+    u: np.ndarray,
+    data: np.ndarray,
+    bad: np.ndarray,
+    colour: int,
+    sums: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    u, data, bad, sums = borrowed((u, data, bad, sums))
+    depth, height, width = u.shape
+    near = np.empty(6)
+    for row in range(start, stop):
+        z, y = divmod(row, height)
+        for x in range((z + y + colour) & 1, width, 2):
+            if not bad[z, y, x]:
+                continue
+            count = 0
+            for k, j, i in (
+                (z, y, x - 1),
+                (z, y, x + 1),
+                (z, y - 1, x),
+                (z, y + 1, x),
+                (z - 1, y, x),
+                (z + 1, y, x),
+            ):
+                if 0 <= k < depth and 0 <= j < height and 0 <= i < width:
+                    near[count] = u[k, j, i]
+                    count += 1
+            old, observed = np.float64(u[z, y, x]), np.float64(data[z, y, x])
+            known = not math.isnan(observed)
+            new = _minimise(
+                kind, shape, 1 / beta if known else 0.0, observed if known else old, old, near, count
+            )
+            u[z, y, x] = new
+            sums[0, row] += (new - old) ** 2
+            sums[1, row] += new * new
+            sums[2, row] += abs(new - observed) if known else 0.0
+
+
+def relax(
+    u: np.ndarray,
+    data: np.ndarray,
+    bad: np.ndarray,
+    potential: Potential,
+    pool: Pool,
+    *,
+    beta: float,
+    max_iter: int,
+    tol: float,
+) -> Solver:
+    """Improve the bad pixels of `u` in place. Where `data` is NaN there is no data term."""
+    model, value = EdgeModel(bad, potential, pool), math.inf
+    for iteration in range(1, max_iter + 1):
+        sums = np.zeros((3, u.shape[0] * u.shape[1]))
+        for colour in (0, 1):
+            # A Newton solve costs as much as a hundred plain pixel updates.
+            pool.split(
+                _relax_rows,
+                sums.shape[1],
+                100 * u.shape[2],
+                *potential,
+                beta,
+                u,
+                data,
+                model.bad,
+                colour,
+                sums,
+            )
+        moved, size, misfit = sums.sum(axis=1).tolist()
+        previous, value = value, GREY_LEVELS * (misfit + beta * model.evaluate(u))
+        left = distance("both", previous - value, value, math.sqrt(moved), math.sqrt(size))
+        yield Iterate(u, value, fraction_done(iteration, max_iter, left, tol))
+        if left <= tol:
+            return Outcome(u)
+    return Outcome(u, "max-iter")

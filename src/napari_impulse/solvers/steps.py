@@ -1,0 +1,59 @@
+"""Step rules. Each leaves its step as the line's last trial, and says whether it found one."""
+
+import math
+from collections.abc import Callable, Generator
+
+from ..models.potentials import GREY_LEVELS, POWER
+from .iteration import Iterate
+from .line import Line
+
+Searching = Generator[Iterate, None, bool]
+StepRule = Callable[[Line], Searching]
+
+_MAX_TRIALS = 40
+
+
+def sun_zhang(line: Line) -> Searching:
+    """Cai, Chan and Morini (14), with Q = I and δ just under 1/μ: √99/16 for their potential."""
+    potential = line.model.potential
+    if potential.kind == POWER:  # φ'' is unbounded, so Q = I admits no δ
+        curvature = line.majorant_curvature()
+    else:
+        neighbours = 6 if len(line.u) > 1 else 4
+        mu = 2 * neighbours * line.multiplicity / (potential.shape * GREY_LEVELS)
+        curvature = line.dd * mu / math.sqrt(0.99)
+    yield Iterate()
+    line.try_step(-line.slope / curvature)
+    return True
+
+
+def armijo(line: Line, *, decrease: float, shrink: float, first: float) -> Searching:
+    """Gao and Wu (8), whose σ, ρ and τ these are."""
+    step = min(first * line.gg / line.dd, 1.0)
+    for _ in range(_MAX_TRIALS):
+        if line.try_step(step) <= line.value - decrease * step**2 * line.dd:
+            return True
+        step *= shrink
+        yield Iterate()
+    return False
+
+
+def wolfe(line: Line, *, decrease: float, curvature: float) -> Searching:
+    """Meets the Wolfe conditions by bracketing and interpolation, from a step as long as the last one."""
+    step = line.last_move / math.sqrt(line.dd) or 1.0
+    low, low_value, low_slope, high = 0.0, line.value, line.slope, math.inf
+    for _ in range(_MAX_TRIALS):
+        value = line.try_step(step)
+        if not value <= line.value + decrease * step * line.slope:
+            high, width = step, step - low
+            bend = value - low_value - low_slope * width
+            share = -low_slope * width / (2 * bend) if bend > 0 else 0.5
+            step = low + width * min(max(share, 0.1), 0.9)
+        elif (slope := line.trial_slope()) < curvature * line.slope:
+            secant = (step - low) * -slope / (slope - low_slope) if slope > low_slope else math.inf
+            low, low_value, low_slope = step, value, slope
+            step = low + min(max(secant, 0.1 * low), 9 * low, (high - low) / 2)
+        else:
+            return True
+        yield Iterate()
+    return False
