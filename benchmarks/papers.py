@@ -157,7 +157,7 @@ def wu_su_zhang(data):
         rows.append((name, gaussian, ni.psnr(clean, first.image), impulses, ni.psnr(clean, second.image)))
     table(("", "Gaussian, printed", "measured", "20% salt-pepper, printed", "measured"), rows)
     y, x = np.mgrid[:256, :256] - 127.5
-    disk, rows = 0.2 + 0.6 * (np.hypot(y, x) < 64), []
+    disk, rows = 1.0 * (np.hypot(y, x) < 64), []
     for noise, amount, scaling, figures in (
         ("gaussian", {"gaussian": 0.005**0.5}, "psi2", (318, 240, 155, 47)),
         ("salt-pepper", {"salt_pepper": 0.1}, "psi4", (252, 197, 152, 76)),

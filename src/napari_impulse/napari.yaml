@@ -12,6 +12,9 @@ contributions:
     - id: napari-impulse.detect
       title: "Detect impulses"
       python_name: napari_impulse.widgets.detect:DetectWidget
+    - id: napari-impulse.compare
+      title: "Compare restoration methods"
+      python_name: napari_impulse.widgets.compare:CompareWidget
     - id: napari-impulse.two_phase
       title: "Two-phase restoration"
       python_name: napari_impulse.widgets.catalogue:TwoPhaseWidget
@@ -64,6 +67,7 @@ contributions:
     - {command: napari-impulse.restore, display_name: Restore}
     - {command: napari-impulse.add_noise, display_name: Add noise}
     - {command: napari-impulse.detect, display_name: Detect}
+    - {command: napari-impulse.compare, display_name: Compare}
     - {command: napari-impulse.two_phase, display_name: Two-phase}
     - {command: napari-impulse.relaxation, display_name: Relaxation}
     - {command: napari-impulse.cg, display_name: Conjugate gradients}
@@ -86,6 +90,7 @@ contributions:
       - command: napari-impulse.restore
       - command: napari-impulse.add_noise
       - command: napari-impulse.detect
+      - command: napari-impulse.compare
       - command: napari-impulse.two_phase
       - command: napari-impulse.relaxation
       - command: napari-impulse.cg

@@ -47,13 +47,14 @@ class Number(Parameter):
     """The useful span, where that is narrower than the legal one."""
 
     def check(self, value: Any) -> Any:
-        kind = numbers.Integral if self.integer else numbers.Real
-        if isinstance(value, bool) or not isinstance(value, kind):
+        if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
             raise TypeError(self.refusal(value))
-        number = float(value)
+        number = math.inf if isinstance(value, int) and abs(value) > 1e308 else float(value)
+        if self.integer and math.isfinite(number) and not number.is_integer():
+            raise TypeError(self.refusal(value))
         if not (math.isfinite(number) and self.low <= number <= self.high) or (self.odd and number % 2 == 0):
             raise ValueError(self.refusal(value))
-        return int(value) if isinstance(value, numbers.Integral) and self.integer else number
+        return int(value) if self.integer else number
 
     def allowed(self) -> str:
         noun = "an odd integer" if self.odd else "an integer" if self.integer else "a number"
@@ -137,7 +138,12 @@ class Picture(Parameter):
     """Only zero or non-zero matters."""
 
     def check(self, value: Any) -> Any:
-        array = value if self.aligned and hasattr(value, "dtype") else np.asarray(value)
+        try:
+            array = value if self.aligned and hasattr(value, "dtype") else np.asarray(value)
+        except ValueError as error:
+            raise ValueError(
+                f"{self.name} has rows of different lengths; it must be {self.allowed()}."
+            ) from error
         if np.dtype(array.dtype).kind not in "biuf" or len(array.shape) == 0:
             raise TypeError(self.refusal(value))
         return array

@@ -2,7 +2,7 @@ import threading
 
 import napari
 import pytest
-from qtpy.QtCore import QThreadPool
+from qtpy.QtCore import Qt, QThreadPool
 
 import napari_impulse as ni
 from napari_impulse.methods import engine
@@ -28,9 +28,18 @@ def viewer(real_viewer, qtbot):
 
 
 @pytest.fixture
-def dock(viewer):
-    """Opens a widget through the manifest."""
-    return lambda name: viewer.window.add_plugin_dock_widget("napari-impulse", name)[1]
+def dock(viewer, qtbot):
+    """Opens a widget through the manifest, in a dock 400 pixels wide, with all layers in view."""
+
+    def dock(name):
+        frame, widget = viewer.window.add_plugin_dock_widget("napari-impulse", name)
+        qtbot.wait(1)
+        frame.parent().resizeDocks([frame], [400], Qt.Orientation.Horizontal)
+        qtbot.wait(1)
+        viewer.fit_to_view()
+        return widget
+
+    return dock
 
 
 @pytest.fixture

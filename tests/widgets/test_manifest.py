@@ -28,7 +28,7 @@ def test_each_widget_runs_at_its_defaults(viewer, dock, click, noisy, name):
     viewer.add_image(noisy.image[:64, :64])
     status = click(widget)
     assert len(viewer.layers) > 1, status
-    assert widget.native.minimumSizeHint().width() <= 400
+    assert widget.body.minimumSizeHint().width() <= 375
 
 
 @pytest.mark.parametrize("key", ["photo", "colour", "micrograph"])

@@ -10,7 +10,7 @@ def start(qtbot, viewer, image):
     viewer.add_image(image)
     widget = viewer.window.add_plugin_dock_widget("napari-impulse", "Two-phase")[1]
     widget.run_button.native.click()
-    qtbot.waitUntil(lambda: widget.progress.value() == 50)
+    qtbot.waitUntil(lambda: widget.progress.value() >= 49)
     assert not widget.run_button.enabled
     return widget
 

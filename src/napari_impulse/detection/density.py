@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ..images.scene import Scene
+
 _FAR = 0.3
 
 
@@ -41,5 +43,7 @@ def random_valued_density(patches: list[np.ndarray]) -> float:
     return min((chance - max(chance**2 - apart * both, 0) ** 0.5) / both, 1.0)
 
 
-def impulse_density(patches: list[np.ndarray], noise: str) -> float:
-    return sum(salt_pepper_density(patches)) if noise == "salt-pepper" else random_valued_density(patches)
+def impulse_density(scene: Scene, noise: str) -> float:
+    if noise == "salt-pepper":
+        return scene.recall(noise, lambda: sum(salt_pepper_density(scene.samples())))
+    return scene.recall(noise, lambda: random_valued_density(scene.samples()))

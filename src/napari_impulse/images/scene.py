@@ -2,9 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -29,8 +29,18 @@ ALPHA = Flag(
 SCENE_PARAMETERS = (CHANNEL_AXIS, SPATIAL_NDIM, VALUE_RANGE, ALPHA)
 
 Index = tuple[Any, ...]
+T = TypeVar("T")
 
 _PATCH, _PATCHES = 256, 16
+
+
+class Memo(dict[Hashable, Any]):
+    """Results that depend on the pixels alone. A caller that runs on the same pixels again may keep one."""
+
+    def recall(self, key: Hashable, compute: Callable[[], T]) -> T:
+        if key not in self:
+            self[key] = compute()
+        return cast(T, self[key])
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +53,9 @@ class Block:
     """Pixels that had no value (NaN, inf), if there were any."""
     overlays: Mapping[str, np.ndarray] = field(default_factory=dict)
     """The same part of each aligned argument: masks as bool, pictures scaled like `pixels`."""
+
+    memo: Memo = field(default_factory=Memo)
+    """Findings about these pixels that outlive one run, where the caller keeps them."""
 
     def with_invalid(self, mask: np.ndarray) -> np.ndarray:
         return mask if self.invalid is None else mask | self.invalid
@@ -59,10 +72,16 @@ class Scene:
     scale: Scale
     masks: Mapping[str, Any] = field(default_factory=dict)
     pictures: Mapping[str, Any] = field(default_factory=dict)
+    memo: Memo | None = None
 
     @classmethod
     def of(
-        cls, image: Any, values: Values, masks: Mapping[str, Any] = {}, pictures: Mapping[str, Any] = {}
+        cls,
+        image: Any,
+        values: Values,
+        masks: Mapping[str, Any] = {},
+        pictures: Mapping[str, Any] = {},
+        memo: Memo | None = None,
     ) -> "Scene":
         """Read `image` as the validated `SCENE_PARAMETERS` in `values` describe it."""
         array = as_image(image)
@@ -70,13 +89,21 @@ class Scene:
         if isinstance(array, np.ma.MaskedArray):
             masks = {**masks, "masked": np.ma.getmaskarray(array)}
             array = np.asarray(array)
+        known = Memo() if memo is None else memo
+        value_range = values["value_range"] or known.recall(
+            layout, lambda: infer_range(layout.arrange(array))
+        )
         return cls(
             array,
             layout,
-            Scale(*(values["value_range"] or infer_range(layout.arrange(array)))),
+            Scale(*value_range),
             {name: layout.align(mask, name) for name, mask in masks.items()},
             {name: layout.align(picture, name) for name, picture in pictures.items()},
+            known.recall((layout, value_range), Memo) if memo is not None else None,
         )
+
+    def recall(self, key: Hashable, compute: Callable[[], T]) -> T:
+        return compute() if self.memo is None else self.memo.recall(key, compute)
 
     def resolved(self) -> Values:
         """The `SCENE_PARAMETERS`, with nothing left to infer."""
@@ -87,7 +114,7 @@ class Scene:
             "alpha": self.layout.alpha,
         }
 
-    def crop(self, region: tuple[slice, ...]) -> "Scene":
+    def crop(self, region: tuple[slice, ...], memo: Memo | None = None) -> "Scene":
         """A part of the scene, in memory, that keeps the whole's value range."""
         array = np.asarray(self.array[region])
         return Scene(
@@ -96,6 +123,7 @@ class Scene:
             self.scale,
             {name: np.asarray(mask[region]) for name, mask in self.masks.items()},
             {name: np.asarray(picture[region]) for name, picture in self.pictures.items()},
+            memo,
         )
 
     def indices(self, channels: bool, depth: bool) -> list[Index]:
@@ -142,12 +170,13 @@ class Scene:
         pixels = self.scale.to_unit(raw)
         overlays = {name: np.not_equal(self.part(m, index), 0, order="C") for name, m in self.masks.items()}
         overlays |= {name: self.scale.to_unit(self.part(p, index)) for name, p in self.pictures.items()}
+        memo = self.recall(repr(index), Memo)
         invalid = overlays.pop("masked", None)
         if raw.dtype.kind == "f":
             missing = np.logical_not(np.isfinite(raw), order="C")
             invalid = missing if invalid is None else invalid | missing
         if invalid is None or not invalid.any():
-            return Block(pixels, None, overlays)
+            return Block(pixels, None, overlays, memo)
         # A typical value, so that detectors neither see an impulse there nor judge the neighbours by one.
         pixels[invalid] = 0.5 if invalid.all() else np.median(pixels[~invalid][:: 1 + pixels.size // 50_000])
-        return Block(pixels, invalid, overlays)
+        return Block(pixels, invalid, overlays, memo)

@@ -53,6 +53,8 @@ class Plan:
     """Whether a block holds all channels at once."""
     depth: bool | None = None
     """Whether a block holds all of Z; None follows `spatial_ndim`."""
+    grid: int = 2
+    """Crops must start at multiples of this."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,8 +31,9 @@ MAD_FACTOR = Number(
 
 
 def find_amf(block: Block, values: Values, pool: Pool) -> np.ndarray:
-    return extreme_candidates(
-        block.pixels, pool, max_window=values["max_window"], keep_saturated=values["keep_saturated"]
+    options = {name: values[name] for name in ("max_window", "keep_saturated")}
+    return block.memo.recall(
+        ("amf", *options.values()), lambda: extreme_candidates(block.pixels, pool, **options)
     )
 
 

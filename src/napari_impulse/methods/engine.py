@@ -1,14 +1,14 @@
 """Runs a method over an image, block by block. Library calls and widgets share this loop."""
 
 import time
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..images.scene import Block, Index, Scene
+from ..images.scene import Block, Index, Memo, Scene
 from ..images.values import residual
 from ..parameters import Picture, validate
 from ..results import Progress, Report, Result
@@ -30,8 +30,11 @@ class Step:
     progress: Progress
     snapshot: Callable[[], np.ndarray] | None = None
     """Gives the image as it now stands. Call it before the run resumes."""
+    history: Sequence[float] = ()
+    """The objective so far in the current block."""
 
 
+Box = tuple[slice, ...]
 Run = Generator[Step, None, Result]
 
 
@@ -49,7 +52,26 @@ class Job:
         return self.scene.layout.spatial_ndim == 3 if self.plan.depth is None else self.plan.depth
 
 
-def prepare(method: Method, image: Any, arguments: Mapping[str, Any]) -> Job:
+def with_margin(job: Job, box: Box, margin: int) -> tuple[Box, Box]:
+    """The part of the image that restoring `box` needs, and where `box` lies in that part."""
+    layout = job.scene.layout
+    spatial = layout.grid_axes[-3 if job.depth else -2 :]
+    outer = []
+    for axis, (side, size) in enumerate(zip(box, layout.shape, strict=True)):
+        if axis == layout.channel_axis:
+            outer.append(slice(0, size))
+        elif axis in spatial:
+            # Aligned, so that chequerboards and colour mosaics fall as they do in the whole image.
+            start = max(side.start - margin, 0)
+            outer.append(slice(start - start % job.plan.grid, min(side.stop + margin, size)))
+        else:
+            outer.append(side)
+    return tuple(outer), tuple(
+        slice(a.start - b.start, a.stop - b.start) for a, b in zip(box, outer, strict=True)
+    )
+
+
+def prepare(method: Method, image: Any, arguments: Mapping[str, Any], memo: Memo | None = None) -> Job:
     """Validate everything, and settle what depends on the whole image."""
     values = validate(method.parameters, arguments, repr(method.name))
     overlays = [
@@ -60,6 +82,7 @@ def prepare(method: Method, image: Any, arguments: Mapping[str, Any]) -> Job:
         values,
         masks={p.name: values[p.name] for p in overlays if p.labels},
         pictures={p.name: values[p.name] for p in overlays if not p.labels},
+        memo=memo,
     )
     return Job(method, scene, method.plan(scene, values | scene.resolved()))
 
@@ -98,6 +121,15 @@ def run(method: Method, image: Any, arguments: Mapping[str, Any], workers: int |
     return (yield from execute(prepare(method, image, arguments), Pool(workers), started))
 
 
+def share_of_run(run: Run, done: int, count: int) -> Generator[Progress, None, Result]:
+    """Pass on the progress of the run that follows `done` others, of `count` in all."""
+    while True:
+        try:
+            yield Progress((done + next(run).progress.fraction) / count)
+        except StopIteration as stop:
+            return stop.value
+
+
 def execute(job: Job, pool: Pool, started: float | None = None) -> Run:
     started = started or time.perf_counter()
     scene, plan = job.scene, job.plan
@@ -120,7 +152,7 @@ def execute(job: Job, pool: Pool, started: float | None = None) -> Run:
             snapshot = (
                 None if step.pixels is None else partial(_snapshot, scene, restored, index, step.pixels)
             )
-            yield Step(Progress(fraction, len(history), step.objective), snapshot)
+            yield Step(Progress(fraction, len(history), step.objective), snapshot, history)
         scene.part(mask, index)[...] = solution.mask
         _store(solution, scene, index, restored, tally, history)
     yield Step(Progress(1.0, len(tally.objective)))

@@ -95,7 +95,7 @@ _TV_L1_STRENGTHS = {
 
 
 def _by_density(scene: Scene, noise: str, table: tuple[tuple[float, ...], tuple[float, ...]]) -> float:
-    return round(float(np.interp(impulse_density(scene.samples(), noise), *table)), 2)
+    return round(float(np.interp(impulse_density(scene, noise), *table)), 2)
 
 
 def _preset(convex: bool, scene: Scene, noise: str, blurred: bool) -> Values:
@@ -110,7 +110,7 @@ def _preset(convex: bool, scene: Scene, noise: str, blurred: bool) -> Values:
         if noise == "random-valued":
             preset["strength"] = _by_density(scene, noise, _RANDOM_VALUED_STRENGTHS)
         return preset | _DENOISING[noise]
-    if noise == "random-valued" and impulse_density(scene.samples(), noise) >= 0.5:
+    if noise == "random-valued" and impulse_density(scene, noise) >= 0.5:
         return preset | {"strength": 1 / 5, "outer_iter": 10}
     return preset
 

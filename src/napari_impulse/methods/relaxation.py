@@ -26,7 +26,7 @@ RELAXATION = two_phase_method(
     "The two-phase method with its ℓ1 data term, minimised pixel by pixel with Newton's method.",
     _by_relaxation,
     (
-        strength(5.0, "The weight β of the potential against the data term.", (0.3, 100)),
+        strength(20.0, "The weight β of the potential against the data term.", (0.3, 300)),
         max_iter(2000),
         tol(1e-4, "Stop when both the pixels and the objective change by less than this fraction."),
     ),

@@ -35,12 +35,10 @@ def _default_strength(scene: Scene, values: Values) -> float:
     at_zero = _scaling_of(values).at_zero
     if values["noise"] == "gaussian":
         return float(f"{0.0045 * (10 / at_zero) ** 0.9:.3g}")
-    density = impulse_density(scene.samples(), values["noise"])
+    density = impulse_density(scene, values["noise"])
     for_psi4 = np.interp(density, (0.02, 0.2, 0.4, 0.6, 0.8), (0.062, 0.086, 0.125, 0.19, 0.3))
-    if (
-        min(scene.layout.arrange(scene.array).shape[-2:]) < 3
-    ):  # an impulse in a line bends along one axis only
-        for_psi4 *= 2.5
+    # An impulse in a line of pixels bends the image along one axis only.
+    for_psi4 *= {1: 2.5, 2: 1.3}.get(min(scene.layout.arrange(scene.array).shape[-2:]), 1)
     return float(f"{for_psi4 * (10**0.5 / at_zero) ** (0.6 if at_zero > 10**0.5 else 1):.2g}")
 
 

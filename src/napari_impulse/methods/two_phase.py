@@ -11,7 +11,7 @@ from ..detection.saturation import REACH
 from ..images.scene import Block, Scene
 from ..models.potentials import POTENTIALS, Potential
 from ..parameters import Choice, Number, Parameter, Values, validate
-from ..solvers.iteration import Iterate, Outcome, Solver, stage
+from ..solvers.iteration import Iterate, Outcome, Solver, quietly, stage
 from ..solvers.pyramid import smooth_fill
 from ..solvers.sweeps import sweep
 from ..threads import Pool
@@ -62,7 +62,9 @@ def _solve(second_phase: SecondPhase, block: Block, values: Values, pool: Pool) 
         margin = _MARGIN_PER_PASS * (passes - 1 - done)
         bad = bad | acwmf(outcome.pixels, pool, mad_factor=values["mad_factor"], margin=margin)
         filling = _fill(second_phase, block, bad, values, pool)
-        outcome = yield from stage(filling, done / passes, (done + 1) / passes)
+        # Each pass has a larger mask and so another functional; the report follows the last.
+        last = done == passes - 1
+        outcome = yield from (stage(filling, done / passes, 1) if last else quietly(filling, done / passes))
     return Solution(bad, outcome)
 
 

@@ -124,6 +124,7 @@ def relax(
                 colour,
                 sums,
             )
+            yield Iterate(u)
         moved, size, misfit = sums.sum(axis=1).tolist()
         previous, value = value, GREY_LEVELS * (misfit + beta * model.evaluate(u))
         left = distance("both", previous - value, value, math.sqrt(moved), math.sqrt(size))

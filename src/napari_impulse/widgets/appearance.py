@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from napari.utils.colormaps import Colormap, DirectLabelColormap
+from napari.utils.colormaps import Colormap, CyclicLabelColormap
 
 from ..images.ranges import finite_extremes
 from .outputs import Output
@@ -35,27 +35,24 @@ def picture(role: str, image: Any, source: Source, look: dict[str, Any], notes: 
     return Output(role, "image", image, style, first | {"rgb": source.rgb}, notes)
 
 
-def label_colours(*colours: str, others: str = "transparent") -> DirectLabelColormap:
-    table: dict[int | None, str] = dict(enumerate(("transparent", *colours)))
-    return DirectLabelColormap(color_dict=table | {None: others})
+def label_colours(*colours: str) -> CyclicLabelColormap:
+    """Labels 1, 2, ... in turn. A direct colormap would freeze the viewer while napari compiles code for it."""
+    return CyclicLabelColormap(colors=["transparent", *colours])
 
 
 def mask_overlay(role: str, mask: Any, source: Source, notes: dict[str, Any], visible: bool) -> Output:
     labels = (mask.any(axis=-1) if source.rgb else mask).astype(np.uint8)
-    first = {"colormap": label_colours(YELLOW, others=YELLOW), "visible": visible, "opacity": 0.7}
+    first = {"colormap": label_colours(YELLOW), "visible": visible, "opacity": 0.7}
     return Output(role, "labels", labels, {}, first, notes | ({"channel_mask": mask} if source.rgb else {}))
 
 
-def diverging(hidden: float = 0.0) -> Colormap:
-    """Blue to orange, and clear within the share `hidden` of the contrast limit, and always at zero."""
-    clear = min(max(hidden, 0.008), 0.97)
-    solid = clear + 0.008
-    steps = [(-1.0, 1.0), (-solid, 0.45), (-clear, 0.0), (clear, 0.0), (solid, 0.45), (1.0, 1.0)]
-    return Colormap(
-        colors=[(*(_NEGATIVE if place < 0 else _POSITIVE), alpha) for place, alpha in steps],
-        controls=[(place + 1) / 2 for place, _ in steps],
-        name=f"residual {clear:.3f}",
-    )
+# Blue to orange, and clear at zero. The gap is two steps of a 256-entry colour table.
+_STEPS = [(-1.0, 1.0), (-0.016, 0.45), (-0.008, 0.0), (0.008, 0.0), (0.016, 0.45), (1.0, 1.0)]
+DIVERGING = Colormap(
+    colors=[(*(_NEGATIVE if place < 0 else _POSITIVE), alpha) for place, alpha in _STEPS],
+    controls=[(place + 1) / 2 for place, _ in _STEPS],
+    name="residual",
+)
 
 
 def strongest_channel(residual: Any) -> Any:
@@ -77,6 +74,6 @@ def residual_overlay(residual: Any, source: Source, notes: dict[str, Any]) -> Ou
     limit = residual_limit(data)
     if data.dtype.kind == "f":  # a filled NaN is a change too
         data = np.nan_to_num(data, nan=limit, posinf=limit, neginf=-limit)
-    style = {"contrast_limits": (-limit, limit), "colormap": diverging()}
-    first = {"rgb": False, "visible": False, "blending": "translucent_no_depth"}
+    style = {"contrast_limits": (-limit, limit)}
+    first = {"rgb": False, "colormap": DIVERGING, "visible": False, "blending": "translucent_no_depth"}
     return Output("residual", "image", data, style, first, notes | {"overlay": True})

@@ -1,6 +1,6 @@
 """What every widget shares: a source layer, Run and Cancel, progress and a status line."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from magicgui.widgets import Container
@@ -14,7 +14,7 @@ from .parts import Message, button, column, row
 from .runner import Runner, Work, in_words
 from .sources import is_picture, notes
 
-_COMPILING = "Compiling for this computer. That takes some seconds, and only the first run needs it."
+COMPILING = "Compiling for this computer. That takes some seconds, and only the first run needs it."
 
 
 class TaskWidget(Container):
@@ -42,10 +42,16 @@ class TaskWidget(Container):
         self.lifetime.listen(self.viewer.layers.events.inserted, self._follow_new_layer)
         self.lifetime.listen(self.viewer.layers.events.removed, self._drop_removed_source)
         self.lifetime.on_close(self.runner.cancel)
+        self.lifetime.on_close(self._undo_docking)
         self.lifetime.on_reopen(self._show_idle)
 
     def run(self) -> None:
         raise NotImplementedError
+
+    def _undo_docking(self) -> None:
+        """napari connects every magicgui widget that it docks to the layer list, and never lets go."""
+        for name in ("inserted", "removed", "reordered", "renamed"):
+            getattr(self.viewer.layers.events, name).disconnect(self.reset_choices)
 
     def reference_choice(self) -> Any:
         choice = layer_choice(
@@ -56,7 +62,7 @@ class TaskWidget(Container):
 
     def arrange(self, *parts: Any) -> None:
         """`parts` scroll; the buttons and the status stay in sight below them."""
-        body = column(self._description, *parts)
+        body = self.body = column(self._description, *parts)
         body.layout().addStretch()
         body.layout().setContentsMargins(0, 0, 4, 0)
         scroll = QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame)
@@ -76,12 +82,14 @@ class TaskWidget(Container):
         except Exception as error:
             self.status.complain(in_words(error))
 
-    def launch(self, layer: Any, work: Work, on_done: Callable[[Any], None]) -> None:
+    def launch(self, layer: Any, work: Work, on_done: Callable[[Any], Iterator[None] | None]) -> None:
         """Run `work`, which reads `layer` and yields `Progress` or `Step`s, in a worker."""
 
-        def done(value: Any) -> None:
+        def done(value: Any) -> Iterator[None]:
+            self.progress.setValue(100)
+            yield
+            yield from on_done(value) or ()
             self._show_idle()
-            on_done(value)
 
         def failed(message: str) -> None:
             self._show_idle()
@@ -94,7 +102,7 @@ class TaskWidget(Container):
         self.runner.start(work, done, failed, self.show_step)
 
     def show_step(self, step: Any) -> None:
-        self.progress.setValue(round(100 * getattr(step, "progress", step).fraction))
+        self.progress.setValue(round(99 * getattr(step, "progress", step).fraction))
 
     def cancel(self, reason: str = "Cancelled.") -> None:
         self.runner.cancel()
@@ -111,7 +119,7 @@ class TaskWidget(Container):
         if not self.runner.busy:
             self._compile_watch.stop()
         elif is_compiling():
-            self.status.say(_COMPILING)
+            self.status.say(COMPILING)
 
     def prefers(self, layer: Any) -> bool:
         """Whether `layer` should become the source when it appears."""

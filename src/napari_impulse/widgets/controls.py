@@ -58,8 +58,14 @@ class NumberControl(Container):
     def value(self, value: Any) -> None:
         self.field.value = _show(value)
 
+    @property
+    def effective(self) -> Any:
+        """The value, or what a blank field last stood for."""
+        return self._suggested if self.value is None else self.value
+
     def suggest(self, value: Any) -> None:
         """Show the value that a blank field stands for."""
+        self._suggested = value
         if self.value is None and isinstance(value, int | float):
             self.field.native.setPlaceholderText(f"{value:.3g}")
         self._place_slider(value if self.value is None else self.value)

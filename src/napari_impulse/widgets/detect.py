@@ -10,8 +10,8 @@ from .base import TaskWidget
 from .form import FormChoice
 from .outputs import Output, publish
 from .parts import labelled
-from .scores import detection_status
 from .sources import Source
+from .status import detection_status
 
 
 class DetectWidget(TaskWidget):

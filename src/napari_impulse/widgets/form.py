@@ -37,20 +37,22 @@ class Form:
         for control in self.controls.values():
             control.changed.connect(lambda: callback())
 
-    def layers(self) -> list[Any]:
+    def chosen_layers(self) -> dict[str, Any]:
         """The layers that serve as arguments."""
-        chosen = (self[name].value for name, p in self.parameters.items() if isinstance(p, Picture))
-        return [layer for layer in chosen if layer is not None]
+        chosen = {name: self[name].value for name, p in self.parameters.items() if isinstance(p, Picture)}
+        return {name: layer for name, layer in chosen.items() if layer is not None}
+
+    def layers(self) -> list[Any]:
+        return list(self.chosen_layers().values())
 
     def settings(self) -> Values:
         """The arguments that are not layers."""
         return {name: self[name].value for name, p in self.parameters.items() if not isinstance(p, Picture)}
 
     def arguments(self, source: Source) -> Values:
-        values = self.settings()
-        for name, parameter in self.parameters.items():
-            if isinstance(parameter, Picture) and self[name].value is not None:
-                values[name] = source.argument_from(self[name].value)
+        values = self.settings() | {
+            name: source.argument_from(layer) for name, layer in self.chosen_layers().items()
+        }
         if source.rgb:
             values["channel_axis"] = -1
         return values

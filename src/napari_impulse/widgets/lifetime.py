@@ -16,6 +16,10 @@ class Lifetime(QObject):
         widget.installEventFilter(self)
         widget.destroyed.connect(lambda: state.end())
 
+    @property
+    def is_open(self) -> bool:
+        return self._state.open
+
     def listen(self, emitter: Any, callback: Callable[..., Any]) -> None:
         """Connect to a napari event for as long as the widget is open."""
         self._state.connections.append((emitter, callback))

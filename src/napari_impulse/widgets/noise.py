@@ -1,6 +1,6 @@
 """The widget that adds noise."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -12,10 +12,10 @@ from ..results import Progress
 from . import appearance
 from .base import TaskWidget
 from .form import Form
-from .outputs import Output, publish
+from .outputs import Output, publish_all
 from .parts import labelled
-from .scores import share_of
 from .sources import Source, notes
+from .status import share_of
 
 
 class NoiseWidget(TaskWidget):
@@ -44,9 +44,8 @@ class NoiseWidget(TaskWidget):
             hit = share_of(np.count_nonzero(noisy.mask), noisy.mask.size)
             return [mask, image], f"Impulses hit {hit}. Values now run from {least:g} to {most:g}."
 
-        def show(value: tuple[list[Output], str]) -> None:
-            for output in value[0]:
-                publish(self.viewer, source.layer, "", output, inputs)
+        def show(value: tuple[list[Output], str]) -> Iterator[None]:
+            yield from publish_all(self.viewer, source.layer, "", value[0], inputs)
             self.status.say(value[1])
 
         self.launch(source.layer, work, show)

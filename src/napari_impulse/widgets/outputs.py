@@ -2,7 +2,7 @@
 
 import weakref
 import zlib
-from collections.abc import Collection
+from collections.abc import Collection, Generator, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -62,6 +62,17 @@ def own_layer(viewer: Any, source: Any, name: str) -> Any:
     claim = _claims.get(source, {}).get(name)
     layer = claim and claim.layer()
     return layer if claim and layer is not None and layer in viewer.layers and claim.holds(layer) else None
+
+
+def publish_all(
+    viewer: Any, source: Any, tag: str, outputs: Iterable[Output], inputs: Collection[Any] = ()
+) -> Generator[None, None, dict[str, Any]]:
+    """Pauses after each layer, since napari takes a while over one. Returns the layers by role."""
+    layers = {}
+    for output in outputs:
+        layers[output.role] = publish(viewer, source, tag, output, inputs)
+        yield
+    return layers
 
 
 def publish(

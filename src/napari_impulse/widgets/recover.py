@@ -1,6 +1,6 @@
 """The compressed-sensing widget: samples a layer, corrupts the measurements and recovers it."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +17,7 @@ from ..parameters import Values
 from . import appearance
 from .base import TaskWidget
 from .form import Form, FormChoice
-from .outputs import Output, publish
+from .outputs import Output, publish_all
 from .parts import labelled
 from .sources import Source
 
@@ -66,10 +66,9 @@ class RecoverWidget(TaskWidget):
             ]
             return outputs, report, psnr(image, recovered)
 
-        def show(value: tuple[list[Output], Any, float]) -> None:
+        def show(value: tuple[list[Output], Any, float]) -> Iterator[None]:
             outputs, report, decibels = value
-            for output in outputs:
-                publish(self.viewer, source.layer, f"sensed {method}", output)
+            yield from publish_all(self.viewer, source.layer, f"sensed {method}", outputs)
             self.method.form.suggest(report.parameters)
             text = f"{report.summary} It took {report.seconds:.2g} s. PSNR {decibels:.2f} dB."
             self.status.say(text, " ".join(report.warnings))

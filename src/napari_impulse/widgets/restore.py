@@ -1,17 +1,32 @@
 """The widget of any restoration method."""
 
-from collections.abc import Generator
+import time
+from collections.abc import Callable, Generator, Iterator
 from typing import Any, ClassVar
 
+from magicgui.widgets import ComboBox
+from napari.layers import Shapes
+
+from ..comparison import score
 from ..methods import engine
+from ..methods.regions import Region, execute_region
 from ..methods.registry import METHODS
-from . import appearance
+from ..results import Result
+from ..threads import Pool
+from . import appearance, viewport
 from .base import TaskWidget
+from .controls import layer_choice
 from .form import Form
-from .outputs import Output, publish
-from .parts import labelled
-from .scores import restoration_status, score
+from .inspector import Finished, Inspector
+from .outputs import Output, publish_all
+from .parts import folded, labelled
+from .preview import Preview
+from .recipe_panel import RecipePanel
 from .sources import Source
+from .status import restoration_status
+from .sweep import Sweep
+
+WHOLE, SLICE, SHAPES = "whole layer", "current slice", "Shapes region"
 
 
 class MethodWidget(TaskWidget):
@@ -21,37 +36,97 @@ class MethodWidget(TaskWidget):
 
     def __init__(self, napari_viewer: Any) -> None:
         self.method = METHODS[self.method_name]
+        self.tag = "" if self.method_name == "auto" else self.method_name
         super().__init__(napari_viewer, "Restore", self.method.description)
         self.reference = self.reference_choice()
         self.form = Form(self.method.parameters, self.viewer, self.lifetime, self.reference)
-        self.arrange(labelled(self.image), self.form)
+        self.scope = ComboBox(
+            choices=[WHOLE, SLICE, SHAPES], label="apply to", tooltip="What Restore works on."
+        )
+        self.shapes = layer_choice(
+            self.viewer, self.lifetime, lambda layer: isinstance(layer, Shapes), blank=None
+        )
+        self.shapes.label, self.shapes.tooltip = "shapes", "The layer whose shapes enclose the region."
+        self.inspector, self.preview = Inspector(self), Preview(self)
+        self.sweep, self.recipes = Sweep(self), RecipePanel(self)
+        self.sections = {
+            "Sweep": folded("Sweep", self.sweep.native),
+            "Inspect": folded("Inspect", self.inspector.native),
+        }
+        shapes_row = labelled(self.shapes)
+        self.arrange(
+            labelled(self.image), self.form, labelled(self.scope), shapes_row, self.preview.switch,
+            self.inspector.toggles, *self.sections.values(), self.recipes,
+        )  # fmt: skip
+        shapes_row.hide()
+        self.scope.changed.connect(lambda scope: shapes_row.setVisible(scope == SHAPES))
+        self.sections["Inspect"].toggled.connect(self.inspector.opened)
+        self.sections["Sweep"].toggled.connect(self.sweep.opened)
+
+    def source(self) -> Source:
+        return Source.of(self.image.value, self.reference.value)
+
+    def show_step(self, step: Any) -> None:
+        super().show_step(step)
+        if history := getattr(step, "history", None):
+            self.inspector.show_convergence(list(history))
+
+    def _region_finder(self, source: Source) -> Callable[[], Region | None]:
+        """Reads the viewer now; the function that it returns does the slow part, in the worker."""
+        if self.scope.value == SLICE:
+            region = Region(viewport.slice_box(self.viewer, source))
+            return lambda: region
+        if self.scope.value == SHAPES:
+            if self.shapes.value is None:
+                raise ValueError("There is no Shapes layer; add one and draw the region in it.")
+            outlines = viewport.outlines_of(self.shapes.value, source)
+            return lambda: viewport.region_within(outlines, source)
+        return lambda: None
 
     def run(self) -> None:
-        source = Source.of(self.image.value, self.reference.value)
+        source, method = self.source(), self.method
         arguments, look = self.form.arguments(source), appearance.look_of(source.layer)
-        inputs = [self.reference.value, *self.form.layers()]
-        method = self.method
+        inputs, given_mask = [self.reference.value, *self.form.layers()], self.form["mask"].value
+        find_region = self._region_finder(source)
 
-        def work() -> Generator[engine.Step, None, Any]:
-            result = yield from engine.run(method, source.pixels, arguments)
-            notes = {"report": result.report}
-            outputs = [
-                appearance.picture("restored", result.image, source, look, notes),
-                appearance.mask_overlay("mask", result.mask, source, notes, visible=False),
-                appearance.residual_overlay(result.residual, source, notes),
-            ]
-            scores = {} if source.clean is None else score(source.clean, result.image, result.report)
-            return result, outputs, scores
-
-        def show(value: tuple[Any, list[Output], dict[str, float]]) -> None:
-            result, outputs, scores = value
-            for output in outputs:
-                publish(
-                    self.viewer, source.layer, "" if method.name == "auto" else method.name, output, inputs
-                )
-            self.form.suggest(result.report.parameters)
-            self.status.say(
-                restoration_status(result.report, result.image.size, scores), " ".join(result.report.warnings)
+        def work() -> Generator[engine.Step, None, tuple[Result, list[Output], str]]:
+            started, region = time.perf_counter(), find_region()
+            job = engine.prepare(method, source.pixels, arguments)
+            run = (
+                engine.execute(job, Pool(), started)
+                if region is None
+                else execute_region(job, region, Pool())
             )
+            result = yield from run
+            notes = {"report": result.report} | ({} if region is None else _record_of(job, region))
+            outputs = [appearance.picture("restored", result.image, source, look, notes)]
+            if given_mask is None:
+                outputs.append(appearance.mask_overlay("mask", result.mask, source, notes, visible=False))
+            outputs.append(appearance.residual_overlay(result.residual, source, notes))
+            box = () if region is None else region.box
+            scores = (
+                {} if source.clean is None else score(source.clean[box], result.image[box], result.report)
+            )
+            return result, outputs, restoration_status(result.report, result.image[box].size, scores)
+
+        def show(value: tuple[Result, list[Output], str]) -> Iterator[None]:
+            result, outputs, text = value
+            self.preview.switch.value = False
+            layers = yield from publish_all(self.viewer, source.layer, self.tag, outputs, inputs)
+            layers["restored"].visible = True
+            self.inspector.take(Finished(source, result, {"mask": given_mask} | layers, outputs[0].notes))
+            self.form.suggest(result.report.parameters)
+            self.status.say(text, " ".join(result.report.warnings))
 
         self.launch(source.layer, work, show)
+
+
+def _record_of(job: engine.Job, region: Region) -> dict[str, Any]:
+    """What it takes, beside the report, to repeat a run on a region."""
+    outer, inner = engine.with_margin(job, region.box, job.plan.margin)
+    aligned = {
+        name: array[outer]
+        for name, array in {**job.scene.masks, **job.scene.pictures}.items()
+        if name != "masked"
+    }
+    return {"region": region, "context": (outer, inner), "aligned": aligned}

@@ -3,15 +3,16 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from napari.qt.threading import create_worker
+from qtpy.QtCore import QTimer
 
 Work = Callable[[], Generator[Any, None, Any]]
 
-_SECONDS_BETWEEN_REPORTS = 0.04
+_SECONDS_TO_FIRST_REPORT, _SECONDS_BETWEEN_REPORTS = 0.015, 0.08
 
 
 @dataclass(frozen=True)
@@ -33,15 +34,16 @@ def _guarded(work: Work, digest: Callable[[Any], Any], stop: threading.Event) ->
     try:
         if stop.is_set():
             return None
-        steps, last_report = work(), time.perf_counter()
+        steps, due = work(), time.perf_counter() + _SECONDS_TO_FIRST_REPORT
         while not stop.is_set():
             try:
                 step = next(steps)
             except StopIteration as done:
                 return done.value
-            if time.perf_counter() - last_report >= _SECONDS_BETWEEN_REPORTS:
-                yield digest(step)
-                last_report = time.perf_counter()
+            if (now := time.perf_counter()) >= due and (report := digest(step)) is not None:
+                yield report
+                # However slow a digest is, the work keeps most of the time.
+                due = time.perf_counter() + max(_SECONDS_BETWEEN_REPORTS, 4 * (time.perf_counter() - now))
     except Exception as error:
         return _Failure(in_words(error))
     return None
@@ -60,12 +62,15 @@ class Runner:
     def start(
         self,
         work: Work,
-        on_done: Callable[[Any], None],
+        on_done: Callable[[Any], Iterator[None] | None],
         on_error: Callable[[str], None],
         on_step: Callable[[Any], None] = lambda step: None,
         digest: Callable[[Any], Any] = lambda step: step,
     ) -> None:
-        """`digest` runs in the worker while the generator is paused; the `on_` callbacks in the GUI thread."""
+        """`digest` runs in the worker while the generator is paused; the `on_` callbacks in the GUI thread.
+
+        A digest of None is not reported. If `on_done` is a generator, the event loop runs at each of its pauses.
+        """
         self.cancel()
         stop = self._stop = threading.Event()
 
@@ -73,17 +78,26 @@ class Runner:
             if not stop.is_set():
                 on_step(step)
 
-        def returned(value: Any) -> None:
-            if stop.is_set():
-                return
-            self.cancel()
-            if isinstance(value, _Failure):
-                on_error(value.message)
-                return
+        def hand_over(value: Any) -> Iterator[None]:
             try:
-                on_done(value)
+                if isinstance(value, _Failure):
+                    on_error(value.message)
+                else:
+                    yield from on_done(value) or ()
             except Exception as error:
                 on_error(in_words(error))
+
+        def advance(remaining: Iterator[None]) -> None:
+            if stop.is_set():
+                return
+            for _ in remaining:
+                QTimer.singleShot(5, lambda: advance(remaining))
+                return
+            if self._stop is stop:
+                self.cancel()
+
+        def returned(value: Any) -> None:
+            advance(hand_over(value))
 
         create_worker(
             _guarded,

@@ -1,10 +1,12 @@
 """Reads what a run needs from layers, in the GUI thread, so that the worker never touches one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels
+from napari.utils.transforms import Affine
 
 from ..samples import METADATA_KEY
 
@@ -34,6 +36,27 @@ def placement_of(layer: Any) -> dict[str, Any]:
         "affine": np.array(layer.affine.affine_matrix),
         "units": tuple(layer.units),
         "axis_labels": tuple(layer.axis_labels),
+    }
+
+
+def placement_at(layer: Any, corner: Sequence[int]) -> dict[str, Any]:
+    """The same for a crop of `layer` that starts at `corner`."""
+    placement = placement_of(layer)
+    placement["translate"] = tuple(layer.affine.inverse(layer.data_to_world(corner)))
+    return placement
+
+
+def with_leading_axis(placement: dict[str, Any], label: str) -> dict[str, Any]:
+    """The same for a stack of such layers."""
+    linear = Affine(**{key: placement[key] for key in ("scale", "rotate", "shear")}).linear_matrix
+    own = Affine(linear_matrix=linear, translate=placement["translate"]).affine_matrix
+    whole = placement["affine"] @ own
+    affine = np.eye(len(whole) + 1)
+    affine[1:, 1:] = whole
+    return {
+        "affine": affine,
+        "units": ("pixel", *placement["units"]),
+        "axis_labels": (label, *placement["axis_labels"]),
     }
 
 

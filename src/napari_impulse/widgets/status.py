@@ -1,22 +1,11 @@
-"""Scores against a reference, and the sentences of the status line."""
+"""The sentences of the status line."""
 
 from typing import Any
 
 import numpy as np
 
-from ..metrics import precision_recall, psnr, snr, ssim
+from ..metrics import precision_recall
 from ..results import Report
-
-
-def score(clean: Any, image: Any, report: Report) -> dict[str, float]:
-    """PSNR, SNR and, where the planes are large enough for it, SSIM."""
-    clean, image = np.asarray(clean), np.asarray(image)
-    span, axis = report.parameters.get("value_range"), report.parameters.get("channel_axis")
-    scores = {"PSNR": psnr(clean, image, value_range=span), "SNR": snr(clean, image)}
-    plane = [size for index, size in enumerate(image.shape) if index != axis][-2:]
-    if min(plane) >= 11:
-        scores["SSIM"] = ssim(clean, image, value_range=span, channel_axis=axis)
-    return scores
 
 
 def share_of(count: int | np.integer, total: int) -> str:

@@ -1,0 +1,57 @@
+"""Scores of several methods on one image, as a table and as CSV."""
+
+import csv
+import io
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .methods.baselines import ADAPTIVE_MEDIAN, MEDIAN
+from .methods.registry import METHODS
+from .metrics import psnr, snr, ssim
+from .results import Report, Result
+
+CONTENDERS = {MEDIAN.name: MEDIAN, ADAPTIVE_MEDIAN.name: ADAPTIVE_MEDIAN, **METHODS}
+COLUMNS = ("image", "method", "PSNR", "SNR", "SSIM", "pixels changed", "iterations", "seconds", "status")
+_FORMATS = {"PSNR": ".2f", "SNR": ".2f", "SSIM": ".4f", "seconds": ".3g"}
+
+Row = dict[str, Any]
+
+
+def score(clean: Any, image: Any, report: Report) -> dict[str, float]:
+    """PSNR, SNR and, where the planes are large enough for it, SSIM."""
+    clean, image = np.asarray(clean), np.asarray(image)
+    span, axis = report.parameters.get("value_range"), report.parameters.get("channel_axis")
+    scores = {"PSNR": psnr(clean, image, value_range=span), "SNR": snr(clean, image)}
+    plane = [size for index, size in enumerate(image.shape) if index != axis][-2:]
+    if min(plane) >= 11:
+        scores["SSIM"] = ssim(clean, image, value_range=span, channel_axis=axis)
+    return scores
+
+
+def row_for(name: str, result: Result, clean: Any) -> Row:
+    report = result.report
+    facts = (report.pixels_changed, report.iterations, report.seconds, report.status)
+    scores = {} if clean is None else score(clean, result.image, report)
+    return {"image": name, "method": report.method, **scores, **dict(zip(COLUMNS[-4:], facts, strict=True))}
+
+
+def cell_text(row: Mapping[str, Any], column: str) -> str:
+    return format(row[column], _FORMATS.get(column, "")) if column in row else ""
+
+
+def _as_text(value: Any) -> Any:
+    """Spreadsheets run a cell that starts like a formula; an apostrophe marks it as text."""
+    formula = isinstance(value, str) and (
+        value.lstrip()[:1] in tuple("=+-@＝＋－＠") or value[:1] in tuple("\t\r\n")
+    )
+    return f"'{value}" if formula else value
+
+
+def as_csv(rows: Iterable[Mapping[str, Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(COLUMNS)
+    writer.writerows([_as_text(row.get(column, "")) for column in COLUMNS] for row in rows)
+    return text.getvalue()

@@ -1,0 +1,41 @@
+"""Summaries of a residual and of a mask, for inspecting a result."""
+
+from typing import Any
+
+import numpy as np
+
+HIT, MISS, FALSE_ALARM = 1, 2, 3
+_BINS = 101
+
+
+def histogram(residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Counts and edges of the non-zero values, symmetric about zero. Integers get bins of whole width."""
+    changes = residual[residual != 0]
+    changes = changes[np.isfinite(changes)]
+    reach = float(np.abs(changes).max()) if changes.size else 1.0
+    if residual.dtype.kind == "f":
+        return np.histogram(changes.astype(np.float64), _BINS, (-reach, reach))
+    width = np.ceil((2 * reach + 1) / _BINS)
+    half = int(np.ceil(reach / width))
+    return np.histogram(changes, 2 * half + 1, (-(half + 0.5) * width, (half + 0.5) * width))
+
+
+def largest(residual: np.ndarray, count: int) -> list[tuple[int, ...]]:
+    """The places of the greatest changes, greatest first."""
+    places = np.flatnonzero(residual)
+    sizes = np.abs(residual.ravel()[places])
+    if len(places) > count:
+        top = np.argpartition(sizes, -count)[-count:]
+        places, sizes = places[top], sizes[top]
+    order = places[np.lexsort((places, -sizes))]
+    return [tuple(place) for place in np.transpose(np.unravel_index(order, residual.shape)).tolist()]
+
+
+def verdicts(true_mask: Any, mask: Any) -> Any:
+    """HIT, MISS, FALSE_ALARM or 0 for each pixel, as uint8."""
+    truth = true_mask != 0
+    return (
+        (truth & mask) * np.uint8(HIT)
+        + (truth & ~mask) * np.uint8(MISS)
+        + (mask & ~truth) * np.uint8(FALSE_ALARM)
+    )

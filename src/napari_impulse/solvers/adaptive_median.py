@@ -1,0 +1,28 @@
+"""The adaptive median filter of Hwang and Haddad (1995), as a restoration of its own."""
+
+import numpy as np
+
+from ..jit import exact_kernel
+from ..threads import Pool
+
+
+@exact_kernel
+def _filter_rows(pixels: np.ndarray, max_radius: int, out: np.ndarray, start: int, stop: int) -> None:
+    _, height, width = pixels.shape
+    for row in range(start, stop):
+        z, y = divmod(row, height)
+        for x in range(width):
+            for radius in range(1, max_radius + 1):
+                window = pixels[z, max(y - radius, 0) : y + radius + 1, max(x - radius, 0) : x + radius + 1]
+                low, high = window.min(), window.max()
+                out[z, y, x] = middle = np.median(window) if low < high else low
+                if low < middle < high:
+                    if low < pixels[z, y, x] < high:
+                        out[z, y, x] = pixels[z, y, x]
+                    break
+
+
+def adaptive_median(pixels: np.ndarray, max_window: int, pool: Pool) -> np.ndarray:
+    out = np.empty_like(pixels)
+    pool.rows(_filter_rows, pixels.shape, pixels, max_window // 2, out, effort=500)
+    return out

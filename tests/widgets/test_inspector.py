@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+from napari.utils.colormaps.standardize_color import transform_color
+from napari.utils.key_bindings import coerce_keybinding
+from napari.utils.theme import get_theme
+
+import napari_impulse as ni
+from napari_impulse.widgets.flip import KEY
+
+
+@pytest.fixture
+def damaged(photo):
+    return ni.corrupt(np.stack([photo] * 2), random_valued=0.1, seed=0)
+
+
+@pytest.fixture
+def widget(viewer, dock, click, damaged, photo):
+    known = {"clean": np.stack([photo] * 2), "true_mask": damaged.mask}
+    viewer.add_image(damaged.image, name="a", scale=(1, 2, 2), metadata={"napari-impulse": known})
+    widget = dock("Two-phase")
+    widget.form["noise"].value = "random-valued"
+    widget.sections["Inspect"].expand(animate=False)
+    click(widget)
+    return widget
+
+
+@pytest.fixture
+def done(qtbot, widget):
+    return lambda: qtbot.waitUntil(lambda: not widget.inspector.runner.busy)
+
+
+def test_convergence_is_plotted_during_the_run(viewer, dock, qtbot, noisy):
+    viewer.add_image(noisy.image)
+    widget = dock("TV-L1")
+    widget.sections["Inspect"].expand(animate=False)
+    widget.form.adopt({"tol": 0, "max_iter": 10**8})
+    widget.run_button.native.click()
+    curve = widget.inspector.convergence.curve
+    qtbot.waitUntil(lambda: curve.yData is not None and len(curve.yData) > 20, timeout=60_000)
+    assert widget.runner.busy and curve.yData[-1] < curve.yData[0]
+
+
+def test_residual_against_the_reference_and_its_threshold(viewer, widget, done, photo):
+    tools, layer = widget.inspector, viewer.layers["a two-phase residual"]
+    tools.against.value = "reference"
+    done()
+    error = photo.astype(int) - viewer.layers["a two-phase restored"].data
+    np.testing.assert_array_equal(layer.data, error)
+    assert layer.visible and (10**tools.histogram.curve.yData - 1).sum() == pytest.approx(
+        np.count_nonzero(error)
+    )
+    tools.threshold.value = 100
+    done()
+    cut = tools.histogram.marker.value()
+    assert 10 < cut < np.abs(error).max()
+    np.testing.assert_array_equal(layer.data, np.where(np.abs(error) >= cut, error, 0))
+
+
+def test_the_key_flips(viewer, widget):
+    for visible in (False, True):
+        viewer.keymap[coerce_keybinding(KEY)](viewer)
+        assert viewer.layers["a two-phase restored"].visible is visible
+
+
+def test_hits_misses_and_false_alarms(viewer, widget, done, damaged):
+    widget.inspector.buttons["verdicts"].native.click()
+    done()
+    found, truth = viewer.layers["a two-phase mask"].data == 1, damaged.mask
+    expected = np.select([found & truth, truth, found], [1, 2, 3])
+    np.testing.assert_array_equal(viewer.layers["a two-phase hits and misses"].data, expected)
+    colours = [viewer.layers[-1].get_color(label) for label in (1, 2, 3)]
+    np.testing.assert_allclose(colours, transform_color(["#0072b2", "#f0e442", "#d55e00"]), atol=0.01)
+    assert f"{(expected == 2).sum():,} misses" in widget.inspector.caption.words
+
+
+def test_stepping_through_the_largest_changes(viewer, widget, done):
+    done()
+    sizes = np.abs(viewer.layers["a two-phase residual"].data)
+    for expected in np.sort(sizes.ravel())[::-1][:4]:
+        widget.inspector.buttons["next"].native.click()
+        y, x = np.rint(np.array(viewer.scene.camera.center[-2:]) / 2).astype(int)
+        assert sizes[viewer.dims.current_step[0], y, x] == expected
+
+
+def test_edit_the_mask_and_resolve(viewer, widget, click, damaged):
+    widget.inspector.buttons["edit"].native.click()
+    mask = viewer.layers.selection.active
+    assert mask.mode == "paint" and mask.visible
+    mask.brush_size = 12
+    mask.paint((0, 30, 30), 1)
+    mask.paint((0, 60, 60), 0)
+    edited = mask.data.copy()
+    click(widget, widget.inspector.buttons["resolve"])
+    np.testing.assert_array_equal(
+        viewer.layers["a two-phase restored"].data, ni.restore(damaged.image, "two-phase", mask=edited).image
+    )
+    np.testing.assert_array_equal(mask.data, edited)
+    assert len(viewer.layers) == 4
+
+
+def test_tools_explain_that_they_need_a_result(dock, click):
+    widget = dock("Restore")
+    assert "Restore first" in click(widget, widget.inspector.buttons["next"])
+
+
+def test_plots_follow_the_theme_and_everything_fits_the_dock(viewer, widget):
+    for section in (*widget.sections.values(), widget.form.more):
+        section.expand(animate=False)
+    assert widget.body.minimumSizeHint().width() <= 375 and widget.native.minimumSizeHint().height() < 450
+    for theme in ("light", "dark"):
+        viewer.theme = theme
+        assert (
+            widget.inspector.histogram.native.backgroundBrush().color().name()
+            == get_theme(theme).background.as_hex()
+        )

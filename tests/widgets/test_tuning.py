@@ -1,0 +1,132 @@
+import csv
+
+import numpy as np
+import pytest
+from qtpy.QtWidgets import QApplication, QFileDialog
+
+import napari_impulse as ni
+from napari_impulse.methods.registry import METHODS
+
+
+@pytest.fixture
+def choose_file(monkeypatch):
+    def choose(path):
+        for dialog in ("getSaveFileName", "getOpenFileName"):
+            monkeypatch.setattr(QFileDialog, dialog, lambda *args: (str(path), ""))
+
+    return choose
+
+
+def pasted(viewer, widget):
+    widget.recipes.copy_button.native.click()
+    names = {"viewer": viewer}
+    exec(QApplication.clipboard().text(), names)
+    return names["restored"]
+
+
+def test_sweep_scrub_and_adopt(viewer, dock, click, noisy, photo):
+    clean = viewer.add_image(photo)
+    source = viewer.add_image(noisy.image, scale=(2, 3), translate=(5, 7), rotate=10)
+    widget = dock("TSGV")
+    widget.reference.value, widget.sweep.ends.value, widget.sweep.count.value = clean, (0.03, 0.48), 5
+    status, stack = click(widget, widget.sweep.run_button), widget.sweep.layer
+    expected = [
+        ni.restore(noisy.image, "tsgv", strength=value).image for value in (0.03, 0.06, 0.12, 0.24, 0.48)
+    ]
+    np.testing.assert_array_equal(stack.data, expected)
+    np.testing.assert_allclose(stack.data_to_world((2, 4, 9)), (2, *source.data_to_world((4, 9))))
+    np.testing.assert_allclose(widget.sweep.plot.curve.yData, [ni.psnr(photo, image) for image in expected])
+    assert "The best is 0.12" in status and viewer.canvas.overlays.text.text.startswith("strength = 0.12")
+    viewer.dims.set_point(0, 3)
+    widget.sweep.adopt_button.native.click()
+    assert widget.form["strength"].value == 0.24
+    widget.sweep.count.value = 3
+    click(widget, widget.sweep.run_button)
+    assert widget.sweep.layer is stack and len(stack.data) == 3
+    viewer.layers.remove(stack)
+    assert not viewer.canvas.overlays.text.visible
+
+
+def test_compare_fills_a_table_a_grid_and_a_file(viewer, dock, click, noisy, photo, choose_file, tmp_path):
+    clean = viewer.add_image(photo)
+    viewer.add_image(noisy.image, name="=cmd|µ")
+    tuned = dock("Two-phase")
+    tuned.form["edge_scale"].value = 99
+    click(tuned)
+    widget = dock("Compare")
+    widget.reference.value = clean
+    assert "The best is" in click(widget)
+    assert viewer.canvas.grid.enabled and sum(layer.visible for layer in viewer.layers) == 6
+    choose_file(tmp_path / "t.csv")
+    widget.export_button.native.click()
+    rows = {
+        row["method"]: row for row in csv.DictReader((tmp_path / "t.csv").read_text("utf-8-sig").splitlines())
+    }
+    expected = ni.restore(noisy.image, "two-phase", edge_scale=99)
+    assert list(rows) == list(widget.table.row_headers) == ["median", "amf", "auto", "two-phase", "tsgv"]
+    assert rows["two-phase"]["image"] == "'=cmd|µ"
+    assert float(rows["two-phase"]["PSNR"]) == pytest.approx(ni.psnr(photo, expected.image))
+    assert int(rows["two-phase"]["pixels changed"]) == expected.report.pixels_changed
+    widget.grid_button.native.click()
+    assert clean.visible and not viewer.canvas.grid.enabled
+
+
+def test_apply_to_the_current_slice(viewer, dock, click, noisy):
+    stack = np.stack([noisy.image] * 3)
+    viewer.add_image(stack, name="a")
+    viewer.dims.set_point(0, 2)
+    widget = dock("Two-phase")
+    widget.scope.value = "current slice"
+    click(widget)
+    restored = viewer.layers["a two-phase restored"].data
+    np.testing.assert_array_equal(
+        restored, [noisy.image, noisy.image, ni.restore(noisy.image, "two-phase").image]
+    )
+    np.testing.assert_array_equal(pasted(viewer, widget), restored)
+
+
+def test_apply_to_shapes(viewer, dock, click, noisy):
+    viewer.add_image(noisy.image, name="a", scale=(2, 2))
+    mask = viewer.add_labels(noisy.mask.astype(np.uint8), scale=(2, 2))
+    widget = dock("Two-phase")
+    widget.scope.value, widget.form["mask"].value = "Shapes region", mask
+    assert "no Shapes layer" in click(widget)
+    viewer.add_shapes([[[19, 19], [59, 79]], [[120, 150], [41, 41]]], shape_type=["rectangle", "ellipse"])
+    click(widget)
+    restored = viewer.layers["a two-phase restored"].data
+    y, x = np.indices(restored.shape)
+    inside = (np.hypot(y - 60, x - 75) < 20.5) | ((y >= 10) & (y < 30) & (x >= 10) & (x < 40))
+    np.testing.assert_allclose(
+        restored, np.where(inside, ni.restore(noisy.image, "two-phase").image, noisy.image), atol=2
+    )
+    np.testing.assert_array_equal(restored[~inside], noisy.image[~inside])
+    mask.data[:] = 0
+    np.testing.assert_array_equal(pasted(viewer, widget), restored)
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_copy_as_python_reproduces_the_layer(viewer, dock, click, colour_photo, name):
+    viewer.add_image(ni.corrupt(colour_photo[:32, :40], salt_pepper=0.3, seed=0).image, name="it's", rgb=True)
+    widget = dock(METHODS[name].title)
+    click(widget)
+    layer = widget.inspector.last.layers["restored"]
+    assert layer.metadata["napari-impulse"]["report"].method == name
+    np.testing.assert_array_equal(pasted(viewer, widget), layer.data)
+
+
+def test_a_recipe_goes_to_its_methods_widget_with_its_psf(viewer, dock, click, noisy, choose_file, tmp_path):
+    psf = viewer.add_image(np.array([[0.0, 1, 0], [1, 3, 1], [0, 1, 0]]))
+    viewer.add_image(noisy.image, name="a")
+    widget = dock("TV-L1")
+    widget.form["psf"].value, widget.form["strength"].value = psf, 1 / 3
+    choose_file(tmp_path / "r.json")
+    widget.recipes.save_button.native.click()
+    viewer.window.remove_dock_widget(widget.native)
+    other = dock("Restore")
+    other.recipes.load_button.native.click()
+    click(dock("TV-L1"))
+    expected = ni.restore(noisy.image, "tv-l1", psf=psf.data, strength=1 / 3).image
+    np.testing.assert_array_equal(viewer.layers["a tv-l1 restored"].data, expected)
+    np.testing.assert_array_equal(pasted(viewer, dock("TV-L1")), expected)
+    (tmp_path / "r.json").write_text("[]")
+    assert "not a recipe" in click(other, other.recipes.load_button)
