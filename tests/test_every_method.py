@@ -105,7 +105,7 @@ def test_volumes(method, clean):
 
 @pytest.mark.parametrize("shape", [(1, 200), (200, 1), (1, 1, 200), (2, 100)])
 def test_lines(method, shape):
-    line = np.linspace(60, 180, 200).astype(np.uint8)
+    line = np.resize(np.linspace(60, 180, max(shape)).astype(np.uint8), 200)
     noisy = line.copy()
     noisy[10::20], noisy[15::30] = 255, 0
     restored = ni.restore(noisy.reshape(shape), method).image

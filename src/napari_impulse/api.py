@@ -85,7 +85,7 @@ def detect(
     array of bool
         The image's shape.
     """
-    from .methods.engine import run
+    from .methods.jobs import run
     from .methods.registry import detector_named
 
     steps = run(detector_named(detector), image, parameters, _checked_workers(workers))
@@ -127,7 +127,7 @@ def restore(
     UserWarning
         For each of ``report.warnings``, such as a solver that did not converge.
     """
-    from .methods.engine import run
+    from .methods.jobs import run
     from .methods.registry import method_named
 
     return _announced(

@@ -6,6 +6,9 @@ contributions:
     - id: napari-impulse.restore
       title: "Restore: remove impulse noise"
       python_name: napari_impulse.widgets.catalogue:RestoreWidget
+    - id: napari-impulse.hot_pixels
+      title: "Remove hot pixels"
+      python_name: napari_impulse.widgets.catalogue:HotPixelsWidget
     - id: napari-impulse.add_noise
       title: "Add noise"
       python_name: napari_impulse.widgets.noise:NoiseWidget
@@ -15,6 +18,9 @@ contributions:
     - id: napari-impulse.compare
       title: "Compare restoration methods"
       python_name: napari_impulse.widgets.compare:CompareWidget
+    - id: napari-impulse.nonlocal
+      title: "Non-local restoration"
+      python_name: napari_impulse.widgets.catalogue:NonlocalWidget
     - id: napari-impulse.two_phase
       title: "Two-phase restoration"
       python_name: napari_impulse.widgets.catalogue:TwoPhaseWidget
@@ -65,9 +71,11 @@ contributions:
       python_name: napari_impulse.samples:noisy_micrograph
   widgets:
     - {command: napari-impulse.restore, display_name: Restore}
+    - {command: napari-impulse.hot_pixels, display_name: Remove hot pixels}
     - {command: napari-impulse.add_noise, display_name: Add noise}
     - {command: napari-impulse.detect, display_name: Detect}
     - {command: napari-impulse.compare, display_name: Compare}
+    - {command: napari-impulse.nonlocal, display_name: Non-local}
     - {command: napari-impulse.two_phase, display_name: Two-phase}
     - {command: napari-impulse.relaxation, display_name: Relaxation}
     - {command: napari-impulse.cg, display_name: Conjugate gradients}
@@ -88,9 +96,11 @@ contributions:
   menus:
     napari/layers/filter:
       - command: napari-impulse.restore
+      - command: napari-impulse.hot_pixels
       - command: napari-impulse.add_noise
       - command: napari-impulse.detect
       - command: napari-impulse.compare
+      - command: napari-impulse.nonlocal
       - command: napari-impulse.two_phase
       - command: napari-impulse.relaxation
       - command: napari-impulse.cg

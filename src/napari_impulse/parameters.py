@@ -43,10 +43,14 @@ class Number(Parameter):
     integer: bool = False
     odd: bool = False
     log: bool = False
+    automatic: bool = False
+    """Whether "auto" may stand for a value that is searched for."""
     slider: tuple[float, float] | None = None
     """The useful span, where that is narrower than the legal one."""
 
     def check(self, value: Any) -> Any:
+        if self.automatic and isinstance(value, str) and value == "auto":
+            return value
         if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
             raise TypeError(self.refusal(value))
         number = math.inf if isinstance(value, int) and abs(value) > 1e308 else float(value)
@@ -60,7 +64,7 @@ class Number(Parameter):
         noun = "an odd integer" if self.odd else "an integer" if self.integer else "a number"
         if math.isinf(self.high):
             return noun if math.isinf(self.low) else f"{noun} of at least {self.low:g}"
-        return f"{noun} from {self.low:g} to {self.high:g}"
+        return f"{noun} from {self.low:g} to {self.high:g}" + (", or 'auto'" if self.automatic else "")
 
     @property
     def span(self) -> tuple[float, float]:

@@ -25,6 +25,8 @@ def viewer(real_viewer, qtbot):
     qtbot.waitUntil(lambda: QThreadPool.globalInstance().activeThreadCount() == 0, timeout=60_000)
     real_viewer.canvas.grid.enabled = False
     real_viewer.layers.clear()
+    qtbot.wait(1)
+    real_viewer.window.resize(1300, 900)  # many docks at once stretch it
 
 
 @pytest.fixture

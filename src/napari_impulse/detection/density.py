@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..images.scene import Scene
+from ..jit import exact_kernel
 
 _FAR = 0.3
 
@@ -17,16 +18,80 @@ def neighbour_pairs(patches: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     return first[known], second[known]
 
 
-def salt_pepper_density(patches: list[np.ndarray]) -> tuple[float, float]:
+def without_nan(patch: np.ndarray) -> np.ndarray:
+    """A C-ordered patch in which a typical value stands for those that are missing."""
+    missing = np.isnan(patch)
+    if missing.any():
+        return np.where(missing, np.float32(0.5) if missing.all() else np.median(patch[~missing]), patch)
+    return np.ascontiguousarray(patch)
+
+
+@exact_kernel
+def _count_beside_greys(patch: np.ndarray, middle: float, row_step: int, table: np.ndarray) -> None:
+    """Among pixels whose grey neighbours lie far from an end, count those at that end, and all."""
+    height, width = patch.shape
+    for y in range(0, height, row_step):
+        for x in range(width):
+            greys, total, value = 0, 0.0, patch[y, x]
+            for j, i in ((y - 1, x), (y + 1, x), (y, x - 1), (y, x + 1)):
+                if 0 <= j < height and 0 <= i < width and 0 < patch[j, i] < 1:
+                    greys, total = greys + 1, total + patch[j, i]
+            for end, (far, hit) in enumerate(
+                ((total >= greys * middle, value <= 0), (total <= greys * middle, value >= 1))
+            ):
+                table[greys, end, 0] += far & hit
+                table[greys, end, 1] += far
+
+
+def _rate_beside_greys(counts: np.ndarray, overall: float) -> float:
+    """From the most hemmed-in pixels that are numerous enough: an edge touches grey on one side, noise on any."""
+    for least in (4, 3, 2, 1):
+        hits, trials = counts[least:].sum(axis=0).tolist()
+        if trials >= 2000:
+            break
+    rate = hits / max(trials, 1)
+    # The plain share is exact if nothing is truly saturated, so it stands unless the sample speaks against it.
+    return (
+        overall
+        if trials >= 20 and rate > overall - 3 * (overall * (1 - overall) / trials) ** 0.5
+        else float(rate)
+    )
+
+
+def _lone_pixel_rate(patches: list[np.ndarray]) -> float:
+    """For pictures with no greys: how often a pixel differs from four neighbours that agree."""
+    agree = lone = 0
+    for patch in patches:
+        light = (patch > 0.5).astype(np.uint8)
+        around = light[:-2, 1:-1] + light[2:, 1:-1] + light[1:-1, :-2] + light[1:-1, 2:]
+        agree += int(np.count_nonzero(around % 4 == 0))
+        lone += int(np.count_nonzero(around == 4 - 4 * light[1:-1, 1:-1]))
+    return lone / max(agree, 1)
+
+
+def salt_pepper_density(patches: list[np.ndarray], sigma: float = 0.0) -> tuple[float, float]:
     """The shares of pepper and of salt, counted beside grey pixels so that true black and white do not count."""
-    first, second = neighbour_pairs(patches)
-    first, second = np.concatenate([first, second]), np.concatenate([second, first])
-    grey = (first > 0) & (first < 1)
-    level, beside = first[grey], second[grey]
-    if not len(level):
+    size = sum(patch.size for patch in patches)
+    overall = [
+        sum(int(np.count_nonzero(p >= 1 if end else p <= 0)) for p in patches) / size for end in (0, 1)
+    ]
+    if not any(overall):
         return 0.0, 0.0
-    middle = np.median(level[:: 1 + len(level) // 20_000])
-    return float(np.mean(beside[level >= middle] <= 0)), float(np.mean(beside[level <= middle] >= 1))
+    first, second = neighbour_pairs([patch[:: 1 + size // 100_000] for patch in patches])
+    greys = first[(first > 0) & (first < 1)]
+    if not len(greys):
+        return (_lone_pixel_rate(patches),) * 2
+    middle, table = float(np.median(greys)), np.zeros((5, 2, 2), np.int64)
+    for patch in patches:
+        _count_beside_greys(patch, middle, 1 + size // 300_000, table)
+    pepper, salt = (_rate_beside_greys(table[:, end], overall[end]) for end in (0, 1))
+    # Where grey values are a few counts, or within additive noise of zero, zeros are among them by nature and pepper cannot be counted.
+    pairs = (first >= middle) & (first < 1) & (second > 0) & (second < 1)
+    scatter = np.count_nonzero(second[pairs] < 0.6 * first[pairs]) > 0.15 * np.count_nonzero(pairs)
+    counts = middle < 0.1 and (scatter or middle < 2.5 * greys.min() < 2.5 / 200)
+    if counts or middle < 2.5 * sigma or (np.mean(greys == greys.min()) > 0.5 and overall[0] > 0.5):
+        pepper = min(pepper, salt)
+    return pepper, salt
 
 
 def random_valued_density(patches: list[np.ndarray]) -> float:

@@ -55,8 +55,10 @@ def _integer_range(pixels: np.ndarray, least: float, most: float) -> tuple[float
 
 
 def _sample_rows(pixels: np.ndarray) -> np.ndarray:
-    """Evenly spaced whole lines along the longest axis."""
-    lines = np.moveaxis(np.atleast_2d(pixels), int(np.argmax(np.atleast_2d(pixels).shape)), -1)
+    """Evenly spaced rows or, where those are short, lines along the longest axis."""
+    lines = np.atleast_2d(pixels)
+    if lines.shape[-1] < 16:
+        lines = np.moveaxis(lines, int(np.argmax(lines.shape)), -1)
     count = math.prod(lines.shape[:-1])
     chosen = np.linspace(0, count - 1, min(count, max(_SAMPLE_PIXELS // lines.shape[-1], 1))).astype(np.intp)
     return lines[np.unravel_index(chosen, lines.shape[:-1])][:, :_SAMPLE_PIXELS]

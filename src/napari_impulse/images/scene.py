@@ -32,6 +32,7 @@ Index = tuple[Any, ...]
 T = TypeVar("T")
 
 _PATCH, _PATCHES = 256, 16
+_TRIAL_PIXELS, _TRIAL_PLANES = 320**2, 16
 
 
 class Memo(dict[Hashable, Any]):
@@ -60,9 +61,10 @@ class Block:
     def with_invalid(self, mask: np.ndarray) -> np.ndarray:
         return mask if self.invalid is None else mask | self.invalid
 
-    def channel(self, index: int) -> "Block":
+    def channel(self, index: int | slice) -> "Block":
         invalid = None if self.invalid is None else self.invalid[index]
-        return Block(self.pixels[index], invalid, {name: a[index] for name, a in self.overlays.items()})
+        overlays = {name: array[index] for name, array in self.overlays.items()}
+        return Block(self.pixels[index], invalid, overlays, self.memo.recall(repr(index), Memo))
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +74,9 @@ class Scene:
     scale: Scale
     masks: Mapping[str, Any] = field(default_factory=dict)
     pictures: Mapping[str, Any] = field(default_factory=dict)
-    memo: Memo | None = None
+    memo: Memo = field(default_factory=Memo)
+    keeps_blocks: bool = False
+    """Whether findings about single blocks are remembered too, which suits a small scene that is solved again."""
 
     @classmethod
     def of(
@@ -99,11 +103,11 @@ class Scene:
             Scale(*value_range),
             {name: layout.align(mask, name) for name, mask in masks.items()},
             {name: layout.align(picture, name) for name, picture in pictures.items()},
-            known.recall((layout, value_range), Memo) if memo is not None else None,
+            known.recall((layout, value_range), Memo),
         )
 
     def recall(self, key: Hashable, compute: Callable[[], T]) -> T:
-        return compute() if self.memo is None else self.memo.recall(key, compute)
+        return self.memo.recall(key, compute)
 
     def resolved(self) -> Values:
         """The `SCENE_PARAMETERS`, with nothing left to infer."""
@@ -123,7 +127,8 @@ class Scene:
             self.scale,
             {name: np.asarray(mask[region]) for name, mask in self.masks.items()},
             {name: np.asarray(picture[region]) for name, picture in self.pictures.items()},
-            memo,
+            Memo() if memo is None else memo,
+            memo is not None,
         )
 
     def indices(self, channels: bool, depth: bool) -> list[Index]:
@@ -161,6 +166,27 @@ class Scene:
             patches.append(patch)
         return patches
 
+    def sample_boxes(self, depth: bool) -> list[tuple[slice, ...]]:
+        """A few crops of the image itself, small enough to be solved many times over."""
+        shape, axes = self.layout.shape, self.layout.grid_axes
+        planes = min(shape[axes[-3]], _TRIAL_PLANES) if depth and len(axes) > 2 else 1
+        pixels = shape[axes[-2]] * shape[axes[-1]]
+        whole = pixels * planes <= _TRIAL_PIXELS
+        count = 1 if whole else 3
+        side = math.isqrt(_TRIAL_PIXELS // (3 * min(planes, 4)))
+        sizes = dict.fromkeys(axes, 1) | {axis: shape[axis] if whole else side for axis in axes[-2:]}
+        sizes |= {axes[-3]: planes} if len(axes) > 2 else {}
+        boxes = []
+        for k in range(count):
+            lengths = [min(sizes.get(axis, size), size) for axis, size in enumerate(shape)]
+            # Along the diagonal, except that the columns go in another order.
+            shares = [((k + (axis == axes[-1])) % count + 0.5) / count for axis in range(len(shape))]
+            starts = [
+                int(share * (size - n + 1)) for share, size, n in zip(shares, shape, lengths, strict=True)
+            ]
+            boxes.append(tuple(slice(start, start + n) for start, n in zip(starts, lengths, strict=True)))
+        return boxes
+
     def part(self, array: Any, index: Index) -> np.ndarray:
         """The view of `array`, which has the image's shape, that lies under a block."""
         return self.layout.arrange(array)[index]
@@ -170,7 +196,7 @@ class Scene:
         pixels = self.scale.to_unit(raw)
         overlays = {name: np.not_equal(self.part(m, index), 0, order="C") for name, m in self.masks.items()}
         overlays |= {name: self.scale.to_unit(self.part(p, index)) for name, p in self.pictures.items()}
-        memo = self.recall(repr(index), Memo)
+        memo = self.recall(repr(index), Memo) if self.keeps_blocks else Memo()
         invalid = overlays.pop("masked", None)
         if raw.dtype.kind == "f":
             missing = np.logical_not(np.isfinite(raw), order="C")

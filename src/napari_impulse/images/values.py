@@ -80,6 +80,10 @@ class Scale:
         """Half of high − low, which unlike the whole cannot overflow."""
         return self.high / 2 - self.low / 2
 
+    def step(self, dtype: np.dtype) -> float:
+        """One unit of an integer type on 0..1; floats have none."""
+        return 0.0 if dtype.kind == "f" else 0.5 / self.half_span
+
     def to_unit(self, values: np.ndarray) -> np.ndarray:
         """C-ordered float32. Exactly the pixels at or beyond an end of the range reach 0 or 1."""
         if self._fits_float32(values.dtype):

@@ -20,7 +20,9 @@ def max_iter(default: int | None, help: str = "The most iterations to run.") -> 
 def strength(default: float | None, help: str, slider: tuple[float, float]) -> Number:
     """The regulariser's weight, on intensities scaled to 0..1."""
     text = f"{help} Larger is smoother."
-    return Number("strength", default, text, low=1e-9, high=1e9, log=True, slider=slider, basic=True)
+    return Number(
+        "strength", default, text, low=1e-9, high=1e9, log=True, slider=slider, basic=True, automatic=True
+    )
 
 
 def tol(default: float | None, help: str) -> Number:
@@ -37,6 +39,7 @@ class Solution:
 
 
 Solving = Generator[Iterate, None, Solution]
+Solve = Callable[[Block, Values, Pool], Solving]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +48,7 @@ class Plan:
 
     values: Values
     """The parameters, as resolved."""
-    solve: Callable[[Block, Values, Pool], Solving]
+    solve: Solve
     summary: str
     margin: int
     """How many pixels of context a crop needs on each side."""
@@ -53,6 +56,8 @@ class Plan:
     """Whether a block holds all channels at once."""
     depth: bool | None = None
     """Whether a block holds all of Z; None follows `spatial_ndim`."""
+    depth_margin: int | None = None
+    """The context needed in Z, where that is not `margin`."""
     grid: int = 2
     """Crops must start at multiples of this."""
 

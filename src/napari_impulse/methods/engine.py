@@ -12,7 +12,7 @@ from ..images.scene import Block, Index, Memo, Scene
 from ..images.values import residual
 from ..parameters import Picture, validate
 from ..results import Progress, Report, Result
-from ..solvers.iteration import worst
+from ..solvers.iteration import relay, worst
 from ..threads import Pool
 from .base import Method, Plan, Solution
 
@@ -62,8 +62,10 @@ def with_margin(job: Job, box: Box, margin: int) -> tuple[Box, Box]:
             outer.append(slice(0, size))
         elif axis in spatial:
             # Aligned, so that chequerboards and colour mosaics fall as they do in the whole image.
-            start = max(side.start - margin, 0)
-            outer.append(slice(start - start % job.plan.grid, min(side.stop + margin, size)))
+            in_depth = axis not in spatial[-2:] and job.plan.depth_margin is not None
+            reach, grid = (job.plan.depth_margin or 0, 1) if in_depth else (margin, job.plan.grid)
+            start = max(side.start - reach, 0)
+            outer.append(slice(start - start % grid, min(side.stop + reach, size)))
         else:
             outer.append(side)
     return tuple(outer), tuple(
@@ -71,8 +73,8 @@ def with_margin(job: Job, box: Box, margin: int) -> tuple[Box, Box]:
     )
 
 
-def prepare(method: Method, image: Any, arguments: Mapping[str, Any], memo: Memo | None = None) -> Job:
-    """Validate everything, and settle what depends on the whole image."""
+def plan_job(method: Method, image: Any, arguments: Mapping[str, Any], memo: Memo | None = None) -> Job:
+    """Validate everything, and settle what depends on the whole image, but for a strength that is to be searched."""
     values = validate(method.parameters, arguments, repr(method.name))
     overlays = [
         p for p in method.parameters if isinstance(p, Picture) and p.aligned and values[p.name] is not None
@@ -116,18 +118,9 @@ class Tally:
         )  # fmt: skip
 
 
-def run(method: Method, image: Any, arguments: Mapping[str, Any], workers: int | None = None) -> Run:
-    started = time.perf_counter()
-    return (yield from execute(prepare(method, image, arguments), Pool(workers), started))
-
-
 def share_of_run(run: Run, done: int, count: int) -> Generator[Progress, None, Result]:
     """Pass on the progress of the run that follows `done` others, of `count` in all."""
-    while True:
-        try:
-            yield Progress((done + next(run).progress.fraction) / count)
-        except StopIteration as stop:
-            return stop.value
+    return relay(run, lambda step: Progress((done + step.progress.fraction) / count))
 
 
 def execute(job: Job, pool: Pool, started: float | None = None) -> Run:
@@ -195,6 +188,12 @@ def _store(
     if not solution.everywhere and solution.mask.all():
         tally.warnings.append("Every pixel of a plane looked like noise, so that plane was left as it is.")
     target = scene.part(restored, index)
+    if not solution.everywhere and np.count_nonzero(solution.mask) < solution.mask.size // 30:
+        places = np.unravel_index(np.flatnonzero(solution.mask), target.shape)
+        values = scene.scale.from_unit(outcome.pixels[places], restored.dtype)
+        tally.pixels_changed += int(np.count_nonzero(values != target[places]))
+        target[places] = values
+        return
     filled = scene.scale.from_unit(outcome.pixels, restored.dtype)
     changed = filled != target
     if not solution.everywhere:

@@ -13,18 +13,21 @@ from scipy.sparse.linalg import aslinearoperator
 from ..images.values import as_image
 from ..models.penalties import L1, L2, Penalty
 from ..models.sensing import Basis, sampled_dct
-from ..parameters import Choice, Number, Parameter, unknown_name, validate
+from ..parameters import Choice, Number, Parameter, Values, unknown_name, validate
 from ..results import Progress, Result
 from ..solvers.dca import dca
+from ..solvers.iteration import Iterate, Solver, relay
 from ..solvers.sparse_admm import SparseRecovery, approach, norm_and_tightness
 from .base import strength
 from .engine import Run, Step, Tally
 from .nonconvex import ADMM_PARAMETERS, CONCAVITY, DCA_PARAMETERS, dca_arguments, settle_dca, splitting_of
+from .strength import Searching, lottery, minimise, pausing
 from .whole_image import IMPULSE_MISFIT
 
 FRACTION = Number("fraction", 0.4, "Measurements per pixel.", low=1e-6, high=1, slider=(0.05, 1), basic=True)
 SEED = Number("seed", 0, "Chooses the measurements.", low=0, integer=True, slider=(0, 2**31 - 1))
 
+_HELD_OUT = 0.05
 _SHARED = (
     strength(None, "The weight of sparsity against the data, 1/μ.", (1e-4, 10)),
     Choice("basis", "haar", "The basis in which the image is sparse.", options=("haar", "pixels")),
@@ -85,6 +88,17 @@ def _checked_operator(operator: Any, count: int, shape: tuple[int, ...]) -> Any:
     return linear
 
 
+def _solve(problem: SparseRecovery, method: str, values: Values) -> Solver:
+    squares = method == "l1-ls"
+    yield from approach(problem, Penalty(L2 if squares else L1))
+    return (
+        yield from dca(
+            problem,
+            **dca_arguments(values | {"start": "convex"} | ({"data_penalty": "l2"} if squares else {})),
+        )
+    )
+
+
 def recovering(
     measurements: Any, operator: Any, shape: Any, method: Any, arguments: Mapping[str, Any]
 ) -> Run:
@@ -106,26 +120,33 @@ def recovering(
         values["peak"] or 7 * float(np.median(np.abs(samples[known]))) or float(np.abs(samples).max()) or 1.0
     )
     basis = Basis(shape, values["basis"] == "haar")
-    problem = SparseRecovery(
-        samples / values["peak"], known, linear * (1 / norm), tight, basis, splitting_of(values)
-    )
-    for _ in approach(problem, Penalty(L2 if method == "l1-ls" else L1)):
-        yield Step(Progress(0.0))
-    solving = dca(
-        problem,
-        **dca_arguments(values | {"start": "convex"} | ({"data_penalty": "l2"} if method == "l1-ls" else {})),
-    )
+    scaled, unit_operator = samples / values["peak"], linear * (1 / norm)
+
+    def pose(weight: float, trusted: np.ndarray) -> tuple[SparseRecovery, Solver]:
+        chosen = values | {"strength": weight}
+        problem = SparseRecovery(scaled, trusted, unit_operator, tight, basis, splitting_of(chosen))
+        return problem, _solve(problem, method, chosen)
+
+    def held_out_error(weight: float) -> Searching:
+        held_out = known & (lottery(known.shape) < _HELD_OUT)
+        problem, solving = pose(weight, known & ~held_out)
+        yield from pausing(solving)
+        # The median, since outliers are among the held-out measurements too.
+        return float(np.median(np.abs(problem.misfit[held_out]))) if held_out.any() else 0.0
+
+    if values["strength"] == "auto":
+        values["strength"] = yield from minimise(held_out_error, _PRESETS[method]["strength"], 2.0, 2)
+    problem, solving = pose(values["strength"], known)
     history: list[float] = []
     progress = Progress(0.0)
-    while True:
-        try:
-            step = next(solving)
-        except StopIteration as stop:
-            outcome = stop.value
-            break
-        history.append(float(step.objective or 0))
+
+    def recorded(step: Iterate) -> Step:
+        nonlocal progress
+        history.extend([] if step.objective is None else [step.objective])
         progress = Progress(max(progress.fraction, step.fraction), len(history), step.objective)
-        yield Step(progress)
+        return Step(progress)
+
+    outcome = yield from relay(solving, recorded)
     yield Step(replace(progress, fraction=1.0, objective=None))
     image = np.zeros(shape) if outcome.status == "diverged" else outcome.pixels * values["peak"]
     mask = ~known | (np.abs(problem.misfit) > IMPULSE_MISFIT)

@@ -9,6 +9,7 @@ import numpy as np
 from ..images.scene import Memo
 from ..images.values import residual
 from ..results import Result
+from ..solvers.iteration import relay
 from ..threads import Pool
 from .engine import Box, Job, Run, Step, execute, with_margin
 
@@ -28,14 +29,7 @@ def execute_box(job: Job, box: Box, margin: int, pool: Pool, memo: Memo | None =
     """The result, and the snapshots, have the shape of `box`."""
     outer, inner = with_margin(job, box, margin)
     part = job.scene.crop(outer, memo)
-    run = execute(replace(job, scene=part), pool)
-    while True:
-        try:
-            step = next(run)
-        except StopIteration as stop:
-            result: Result = stop.value
-            break
-        yield _cropped(step, inner)
+    result = yield from relay(execute(replace(job, scene=part), pool), lambda step: _cropped(step, inner))
     image = result.image[inner]
     report = replace(result.report, pixels_changed=int(np.count_nonzero(image != part.array[inner])))
     return Result(image, result.mask[inner], result.residual[inner], report)

@@ -38,7 +38,7 @@ def _default_strength(scene: Scene, values: Values) -> float:
     density = impulse_density(scene, values["noise"])
     for_psi4 = np.interp(density, (0.02, 0.2, 0.4, 0.6, 0.8), (0.062, 0.086, 0.125, 0.19, 0.3))
     # An impulse in a line of pixels bends the image along one axis only.
-    for_psi4 *= {1: 2.5, 2: 1.3}.get(min(scene.layout.arrange(scene.array).shape[-2:]), 1)
+    for_psi4 *= {1: 2.5, 2: 1.8}.get(min(scene.layout.arrange(scene.array).shape[-2:]), 1)
     return float(f"{for_psi4 * (10**0.5 / at_zero) ** (0.6 if at_zero > 10**0.5 else 1):.2g}")
 
 

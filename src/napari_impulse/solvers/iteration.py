@@ -1,13 +1,15 @@
 """The protocol that solvers share: a generator yields `Iterate`s and returns an `Outcome`."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
+S = TypeVar("S")
 T = TypeVar("T")
+U = TypeVar("U")
 
 STATUSES = ("converged", "max-iter", "stalled", "diverged")
 """From best to worst."""
@@ -44,6 +46,16 @@ def fraction_done(iteration: int, max_iter: int, change: float, tol: float) -> f
     return min(max(iteration / max_iter, near * near), 1.0)
 
 
+def relay(generator: Generator[S, None, T], convert: Callable[[S], U]) -> Generator[U, None, T]:
+    """Pass on a generator's value, and what it yields in another form."""
+    while True:
+        try:
+            step = next(generator)
+        except StopIteration as stop:
+            return stop.value
+        yield convert(step)
+
+
 def finish(generator: Generator[object, None, T]) -> T:
     """Run a generator to its end and return its value."""
     while True:
@@ -55,19 +67,16 @@ def finish(generator: Generator[object, None, T]) -> T:
 
 def quietly(generator: Generator[Iterate, None, T], fraction: float = 0.0) -> Generator[Iterate, None, T]:
     """Pass on the pauses of preparatory work, whose iterations are not the method's own."""
-    while True:
-        try:
-            step = next(generator)
-        except StopIteration as done:
-            return done.value
-        yield Iterate(step.pixels, None, fraction)
+    return relay(generator, lambda step: Iterate(step.pixels, None, fraction))
+
+
+def without_pixels(generator: Generator[Iterate, None, T]) -> Generator[Iterate, None, T]:
+    """Pass on a solver that works on a part of the block, so that its estimates cannot be shown."""
+    return relay(generator, lambda step: Iterate(None, step.objective, step.fraction))
 
 
 def stage(generator: Generator[Iterate, None, T], start: float, stop: float) -> Generator[Iterate, None, T]:
     """Pass on `generator` as the part of a longer job that lies between two fractions."""
-    while True:
-        try:
-            step = next(generator)
-        except StopIteration as done:
-            return done.value
-        yield Iterate(step.pixels, step.objective, start + (stop - start) * step.fraction)
+    return relay(
+        generator, lambda step: Iterate(step.pixels, step.objective, start + (stop - start) * step.fraction)
+    )

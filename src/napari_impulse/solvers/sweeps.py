@@ -44,7 +44,7 @@ def _relax_rows(
                 line[x] += (factor[x] if flags[x] else zero) * pull[x] / (stiffness[x] + tiny)
 
 
-def _clustering(bad: np.ndarray) -> float:
+def clustering(bad: np.ndarray) -> float:
     """The share of a bad pixel's neighbours that are bad too, which reveals the size of the holes."""
     pairs = np.count_nonzero(bad[:, :, 1:] & bad[:, :, :-1]) + np.count_nonzero(bad[:, 1:] & bad[:, :-1])
     return int(pairs) / max(2 * int(np.count_nonzero(bad)), 1)
@@ -55,8 +55,8 @@ def sweep(
 ) -> Solver:
     """Improve the bad pixels of `u` in place. The objective is (4) of Cai, Chan and Morini, on 0..255."""
     model = EdgeModel(bad, potential, pool)
-    clustering = _clustering(bad)
-    omega = min(1.25 + 0.7 * clustering**2, 1.9)
+    hole = clustering(bad)
+    omega = min(1.25 + 0.7 * hole**2, 1.9)
     value, drop = model.evaluate(u), math.inf
     for iteration in range(1, max_iter + 1):
         for colour in (0, 1):
@@ -65,7 +65,7 @@ def sweep(
         last_drop, drop = drop, max(previous - value, 0.0)
         # Drops shrink geometrically, so their sum to infinity estimates the distance to the minimum.
         # Large holes settle slowly, however fast the first drops fall.
-        rate = min(max(drop / max(last_drop, 1e-30), clustering**3), 0.995)
+        rate = min(max(drop / max(last_drop, 1e-30), hole**3), 0.995)
         gap = drop / (1 - rate) / max(value, 1e-12)
         yield Iterate(u, 2 * GREY_LEVELS * value, fraction_done(iteration, max_iter, gap, tol))
         if gap <= tol:

@@ -41,3 +41,11 @@ class Nndcl1Widget(MethodWidget):
 
 class TsgvWidget(MethodWidget):
     method_name = "tsgv"
+
+
+class HotPixelsWidget(MethodWidget):
+    method_name = "hot-pixels"
+
+
+class NonlocalWidget(MethodWidget):
+    method_name = "nonlocal"

@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QGridLayout, QStyledItemDelegate, QWidget
 
 from ..comparison import COLUMNS, CONTENDERS, Row, as_csv, cell_text, row_for
 from ..images.scene import SCENE_PARAMETERS
-from ..methods import engine
+from ..methods import engine, jobs
 from ..parameters import Choice, Values
 from ..recipes import write_text
 from ..results import Progress
@@ -86,7 +86,7 @@ class CompareWidget(TaskWidget):
         def work() -> Generator[Progress, None, tuple[list[Row], list[Output]]]:
             rows, outputs = [], []
             for done, (name, arguments) in enumerate(chosen.items()):
-                run = engine.run(CONTENDERS[name], source.pixels, arguments)
+                run = jobs.run(CONTENDERS[name], source.pixels, arguments)
                 result = yield from engine.share_of_run(run, done, len(chosen))
                 rows.append(row_for(title, result, source.clean))
                 output = appearance.picture(name, result.image, source, look, {"report": result.report})

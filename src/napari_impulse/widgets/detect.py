@@ -3,7 +3,7 @@
 from collections.abc import Generator
 from typing import Any
 
-from ..methods import engine
+from ..methods import engine, jobs
 from ..methods.registry import DETECTORS
 from . import appearance
 from .base import TaskWidget
@@ -28,7 +28,7 @@ class DetectWidget(TaskWidget):
         arguments, inputs = self.detector.form.arguments(source), self.detector.form.layers()
 
         def work() -> Generator[engine.Step, None, tuple[Output, str]]:
-            result = yield from engine.run(DETECTORS[name], source.pixels, arguments)
+            result = yield from jobs.run(DETECTORS[name], source.pixels, arguments)
             output = appearance.mask_overlay(
                 "candidates", result.mask, source, {"report": result.report}, True
             )

@@ -10,7 +10,8 @@ from qtpy.QtCore import QTimer
 
 from ..images.scene import Memo
 from ..jit import is_compiling
-from ..methods.engine import Box, Job, Step, prepare, with_margin
+from ..methods.engine import Box, Job, Step, with_margin
+from ..methods.jobs import prepare
 from ..methods.regions import execute_box, size_of
 from ..metrics import psnr
 from ..results import Report
@@ -169,7 +170,7 @@ class Preview:
 
         def work() -> Generator[Step, None, tuple[np.ndarray, Report, str]]:
             nonlocal solved
-            job = prepare(method, source.pixels, arguments, memory.whole)
+            job = yield from prepare(method, source.pixels, arguments, Pool(), memory.whole)
             solved, margin = affordable(job, box), job.plan.margin // _MARGIN_SHARE
             memo = memory.of_part(job, with_margin(job, solved, margin)[0])
             result = yield from execute_box(job, solved, margin, Pool(), memo)

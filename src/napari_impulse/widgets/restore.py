@@ -8,7 +8,7 @@ from magicgui.widgets import ComboBox
 from napari.layers import Shapes
 
 from ..comparison import score
-from ..methods import engine
+from ..methods import engine, jobs
 from ..methods.regions import Region, execute_region
 from ..methods.registry import METHODS
 from ..results import Result
@@ -19,7 +19,7 @@ from .controls import layer_choice
 from .form import Form
 from .inspector import Finished, Inspector
 from .outputs import Output, publish_all
-from .parts import folded, labelled
+from .parts import button, folded, labelled
 from .preview import Preview
 from .recipe_panel import RecipePanel
 from .sources import Source
@@ -53,6 +53,11 @@ class MethodWidget(TaskWidget):
             "Sweep": folded("Sweep", self.sweep.native),
             "Inspect": folded("Inspect", self.inspector.native),
         }
+        if "strength" in self.form.controls:
+            self.auto_button = button(
+                "Auto", "Choose the strength without a reference.", lambda: self.attempt(self._tune)
+            )
+            self.form["strength"].native.layout().addWidget(self.auto_button.native)
         shapes_row = labelled(self.shapes)
         self.arrange(
             labelled(self.image), self.form, labelled(self.scope), shapes_row, self.preview.switch,
@@ -70,6 +75,18 @@ class MethodWidget(TaskWidget):
         super().show_step(step)
         if history := getattr(step, "history", None):
             self.inspector.show_convergence(list(history))
+
+    def _tune(self) -> None:
+        source = self.source()
+        arguments = self.form.arguments(source) | {"strength": "auto"}
+
+        def adopt(job: engine.Job) -> None:
+            if job.plan.values["strength"] is None:
+                raise ValueError("This method has a strength only when it deblurs; choose a blur or a psf.")
+            self.form["strength"].value = job.plan.values["strength"]
+            self.status.say(f"Chose a strength of {job.plan.values['strength']:g}.")
+
+        self.launch(source.layer, lambda: jobs.prepare(self.method, source.pixels, arguments, Pool()), adopt)
 
     def _region_finder(self, source: Source) -> Callable[[], Region | None]:
         """Reads the viewer now; the function that it returns does the slow part, in the worker."""
@@ -91,7 +108,7 @@ class MethodWidget(TaskWidget):
 
         def work() -> Generator[engine.Step, None, tuple[Result, list[Output], str]]:
             started, region = time.perf_counter(), find_region()
-            job = engine.prepare(method, source.pixels, arguments)
+            job = yield from jobs.prepare(method, source.pixels, arguments, Pool())
             run = (
                 engine.execute(job, Pool(), started)
                 if region is None

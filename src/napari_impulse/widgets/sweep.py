@@ -9,8 +9,12 @@ import numpy as np
 from magicgui.widgets import ComboBox, SpinBox
 
 from ..images.scene import Memo
-from ..methods.engine import prepare, share_of_run
+from ..methods.auto import AUTO, NONLOCAL
+from ..methods.engine import Box, Job, Step, share_of_run
+from ..methods.hot_pixels import HOT_PIXELS
+from ..methods.jobs import prepare
 from ..methods.regions import execute_box
+from ..methods.strength import best_estimate, pausing
 from ..metrics import psnr
 from ..parameters import Number
 from ..results import Progress
@@ -37,6 +41,14 @@ def values_between(parameter: Number, ends: Any, count: int) -> list[float]:
     return sorted(
         {low, high, *(min(max(parameter.rounded(value), low), high) for value in spaced[1:-1].tolist())}
     )
+
+
+def _stand_in(job: Job, box: Box, parameter: Number) -> Generator[Step, None, np.ndarray | None]:
+    """What strength="auto" scores against. The methods that make that estimate cannot be scored by it."""
+    if job.method in (AUTO, NONLOCAL, HOT_PIXELS) and parameter.name != "strength":
+        return None
+    guide = yield from best_estimate(job, Pool())
+    return (yield from pausing(execute_box(guide, box, guide.plan.margin, Pool()))).image
 
 
 class Sweep:
@@ -95,21 +107,26 @@ class Sweep:
         whole = slice_box(self._viewer, source)
         visible = visible_box(self._viewer, source) or whole
 
-        def work() -> Generator[Progress, None, Any]:
+        def work() -> Generator[Progress | Step, None, Any]:
             images, reports, scores, memo = [], [], [], Memo()
             for done, value in enumerate(values):
-                job = prepare(method, source.pixels, arguments | {parameter.name: value}, memo)
+                job = yield from prepare(
+                    method, source.pixels, arguments | {parameter.name: value}, Pool(), memo
+                )
                 if not done:
                     box = whole if affordable(job, whole) == whole else affordable(job, visible)
+                    target = (
+                        source.clean[box]
+                        if source.clean is not None
+                        else (yield from _stand_in(job, box, parameter))
+                    )
                 result = yield from share_of_run(
                     execute_box(job, box, job.plan.margin, Pool()), done, len(values)
                 )
                 images.append(result.image)
                 reports.append(result.report)
-                if source.clean is not None:
-                    scores.append(
-                        psnr(source.clean[box], result.image, value_range=job.plan.values["value_range"])
-                    )
+                if target is not None:
+                    scores.append(psnr(target, result.image, value_range=job.plan.values["value_range"]))
             notes = {
                 "overlay": True,
                 "parameter": parameter.name,
@@ -126,13 +143,15 @@ class Sweep:
             placement = with_leading_axis(placement, parameter.name)
             self.layer = publish(self._viewer, source.layer, host.tag, output, placement=placement)
             self.layer.visible = True
-            self._present(parameter, values, output.notes["scores"], output.notes["reports"])
+            self._present(
+                parameter, values, output.notes["scores"], output.notes["reports"], source.clean is not None
+            )
 
         host.preview.switch.value = False
         host.launch(source.layer, work, show)
 
     def _present(
-        self, parameter: Number, values: list[float], scores: list[float], reports: list[Any]
+        self, parameter: Number, values: list[float], scores: list[float], reports: list[Any], true: bool
     ) -> None:
         self._swept, self.values, self._scores = parameter, values, scores
         self._log = parameter.log and values[0] > 0
@@ -140,9 +159,10 @@ class Sweep:
         self.plot.native.setVisible(bool(scores))
         text = f"Swept {len(values)} values of {parameter.name}; the slider under the canvas scrubs through them."
         if scores:
-            self.plot.name_axes(parameter.name.replace("_", " "), "PSNR, dB")
+            self.plot.name_axes(parameter.name.replace("_", " "), "PSNR, dB" if true else "agreement, dB")
             self.plot.show_points(values, np.minimum(scores, 200).tolist(), self._go_to, self._log)
-            text += f" The best is {values[int(np.argmax(scores))]:g}, at {max(scores):.2f} dB."
+            text += f" The best is {values[int(np.argmax(scores))]:g}, at {max(scores):.2f} dB"
+            text += "." if true else " against the best estimate, since there is no reference."
         self._go_to(int(np.argmax(scores)) if scores else len(values) // 2)
         unsettled = ", ".join(
             f"{value:g}" for value, report in zip(values, reports, strict=True) if not report.converged

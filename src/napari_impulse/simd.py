@@ -1,0 +1,149 @@
+"""A vector of 16 float32 lanes for kernels, where loops are too short for the compiler to vectorise.
+
+LLVM maps it to whatever registers the processor has. `load` and `store` check no bounds: arrays
+must be flat, contiguous and padded by the caller.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model, type_callable
+
+LANES = 16
+_IR_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+
+
+class _VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="float32x16")
+
+
+_VECTOR = _VectorType()
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _IR_VECTOR)
+
+
+def _is_flat_float32(array: Any) -> bool:
+    return isinstance(array, types.Array) and (array.dtype, array.ndim, array.layout) == (
+        types.float32,
+        1,
+        "C",
+    )
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.gep(data, [context.cast(builder, arguments[1], signature.args[1], types.intp)])
+
+
+def _broadcast(builder: Any, scalar: Any) -> Any:
+    first = builder.insert_element(_IR_VECTOR(ir.Undefined), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)([0] * LANES))
+
+
+@intrinsic
+def load(typing_context: Any, array: Any, index: Any) -> Any:
+    """array[index : index + LANES]"""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(
+            builder.bitcast(_address(context, builder, signature, arguments), _IR_VECTOR.as_pointer()),
+            align=4,
+        )
+
+    return (_VECTOR(array, index), generate) if _is_flat_float32(array) else None
+
+
+@intrinsic
+def spread(typing_context: Any, array: Any, index: Any) -> Any:
+    """array[index] in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _broadcast(builder, builder.load(_address(context, builder, signature, arguments)))
+
+    return (_VECTOR(array, index), generate) if _is_flat_float32(array) else None
+
+
+@intrinsic
+def store(typing_context: Any, array: Any, index: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        target = builder.bitcast(_address(context, builder, signature, arguments), _IR_VECTOR.as_pointer())
+        builder.store(arguments[2], target, align=4)
+
+    return (types.void(array, index, _VECTOR), generate) if _is_flat_float32(array) else None
+
+
+@intrinsic
+def splat(typing_context: Any, value: Any) -> Any:
+    """A number in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _broadcast(builder, context.cast(builder, arguments[0], value, types.float32))
+
+    return _VECTOR(value), generate
+
+
+def _call(builder: Any, name: str, returns: Any, vector: Any) -> Any:
+    kind = ir.FunctionType(returns, [_IR_VECTOR])
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32"), [vector]
+    )
+
+
+@intrinsic
+def root(typing_context: Any, vector: Any) -> Any:
+    return _VECTOR(_VECTOR), lambda context, builder, signature, given: _call(
+        builder, "sqrt", _IR_VECTOR, *given
+    )
+
+
+@intrinsic
+def largest(typing_context: Any, vector: Any) -> Any:
+    """The greatest lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _call(builder, "vector.reduce.fmax", ir.FloatType(), *arguments)
+
+    return types.float32(_VECTOR), generate
+
+
+@intrinsic
+def if_less(typing_context: Any, first: Any, second: Any, then: Any, otherwise: Any) -> Any:
+    """In each lane, `then` if first < second, else `otherwise`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *arguments[:2]), *arguments[2:])
+
+    return _VECTOR(*[_VECTOR] * 4), generate
+
+
+@register_jitable
+def larger(first: Any, second: Any) -> Any:
+    return if_less(second, first, first, second)
+
+
+@register_jitable
+def smaller(first: Any, second: Any) -> Any:
+    return if_less(first, second, first, second)
+
+
+def _define(operation: Any, instruction: str) -> None:
+    @type_callable(operation)
+    def infer(typing_context: Any) -> Any:
+        return lambda first, second: _VECTOR if first == second == _VECTOR else None
+
+    @lower_builtin(operation, _VectorType, _VectorType)
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments, flags=("contract",))
+
+
+for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
+    _define(getattr(operator, _name), _instruction)
+    _define(getattr(operator, f"i{_name}"), _instruction)

@@ -1,0 +1,144 @@
+"""Rounds of non-local prediction: to fill a mask, to find random-valued impulses, and to denoise.
+
+All take (C, Z, Y, X) arrays. The schedules were tuned on photographs.
+"""
+
+import math
+from collections.abc import Generator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..threads import Pool
+from .iteration import Iterate, stage
+from .patch_prediction import UNOBSERVED, Settings, predict
+
+Rounds = Generator[Iterate, None, np.ndarray]
+
+_STUDENT_DEGREES = 4
+_STUDENT_PEAK = 0.375
+_TINY_VARIANCE = 1e-10
+
+
+@dataclass(frozen=True)
+class Search:
+    patch: int
+    neighbours: int
+    rounds: int
+
+    def fits(self, shape: tuple[int, ...]) -> bool:
+        return min(shape[-2:]) >= self.patch + 4
+
+    @property
+    def stride(self) -> int:
+        """A divisor of `GRID`."""
+        return max(step for step in (1, 2, 3, 4, 6, 8) if step <= max(0.8 * self.patch, 1))
+
+
+GRID = 24
+"""Crops that start at multiples of this see the same patches as the whole image."""
+
+
+def _between(first: float, last: float, share: float) -> float:
+    return float(first * (last / first) ** share)
+
+
+def _root_mean_square(difference: np.ndarray) -> float:
+    return math.sqrt(float(np.mean(np.square(difference), dtype=np.float64)))
+
+
+def fill(
+    start: np.ndarray, bad: np.ndarray, density: float, sigma: float, search: Search, pool: Pool
+) -> Rounds:
+    """Improve the bad pixels of `start`. The objective is how far a round moves them."""
+    scarce = float(np.clip((density - 0.7) / 0.2, 0, 1))
+    nuggets = _between(0.3, 1.0, scarce), _between(0.025, 0.1, scarce) / len(start)
+    momentum = np.float32(0.8 if len(start) > 1 else 0.5 + 0.3 * scarce)
+    noise = np.where(bad, UNOBSERVED, np.float32(sigma**2))
+    estimate = last = start
+    for done in range(search.rounds):
+        nugget = _between(*nuggets, done / max(search.rounds - 1, 1))
+        settings = Settings(
+            search.patch, search.stride, 2 * done, search.neighbours, nugget, _TINY_VARIANCE, 1 - scarce
+        )
+        guide, last = estimate + momentum * (estimate - last), estimate
+        predicted, _ = yield from stage(
+            predict(guide, start, noise, settings, pool), done / search.rounds, (done + 1) / search.rounds
+        )
+        estimate = np.where(bad, predicted.clip(0, 1), start)
+        yield Iterate(estimate, _root_mean_square(estimate - last), (done + 1) / search.rounds)
+    return estimate
+
+
+def weigh_pixels(
+    data: np.ndarray,
+    guide: np.ndarray,
+    suspect: np.ndarray,
+    lost: np.ndarray,
+    density: float,
+    sigma: float,
+    search: Search,
+    pool: Pool,
+) -> Generator[Iterate, None, tuple[np.ndarray, np.ndarray]]:
+    """The estimate, and each pixel's chance of being good, under random-valued noise of a given density.
+
+    Every round predicts each pixel without its own value, and weighs Student's law round that
+    prediction against the uniform law of an impulse. Doubtful pixels then count for less in the next.
+    """
+    heavy = float(np.clip((density - 0.35) / 0.25, 0, 1))
+    floor, last_nugget = _between(2e-6, 1e-4, heavy), _between(0.005, 0.06, heavy)
+    good = np.where(suspect, np.float32(_between(0.2, 0.02, heavy)), np.float32(0.98)) * ~lost
+    for done in range(search.rounds):
+        share = done / max(search.rounds - 1, 1)
+        doubt = 6e-4 * _between(_between(0.2, 1, heavy), 1, share)
+        noise = np.minimum(doubt * (1 - good) / (good + 1e-6), 1) + np.float32(sigma**2)
+        settings = Settings(
+            search.patch,
+            search.stride,
+            done,
+            search.neighbours,
+            _between(1.5, last_nugget, share),
+            floor,
+            0.0,
+            True,
+            True,
+        )
+        predicted, variance = yield from stage(
+            predict(guide, data, noise, settings, pool), done / search.rounds, (done + 1) / search.rounds
+        )
+        # The model's variance is too wide for the law's narrow peak, and most of all in the first rounds.
+        scale = _between(0.3, _between(0.24, 0.8, share), heavy) * variance + np.float32(
+            0.7 * sigma**2 + 1e-7
+        )
+        surprise = 1 + np.square(data - predicted) / (_STUDENT_DEGREES * scale)
+        odds = (1 - density) * _STUDENT_PEAK / (surprise * surprise * np.sqrt(surprise * scale))
+        good = odds / (odds + density) * ~lost
+        last, guide = guide, predicted + (1 - 0.15 * heavy) * good * (data - predicted)
+        yield Iterate(guide, _root_mean_square(guide - last), (done + 1) / search.rounds)
+    return guide.clip(0, 1), good
+
+
+def denoise(start: np.ndarray, bad: np.ndarray, sigma: float, search: Search, pool: Pool) -> Rounds:
+    """Remove Gaussian noise from the good pixels of `start`, whose bad ones are already filled."""
+    estimate = start
+    for done in range(search.rounds):
+        # The first guide is as noisy as the data, so its model must be told to trust the data less.
+        variance = sigma**2 * (3 if done == 0 else 0.9)
+        noise = np.where(bad, UNOBSERVED, np.float32(variance))
+        settings = Settings(
+            search.patch,
+            max(search.stride // 2, 1),
+            done,
+            search.neighbours,
+            0.0,
+            _TINY_VARIANCE,
+            1.0,
+            False,
+            True,
+        )
+        last = estimate
+        estimate, _ = yield from stage(
+            predict(last, start, noise, settings, pool), done / search.rounds, (done + 1) / search.rounds
+        )
+        yield Iterate(estimate, _root_mean_square(estimate - last), (done + 1) / search.rounds)
+    return estimate

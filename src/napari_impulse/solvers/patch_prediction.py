@@ -1,0 +1,269 @@
+"""One pass of non-local prediction over an image.
+
+For patches on a grid, find the most similar ones nearby in a guide image, fit a Gaussian to them,
+and predict the nearest few from their own observed pixels. Overlapping predictions are averaged.
+"""
+
+import math
+from collections.abc import Generator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..jit import borrowed, kernel
+from ..models.patch_groups import (
+    SEARCH_WIDTH,
+    back_substitute,
+    factorise,
+    fit_gaussian,
+    inverse_diagonal,
+    measure_row,
+    nearest,
+)
+from ..simd import LANES, load, splat, spread, store
+from ..threads import Pool
+from .iteration import Iterate
+
+UNOBSERVED = np.float32(1e3)
+"""A noise variance that stands for no data at all."""
+
+_RADIUS = 15
+_FAR = np.float32(1e30)
+# Bands of this many rows write to no row that the band after the next writes to.
+_BAND = 48
+_COLUMNS_AT_A_TIME = 1024
+
+
+class Settings(NamedTuple):
+    patch: int
+    stride: int
+    phase: int
+    """Shifts the grid."""
+    neighbours: int
+    nugget: float
+    """The model's own error, as a share of the group's variance."""
+    floor: float
+    """The same, as a variance on 0..1."""
+    sharpness: float
+    """How fast a neighbour's weight falls with its distance."""
+    leave_out: bool = False
+    """Predict every pixel without its own value, and give the prediction's variance."""
+    everywhere: bool = False
+    """Also visit patches that have no unobserved pixel."""
+
+
+@kernel
+def _zeros(size: int) -> np.ndarray:
+    """Scratch space that starts on a cache line, so that no vector straddles two."""
+    space = np.zeros(size + LANES, np.float32)
+    skip = -np.int64(space.ctypes.data // 4) % LANES
+    return space[skip : skip + size]
+
+
+@kernel
+def _find_group(
+    guide: np.ndarray,
+    shape: tuple[int, int, int],
+    offsets: np.ndarray,
+    z: int,
+    y: int,
+    x: int,
+    s: Settings,
+    reference: np.ndarray,
+    distances: np.ndarray,
+    chosen: np.ndarray,
+    places: np.ndarray,
+    weights: np.ndarray,
+) -> int:
+    """The places of the nearest patches, the patch itself first, and weights that sum to 1."""
+    depth, height, width = shape
+    own = (z * height + y) * width + x
+    for k in range(len(offsets)):
+        reference[k] = guide[own + offsets[k]]
+    top, bottom = max(y - _RADIUS, 0), min(y + _RADIUS, height - s.patch) + 1
+    left = max(min(x - LANES, width - s.patch + 1 - SEARCH_WIDTH), 0)
+    front, rows, used = max(z - 1, 0), bottom - top, 0
+    for k in range(front, min(z + 2, depth)):
+        for j in range(top, bottom):
+            measure_row(guide, offsets, reference, (k * height + j) * width + left, distances, used)
+            for i in range(width - s.patch + 1 - left, SEARCH_WIDTH):
+                distances[used + i] = _FAR
+            used += SEARCH_WIDTH
+    for i in range(used):
+        distances[i] += np.float32(1e-9) + np.float32(1e-13) * np.float32(
+            i
+        )  # no ties, even where the image is flat
+    distances[((z - front) * rows + y - top) * SEARCH_WIDTH + x - left] = 0
+    count = nearest(distances[:used], s.neighbours, chosen)
+    total, reach = 0.0, distances[chosen[count // 2]] + 1e-12
+    for n in range(count):
+        line, column = divmod(chosen[n], SEARCH_WIDTH)
+        places[n] = ((front + line // rows) * height + top + line % rows) * width + left + column
+        # The patch itself weighs no more than its best match, or it would confirm its own errors.
+        weights[n] = math.exp(-s.sharpness * min(distances[chosen[max(n, min(1, count - 1))]] / reach, 10))
+        total += weights[n]
+    for n in range(count):
+        weights[n] /= total
+    return count
+
+
+@kernel
+def _pose(
+    data: np.ndarray,
+    noise: np.ndarray,
+    offsets: np.ndarray,
+    places: np.ndarray,
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    nugget: float,
+    known: np.ndarray,
+    counts: np.ndarray,
+    matrix: np.ndarray,
+) -> int:
+    """In each lane, the covariance among a patch's observed pixels, and below it their departures from the mean."""
+    n, wide = len(offsets), len(mean)
+    size = 0
+    for lane in range(LANES):
+        count = 0
+        if lane < len(places):
+            for i in range(n):
+                known[lane, count] = i
+                count += noise[np.uint64(places[lane] + offsets[i])] < UNOBSERVED
+        counts[lane], size = count, max(size, count)
+    shared = counts[: len(places)].min() == n
+    for a in range(size):
+        for b in range(a + 1):
+            store(matrix, (a * n + b) * LANES, spread(covariance, a * wide + b) if shared else splat(0))
+    for lane in range(LANES):
+        indices = known[lane]
+        for a in range(size):
+            diagonal, right = (a * n + a) * LANES + lane, (size * n + a) * LANES + lane
+            if a >= counts[lane]:
+                matrix[diagonal], matrix[right] = matrix[diagonal] + 1, 0
+                continue
+            i = indices[a]
+            if not shared:
+                row, target = np.uint64(i * wide), np.uint64(a * n * LANES + lane)
+                for b in range(np.uint64(a + 1)):
+                    matrix[target + b * np.uint64(LANES)] = covariance[row + np.uint64(indices[b])]
+            at = places[lane] + offsets[i]
+            matrix[diagonal] += nugget + noise[at]
+            matrix[right] = data[at] - mean[i]
+    return size
+
+
+@kernel
+def _predict_bands(
+    guide: np.ndarray,
+    data: np.ndarray,
+    noise: np.ndarray,
+    shape: tuple[int, int, int],
+    offsets: np.ndarray,
+    s: Settings,
+    z: int,
+    bands: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    sums: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """Add weights, weighted predictions and weighted variances to `sums`, for the grid points of some bands."""
+    guide, data, noise, offsets, sums = borrowed((guide, data, noise, offsets, sums))
+    n = len(offsets)
+    wide = -(-n // LANES) * LANES
+    reference, mean, estimate = _zeros(wide), _zeros(wide), _zeros(wide)
+    distances = np.empty(3 * (2 * _RADIUS + 1) * SEARCH_WIDTH, np.float32)
+    chosen, places = np.empty(len(distances) + 1, np.int64), np.empty(s.neighbours, np.int64)
+    weights, patches = _zeros(s.neighbours), _zeros(s.neighbours * wide)
+    covariance, matrix = _zeros(wide * wide), _zeros((n + 5) * n * LANES)
+    solution, precision, scratch = _zeros((n + 1) * LANES), _zeros((n + 1) * LANES), _zeros((n + 1) * LANES)
+    known, counts = np.empty((LANES, n + 1), np.int64), np.empty(LANES, np.int64)
+    for y in rows:
+        if y // _BAND not in bands[start:stop]:
+            continue
+        for x in columns:
+            own, wanted = (z * shape[1] + y) * shape[2] + x, s.everywhere
+            for offset in offsets:
+                wanted |= noise[np.uint64(own + offset)] >= UNOBSERVED
+            if not wanted:
+                continue
+            count = _find_group(
+                guide, shape, offsets, z, y, x, s, reference, distances, chosen, places, weights
+            )
+            variance = fit_gaussian(guide, offsets, places[:count], weights, patches, mean, covariance)
+            nugget, members = s.nugget * variance + s.floor, places[: min(count, LANES)]
+            size = _pose(data, noise, offsets, members, mean, covariance, nugget, known, counts, matrix)
+            factorise(matrix, size, n, 0.5 * nugget + 1e-6 * variance)
+            back_substitute(matrix, size, n, solution)
+            if s.leave_out:
+                inverse_diagonal(matrix, size, n, scratch, precision)
+            for lane, place in enumerate(members):
+                trust = np.float32(weights[lane] / weights[0] / math.sqrt(variance + s.floor))
+                if s.leave_out:
+                    for i in range(n):
+                        at, inverse = np.uint64(place + offsets[i]), 1 / precision[i * LANES + lane]
+                        sums[at, 0] += trust
+                        sums[at, 1] += trust * (data[at] - solution[i * LANES + lane] * inverse)
+                        sums[at, 2] += trust * max(inverse - noise[at], nugget)
+                    continue
+                for column in range(0, wide, LANES):
+                    total = load(mean, column)
+                    for a in range(counts[lane]):
+                        total += spread(solution, a * LANES + lane) * load(
+                            covariance, known[lane, a] * wide + column
+                        )
+                    store(estimate, column, total)
+                for i in range(n):
+                    at = np.uint64(place + offsets[i])
+                    sums[at, 0] += trust
+                    sums[at, 1] += trust * estimate[i]
+
+
+def _grid(size: int, s: Settings, phase: int) -> np.ndarray:
+    last = size - s.patch
+    return np.unique([0, *range(phase % s.stride, last, s.stride), last])
+
+
+def predict(
+    guide: np.ndarray, data: np.ndarray, noise: np.ndarray, settings: Settings, pool: Pool
+) -> Generator[Iterate, None, tuple[np.ndarray, np.ndarray]]:
+    """The prediction of a (C, Z, Y, X) image, which is `guide` where none was made; and its variance, if left out.
+
+    `noise` is each pixel's own variance. Bands run in a fixed order, so threads do not change the sums.
+    """
+    channels, depth, height, width = guide.shape
+    side = np.arange(settings.patch)
+    offsets = np.add.outer(np.add.outer(np.arange(channels) * guide[0].size, side * width), side).ravel()
+    flat = np.concatenate([guide.ravel(), np.zeros(SEARCH_WIDTH, np.float32)])
+    sums = np.zeros((guide.size, 3), np.float32)
+    rows, columns = _grid(height, settings, settings.phase), _grid(width, settings, settings.phase * 3 // 2)
+    bands = np.unique(rows // _BAND)
+    # Short calls, so that a run can be cancelled between them.
+    pieces = np.array_split(columns, math.ceil(width / _COLUMNS_AT_A_TIME))
+    alternate = [bands[bands % 2 == parity] for parity in (0, 1)]
+    batches = [
+        some[k : k + 3 * pool.workers] for some in alternate for k in range(0, len(some), 3 * pool.workers)
+    ]
+    calls = [(z, piece, batch) for z in range(depth) for piece in pieces for batch in batches]
+    for done, (z, piece, batch) in enumerate(calls):
+        arguments = (
+            flat,
+            data.ravel(),
+            noise.ravel(),
+            (depth, height, width),
+            offsets,
+            settings,
+            z,
+            batch,
+            rows,
+            piece,
+            sums,
+        )
+        pool.split(_predict_bands, len(batch), 10**6, *arguments)
+        yield Iterate(fraction=(done + 1) / len(calls))
+    weight, total, spread_sum = (sums[:, k].reshape(guide.shape) for k in range(3))
+    seen = weight > 0
+    return np.divide(total, weight, out=guide.copy(), where=seen), spread_sum / np.where(
+        seen, weight, np.float32(1)
+    )
