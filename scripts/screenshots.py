@@ -1,4 +1,7 @@
-"""Regenerates the pictures in docs/images from the real viewer. With no display: xvfb-run -a -s "-screen 0 1600x1000x24"."""
+"""Regenerates the pictures in docs/images from the real viewer.
+
+With no display, run it under xvfb-run -a -s "-screen 0 1600x1000x24".
+"""
 
 import time
 from pathlib import Path

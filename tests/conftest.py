@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import numpy as np
+import psutil
 import pytest
 from hypothesis import settings
 from skimage import data
@@ -50,3 +51,24 @@ def colour_photo():
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
+
+
+class Cluster:
+    """Two worker processes on loopback."""
+
+    def __init__(self, client):
+        self.client, self.address = client, client.scheduler.address
+
+    def kill_a_worker(self):
+        self.client.wait_for_workers(2)
+        psutil.Process(next(iter(self.client.run(os.getpid).values()))).kill()
+
+
+@pytest.fixture(scope="session")
+def cluster():
+    from distributed import Client, LocalCluster
+
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    quiet = {"scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False}}
+    with LocalCluster(**options, **quiet) as local, Client(local, set_as_default=False) as client:
+        yield Cluster(client)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import napari_impulse as ni
 from napari_impulse.methods.registry import METHODS
@@ -32,13 +33,25 @@ STORAGE = {
 
 
 @pytest.fixture
-def clean(photo):
-    return photo[40:88, :56]
+def blur(method):
+    """The hot-pixel detector is for scenery that went through optics."""
+    return 1.0 if method == "hot-pixels" else 0.0
 
 
 @pytest.fixture
-def noisy(clean):
-    return ni.corrupt(clean, salt_pepper=0.2, seed=0).image
+def clean(photo, blur):
+    return ndimage.gaussian_filter(photo[40:88, :56], blur)
+
+
+@pytest.fixture
+def density(method):
+    """The hot-pixel detector is for scattered impulses."""
+    return 0.02 if method == "hot-pixels" else 0.2
+
+
+@pytest.fixture
+def noisy(clean, density):
+    return ni.corrupt(clean, salt_pepper=density, seed=0).image
 
 
 def error(a, b):
@@ -62,21 +75,23 @@ def test_the_report_repeats_the_run(method, noisy):
     again = ni.restore(noisy, result.report.method, **result.report.parameters)
     np.testing.assert_array_equal(again.image, result.image)
     assert result.report.parameters["value_range"] == (0, 255)
-    assert len(result.report.objective) == result.report.iterations > 0
+    assert len(result.report.objective) == result.report.iterations
+    assert result.report.iterations > 0 or method == "hot-pixels"
 
 
 def test_threads_do_not_change_the_result(method, photo, monkeypatch):
     monkeypatch.setattr("napari_impulse.threads._WORK_PER_THREAD", 1000)
     monkeypatch.setattr("napari_impulse.models.fourier._PIXELS_FOR_THREADS", 1000)
     noisy = ni.corrupt(np.tile(photo, (4, 3)) / 255, salt_pepper=0.4, seed=0).image
-    one, three = (ni.restore(noisy, method, workers=n, max_iter=3) for n in (1, 3))
+    brief = {} if method == "hot-pixels" else {"max_iter": 3}
+    one, three = (ni.restore(noisy, method, workers=n, **brief) for n in (1, 3))
     np.testing.assert_array_equal(one.image, three.image)
     assert one.report.objective == three.report.objective
 
 
-def test_channels_may_lie_on_any_axis(method, colour_photo):
-    clean = colour_photo[:40, :44]
-    noisy = ni.corrupt(clean, salt_pepper=0.2, channel_axis=-1, seed=0).image
+def test_channels_may_lie_on_any_axis(method, colour_photo, density, blur):
+    clean = ndimage.gaussian_filter(colour_photo[:40, :44], (blur, blur, 0))
+    noisy = ni.corrupt(clean, salt_pepper=density, channel_axis=-1, seed=0).image
     expected = ni.restore(noisy, method, channel_axis=-1).image
     assert error(expected, clean) < 0.3 * error(noisy, clean)
     for axis in (0, 1):
@@ -97,9 +112,9 @@ def test_planes_of_a_stack_are_independent(method, noisy):
         np.testing.assert_array_equal(restored, ni.restore(plane, method, **result.report.parameters).image)
 
 
-def test_volumes(method, clean):
+def test_volumes(method, clean, density):
     volume = np.stack([clean[:32, :32]] * 5)
-    noisy = ni.corrupt(volume, salt_pepper=0.2, seed=0).image
+    noisy = ni.corrupt(volume, salt_pepper=density, seed=0).image
     assert error(ni.restore(noisy, method, spatial_ndim=3).image, volume) < 0.3 * error(noisy, volume)
 
 

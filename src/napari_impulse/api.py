@@ -105,7 +105,7 @@ def restore(
     Parameters
     ----------
     image : array
-        Integers or floats, at least 2D. It is never written to.
+        Integers or floats, at least 2D. It is never written to. A dask or zarr array gives lazy results.
     method : str
         docs/reference.md lists the methods and their parameters.
     workers : int, optional

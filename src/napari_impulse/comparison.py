@@ -3,20 +3,34 @@
 import csv
 import io
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from .images.scene import SCENE_PARAMETERS
 from .methods.baselines import ADAPTIVE_MEDIAN, MEDIAN
 from .methods.registry import METHODS
+from .methods.two_phase import NOISE
 from .metrics import psnr, snr, ssim
 from .results import Report, Result
 
 CONTENDERS = {MEDIAN.name: MEDIAN, ADAPTIVE_MEDIAN.name: ADAPTIVE_MEDIAN, **METHODS}
+FIRST_CHOICE = ("median", "amf", "auto", "two-phase", "tsgv")
+COMPARE_PARAMETERS = (
+    replace(NOISE, help="The kind of impulses, for the methods that must be told."),
+    *SCENE_PARAMETERS,
+)
 COLUMNS = ("image", "method", "PSNR", "SNR", "SSIM", "pixels changed", "iterations", "seconds", "status")
 _FORMATS = {"PSNR": ".2f", "SNR": ".2f", "SSIM": ".4f", "seconds": ".3g"}
 
 Row = dict[str, Any]
+
+
+def arguments_for(name: str, shared: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the `COMPARE_PARAMETERS` that a method takes. One that diagnoses the noise is left to do so."""
+    told = {p.name for p in CONTENDERS[name].parameters if not (p.name == "noise" and p.default is None)}
+    return {key: value for key, value in shared.items() if key in told}
 
 
 def score(clean: Any, image: Any, report: Report) -> dict[str, float]:

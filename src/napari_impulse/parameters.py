@@ -177,3 +177,13 @@ def validate(declared: Sequence[Parameter], given: Mapping[str, Any], owner: str
 def with_defaults(values: Values, defaults: Mapping[str, Any]) -> Values:
     """`values`, with each one that is still None taken from `defaults`."""
     return values | {name: value for name, value in defaults.items() if values.get(name) is None}
+
+
+def parse_value(text: str) -> Any:
+    """A number if the text is one. Anything else goes on to validation, which names it."""
+    for convert in (int, float):
+        try:
+            return convert(text)
+        except ValueError:
+            continue
+    return text or None

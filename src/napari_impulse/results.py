@@ -31,7 +31,10 @@ class Report:
     evaluations: int
     """Evaluations of the objective, likewise."""
     status: str
-    """``"converged"``, ``"max-iter"``, ``"stalled"`` or ``"diverged"``: the worst of all planes."""
+    """``"converged"``, ``"max-iter"``, ``"stalled"`` or ``"diverged"``: the worst of all planes.
+
+    A lazy result's is ``"pending"``, and its counts are 0, since nothing has been solved yet.
+    """
     objective: list[float] = field(repr=False)
     """The objective after each iteration, summed over planes and channels."""
     seconds: float
@@ -45,7 +48,7 @@ class Report:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A restored image, with what was changed."""
+    """A restored image, with what was changed. For a dask or zarr input the three are dask arrays."""
 
     image: np.ndarray
     """The input's shape, dtype and units."""

@@ -5,7 +5,7 @@ import pytest
 from qtpy.QtCore import Qt, QThreadPool
 
 import napari_impulse as ni
-from napari_impulse.methods import engine
+from napari_impulse.methods import engine, execution
 
 
 @pytest.fixture(scope="session")
@@ -64,13 +64,13 @@ def noisy(photo):
 @pytest.fixture
 def held_run(monkeypatch):
     """Makes runs pause over and over until the returned event is set."""
-    release, execute = threading.Event(), engine.execute
+    release, execute = threading.Event(), execution.execute
 
     def held(*args, **kwargs):
         while not release.wait(0.005):
             yield engine.Step(ni.Progress(0.5))
         return (yield from execute(*args, **kwargs))
 
-    monkeypatch.setattr(engine, "execute", held)
+    monkeypatch.setattr(execution, "execute", held)
     yield release
     release.set()

@@ -3,7 +3,7 @@ import pytest
 from qtpy.QtCore import QThreadPool
 
 from napari_impulse.jit import kernel
-from napari_impulse.methods import engine
+from napari_impulse.methods import engine, execution
 
 
 def start(qtbot, viewer, image):
@@ -59,7 +59,7 @@ def test_errors_are_shown_and_leave_the_widget_usable(viewer, dock, click, noisy
     viewer.add_image(noisy.image)
     widget = dock("Two-phase")
     with monkeypatch.context() as patch:
-        patch.setattr(engine, "execute", fail)
+        patch.setattr(execution, "execute", fail)
         assert "the cause" in click(widget)
     assert "Changed" in click(widget)
 
@@ -86,7 +86,7 @@ def test_compiling_is_announced(viewer, dock, qtbot, noisy, monkeypatch):
             kernel(eval("lambda x: (x * 2).sum()", {"__name__": "napari_impulse.fresh"}))(noisy.image)
             yield engine.Step(engine.Progress(0))
 
-    monkeypatch.setattr(engine, "execute", compile_for_ever)
+    monkeypatch.setattr(execution, "execute", compile_for_ever)
     viewer.add_image(noisy.image)
     widget = dock("Two-phase")
     widget.run_button.native.click()

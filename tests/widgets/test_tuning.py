@@ -130,3 +130,14 @@ def test_a_recipe_goes_to_its_methods_widget_with_its_psf(viewer, dock, click, n
     np.testing.assert_array_equal(pasted(viewer, dock("TV-L1")), expected)
     (tmp_path / "r.json").write_text("[]")
     assert "not a recipe" in click(other, other.recipes.load_button)
+
+
+def test_the_auto_button_and_a_sweep_without_a_reference_agree(viewer, dock, click, noisy):
+    viewer.add_image(noisy.image)
+    widget = dock("TSGV")
+    click(widget, widget.auto_button)
+    chosen = widget.form["strength"].value
+    assert chosen == ni.restore(noisy.image, "tsgv", strength="auto").report.parameters["strength"]
+    widget.sweep.ends.value, widget.sweep.count.value = (chosen / 2, chosen * 2), 3
+    assert f"The best is {chosen:g}" in click(widget, widget.sweep.run_button)
+    assert "no reference" in widget.status.words

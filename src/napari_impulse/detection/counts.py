@@ -49,9 +49,14 @@ def tabulate(ends: np.ndarray, table: np.ndarray, start: int, stop: int) -> None
 
 @kernel
 def window(table: np.ndarray, z: int, y: int, x: int, radius: int) -> tuple[int, int]:
-    """The packed counts and the area of a square window, cut off at the borders."""
-    top, bottom = max(y - radius, 0), min(y + radius + 1, table.shape[1] - 1)
-    left, right = max(x - radius, 0), min(x + radius + 1, table.shape[2] - 1)
+    return rectangle(table, z, y, x, radius, radius)
+
+
+@kernel
+def rectangle(table: np.ndarray, z: int, y: int, x: int, rows: int, columns: int) -> tuple[int, int]:
+    """The packed counts and the area within so many rows and columns of a pixel, cut off at the borders."""
+    top, bottom = max(y - rows, 0), min(y + rows + 1, table.shape[1] - 1)
+    left, right = max(x - columns, 0), min(x + columns + 1, table.shape[2] - 1)
     # Unsigned indices spare the test for negative ones.
     t, b, s, e, p = np.uint64(top), np.uint64(bottom), np.uint64(left), np.uint64(right), np.uint64(z)
     return table[p, b, e] - table[p, t, e] - table[p, b, s] + table[p, t, s], (bottom - top) * (right - left)

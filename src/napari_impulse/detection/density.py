@@ -5,8 +5,6 @@ import numpy as np
 from ..images.scene import Scene
 from ..jit import exact_kernel
 
-_FAR = 0.3
-
 
 def neighbour_pairs(patches: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """The values of adjacent pixels, along each patch's longer axis."""
@@ -47,7 +45,7 @@ def _rate_beside_greys(counts: np.ndarray, overall: float) -> float:
     """From the most hemmed-in pixels that are numerous enough: an edge touches grey on one side, noise on any."""
     for least in (4, 3, 2, 1):
         hits, trials = counts[least:].sum(axis=0).tolist()
-        if trials >= 2000:
+        if trials >= (2000 if overall > 0.15 else 150):
             break
     rate = hits / max(trials, 1)
     # The plain share is exact if nothing is truly saturated, so it stands unless the sample speaks against it.
@@ -80,31 +78,43 @@ def salt_pepper_density(patches: list[np.ndarray], sigma: float = 0.0) -> tuple[
     first, second = neighbour_pairs([patch[:: 1 + size // 100_000] for patch in patches])
     greys = first[(first > 0) & (first < 1)]
     if not len(greys):
-        return (_lone_pixel_rate(patches),) * 2
+        # A few lone pixels on black may be single counts, which the hot-pixel detector can judge.
+        return (_lone_pixel_rate(patches) * (overall[1] > 0.05),) * 2
     middle, table = float(np.median(greys)), np.zeros((5, 2, 2), np.int64)
     for patch in patches:
         _count_beside_greys(patch, middle, 1 + size // 300_000, table)
     pepper, salt = (_rate_beside_greys(table[:, end], overall[end]) for end in (0, 1))
-    # Where grey values are a few counts, or within additive noise of zero, zeros are among them by nature and pepper cannot be counted.
-    pairs = (first >= middle) & (first < 1) & (second > 0) & (second < 1)
-    scatter = np.count_nonzero(second[pairs] < 0.6 * first[pairs]) > 0.15 * np.count_nonzero(pairs)
-    counts = middle < 0.1 and (scatter or middle < 2.5 * greys.min() < 2.5 / 200)
-    if counts or middle < 2.5 * sigma or (np.mean(greys == greys.min()) > 0.5 and overall[0] > 0.5):
-        pepper = min(pepper, salt)
+    if pepper > salt and (middle < 2.5 * sigma or _are_counts(first, second, greys, middle, overall[0])):
+        pepper = salt  # zeros are natural here and cannot be told from pepper, so take the noise to be even
     return pepper, salt
 
 
-def random_valued_density(patches: list[np.ndarray]) -> float:
+def _are_counts(
+    first: np.ndarray, second: np.ndarray, greys: np.ndarray, middle: float, zeros: float
+) -> bool:
+    """Whether grey values are a few counts: they scatter by as much as they are, or most are exactly one."""
+    pairs = (first >= middle) & (first < 1) & (second > 0) & (second < 1)
+    if np.count_nonzero(second[pairs] < 0.6 * first[pairs]) > 0.15 * np.count_nonzero(pairs):
+        return True
+    one = np.quantile(greys, 0.15)
+    ones, more = np.mean(np.abs(greys - one) < 0.02 * one), np.mean(greys > 1.7 * one)
+    return bool(
+        ones > 0.3
+        and (zeros > 0.5 or (more > 0.02 and np.mean((greys > 1.1 * one) & (greys < 1.5 * one)) < more))
+    )
+
+
+def random_valued_density(patches: list[np.ndarray], far: float = 0.3) -> float:
     """From how often neighbours lie far apart, against how often a uniform value would lie far from a pixel."""
     first, second = neighbour_pairs(patches)
     grey = (first > 0) & (first < 1) & (second > 0) & (second < 1)
     first, second = first[grey], second[grey]
     if not len(first):
         return 0.0
-    apart = float(np.mean(np.abs(first - second) > _FAR))
-    chance = float(np.mean(np.maximum(first - _FAR, 0) + np.maximum(1 - _FAR - first, 0)))
-    # apart = 2·p·chance − p²·(1 − _FAR)², since `chance` is itself taken over noisy pixels.
-    both = (1 - _FAR) ** 2
+    apart = float(np.mean(np.abs(first - second) > far))
+    chance = float(np.mean(np.maximum(first - far, 0) + np.maximum(1 - far - first, 0)))
+    # apart = 2·p·chance − p²·(1 − far)², since `chance` is itself taken over noisy pixels.
+    both = (1 - far) ** 2
     return min((chance - max(chance**2 - apart * both, 0) ** 0.5) / both, 1.0)
 
 

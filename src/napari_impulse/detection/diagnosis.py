@@ -62,8 +62,10 @@ def _outlier_rates(patches: list[np.ndarray], sigma: float) -> tuple[float, bool
     """The density of grey outliers, and whether their values are spread evenly, as random-valued noise's are."""
     value, level, lone = _amid_agreement(patches)
     grey, offset, far = (value > 0) & (value < 1), value - level, max(0.26, 4.5 * sigma)
+    if np.mean(value <= 0) > 0.2 and grey.any():  # among zeros, a few counts may span much of the range
+        far = max(far, min(8 * float(np.quantile(value[grey], 0.1)), 0.7))
     counts, exposures = [], []
-    for low, high in ((far, 1), (-1, -far), (0.1, 0.22), (-0.22, -0.1)):
+    for low, high in ((far, 1), (-1, -far), (0.1, 0.22), (-0.22, -0.1), (0.75, 1)):
         counts.append(int(np.count_nonzero(grey & (offset > low) & (offset <= high))))
         exposures.append(float(np.sum(np.clip(level + high, 0, 1) - np.clip(level + low, 0, 1))))
     # Thin lines stand out too, but beside their like.
@@ -90,8 +92,8 @@ def _judge_isolated(patches: list[np.ndarray], sensor: Sensor, pool: Pool) -> tu
     sharp = scenery > 1e-5 * size + 0.01 * len(scores)
     plenty = strong >= max(5e-4 * size, 3)
     if plenty or (not sharp and clear >= 0.25 * len(scores) and (clear >= 5 or strong)):
-        return "hot-pixels", float((clear if sharp else len(scores)) / size), 0.6 if sharp else 1.0
-    return "clean", 0.0, 0.2 if sharp else 0.4
+        return "hot-pixels", float((clear if sharp else len(scores)) / size), 0.5 if sharp else 1.0
+    return "clean", 0.0, 0.15 if sharp else 0.4
 
 
 def diagnose(patches: list[np.ndarray], step: float, pool: Pool) -> Diagnosis:
@@ -102,11 +104,11 @@ def diagnose(patches: list[np.ndarray], step: float, pool: Pool) -> Diagnosis:
     if extreme < _CROWDED:
         outliers, even = _outlier_rates(patches, sigma)
     else:  # neighbours agree on salt or on pepper, so only pairs of grey pixels can be asked
-        among_greys = random_valued_density(patches)
+        among_greys = min(random_valued_density(patches), 1.5 * random_valued_density(patches, 0.55))
         outliers, even = (
             (among_greys * (1 - extreme), True) if among_greys > 0.2 + 2 * sigma else (0.0, False)
         )
-    least = _LEAST_DENSITY + 0.1 * sigma
+    least = _LEAST_DENSITY + 0.25 * max(sigma - 0.02, 0)
     if even and outliers >= least and outliers > 0.05 * extreme:
         return Diagnosis("random-valued", min(outliers + extreme, 1), sigma, salt, pepper)
     # Hot pixels that were clipped look like salt, but come with others that were not.

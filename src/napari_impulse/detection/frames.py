@@ -7,7 +7,7 @@ import numpy as np
 
 from ..threads import Pool
 from .hot_pixels import HotPixelSearch, Sensor
-from .local_noise import CELL, deviations
+from .local_noise import CELL
 
 FRAME_REACH = 4
 """A frame is compared with up to this many on each side."""
@@ -48,7 +48,7 @@ def from_dark_frame(
 
 
 def colour_by_colour(
-    stack: np.ndarray, t: int, find: Callable[[tuple[slice, ...]], np.ndarray], pool: Pool
+    stack: np.ndarray, t: int, find: Callable[[tuple[slice, ...]], np.ndarray], sensor: Sensor, pool: Pool
 ) -> np.ndarray:
     """`find` gives the mask of one colour of a Bayer mosaic.
 
@@ -64,5 +64,5 @@ def colour_by_colour(
     y, x = np.nonzero(mask)
     padded, own = np.pad(deviation, 1), deviation[y, x]
     up, down, left, right = (np.sign(own) * padded[y + j, x + i] for j, i in ((0, 1), (2, 1), (1, 0), (1, 2)))
-    mask[y, x] = np.minimum(np.maximum(up, down), np.maximum(left, right)) < 0.15 * np.abs(own)
+    mask[y, x] = np.minimum(np.maximum(up, down), np.maximum(left, right)) < np.maximum(0.05 * np.abs(own), 3)
     return mask

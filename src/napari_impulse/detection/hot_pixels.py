@@ -13,7 +13,18 @@ import numpy as np
 from ..jit import borrowed, exact_kernel
 from ..threads import Pool
 from .local_noise import CELL, deviations, noise_levels
-from .window import AREA, CENTRE, ROOM, SIDE, biharmonic, gather, ring, rough_level, select, surroundings
+from .window import (
+    AREA,
+    CENTRE,
+    ROOM,
+    SIDE,
+    biharmonic,
+    gather,
+    ring,
+    rough_level,
+    select,
+    surroundings,
+)
 
 # Thresholds at sensitivity 1, in local σ and in counts.
 _SEED_SIGMAS, _HALO_SIGMAS, _QUANTA = 4.6, 3.0, 3.0
@@ -23,7 +34,9 @@ _OPTICS = 0.5
 _NEAR, _SPREAD = 0.8, 0.3
 _HALO_RATIO = 0.7
 _CLIFF = 0.1
-_BURST = 2.0
+# Among sparse counts the threshold is doubled, up to this many counts.
+_BURST = 45.0
+_CLIPPED_SHARE = 0.45
 _ROUNDS = 8
 # Larger things, and runs of one exact value, are scenery or were drawn.
 _MAX_EXTENT, _MAX_AREA, _MAX_EQUAL = 24, 64, 6
@@ -80,7 +93,7 @@ def _judge(
     scene: np.ndarray,
     deviation: np.ndarray,
     levels: np.ndarray,
-    settings: tuple[float, float, float],
+    settings: tuple[float, float, float, float],
     places: np.ndarray,
     beside: np.ndarray,
     heights: np.ndarray,
@@ -94,7 +107,7 @@ def _judge(
     `beside` is the signed height of the impulse that a place touches, or 0 in the first round.
     """
     plane, original, scene, deviation, levels = borrowed((plane, original, scene, deviation, levels))
-    quantum, gain, caution = settings
+    quantum, gain, caution, burst = settings
     windows = np.empty((3, ROOM), np.float32)
     window, other, scratch = windows[0], windows[1], windows[2]
     queue = np.empty((_MAX_AREA, 2), np.int64)
@@ -119,8 +132,12 @@ def _judge(
                 caution * min(_HALO_SIGMAS * max(least, spread), crest - background + _HALO_SIGMAS * least)
                 + floor
             )
+            noise = max(noise, min(2 * noise, caution * burst))
             # A halo is faint beside its core, and is not the flank of something else.
-            halo = noise < height < _HALO_RATIO * abs(beside[n]) and top - value < noise + 0.25 * height
+            halo = (
+                noise < height < _HALO_RATIO * abs(beside[n]) > 1.2 * noise
+                and top - value < noise + 0.25 * height
+            )
             if not halo and height > 2 * noise and height > 0.4 * (top - background):
                 # The rim of a thick track drops to the background in one step, as no optical spot's does.
                 gather(original, y, x, sign, other)
@@ -131,20 +148,24 @@ def _judge(
             if halo:
                 heights[n], fills[n] = sign * max(height, _HALO_RATIO * abs(beside[n])), sign * background
                 continue
-        if min(value - shoulder, sharpness) <= _OPTICS * rise:
+        # A clipped pixel stands out by more than it shows.
+        shown = _CLIPPED_SHARE if value == 1 > top else 1.0
+        if min(value - shoulder, sharpness) <= shown * _OPTICS * rise:
             continue
         gather(deviation, y, x, 1.0, other)
         for k in range(AREA):
             other[k] = abs(other[k])
         sigma = max(sigma, _NEAR * select(other, AREA, 33))
-        shot = gain * max(sign * (mean - background), 0.0)
+        # A spot's peak has twice the signal of its shoulder, and so twice the shot noise.
+        shot = gain * max(sign * (mean - background), 2 * sign * rise, 0.0)
         if len(scene):
             gather(scene, y, x, 1.0, other)
             shot = gain * max(ring(other, scratch)[1] - surroundings(other, scratch)[0], 0.0)
         noise = caution * (_SEED_SIGMAS * math.sqrt(sigma * sigma + shot) + floor + _SPREAD * spread)
-        if value >= 1 > top:  # clipped, so it stands out by more than it shows
-            noise *= 0.45
-        if value - shoulder > noise and sharpness - _OPTICS * rise > 0.25 * noise:
+        noise = shown * max(noise, min(2 * noise, caution * burst))
+        # In a cluster the prediction is itself too high, so sharpness counts in full only on a smooth bump.
+        bump = min(rise / (0.2 * (value - shoulder)), 1.0)
+        if value - shoulder > noise and sharpness - shown * _OPTICS * rise > (0.25 + 0.2 * bump) * noise:
             level = value - 0.3 * (value - shoulder)
             if not _is_part_of_object(plane, y, x, sign, level, queue):
                 scores[n] = sign * (value - shoulder) / noise
@@ -157,6 +178,7 @@ def _judge(
 
 @exact_kernel
 def _screen_rows(
+    plane: np.ndarray,
     deviation: np.ndarray,
     limits: np.ndarray,
     bright: bool,
@@ -165,11 +187,12 @@ def _screen_rows(
     start: int,
     stop: int,
 ) -> None:
-    deviation, limits, out = borrowed((deviation, limits, out))
+    plane, deviation, limits, out = borrowed((plane, deviation, limits, out))
     for y in range(start, stop):
-        line, limit, flags = deviation[y], limits[y // CELL], out[y]
+        values, line, limit, flags = plane[y], deviation[y], limits[y // CELL], out[y]
         for x in range(len(line)):
-            flags[x] = (bright & (line[x] > limit[x])) | (dark & (-line[x] > limit[x]))
+            shown = np.float32(_CLIPPED_SHARE if values[x] == 1 else 1)
+            flags[x] = (bright & (line[x] > shown * limit[x])) | (dark & (-line[x] > limit[x]))
 
 
 def _neighbours(places: np.ndarray, heights: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -195,18 +218,22 @@ class HotPixelSearch:
         self.deviation = deviations(plane, pool)
         self.levels = noise_levels(self.deviation, sensor.quantum, pool)
 
-    def _caution(self, sensitivity: float) -> float:
-        return (_BURST if self._sensor.sparse else 1) / sensitivity
-
     def _screen(self, sensitivity: float, polarity: str) -> np.ndarray:
         """The few places that are worth judging."""
-        limits = (_SEED_SIGMAS * self.levels + _QUANTA * self._sensor.quantum) * self._caution(sensitivity)
+        limits = (_SEED_SIGMAS * self.levels + _QUANTA * self._sensor.quantum) / sensitivity
         limits, flags = (
             np.repeat(limits.astype(np.float32), CELL, axis=1),
             np.empty(self._plane.shape, np.uint8),
         )
         self._pool.rows(
-            _screen_rows, flags.shape, self.deviation, limits, polarity != "dark", polarity != "bright", flags
+            _screen_rows,
+            flags.shape,
+            self._plane,
+            self.deviation,
+            limits,
+            polarity != "dark",
+            polarity != "bright",
+            flags,
         )
         return np.flatnonzero(flags.view(bool))
 
@@ -222,7 +249,12 @@ class HotPixelSearch:
             self.deviation,
             self.levels,
         )
-        settings = self._sensor.quantum, self._sensor.gain, self._caution(sensitivity)
+        settings = (
+            self._sensor.quantum,
+            self._sensor.gain,
+            1 / sensitivity,
+            _BURST * self._sensor.quantum * self._sensor.sparse,
+        )
         self._pool.split(_judge, len(places), 2000, *planes, settings, places, beside, *out)
         return out
 

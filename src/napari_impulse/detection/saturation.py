@@ -11,9 +11,10 @@ import numpy as np
 
 from ..jit import borrowed, exact_kernel
 from ..threads import Pool
-from .counts import HIGH, LOW, MAX_RADIUS, contacts, count, flips, window
+from .counts import HIGH, LOW, MAX_RADIUS, contacts, count, flips, rectangle, window
 
 _RADII = (1, 2, 3, 4, 6, 9, 13, MAX_RADIUS)
+_LINE_RADII = (4, 7, 12, MAX_RADIUS)
 _MAX_PAINT = 4
 _GROWTH_STEPS = 2
 REACH = MAX_RADIUS + 1 + _MAX_PAINT + _GROWTH_STEPS
@@ -57,6 +58,30 @@ def _plateau_radius(table: np.ndarray, z: int, y: int, x: int, end: int) -> int:
         if evidence >= _AGAINST_GREY and evidence - opposite * rival_gain >= _AGAINST_OTHER_END:
             return radius
     return 0
+
+
+@exact_kernel
+def _is_on_line(table: np.ndarray, z: int, y: int, x: int, end: int, dense: bool) -> bool:
+    """Whether a pixel lies in a long run along its row or column, as in a frame or a drawn line."""
+    for down in (0, 1):
+        for radius in _LINE_RADII:
+            if dense and radius < 12:
+                continue
+            packed, area = rectangle(table, z, y, x, radius * down, radius * (1 - down))
+            same, opposite = count(packed, end), count(packed, LOW + HIGH - end)
+            if same + opposite < area:
+                break
+            wide, wide_area = window(table, z, y, x, MAX_RADIUS)
+            own, other = _densities(wide, wide_area, end)
+            # In a picture with greys, that none of them interrupts the run is evidence too.
+            has_greys = 8 * (count(wide, LOW) + count(wide, HIGH)) < 7 * wide_area
+            if (
+                has_greys
+                and same > opposite
+                and same * math.log((1 - other) / own) >= _AGAINST_GREY - 5 * dense
+            ):
+                return True
+    return False
 
 
 @exact_kernel
@@ -104,7 +129,8 @@ def _seed_rows(
                     seeds[z, y, x] = 1 + (radius if radius < 3 else min(radius // 2, _MAX_PAINT))
                     continue
             near, _ = window(table, z, y, x, 7)
-            if count(near, end) > 2 * count(near, other) and _is_clipped(pixels, z, y, x, end):
+            clipped = count(near, end) > 2 * count(near, other) and _is_clipped(pixels, z, y, x, end)
+            if clipped or _is_on_line(table, z, y, x, end, dense):
                 seeds[z, y, x] = 1
 
 

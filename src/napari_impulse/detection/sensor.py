@@ -19,7 +19,7 @@ def _quantum(first: np.ndarray, second: np.ndarray, step: float) -> float:
     if len(jumps) < 40:
         return step
     if len(jumps) > 0.8 * len(first):  # few neighbours are equal, so the noise hides the steps
-        return min(step, float(np.quantile(jumps, 0.3))) if step else 0.0
+        return float(jumps.min())
     typical = float(np.quantile(jumps, 0.4))
     counts_on_zero = (
         not step and np.median(first) <= 0 and np.mean(np.abs(jumps - typical) < 0.05 * typical) > 0.3
@@ -28,22 +28,29 @@ def _quantum(first: np.ndarray, second: np.ndarray, step: float) -> float:
     return typical if len(jumps) > 0.1 * len(first) or typical < 0.02 or counts_on_zero else step
 
 
-def _gain(patches: list[np.ndarray], pool: Pool) -> float:
+def _gain(patches: list[np.ndarray], quantum: float, pool: Pool) -> float:
     """The slope of variance against level, taken low, since structure only adds to the variance."""
     planes = [without_nan(patch[: max(len(patch) * 3 // len(patches), 48)]) for patch in patches]
     deviation = np.concatenate([deviations(plane, pool).ravel()[::5] for plane in planes])
     level = np.concatenate([plane.ravel()[::5] for plane in planes]) - deviation
     order = np.argsort(level)
-    bands = [
-        band for band in np.split(order, [int(q * len(order)) for q in _BANDS[1:]])[:-1] if len(band) >= 30
-    ]
+    bands = [band for band in np.split(order, [int(q * len(order)) for q in _BANDS[1:]]) if len(band) >= 30]
     if len(bands) < 3:
         return 0.0
     levels = np.array([level[band].mean() for band in bands])
     variances = np.array([np.quantile(np.abs(deviation[band]), 0.68) ** 2 for band in bands])
-    apart = levels - levels[0] > 2 * np.sqrt(variances[0]) + 1e-9
+    apart = levels - levels[0] > 3 * np.sqrt(variances[0]) + 1e-9
     slopes = (variances - variances[0])[apart] / (levels - levels[0])[apart]
-    return max(float(np.quantile(slopes, 0.3)), 0.0) if len(slopes) else 0.0
+    if len(slopes) > 2:
+        return max(float(np.quantile(slopes, 0.3)), 0.0)
+    # Too flat to tell. A photon gives at least a count, and the background's variance is at most shot noise.
+    return float(
+        max(
+            variances[0] / max(levels[0], variances[0] ** 0.5, 1e-9),
+            quantum * (variances[0] > quantum**2),
+            *slopes,
+        )
+    )
 
 
 def estimate_sensor(patches: list[np.ndarray], step: float, pool: Pool) -> Sensor:
@@ -51,4 +58,5 @@ def estimate_sensor(patches: list[np.ndarray], step: float, pool: Pool) -> Senso
         [patch[:: _ROWS_APART if patch.size > 20_000 else 1] for patch in patches]
     )
     sparse = np.count_nonzero((first > 0) & (second <= 0)) > 0.2 * np.count_nonzero(first > 0)
-    return Sensor(max(_quantum(first, second, step), _LEAST_QUANTUM), _gain(patches, pool), bool(sparse))
+    quantum = max(_quantum(first, second, step), _LEAST_QUANTUM)
+    return Sensor(quantum, _gain(patches, quantum, pool), bool(sparse))

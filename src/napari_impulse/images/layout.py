@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .lazy import as_dask
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -56,8 +58,9 @@ class Layout:
             view = view if len(axes) > 2 else view[:, None]
         return view[..., :-1, :, :, :] if self.alpha else view
 
-    def align(self, array: Any, name: str) -> Any:
+    def align(self, array: Any, name: str, lazy: bool) -> Any:
         """`array` stretched over the image: it may lack the channel axis and leading axes."""
+        array = as_dask(array) if lazy else np.asarray(array)
         shape = tuple(array.shape)
         if shape == self.shape:
             return array

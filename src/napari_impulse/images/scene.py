@@ -1,7 +1,6 @@
 """An image together with the meaning of its axes and values, cut into blocks for the solvers."""
 
 import itertools
-import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar, cast
@@ -10,8 +9,11 @@ import numpy as np
 
 from ..parameters import Choice, Flag, Interval, Number, Values
 from .layout import Layout
+from .lazy import is_lazy, read
+from .memory import require_memory
 from .ranges import infer_range
-from .values import Scale, as_image
+from .sampling import patch_boxes
+from .values import Scale, as_image, residual_dtype
 
 CHANNEL_AXIS = Number(
     "channel_axis", None, "The axis that holds colours or channels, if any.", low=-32, high=31, integer=True
@@ -30,9 +32,6 @@ SCENE_PARAMETERS = (CHANNEL_AXIS, SPATIAL_NDIM, VALUE_RANGE, ALPHA)
 
 Index = tuple[Any, ...]
 T = TypeVar("T")
-
-_PATCH, _PATCHES = 256, 16
-_TRIAL_PIXELS, _TRIAL_PLANES = 320**2, 16
 
 
 class Memo(dict[Hashable, Any]):
@@ -67,6 +66,12 @@ class Block:
         return Block(self.pixels[index], invalid, overlays, self.memo.recall(repr(index), Memo))
 
 
+def _raw_patches(array: Any, layout: Layout) -> list[np.ndarray]:
+    boxes = patch_boxes(layout)
+    shape = [boxes[0][axis].stop - boxes[0][axis].start for axis in layout.grid_axes[-2:]]
+    return [patch.reshape(shape) for patch in read(array, boxes)]
+
+
 @dataclass(frozen=True, eq=False)
 class Scene:
     array: Any
@@ -88,22 +93,35 @@ class Scene:
         memo: Memo | None = None,
     ) -> "Scene":
         """Read `image` as the validated `SCENE_PARAMETERS` in `values` describe it."""
-        array = as_image(image)
+        array = as_image(image, lazy=True)
+        if not is_lazy(array):
+            # The restored image, the mask and the residual.
+            needed = array.size * (array.itemsize + 1 + residual_dtype(array.dtype).itemsize)
+            way_out = (
+                "Pass a dask or zarr array, which gives lazy results, or use the napari-impulse command."
+            )
+            require_memory(needed, f"The result for an image of shape {array.shape}", way_out)
         layout = Layout.of(array.shape, values["channel_axis"], values["spatial_ndim"], values["alpha"])
         if isinstance(array, np.ma.MaskedArray):
             masks = {**masks, "masked": np.ma.getmaskarray(array)}
             array = np.asarray(array)
         known = Memo() if memo is None else memo
+        patches = (
+            known.recall((layout, "patches"), lambda: _raw_patches(array, layout)) if is_lazy(array) else None
+        )
         value_range = values["value_range"] or known.recall(
-            layout, lambda: infer_range(layout.arrange(array))
+            layout, lambda: infer_range(layout.arrange(array) if patches is None else np.stack(patches))
+        )
+        findings = known.recall(
+            (layout, value_range), lambda: Memo({} if patches is None else {"patches": patches})
         )
         return cls(
             array,
             layout,
             Scale(*value_range),
-            {name: layout.align(mask, name) for name, mask in masks.items()},
-            {name: layout.align(picture, name) for name, picture in pictures.items()},
-            known.recall((layout, value_range), Memo),
+            {name: layout.align(mask, name, is_lazy(array)) for name, mask in masks.items()},
+            {name: layout.align(picture, name, is_lazy(array)) for name, picture in pictures.items()},
+            findings,
         )
 
     def recall(self, key: Hashable, compute: Callable[[], T]) -> T:
@@ -140,52 +158,13 @@ class Scene:
         )
 
     def samples(self) -> list[np.ndarray]:
-        """Up to 16 patches of 0..1 pixels, spread over planes and places, for settling global choices.
-
-        Pixels without a value are NaN. However large the image, this reads at most a million pixels.
-        """
-        *planes, height, width = self.layout.arrange(self.array).shape
-        rows = min(height, max(_PATCH, _PATCH**2 // width))
-        columns = min(width, _PATCH**2 // rows)
-        grid = (*planes, math.ceil(height / rows), math.ceil(width / columns))
-        count = math.prod(grid)
-        # Steps of the golden ratio never fall in with the period of channels or rows.
-        chosen = (
-            range(count)
-            if count <= _PATCHES
-            else {int(k * 0.6180339887 % 1 * count) for k in range(_PATCHES)}
-        )
+        """Patches of 0..1 pixels for settling global choices. Pixels without a value are NaN."""
         patches = []
-        for number in sorted(chosen):
-            *plane, i, j = (int(place) for place in np.unravel_index(number, grid))
-            top, left = min(i * rows, height - rows), min(j * columns, width - columns)
-            index = (*plane, slice(top, top + rows), slice(left, left + columns))
-            raw = self.part(self.array, index)
-            patch = self.scale.to_unit(raw)
-            patch[~np.isfinite(raw)] = np.nan
-            patches.append(patch)
+        for raw in self.recall("patches", lambda: _raw_patches(self.array, self.layout)):
+            patches.append(self.scale.to_unit(raw))
+            if raw.dtype.kind == "f":
+                patches[-1][~np.isfinite(raw)] = np.nan
         return patches
-
-    def sample_boxes(self, depth: bool) -> list[tuple[slice, ...]]:
-        """A few crops of the image itself, small enough to be solved many times over."""
-        shape, axes = self.layout.shape, self.layout.grid_axes
-        planes = min(shape[axes[-3]], _TRIAL_PLANES) if depth and len(axes) > 2 else 1
-        pixels = shape[axes[-2]] * shape[axes[-1]]
-        whole = pixels * planes <= _TRIAL_PIXELS
-        count = 1 if whole else 3
-        side = math.isqrt(_TRIAL_PIXELS // (3 * min(planes, 4)))
-        sizes = dict.fromkeys(axes, 1) | {axis: shape[axis] if whole else side for axis in axes[-2:]}
-        sizes |= {axes[-3]: planes} if len(axes) > 2 else {}
-        boxes = []
-        for k in range(count):
-            lengths = [min(sizes.get(axis, size), size) for axis, size in enumerate(shape)]
-            # Along the diagonal, except that the columns go in another order.
-            shares = [((k + (axis == axes[-1])) % count + 0.5) / count for axis in range(len(shape))]
-            starts = [
-                int(share * (size - n + 1)) for share, size, n in zip(shares, shape, lengths, strict=True)
-            ]
-            boxes.append(tuple(slice(start, start + n) for start, n in zip(starts, lengths, strict=True)))
-        return boxes
 
     def part(self, array: Any, index: Index) -> np.ndarray:
         """The view of `array`, which has the image's shape, that lies under a block."""

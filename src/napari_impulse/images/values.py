@@ -6,20 +6,27 @@ from typing import Any
 
 import numpy as np
 
+from .lazy import is_lazy, unwrapped
+
 _JUST_ABOVE_ZERO = np.float32(1e-30)
 _JUST_BELOW_ONE = np.nextafter(np.float32(1), np.float32(0))
 # Values far outside the range are capped, so that their squares fit in float32.
 _UNIT_LIMIT = 1e6
 
 
-def as_image(image: Any, name: str = "image", min_ndim: int = 2) -> Any:
-    """`image` as an array of real numbers, without copying it."""
+def as_image(image: Any, name: str = "image", min_ndim: int = 2, lazy: bool = False) -> Any:
+    """`image` as an array of real numbers, without copying it. With `lazy`, dask and zarr arrays stay unread."""
     if isinstance(image, str | bytes) or hasattr(image, "__fspath__") or image is None:
         raise TypeError(f"{name} is {image!r}; pass an array, such as imageio.v3.imread(path) returns.")
     try:
-        array = image if isinstance(image, np.ma.MaskedArray) else np.asarray(image)
+        image = unwrapped(image)
+        array = (
+            image if isinstance(image, np.ma.MaskedArray) or (lazy and is_lazy(image)) else np.asarray(image)
+        )
     except ValueError as error:
         raise ValueError(f"{name} is not a rectangular array: {error}") from error
+    if any(side != side for side in array.shape):
+        raise ValueError(f"{name} has unknown chunk sizes; call its compute_chunk_sizes() first.")
     kind = array.dtype.kind
     if kind == "b":
         raise TypeError(f"{name} has dtype bool, which has no grey levels; pass a mask as mask=.")
@@ -27,12 +34,12 @@ def as_image(image: Any, name: str = "image", min_ndim: int = 2) -> Any:
         raise TypeError(f"{name} is complex ({array.dtype}); pass its magnitude, or each part in turn.")
     if kind not in "iuf":
         raise TypeError(f"{name} has dtype {array.dtype}; it must hold integers or floats.")
-    if array.ndim < min_ndim:
+    if len(array.shape) < min_ndim:
         raise ValueError(
             f"{name} has shape {array.shape}; it needs at least {min_ndim} axes. "
             "Pass a single line of pixels with shape (1, N)."
         )
-    if array.size == 0:
+    if 0 in array.shape:
         raise ValueError(f"{name} is empty (shape {array.shape}); check the slicing that produced it.")
     return array
 
@@ -65,7 +72,12 @@ def residual_dtype(dtype: np.dtype) -> np.dtype:
 def residual(image: np.ndarray, restored: np.ndarray) -> np.ndarray:
     """Input minus restored, signed."""
     with np.errstate(over="ignore", invalid="ignore"):
-        return np.subtract(image, restored, dtype=residual_dtype(image.dtype))
+        kind = residual_dtype(image.dtype)
+        return (
+            image.astype(kind) - restored.astype(kind)
+            if is_lazy(image)
+            else np.subtract(image, restored, dtype=kind)
+        )
 
 
 @dataclass(frozen=True)
@@ -98,13 +110,20 @@ class Scale:
         unit = np.clip(wide, -_UNIT_LIMIT, _UNIT_LIMIT, out=wide).astype(np.float32)
         return np.clip(unit, _JUST_ABOVE_ZERO, _JUST_BELOW_ONE, out=unit, where=inside)
 
-    def from_unit(self, unit: np.ndarray, dtype: np.dtype) -> np.ndarray:
-        """Back to `dtype`, clipped to the range."""
-        values = np.clip(unit, 0, 1, dtype=np.float32 if self._fits_float32(dtype) else np.float64)
+    def from_unit(
+        self, unit: np.ndarray, dtype: np.dtype, seen: tuple[float, float] | None = None
+    ) -> np.ndarray:
+        """Back to `dtype`, clipped to the range, or to the values `seen` where those reach beyond it."""
+        low, high = (
+            (self.low, self.high) if seen is None else (min(self.low, seen[0]), max(self.high, seen[1]))
+        )
+        narrow = self._fits_float32(dtype)
+        least, most = ((end / 2 - self.low / 2) / self.half_span for end in (low, high))
+        values = np.clip(unit, least, most, dtype=np.float32 if narrow else np.float64)
         values *= self.half_span
         values += self.low / 2
         values *= 2
-        return cast(np.clip(values, self.low, self.high, out=values), dtype)
+        return cast(np.clip(values, low, high, out=values), dtype)
 
     def _fits_float32(self, dtype: np.dtype) -> bool:
         whole = self.low == int(self.low) and self.high == int(self.high)

@@ -15,7 +15,7 @@ from ..solvers.iteration import Iterate, Outcome, Solver, quietly, stage, withou
 from ..solvers.nonlocal_rounds import GRID
 from ..threads import Pool
 from . import nonlocal_steps as steps
-from .base import MASK, Method, Plan, Solution, Solve, Solving, max_iter, strength, tol
+from .base import LOCAL_TILING, MASK, Method, Plan, Solution, Solve, Solving, max_iter, strength, tol
 from .hot_pixels import SEARCH_PARAMETERS, SENSITIVITY, SENSOR_PARAMETERS, fill_hot, find_hot, settle_sensor
 
 # Denser hot pixels crowd each other's windows, and are found as random-valued impulses are.
@@ -24,19 +24,39 @@ _NOTABLE_GAUSSIAN = 0.04
 _HOT_DEFAULTS = validate(SEARCH_PARAMETERS, {}, "hot-pixels")
 
 _QUALITY = Choice(
-    "quality", "fast", "'fast' fills along edges; 'best' fills from similar patches, in about 30 times as long.",
-    options=("fast", "best"), basic=True,
-)  # fmt: skip
+    "quality",
+    "fast",
+    "'fast' fills along edges; 'best' fills from similar patches, in about 30 times as long.",
+    options=("fast", "best"),
+    basic=True,
+)
 _DENOISE = Flag("denoise", False, "Remove Gaussian noise too, which changes every pixel.", basic=True)
 _DIAGNOSED = (
     Choice("noise", None, "The kind of impulses; diagnosed if not given.", options=KINDS),
     Number("density", None, "The share of pixels that they hit; estimated if not given.", low=0, high=1),
-    Number("salt_fraction", None, "The share of any salt and pepper that is salt; estimated if not given.", low=0, high=1),
-    Number("gaussian", None, "The σ of Gaussian noise, as a share of the range; estimated if not given.", low=0, high=1,
-           slider=(0, 0.3)),
-    replace(SENSITIVITY, default=None, basic=False, help="Of the hot-pixel detector; chosen to suit the scenery if not given."),
+    Number(
+        "salt_fraction",
+        None,
+        "The share of any salt and pepper that is salt; estimated if not given.",
+        low=0,
+        high=1,
+    ),
+    Number(
+        "gaussian",
+        None,
+        "The σ of Gaussian noise, as a share of the range; estimated if not given.",
+        low=0,
+        high=1,
+        slider=(0, 0.3),
+    ),
+    replace(
+        SENSITIVITY,
+        default=None,
+        basic=False,
+        help="Of the hot-pixel detector; chosen to suit the scenery if not given.",
+    ),
     *SENSOR_PARAMETERS,
-)  # fmt: skip
+)
 
 
 def diagnosis_of(scene: Scene) -> Diagnosis:
@@ -67,7 +87,7 @@ def _settle(scene: Scene, values: Values) -> Values:
             values,
             {"sensitivity": 1.0} | ({"salt_fraction": 0.5} if values["noise"] == "salt-pepper" else {}),
         )
-    values = with_defaults(values, {"sensitivity": 0.2 if values["noise"] == "clean" else 1.0})
+    values = with_defaults(values, {"sensitivity": 0.15 if values["noise"] == "clean" else 1.0})
     return settle_sensor(scene, values, found.sensor if found else None)
 
 
@@ -201,7 +221,15 @@ def _plan_for(values: Values, solve: Solve, summary: str, psf: np.ndarray | None
     margin = hot_pixels.REACH if detector == "hot-pixels" else saturation.REACH + 14
     margin += 56 * patches + (0 if psf is None else 4 * max(psf.shape))
     return Plan(
-        values, partial(_by_groups, solve), summary, margin, channels=True, grid=2 * GRID if patches else 16
+        values,
+        partial(_by_groups, solve),
+        summary,
+        margin,
+        channels=True,
+        depth_margin=28,
+        bytes_per_pixel=100,
+        tile_above=LOCAL_TILING if psf is None else 1 << 24,
+        grid=2 * GRID if patches else 16,
     )
 
 
@@ -241,12 +269,23 @@ AUTO = Method(
     "Restore",
     "Works out what noise the image has, removes the impulses, and leaves every other pixel as it is.",
     (
-        _QUALITY, _DENOISE, MASK, *BLUR_PARAMETERS,
-        replace(strength(None, "When deblurring, the weight of total variation; cross-validated if not given.", (1e-6, 0.1)), basic=False),
-        *_DIAGNOSED, *_LIMITS,
+        _QUALITY,
+        _DENOISE,
+        MASK,
+        *BLUR_PARAMETERS,
+        replace(
+            strength(
+                None,
+                "When deblurring, the weight of total variation; cross-validated if not given.",
+                (1e-6, 0.1),
+            ),
+            basic=False,
+        ),
+        *_DIAGNOSED,
+        *_LIMITS,
     ),
     _plan_restoration,
-)  # fmt: skip
+)
 AUTO_DETECTOR = Method(
     "auto",
     "Automatic",
@@ -260,11 +299,35 @@ NONLOCAL = Method(
     "Fills the impulses from similar patches nearby. Colour channels and neighbouring slices help each other.",
     (
         _DENOISE,
-        Number("patch_size", None, "The side of a patch, in pixels; chosen to suit the noise if not given.", low=3, high=12,
-               integer=True, basic=True),
-        Number("max_iter", None, "How many rounds refine the fill; likewise.", low=1, high=100, integer=True, slider=(1, 30), basic=True),
-        Number("neighbours", None, "How many similar patches make a model; likewise.", low=16, high=400, integer=True),
-        MASK, *_DIAGNOSED,
+        Number(
+            "patch_size",
+            None,
+            "The side of a patch, in pixels; chosen to suit the noise if not given.",
+            low=3,
+            high=12,
+            integer=True,
+            basic=True,
+        ),
+        Number(
+            "max_iter",
+            None,
+            "How many rounds refine the fill; likewise.",
+            low=1,
+            high=100,
+            integer=True,
+            slider=(1, 30),
+            basic=True,
+        ),
+        Number(
+            "neighbours",
+            None,
+            "How many similar patches make a model; likewise.",
+            low=16,
+            high=400,
+            integer=True,
+        ),
+        MASK,
+        *_DIAGNOSED,
     ),
     _plan_nonlocal,
-)  # fmt: skip
+)

@@ -10,6 +10,7 @@ from ..parameters import Number, Parameter, Picture, Values
 from ..solvers.iteration import Iterate, Outcome
 from ..threads import Pool
 
+LOCAL_TILING = 1 << 21
 MASK = Picture("mask", None, "Your own bad pixels, in place of detection.", aligned=True, labels=True)
 
 
@@ -58,6 +59,10 @@ class Plan:
     """Whether a block holds all of Z; None follows `spatial_ndim`."""
     depth_margin: int | None = None
     """The context needed in Z, where that is not `margin`."""
+    bytes_per_pixel: int = 40
+    """The working memory that a block takes."""
+    tile_above: int = 1 << 24
+    """Blocks with more pixels are tiled. Strictly local methods set it low, since tiles stay in the cache."""
     grid: int = 2
     """Crops must start at multiples of this."""
 

@@ -1,6 +1,5 @@
 """Runs a method over an image, block by block. Library calls and widgets share this loop."""
 
-import time
 from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -8,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..images.ranges import finite_extremes
 from ..images.scene import Block, Index, Memo, Scene
-from ..images.values import residual
+from ..images.tiles import Box, within
 from ..parameters import Picture, validate
 from ..results import Progress, Report, Result
 from ..solvers.iteration import relay, worst
@@ -34,7 +34,6 @@ class Step:
     """The objective so far in the current block."""
 
 
-Box = tuple[slice, ...]
 Run = Generator[Step, None, Result]
 
 
@@ -45,6 +44,8 @@ class Job:
     method: Method
     scene: Scene
     plan: Plan
+    is_tile: bool = False
+    """A tile may lie wholly in a hole, which is no reason to give up on the image."""
 
     @property
     def depth(self) -> bool:
@@ -68,9 +69,7 @@ def with_margin(job: Job, box: Box, margin: int) -> tuple[Box, Box]:
             outer.append(slice(start - start % grid, min(side.stop + reach, size)))
         else:
             outer.append(side)
-    return tuple(outer), tuple(
-        slice(a.start - b.start, a.stop - b.start) for a, b in zip(box, outer, strict=True)
-    )
+    return tuple(outer), within(box, tuple(outer))
 
 
 def plan_job(method: Method, image: Any, arguments: Mapping[str, Any], memo: Memo | None = None) -> Job:
@@ -110,8 +109,13 @@ class Tally:
                 for i in range(max(len(old), len(history)))
             ]
 
+    def absorb(self, other: "Tally") -> None:
+        self.add(other.objective, other.status, other.evaluations)
+        self.pixels_changed += other.pixels_changed
+        self.warnings = list(dict.fromkeys(self.warnings + other.warnings))
+
     def report(self, name: str, values: dict[str, Any], summary: str, seconds: float) -> Report:
-        trouble = [_STATUS_WARNINGS[self.status]] if self.status != "converged" else []
+        trouble = [_STATUS_WARNINGS[self.status]] if self.status in _STATUS_WARNINGS else []
         return Report(
             name, dict(values), summary, self.pixels_changed, len(self.objective), self.evaluations,
             self.status, self.objective, seconds, list(dict.fromkeys(trouble + self.warnings)),
@@ -123,15 +127,20 @@ def share_of_run(run: Run, done: int, count: int) -> Generator[Progress, None, R
     return relay(run, lambda step: Progress((done + step.progress.fraction) / count))
 
 
-def execute(job: Job, pool: Pool, started: float | None = None) -> Run:
-    started = started or time.perf_counter()
+def fill_in(
+    job: Job, restored: np.ndarray, mask: np.ndarray, tally: Tally, pool: Pool
+) -> Generator[Step, None, None]:
+    """Solve each block whole. `restored` starts as a copy of the image."""
     scene, plan = job.scene, job.plan
-    restored, mask = scene.array.copy(), np.zeros(scene.array.shape, bool)
-    tally = Tally(warnings=scene.layout.doubts())
     indices = scene.indices(plan.channels, job.depth)
     fraction = 0.0
     for done, index in enumerate(indices):
-        solving = plan.solve(_checked_block(scene, index), plan.values, pool)
+        block = scene.block(index)
+        if _has_nothing_good(job, block, index):
+            scene.part(mask, index)[...] = True
+            tally.warnings.append("A tile held no good pixel to restore from, so it was left as it is.")
+            continue
+        solving = plan.solve(block, plan.values, pool)
         history: list[float] = []
         while True:
             try:
@@ -148,24 +157,21 @@ def execute(job: Job, pool: Pool, started: float | None = None) -> Run:
             yield Step(Progress(fraction, len(history), step.objective), snapshot, history)
         scene.part(mask, index)[...] = solution.mask
         _store(solution, scene, index, restored, tally, history)
-    yield Step(Progress(1.0, len(tally.objective)))
-    difference = residual(scene.array, restored)
-    report = tally.report(job.method.name, plan.values, plan.summary, time.perf_counter() - started)
-    return Result(restored, mask, difference, report)
 
 
-def _checked_block(scene: Scene, index: Index) -> Block:
-    block = scene.block(index)
+def _has_nothing_good(job: Job, block: Block, index: Index) -> bool:
     known_bad = block.with_invalid(block.overlays["mask"]) if "mask" in block.overlays else block.invalid
-    if known_bad is not None and known_bad.all(axis=(-3, -2, -1)).any():
-        several = scene.array.size > known_bad.size
-        place = ", ".join(str(i.start if isinstance(i, slice) else i) for i in index if i != slice(None))
-        raise ValueError(
-            f"Every pixel of {f'the plane at (channel and leading axes {place})' if several else 'the image'} "
-            "is in the mask or is NaN, so there is nothing to restore it from. "
-            "Mask fewer pixels, or fill a lost plane from its neighbours with spatial_ndim=3."
-        )
-    return block
+    if known_bad is None or not known_bad.all(axis=(-3, -2, -1)).any():
+        return False
+    if job.is_tile:
+        return bool(known_bad.all())
+    several = job.scene.array.size > known_bad.size
+    place = ", ".join(str(i.start if isinstance(i, slice) else i) for i in index if i != slice(None))
+    raise ValueError(
+        f"Every pixel of {f'the plane at (channel and leading axes {place})' if several else 'the image'} "
+        "is in the mask or is NaN, so there is nothing to restore it from. "
+        "Mask fewer pixels, or fill a lost plane from its neighbours with spatial_ndim=3."
+    )
 
 
 def _snapshot(scene: Scene, restored: np.ndarray, index: Index, pixels: np.ndarray) -> np.ndarray:
@@ -188,13 +194,16 @@ def _store(
     if not solution.everywhere and solution.mask.all():
         tally.warnings.append("Every pixel of a plane looked like noise, so that plane was left as it is.")
     target = scene.part(restored, index)
+    # A range that was inferred from a sample may fall short of this block's own values.
+    beyond = outcome.pixels.min() < 0 or outcome.pixels.max() > 1
+    seen = finite_extremes(target) if beyond else None
     if not solution.everywhere and np.count_nonzero(solution.mask) < solution.mask.size // 30:
         places = np.unravel_index(np.flatnonzero(solution.mask), target.shape)
-        values = scene.scale.from_unit(outcome.pixels[places], restored.dtype)
+        values = scene.scale.from_unit(outcome.pixels[places], restored.dtype, seen)
         tally.pixels_changed += int(np.count_nonzero(values != target[places]))
         target[places] = values
         return
-    filled = scene.scale.from_unit(outcome.pixels, restored.dtype)
+    filled = scene.scale.from_unit(outcome.pixels, restored.dtype, seen)
     changed = filled != target
     if not solution.everywhere:
         changed &= solution.mask

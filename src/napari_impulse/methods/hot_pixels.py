@@ -16,7 +16,7 @@ from ..solvers.iteration import Iterate, Outcome, stage
 from ..solvers.pyramid import smooth_fill
 from ..solvers.spot_fill import fill_spots
 from ..threads import Pool
-from .base import MASK, Method, Plan, Solution, Solving
+from .base import LOCAL_TILING, MASK, Method, Plan, Solution, Solving
 
 SENSITIVITY = Number(
     "sensitivity", 1.0, "Higher finds fainter impulses; 2 halves every threshold. It has no units.",
@@ -64,7 +64,7 @@ def find_hot(block: Block, values: Values, pool: Pool) -> Generator[Iterate, Non
     for t in range(len(block.pixels)):
         yield Iterate(fraction=t / len(block.pixels))
         masks.append(
-            frames.colour_by_colour(block.pixels, t, partial(search, t), pool)
+            frames.colour_by_colour(block.pixels, t, partial(search, t), sensor, pool)
             if values["bayer"]
             else search(t)
         )
@@ -120,6 +120,7 @@ def hot_plan(scene: Scene, values: Values, *, restore: bool) -> Plan:
         spacing * REACH,
         depth=True if values["use_frames"] else None,
         depth_margin=frames.FRAME_REACH,
+        tile_above=1 << 24 if values["use_frames"] else LOCAL_TILING,
         grid=spacing * CELL,
     )
 

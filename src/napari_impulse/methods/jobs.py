@@ -6,7 +6,7 @@ from typing import Any
 
 from ..images.scene import Memo
 from ..threads import Pool
-from . import engine
+from . import engine, execution
 from .base import Method
 from .engine import Job, Run, Step
 from .strength import with_strength
@@ -22,4 +22,4 @@ def prepare(
 def run(method: Method, image: Any, arguments: Mapping[str, Any], workers: int | None = None) -> Run:
     started, pool = time.perf_counter(), Pool(workers)
     job = yield from prepare(method, image, arguments, pool)
-    return (yield from engine.execute(job, pool, started))
+    return (yield from execution.execute(job, pool, started))

@@ -178,7 +178,9 @@ def _method(name: str, title: str, description: str, *parameters: Parameter) -> 
         psf = chosen_kernel(values)
         values = settle_dca(values, _preset(not parameters, scene, values["noise"], psf is not None))
         task, reach = ("denoised", 0) if psf is None else ("deblurred", max(psf.shape))
-        return Plan(values, partial(_solve, psf), f"{title} {task} the image.", 32 + 4 * reach)
+        return Plan(
+            values, partial(_solve, psf), f"{title} {task} the image.", 32 + 4 * reach, bytes_per_pixel=120
+        )
 
     return Method(name, title, description, _SHARED + parameters, plan)
 

@@ -12,7 +12,7 @@ from ..parameters import Values
 from ..solvers import nonlocal_rounds
 from ..solvers.dca import Splitting, dca
 from ..solvers.directional_fill import directional_fill
-from ..solvers.iteration import Iterate, Outcome, Solver, T, quietly, relay, stage, worst
+from ..solvers.iteration import Iterate, Outcome, Solver, T, quietly, relay, stage, without_pixels, worst
 from ..solvers.nonlocal_rounds import Search
 from ..solvers.tv_admm import TotalVariation
 from ..threads import Pool
@@ -127,6 +127,26 @@ def find_random_valued(
     return good < 0.5, np.where(good < 0.5, estimate, block.pixels)
 
 
+def with_misfits(
+    pixels: np.ndarray, bad: np.ndarray, psf: np.ndarray, values: Values, pool: Pool
+) -> Generator[Iterate, None, np.ndarray]:
+    """`bad` in one channel, and the faint random impulses that a robust deconvolution cannot fit.
+
+    They pass for texture, and least squares would magnify them.
+    """
+    if values["noise"] != "random-valued" or values["mask"] is not None:
+        return bad
+    sigma, periodic = values["gaussian"], values["boundary"] == "periodic"
+    splitting = Splitting(20.0 if sigma < 0.015 else 4.0, 5.0, 200.0)
+    problem = TotalVariation(
+        pixels, (~bad).astype(np.float32), psf, splitting, pool, periodic=periodic, isotropic=True
+    )
+    yield from quietly(
+        dca(problem, lambda _: Penalty(L1), Penalty(L1), outer_iter=1, inner_iter=300, max_iter=300, tol=1e-4)
+    )
+    return bad | (np.abs(problem.misfit()) > (0.007 if sigma < 0.015 else 3 * sigma))
+
+
 def masked_deconvolution(
     data: np.ndarray, trusted: np.ndarray, psf: np.ndarray, values: Values, pool: Pool
 ) -> TotalVariation:
@@ -153,8 +173,11 @@ def solve_deconvolution(problem: TotalVariation, values: Values) -> Solver:
 
 
 def deblur(pixels: np.ndarray, bad: np.ndarray, psf: np.ndarray, values: Values, pool: Pool) -> Solver:
+    """`bad` gains the impulses that only the blur reveals."""
     sharp, statuses = pixels.copy(), []
     for c in range(len(pixels)):
+        if values["noise"] == "random-valued":
+            bad[c] = yield from without_pixels(with_misfits(pixels[c], bad[c], psf, values, pool))
         solving = solve_deconvolution(masked_deconvolution(pixels[c], ~bad[c], psf, values, pool), values)
         last, start = c == len(pixels) - 1, c / len(pixels)
         outcome = yield from _seen_in(sharp, c, stage(solving, start, 1) if last else quietly(solving, start))

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..images.sampling import trial_boxes
 from ..images.scene import Scene
 from ..noise.blur import BLUR_PARAMETERS, chosen_kernel
 from ..parameters import Values, validate
@@ -19,7 +20,8 @@ from ..solvers.iteration import T, relay
 from ..threads import Pool
 from . import nonlocal_steps as steps
 from .auto import AUTO, diagnosis_of
-from .engine import Job, Step, execute
+from .engine import Job, Step
+from .execution import execute
 
 Searching = Generator[Step, None, float]
 
@@ -63,11 +65,12 @@ def _cross_validate(job: Job, pool: Pool) -> Searching:
         values | {"psf": None, "blur": "none", "strength": None, "denoise": False, "quality": "fast"},
     )
     trials = []
-    for box in job.scene.sample_boxes(job.depth):
+    for box in trial_boxes(job.scene.layout, job.depth):
         part = job.scene.crop(box)
-        filled = yield from pausing(execute(Job(AUTO, part, unblurred), pool))
+        filled = yield from pausing(execute(Job(AUTO, part, unblurred, is_tile=True), pool))
         index = part.indices(channels=False, depth=job.depth)[0]
         data, good = part.scale.to_unit(part.part(filled.image, index)), ~part.part(filled.mask, index)
+        good = ~(yield from pausing(steps.with_misfits(data, ~good, psf, values, pool)))
         draw = lottery(data.shape) // _HELD_OUT
         trials += [(data, good & (draw != fold), good & (draw == fold)) for fold in range(_FOLDS)]
     # A crop has an open border even where the whole image wraps.
@@ -103,12 +106,12 @@ def _on_crop(job: Job, part: Scene, strength: float | None = None) -> Job:
     whole = part.array.shape == job.scene.array.shape
     changes: Values = {} if strength is None else {"strength": strength}
     changes |= {"boundary": "open"} if "boundary" in job.plan.values and not whole else {}
-    return Job(job.method, part, replace(job.plan, values=job.plan.values | changes))
+    return Job(job.method, part, replace(job.plan, values=job.plan.values | changes), is_tile=True)
 
 
 def _match_best_estimate(job: Job, pool: Pool) -> Searching:
     guide = yield from best_estimate(job, pool)
-    parts = [job.scene.crop(box) for box in job.scene.sample_boxes(job.depth)]
+    parts = [job.scene.crop(box) for box in trial_boxes(job.scene.layout, job.depth)]
     targets = []
     for part in parts:
         estimate: Result = yield from pausing(execute(_on_crop(guide, part), pool))

@@ -70,7 +70,14 @@ def _plan(scene: Scene, values: Values) -> Plan:
         )
     if values["strength"] is None:
         values = values | {"strength": _default_strength(scene, values)}
-    return Plan(values, _solve, f"TSGV denoised each plane with p = {2 if gaussian else 1}.", 32, depth=False)
+    return Plan(
+        values,
+        _solve,
+        f"TSGV denoised each plane with p = {2 if gaussian else 1}.",
+        32,
+        depth=False,
+        bytes_per_pixel=100,
+    )
 
 
 TSGV = Method(

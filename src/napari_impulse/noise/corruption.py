@@ -2,16 +2,22 @@
 
 import math
 from collections.abc import Generator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ..images.layout import Layout
+from ..images.lazy import is_lazy, map_tiles
 from ..images.scene import SCENE_PARAMETERS, Scene
-from ..images.values import as_image, cast
+from ..images.tiles import Tiling, within
+from ..images.values import Scale, as_image, cast
 from ..parameters import Flag, Number, Values, validate
 from ..results import Corrupted, Progress
 from .blur import BLUR_PARAMETERS, blur, chosen_kernel
 from .distributions import hot_pixel_sites, surroundings, symmetric_stable
+
+_TILE = 1024
 
 
 def _share(name: str, default: float, help: str, **options: Any) -> Number:
@@ -50,34 +56,67 @@ def settle(image: Any, arguments: Mapping[str, Any]) -> tuple[Scene, Values]:
     return scene, values | scene.resolved()
 
 
+@dataclass(frozen=True, eq=False)
+class Corruption:
+    """Tiles and their seeds follow from the image's shape alone, so lazy and whole arrays get the same noise."""
+
+    layout: Layout
+    values: Values
+    kernel: np.ndarray | None
+    tiling: Tiling
+
+    @classmethod
+    def of(cls, layout: Layout, values: Values) -> "Corruption":
+        kernel = chosen_kernel(values)
+        depth, *sides = (1, 1, 1) if kernel is None else kernel.shape
+        wraps = kernel is not None and values["boundary"] == "periodic"
+        depth_margin = None if depth == 1 else max(layout.shape) if wraps else depth // 2
+        margin = 0 if kernel is None and not values["hot_pixels"] else max(sides) // 2 + 1
+        return cls(
+            layout, values, kernel, Tiling.of(layout, None if wraps else _TILE, margin, depth_margin, 1)
+        )
+
+    def __call__(
+        self, arrays: Mapping[str, np.ndarray], index: tuple[int, ...]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The noisy pixels and the mask of a tile with its margins."""
+        values, kernel, image = self.values, self.kernel, arrays["image"]
+        number = np.ravel_multi_index(index, [len(own) for own in self.tiling.chunks])
+        rng = np.random.default_rng([values["seed"], number])
+        scene = Scene(image, replace(self.layout, shape=image.shape), Scale(*values["value_range"]))
+        noisy, mask = image.copy(), np.zeros(image.shape, bool)
+        for place in scene.indices(channels=False, depth=True):
+            target = scene.part(noisy, place)
+            volume = target.astype(np.float64)
+            if kernel is not None:
+                volume = _blur_finite(volume, kernel, values["boundary"])
+            outliers = _add_everywhere(volume, values, rng)
+            hit = _add_impulses(volume, values, rng)
+            touched = True if kernel is not None or values["gaussian"] or values["stable"] else hit
+            if values["clip"]:
+                np.clip(volume, *values["value_range"], out=volume)
+            np.copyto(target, cast(volume, noisy.dtype), where=touched)
+            scene.part(mask, place)[...] = hit | outliers
+        return noisy, mask
+
+
 def corrupting(image: Any, arguments: Mapping[str, Any]) -> Generator[Progress, None, Corrupted]:
-    array = as_image(image, min_ndim=1)
-    scene, values = settle(np.atleast_2d(array), arguments)
-    noisy = yield from corrupt_scene(scene, values, np.random.default_rng(values["seed"]))
-    return Corrupted(noisy.image.reshape(array.shape), noisy.mask.reshape(array.shape))
-
-
-def corrupt_scene(
-    scene: Scene, values: Values, rng: np.random.Generator
-) -> Generator[Progress, None, Corrupted]:
-    kernel = chosen_kernel(values)
-    noisy, mask = scene.array.copy(), np.zeros(scene.array.shape, bool)
-    indices = scene.indices(channels=False, depth=kernel is not None and len(kernel) > 1)
-    for done, index in enumerate(indices):
-        yield Progress(done / len(indices))
-        target = scene.part(noisy, index)
-        volume = target.astype(np.float64)
-        if kernel is not None:
-            volume = _blur_finite(volume, kernel, values["boundary"])
-        outliers = _add_everywhere(volume, values, rng)
-        hit = _add_impulses(volume, values, rng)
-        touched = True if kernel is not None or values["gaussian"] or values["stable"] else hit
-        if values["clip"]:
-            np.clip(volume, *values["value_range"], out=volume)
-        np.copyto(target, cast(volume, noisy.dtype), where=touched)
-        scene.part(mask, index)[...] = hit | outliers
+    given = as_image(image, min_ndim=1, lazy=True)
+    scene, values = settle(given if len(given.shape) > 1 else np.asarray(given)[None], arguments)
+    array, corruption = scene.array, Corruption.of(scene.layout, values)
+    if is_lazy(array):
+        return Corrupted(
+            *map_tiles(corruption, {"image": array}, corruption.tiling, {"image": array.dtype, "mask": bool})
+        )
+    noisy, mask = np.empty(array.shape, array.dtype), np.empty(array.shape, bool)
+    for done, index in enumerate(corruption.tiling.indices()):
+        yield Progress(done / corruption.tiling.count)
+        box, outer = corruption.tiling.boxes(index)
+        noisy[box], mask[box] = (
+            part[within(box, outer)] for part in corruption({"image": array[outer]}, index)
+        )
     yield Progress(1.0)
-    return Corrupted(noisy, mask)
+    return Corrupted(noisy.reshape(given.shape), mask.reshape(given.shape))
 
 
 def _blur_finite(volume: np.ndarray, kernel: np.ndarray, boundary: str) -> np.ndarray:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..detection.window import ROOM, biharmonic, gather
 from ..detection.local_noise import mirrored
+from ..detection.window import ROOM, biharmonic, gather
 from ..jit import borrowed, exact_kernel
 from ..threads import Pool
 

@@ -11,6 +11,7 @@ Searching = Generator[Iterate, None, bool]
 StepRule = Callable[[Line], Searching]
 
 _MAX_TRIALS = 40
+_OVERSHOOT = 0.1
 
 
 def sun_zhang(line: Line) -> Searching:
@@ -39,17 +40,21 @@ def armijo(line: Line, *, decrease: float, shrink: float, first: float) -> Searc
 
 
 def wolfe(line: Line, *, decrease: float, curvature: float) -> Searching:
-    """Meets the Wolfe conditions by bracketing and interpolation, from a step as long as the last one."""
+    """Meets the Wolfe conditions by bracketing and interpolation, from a step as long as the last one.
+
+    It also rejects a step that overshoots by much, after which the rules with ‖g‖² on top jam.
+    """
     step = line.last_move / math.sqrt(line.dd) or 1.0
     low, low_value, low_slope, high = 0.0, line.value, line.slope, math.inf
     for _ in range(_MAX_TRIALS):
         value = line.try_step(step)
-        if not value <= line.value + decrease * step * line.slope:
+        descends = value <= line.value + decrease * step * line.slope
+        if not descends or (slope := line.trial_slope()) > -_OVERSHOOT * line.slope:
             high, width = step, step - low
             bend = value - low_value - low_slope * width
             share = -low_slope * width / (2 * bend) if bend > 0 else 0.5
             step = low + width * min(max(share, 0.1), 0.9)
-        elif (slope := line.trial_slope()) < curvature * line.slope:
+        elif slope < curvature * line.slope:
             secant = (step - low) * -slope / (slope - low_slope) if slope > low_slope else math.inf
             low, low_value, low_slope = step, value, slope
             step = low + min(max(secant, 0.1 * low), 9 * low, (high - low) / 2)

@@ -21,11 +21,18 @@ def look_of(layer: Any) -> dict[str, Any]:
     return {key: getattr(layer, key) for key in keys}
 
 
-def picture(role: str, image: Any, source: Source, look: dict[str, Any], notes: dict[str, Any]) -> Output:
-    """An image like the source, without the share of its contrast that impulses had claimed."""
+def picture(
+    role: str, image: Any, source: Source, look: dict[str, Any], notes: dict[str, Any], sample: Any = None
+) -> Output:
+    """An image like the source, less the contrast that impulses had claimed. A lazy one is judged by `sample`."""
+    sample = image if sample is None else sample
     low, high = look["contrast_limits"]
-    if isinstance(image, np.ndarray) and not (source.rgb and image.dtype == np.uint8):
-        least, most = finite_extremes(image)
+    if (
+        isinstance(sample, np.ndarray)
+        and np.isfinite(sample).any()
+        and not (source.rgb and image.dtype == np.uint8)
+    ):
+        least, most = finite_extremes(sample)
         if max(low, least) < min(high, most):
             low, high = max(low, least), min(high, most)
     first = {key: look[key] for key in ("blending", "interpolation2d", "rendering")}
@@ -69,11 +76,11 @@ def residual_limit(residual: np.ndarray) -> float:
     return float(np.quantile(sizes, 0.98)) if sizes.size else 1.0
 
 
-def residual_overlay(residual: Any, source: Source, notes: dict[str, Any]) -> Output:
+def residual_overlay(residual: Any, source: Source, notes: dict[str, Any], sample: Any = None) -> Output:
     data = strongest_channel(residual) if source.rgb else residual
-    limit = residual_limit(data)
+    limit = residual_limit(data if sample is None else sample)
     if data.dtype.kind == "f":  # a filled NaN is a change too
-        data = np.nan_to_num(data, nan=limit, posinf=limit, neginf=-limit)
+        data = np.where(np.isfinite(data), data, np.where(data < 0, -limit, limit).astype(data.dtype))
     style = {"contrast_limits": (-limit, limit)}
     first = {"rgb": False, "colormap": DIVERGING, "visible": False, "blending": "translucent_no_depth"}
     return Output("residual", "image", data, style, first, notes | {"overlay": True})

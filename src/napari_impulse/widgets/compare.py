@@ -6,10 +6,19 @@ from typing import Any
 from magicgui.widgets import CheckBox, Table
 from qtpy.QtWidgets import QGridLayout, QStyledItemDelegate, QWidget
 
-from ..comparison import COLUMNS, CONTENDERS, Row, as_csv, cell_text, row_for
-from ..images.scene import SCENE_PARAMETERS
+from ..comparison import (
+    COLUMNS,
+    COMPARE_PARAMETERS,
+    CONTENDERS,
+    FIRST_CHOICE,
+    Row,
+    arguments_for,
+    as_csv,
+    cell_text,
+    row_for,
+)
 from ..methods import engine, jobs
-from ..parameters import Choice, Values
+from ..parameters import Values
 from ..recipes import write_text
 from ..results import Progress
 from . import appearance
@@ -20,11 +29,6 @@ from .parts import button, labelled, row
 from .recipe_panel import ask_where_to_save
 from .sources import Source, notes
 
-_NOISE = Choice(
-    "noise", "salt-pepper", "The kind of impulses, for the methods that must be told.",
-    options=("salt-pepper", "random-valued"), basic=True,
-)  # fmt: skip
-_AT_FIRST = ("median", "amf", "auto", "two-phase", "tsgv")
 _SHOWN_COLUMNS = COLUMNS[2:]
 
 
@@ -34,9 +38,9 @@ class CompareWidget(TaskWidget):
             napari_viewer, "Compare", "Runs the ticked methods on one layer, and shows them side by side."
         )
         self.reference = self.reference_choice()
-        self.form = Form((_NOISE, *SCENE_PARAMETERS), self.viewer, self.lifetime)
+        self.form = Form(COMPARE_PARAMETERS, self.viewer, self.lifetime)
         self.ticks = {
-            name: CheckBox(text=name, value=name in _AT_FIRST, tooltip=method.description)
+            name: CheckBox(text=name, value=name in FIRST_CHOICE, tooltip=method.description)
             for name, method in CONTENDERS.items()
         }
         self.reuse = CheckBox(text="Use my settings", value=True)
@@ -71,10 +75,7 @@ class CompareWidget(TaskWidget):
         tuned = own_layer(self.viewer, source.layer, "restored" if name == "auto" else f"{name} restored")
         if self.reuse.value and tuned is not None:
             return dict(notes(tuned)["report"].parameters)
-        declared = {parameter.name for parameter in CONTENDERS[name].parameters} - (
-            {"noise"} if name == "auto" else set()
-        )
-        return {key: value for key, value in self.form.arguments(source).items() if key in declared}
+        return arguments_for(name, self.form.arguments(source))
 
     def run(self) -> None:
         source = Source.of(self.image.value, self.reference.value)
@@ -84,9 +85,9 @@ class CompareWidget(TaskWidget):
         look, title, inputs = appearance.look_of(source.layer), source.layer.name, [self.reference.value]
 
         def work() -> Generator[Progress, None, tuple[list[Row], list[Output]]]:
-            rows, outputs = [], []
+            rows, outputs, pixels = [], [], source.in_memory(copies=len(chosen) + 4)
             for done, (name, arguments) in enumerate(chosen.items()):
-                run = jobs.run(CONTENDERS[name], source.pixels, arguments)
+                run = jobs.run(CONTENDERS[name], pixels, arguments)
                 result = yield from engine.share_of_run(run, done, len(chosen))
                 rows.append(row_for(title, result, source.clean))
                 output = appearance.picture(name, result.image, source, look, {"report": result.report})

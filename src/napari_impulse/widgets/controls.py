@@ -8,21 +8,11 @@ from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, Slider
 from napari.layers import Image, Labels
 from qtpy.QtWidgets import QComboBox
 
-from ..parameters import Choice, Flag, Interval, Number, Parameter, Picture
+from ..parameters import Choice, Flag, Interval, Number, Parameter, Picture, parse_value
 from .lifetime import Lifetime
 
 _SLIDER_STEPS = 1000
 _AUTOMATIC = "default"
-
-
-def _parse(text: str) -> Any:
-    """A number if the text is one. Anything else goes on to validation, which names it."""
-    for convert in (int, float):
-        try:
-            return convert(text)
-        except ValueError:
-            continue
-    return text or None
 
 
 def _show(value: Any) -> str:
@@ -52,7 +42,7 @@ class NumberControl(Container):
 
     @property
     def value(self) -> Any:
-        return _parse(self.field.value.strip())
+        return parse_value(self.field.value.strip())
 
     @value.setter
     def value(self, value: Any) -> None:
@@ -96,7 +86,7 @@ class IntervalControl(Container):
 
     @property
     def value(self) -> Any:
-        ends = tuple(_parse(end.value.strip()) for end in self._ends)
+        ends = tuple(parse_value(end.value.strip()) for end in self._ends)
         return None if ends == (None, None) else ends
 
     @value.setter

@@ -3,11 +3,15 @@
 from collections.abc import Generator
 from typing import Any
 
-from ..methods import engine, jobs
+from ..images.lazy import is_lazy
+from ..methods import engine, execution, jobs
 from ..methods.registry import DETECTORS
+from ..results import Result
+from ..threads import Pool
 from . import appearance
 from .base import TaskWidget
 from .form import FormChoice
+from .large import LAZY, with_levels
 from .outputs import Output, publish
 from .parts import labelled
 from .sources import Source
@@ -28,10 +32,17 @@ class DetectWidget(TaskWidget):
         arguments, inputs = self.detector.form.arguments(source), self.detector.form.layers()
 
         def work() -> Generator[engine.Step, None, tuple[Output, str]]:
-            result = yield from jobs.run(DETECTORS[name], source.pixels, arguments)
-            output = appearance.mask_overlay(
-                "candidates", result.mask, source, {"report": result.report}, True
-            )
+            job = yield from jobs.prepare(DETECTORS[name], source.lazy_if_multiscale(), arguments, Pool())
+            result = yield from execution.execute(job, Pool())
+
+            def layers_of(level: Result) -> list[Output]:
+                return [
+                    appearance.mask_overlay("candidates", level.mask, source, {"report": result.report}, True)
+                ]
+
+            (output,) = with_levels(layers_of, job, result, source)
+            if is_lazy(result.mask):
+                return output, f"{result.report.summary} {LAZY}"
             return output, detection_status(result.report, result.mask, source.true_mask)
 
         def show(value: tuple[Output, str]) -> None:

@@ -10,6 +10,8 @@ from magicgui.widgets import ComboBox, Slider
 from napari.layers import Labels
 
 from .. import residuals
+from ..images.lazy import as_dask, is_lazy
+from ..images.tiles import Box, size_of
 from ..images.values import residual
 from ..results import Result
 from . import appearance
@@ -20,7 +22,7 @@ from .parts import Message, button, column, labelled, row
 from .plots import Plot
 from .runner import Runner
 from .sources import Source, pixels_of
-from .viewport import look_at
+from .viewport import capped, look_at, slice_box, visible_box
 
 if TYPE_CHECKING:
     from .restore import MethodWidget
@@ -49,14 +51,17 @@ class _Analysis:
     places: list[tuple[int, ...]]
 
 
-def _analyse(run: Finished, against: str) -> _Analysis:
+def _analyse(run: Finished, against: str, box: Box) -> _Analysis:
+    """The overlay covers the layer; the histogram and the largest changes cover `box`."""
     difference = run.result.residual
     if against == "reference":
-        difference = residual(np.asarray(run.source.clean), np.asarray(run.result.image))
-    overlay = appearance.residual_overlay(difference, run.source, run.notes)
-    return _Analysis(
-        against, overlay, *residuals.histogram(difference), residuals.largest(overlay.data, _LARGEST)
-    )
+        clean = as_dask(run.source.clean) if is_lazy(difference) else np.asarray(run.source.clean)
+        difference = residual(clean, run.result.image)
+    part = np.asarray(difference[box])
+    overlay = appearance.residual_overlay(difference, run.source, run.notes, part)
+    places = residuals.largest(appearance.residual_overlay(part, run.source, {}).data, _LARGEST)
+    places = [tuple(at + side.start for at, side in zip(place, box, strict=False)) for place in places]
+    return _Analysis(against, overlay, *residuals.histogram(part), places)
 
 
 class Inspector:
@@ -172,11 +177,22 @@ class Inspector:
                 raise ValueError("No reference is known; choose one under More options.")
         self._start_analysis(self._run(), redraw=True)
 
+    def _counted_part(self, run: Finished) -> Box:
+        """All of a result in memory, and of a lazy one the part on show."""
+        if not is_lazy(run.result.image):
+            return tuple(slice(0, size) for size in run.result.image.shape)
+        box = visible_box(self._viewer, run.source) or slice_box(self._viewer, run.source)
+        return capped(box, lambda part: size_of(part) <= 1 << 22)
+
     def _start_analysis(self, run: Finished, redraw: bool, step: int = 0) -> None:
         known, against, share = self._analysis, self.against.value, self.threshold.value / _THRESHOLD_STEPS
 
+        box = self._counted_part(run)
+
         def work() -> Generator[None, None, tuple[_Analysis, Output, float]]:
-            analysis = known if known is not None and known.against == against else _analyse(run, against)
+            analysis = (
+                known if known is not None and known.against == against else _analyse(run, against, box)
+            )
             yield None
             # Squared, for a finer hand among the small residuals.
             cut, overlay = share**2 * float(analysis.edges[-1]), analysis.overlay
@@ -223,22 +239,23 @@ class Inspector:
 
     def _show_verdicts(self) -> None:
         run = self._run()
-        source, mask = run.source, run.result.mask
+        source, mask, box = run.source, run.result.mask, self._counted_part(run)
         truth = source.true_mask if self.truth.value is None else source.argument_from(self.truth.value)
         if truth is None:
             raise ValueError("No true mask is known; choose a Labels layer as the true mask.")
         if source.rgb and truth.shape == mask.shape[:-1]:
-            mask = np.asarray(mask.any(axis=-1))
+            mask = np.any(mask, axis=-1)
         if truth.shape != mask.shape:
             raise ValueError(
                 f"The true mask has shape {pixels_of(self.truth.value).shape}, and the image {mask.shape}."
             )
 
         def work() -> Generator[None, None, tuple[Output, list[int]]]:
-            codes = np.asarray(residuals.verdicts(truth, mask))
+            codes = residuals.verdicts(as_dask(truth) if is_lazy(mask) else np.asarray(truth), mask)
+            part = np.asarray(codes[box[: codes.ndim]])
             yield None
             counts = [
-                int(np.count_nonzero(codes == code))
+                int(np.count_nonzero(part == code))
                 for code in (residuals.HIT, residuals.MISS, residuals.FALSE_ALARM)
             ]
             colours = appearance.label_colours(appearance.BLUE, appearance.YELLOW, appearance.VERMILION)
@@ -262,6 +279,10 @@ class Inspector:
 
     def _edit_mask(self) -> None:
         layer = self._layer("mask")
+        if is_lazy(pixels_of(layer)):
+            raise ValueError(
+                "A lazy mask cannot be painted. Paint in a Labels layer of your own, and choose it as the mask."
+            )
         self._viewer.layers.selection.active = layer
         layer.visible, layer.selected_label, layer.brush_size, layer.mode = True, 1, 1, "paint"
         self.caption.say("Paint or erase with the layer's tools, and then click Re-solve.")

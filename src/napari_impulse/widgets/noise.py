@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from ..images.lazy import is_lazy
 from ..images.ranges import finite_extremes
 from ..noise.corruption import CORRUPT_PARAMETERS, corrupting
 from ..results import Progress
 from . import appearance
 from .base import TaskWidget
 from .form import Form
+from .large import LAZY
 from .outputs import Output, publish_all
 from .parts import labelled
 from .sources import Source, notes
@@ -37,10 +39,12 @@ class NoiseWidget(TaskWidget):
             noisy = yield from corrupting(source.pixels, arguments)
             known = {"clean": source.pixels, "true_mask": noisy.mask}
             image = appearance.picture("noisy", noisy.image, source, look, known)
-            least, most = finite_extremes(noisy.image)
             # The clean image's contrast shows the noise as the eye would meet it.
             image = replace(image, style=image.style | {"contrast_limits": tuple(look["contrast_limits"])})
             mask = appearance.mask_overlay("true mask", noisy.mask, source, {}, visible=False)
+            if is_lazy(noisy.image):
+                return [mask, image], LAZY
+            least, most = finite_extremes(noisy.image)
             hit = share_of(np.count_nonzero(noisy.mask), noisy.mask.size)
             return [mask, image], f"Impulses hit {hit}. Values now run from {least:g} to {most:g}."
 

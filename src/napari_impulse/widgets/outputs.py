@@ -27,6 +27,8 @@ class Output:
     first_style: dict[str, Any] = field(default_factory=dict)
     """Set when the layer is made, and the user's to change from then on."""
     notes: dict[str, Any] = field(default_factory=dict)
+    coarser: tuple[Any, ...] = ()
+    """Further levels, for a multiscale layer."""
 
 
 def _checksum(layer: Any) -> int:
@@ -87,9 +89,13 @@ def publish(
     name = " ".join(filter(None, (tag, output.role)))
     placement = placement_of(source) if placement is None else placement
     layer = own_layer(viewer, source, name)
-    fits = layer is not None and len(layer.data.shape) == len(output.data.shape)
+    data = [output.data, *output.coarser] if output.coarser else output.data
+    fits = layer is not None and (len(layer.data.shape), layer.multiscale) == (
+        output.data.ndim,
+        bool(output.coarser),
+    )
     if fits and layer not in inputs:
-        layer.data = output.data
+        layer.data = data
         if "contrast_limits" in output.style:
             low, high = output.style["contrast_limits"]
             widest = layer.contrast_limits_range
@@ -100,7 +106,8 @@ def publish(
         layer.metadata[METADATA_KEY] = output.notes
     else:
         layer = getattr(viewer, f"add_{output.kind}")(
-            output.data,
+            data,
+            multiscale=bool(output.coarser),
             name=f"{source.name} {name}",
             metadata={METADATA_KEY: output.notes},
             **placement | output.first_style | output.style,

@@ -9,10 +9,11 @@ from magicgui.widgets import CheckBox
 from qtpy.QtCore import QTimer
 
 from ..images.scene import Memo
+from ..images.tiles import Box, size_of
 from ..jit import is_compiling
-from ..methods.engine import Box, Job, Step, with_margin
+from ..methods.engine import Job, Step, with_margin
 from ..methods.jobs import prepare
-from ..methods.regions import execute_box, size_of
+from ..methods.regions import execute_box
 from ..metrics import psnr
 from ..results import Report
 from ..samples import METADATA_KEY

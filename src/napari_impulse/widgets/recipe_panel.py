@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from qtpy.QtWidgets import QApplication, QFileDialog
 
+from ..images.lazy import is_lazy
+from ..images.tiles import Box
 from ..methods.base import Method
-from ..methods.engine import Box
 from ..recipes import Recipe, load_recipe, python_call
 from ..samples import METADATA_KEY
 from .inspector import Finished
@@ -34,6 +35,8 @@ def script_for(method: Method, run: Finished) -> str:
     layer, values = run.source.layer, run.result.report.parameters
     lines = ["import numpy as np", "import napari_impulse as ni", ""]
     lines.append(f"image = viewer.layers[{layer.name!r}].data" + ("[0]" if layer.multiscale else ""))
+    if layer.multiscale and not is_lazy(pixels_of(layer)):
+        lines += ["import dask.array as da", "image = da.from_array(image, name=False)"]
     fetch = {name: f"record['report'].parameters[{name!r}]" for name in values}
     if "region" not in run.notes:
         body = ["restored = " + python_call(method, values, "image", fetch) + ".image"]

@@ -57,7 +57,7 @@ class RecoverWidget(TaskWidget):
         look = appearance.look_of(source.layer)
 
         def work() -> Generator[Step, None, Any]:
-            image = as_image(source.pixels)
+            image = as_image(source.in_memory(copies=200))
             recovered, report = yield from _simulate(image, sensing, method, arguments)
             notes = {"report": report}
             outputs = [

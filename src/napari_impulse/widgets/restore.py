@@ -4,11 +4,13 @@ import time
 from collections.abc import Callable, Generator, Iterator
 from typing import Any, ClassVar
 
+import numpy as np
 from magicgui.widgets import ComboBox
 from napari.layers import Shapes
 
 from ..comparison import score
-from ..methods import engine, jobs
+from ..images.lazy import is_lazy
+from ..methods import engine, execution, jobs
 from ..methods.regions import Region, execute_region
 from ..methods.registry import METHODS
 from ..results import Result
@@ -18,10 +20,12 @@ from .base import TaskWidget
 from .controls import layer_choice
 from .form import Form
 from .inspector import Finished, Inspector
+from .large import LAZY, glimpse, with_levels
 from .outputs import Output, publish_all
 from .parts import button, folded, labelled
 from .preview import Preview
-from .recipe_panel import RecipePanel
+from .recipe_panel import RecipePanel, ask_where_to_save
+from .saving import geometry_of, paths_for, saving
 from .sources import Source
 from .status import restoration_status
 from .sweep import Sweep
@@ -58,10 +62,15 @@ class MethodWidget(TaskWidget):
                 "Auto", "Choose the strength without a reference.", lambda: self.attempt(self._tune)
             )
             self.form["strength"].native.layout().addWidget(self.auto_button.native)
+        self.save_button = button(
+            "Save to OME-Zarr",
+            "Write the last result, its mask and its residual.",
+            lambda: self.attempt(self._save),
+        )
         shapes_row = labelled(self.shapes)
         self.arrange(
             labelled(self.image), self.form, labelled(self.scope), shapes_row, self.preview.switch,
-            self.inspector.toggles, *self.sections.values(), self.recipes,
+            self.inspector.toggles, *self.sections.values(), self.recipes, self.save_button,
         )  # fmt: skip
         shapes_row.hide()
         self.scope.changed.connect(lambda scope: shapes_row.setVisible(scope == SHAPES))
@@ -88,6 +97,24 @@ class MethodWidget(TaskWidget):
 
         self.launch(source.layer, lambda: jobs.prepare(self.method, source.pixels, arguments, Pool()), adopt)
 
+    def _save(self) -> None:
+        run = self.inspector.last
+        if run is None:
+            raise ValueError("There is no result to save yet; click Restore first.")
+        if path := ask_where_to_save(self.native, "Save to OME-Zarr", "restored.ome.zarr"):
+            paths, like, layer = paths_for(path), geometry_of(run.source), run.source.layer
+            arrays = {role: getattr(run.result, role) for role in paths}
+            turned = not np.allclose(layer.affine.linear_matrix @ layer.rotate, np.eye(layer.ndim)) or any(
+                layer.shear
+            )
+            trouble = "OME-Zarr cannot hold the layer's rotation, shear or affine." if turned else ""
+            names = ", ".join(path.name for path in paths.values())
+            self.launch(
+                layer,
+                lambda: saving(arrays, like, paths),
+                lambda _: self.status.say(f"Saved {names}.", trouble),
+            )
+
     def _region_finder(self, source: Source) -> Callable[[], Region | None]:
         """Reads the viewer now; the function that it returns does the slow part, in the worker."""
         if self.scope.value == SLICE:
@@ -108,18 +135,30 @@ class MethodWidget(TaskWidget):
 
         def work() -> Generator[engine.Step, None, tuple[Result, list[Output], str]]:
             started, region = time.perf_counter(), find_region()
-            job = yield from jobs.prepare(method, source.pixels, arguments, Pool())
+            job = yield from jobs.prepare(method, source.lazy_if_multiscale(), arguments, Pool())
             run = (
-                engine.execute(job, Pool(), started)
+                execution.execute(job, Pool(), started)
                 if region is None
                 else execute_region(job, region, Pool())
             )
             result = yield from run
             notes = {"report": result.report} | ({} if region is None else _record_of(job, region))
-            outputs = [appearance.picture("restored", result.image, source, look, notes)]
-            if given_mask is None:
-                outputs.append(appearance.mask_overlay("mask", result.mask, source, notes, visible=False))
-            outputs.append(appearance.residual_overlay(result.residual, source, notes))
+            sample = (yield from glimpse(job)) if is_lazy(result.image) else result
+
+            def layers_of(level: Result) -> list[Output]:
+                mask = [appearance.mask_overlay("mask", level.mask, source, notes, visible=False)] * (
+                    given_mask is None
+                )
+                image = appearance.picture("restored", level.image, source, look, notes, sample.image)
+                return [
+                    image,
+                    *mask,
+                    appearance.residual_overlay(level.residual, source, notes, sample.residual),
+                ]
+
+            outputs = layers_of(result) if region is not None else with_levels(layers_of, job, result, source)
+            if result.report.status == "pending":
+                return result, outputs, f"{result.report.summary} {LAZY}"
             box = () if region is None else region.box
             scores = (
                 {} if source.clean is None else score(source.clean[box], result.image[box], result.report)

@@ -21,7 +21,7 @@ class _Failure:
 
 
 def in_words(error: Exception) -> str:
-    if isinstance(error, MemoryError):
+    if isinstance(error, MemoryError) and not isinstance(error, ValueError):
         return f"There is not enough memory for this image; try a crop or a single slice. {error}"
     if isinstance(error, ValueError | TypeError | OSError):
         return str(error)

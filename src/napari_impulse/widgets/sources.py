@@ -1,5 +1,6 @@
 """Reads what a run needs from layers, in the GUI thread, so that the worker never touches one."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +9,8 @@ import numpy as np
 from napari.layers import Image, Labels
 from napari.utils.transforms import Affine
 
+from ..images.lazy import as_dask, is_lazy
+from ..images.memory import require_memory
 from ..samples import METADATA_KEY
 
 
@@ -69,6 +72,8 @@ class Source:
     rgb: bool
     clean: Any = None
     true_mask: Any = None
+    levels: tuple[Any, ...] = ()
+    """All levels of a multiscale layer."""
 
     @classmethod
     def of(cls, layer: Any, reference: Any = None) -> "Source":
@@ -85,8 +90,22 @@ class Source:
             for key in ("clean", "true_mask")
         )
         return cls(
-            layer, pixels, bool(layer.rgb), clean if reference is None else pixels_of(reference), true_mask
+            layer,
+            pixels,
+            bool(layer.rgb),
+            clean if reference is None else pixels_of(reference),
+            true_mask,
+            tuple(layer.data) if layer.multiscale else (),
         )
+
+    def lazy_if_multiscale(self) -> Any:
+        return as_dask(self.pixels) if self.levels and not is_lazy(self.pixels) else self.pixels
+
+    def in_memory(self, copies: int) -> Any:
+        """The pixels, read if they are lazy. Call this in a worker."""
+        needed = copies * math.prod(self.pixels.shape) * self.pixels.dtype.itemsize
+        require_memory(needed, "Doing this on the whole layer", "Try it on a crop or a single slice.")
+        return np.asarray(self.pixels)
 
     def argument_from(self, layer: Any) -> Any:
         """A layer's data as an argument. Masks are copied, since painting may go on during the run."""

@@ -9,8 +9,9 @@ import numpy as np
 from magicgui.widgets import ComboBox, SpinBox
 
 from ..images.scene import Memo
+from ..images.tiles import Box
 from ..methods.auto import AUTO, NONLOCAL
-from ..methods.engine import Box, Job, Step, share_of_run
+from ..methods.engine import Job, Step, share_of_run
 from ..methods.hot_pixels import HOT_PIXELS
 from ..methods.jobs import prepare
 from ..methods.regions import execute_box

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from skimage.measure import grid_points_in_poly
 
-from ..methods.engine import Box
-from ..methods.regions import Region, size_of
+from ..images.tiles import Box, size_of
+from ..methods.regions import Region
 from .sources import Source
 
 _CORNERS_OF_AN_ELLIPSE = 96

@@ -1,0 +1,169 @@
+"""The parser. A method's flags come from its parameter declarations."""
+
+import argparse
+from collections.abc import Iterable, Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..comparison import COMPARE_PARAMETERS, CONTENDERS, FIRST_CHOICE
+from ..files import formats
+from ..methods.registry import DETECTORS, METHODS
+from ..noise.corruption import CORRUPT_PARAMETERS
+from ..parameters import Flag, Interval, Parameter, Picture, Values, parse_value
+from .paths import BESIDE, OUTPUT_SUFFIXES
+
+_EXIT_CODES = """exit codes:
+  0    every file was written, or had been already
+  1    a file failed; the others were still processed
+  2    the command is wrong, and nothing was done
+  3    every file was written, but a solver did not converge
+  130  interrupted; the same command resumes"""
+_VERBS = {
+    "restore": "remove impulse noise",
+    "detect": "write the mask of the bad pixels",
+    "corrupt": "add noise, for trials",
+    "compare": "score several methods on an image",
+}
+
+
+def flag_of(parameter: Parameter) -> str:
+    """--mask names an output, so the argument `mask` goes by another name."""
+    return "--bad-pixels" if parameter.name == "mask" else "--" + parameter.name.replace("_", "-")
+
+
+def _add_flags(
+    parser: argparse.ArgumentParser, title: str, shown: Sequence[Parameter], others: Iterable[Parameter]
+) -> None:
+    """Flags of other methods are accepted unlisted, so that validation can say whose they are not."""
+    group, declared = parser.add_argument_group(title), {p.name: p for p in (*others, *shown)}
+    for parameter in (*shown, *(p for p in declared.values() if p not in shown)):
+        allowed = "" if isinstance(parameter, Flag | Picture | Interval) else f" ({parameter.allowed()})"
+        default = "" if parameter.default is None else f" [default: {parameter.default}]"
+        text = (
+            (parameter.help + allowed + default).replace("%", "%%")
+            if parameter in shown
+            else argparse.SUPPRESS
+        )
+        options: dict[str, Any] = {"metavar": "VALUE", "type": parse_value}
+        if isinstance(parameter, Flag):
+            options = {"action": argparse.BooleanOptionalAction}
+        elif isinstance(parameter, Interval):
+            options |= {"nargs": 2, "metavar": ("LOW", "HIGH")}
+        elif isinstance(parameter, Picture):
+            options = {"metavar": "FILE", "type": Path}
+        group.add_argument(flag_of(parameter), dest=f"value_{parameter.name}", help=text, **options)
+
+
+def _add_files(parser: argparse.ArgumentParser, verb: str) -> None:
+    parser.add_argument("-o", "--output", required=True, metavar="OUT", help="a file, or a folder for many")
+    for role in {"restore": ("mask", "residual"), "corrupt": ("mask",)}.get(verb, ()):
+        parser.add_argument(
+            f"--{role}",
+            nargs="?",
+            const=BESIDE,
+            metavar="PATH",
+            help=f"also write the {role}: to PATH, or as NAME_{role}",
+        )
+    parser.add_argument(
+        "--format", choices=OUTPUT_SUFFIXES, help="of the files in an output folder [default: each input's]"
+    )
+    parser.add_argument(
+        "--report", type=Path, metavar="FILE", help="where the JSON report goes [default: with the output]"
+    )
+    parser.add_argument(
+        "--scheduler",
+        default="threads",
+        help="threads, processes, synchronous, or a dask scheduler's address [default: threads]",
+    )
+
+
+def build_parser(chosen: str | None) -> argparse.ArgumentParser:
+    """The help lists the parameters of the `chosen` method."""
+    style: dict[str, Any] = {
+        "epilog": _EXIT_CODES,
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,
+    }
+    parser = argparse.ArgumentParser(
+        "napari-impulse", description="Remove impulse noise from image files.", **style
+    )
+    parser.add_argument("--version", action="version", version=version("napari-impulse"))
+    commands = parser.add_subparsers(dest="verb", required=True, metavar="COMMAND")
+    for verb, summary in _VERBS.items():
+        sub = commands.add_parser(
+            verb,
+            help=summary,
+            description=f"{summary.capitalize()}.",
+            usage=f"%(prog)s IN [IN ...] {'[-o OUT]' if verb == 'compare' else '-o OUT'} [options]",
+            prog=f"napari-impulse {verb}",
+            **style,
+        )
+        sub.add_argument(
+            "inputs", nargs="+", metavar="IN", help=f"files, folders or quoted globs ({formats.SUFFIXES})"
+        )
+        if verb != "compare":
+            _add_files(sub, verb)
+        sub.add_argument(
+            "--overwrite", action="store_true", help="replace existing outputs; inputs are never replaced"
+        )
+        sub.add_argument("--workers", type=int, metavar="N", help="how many cores to use [default: all]")
+        sub.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+        if verb == "corrupt":
+            _add_flags(sub, "noise", CORRUPT_PARAMETERS, ())
+        elif verb == "compare":
+            sub.add_argument("-o", "--output", type=Path, metavar="CSV", help="also save the table")
+            sub.add_argument(
+                "--reference", type=Path, metavar="FILE", help="the clean image, for PSNR, SNR and SSIM"
+            )
+            sub.add_argument(
+                "--methods",
+                nargs="+",
+                choices=CONTENDERS,
+                default=list(FIRST_CHOICE),
+                metavar="NAME",
+                help=f"any of {', '.join(CONTENDERS)} [default: {' '.join(FIRST_CHOICE)}]",
+            )
+            _add_flags(sub, "the image", COMPARE_PARAMETERS, ())
+        else:
+            noun, table = ("method", METHODS) if verb == "restore" else ("detector", DETECTORS)
+            sub.add_argument(
+                f"--{noun}",
+                dest="name",
+                choices=table,
+                metavar="NAME",
+                help=f"one of {', '.join(table)}; add --help to see its parameters [default: auto]",
+            )
+            if verb == "restore":
+                sub.add_argument(
+                    "--recipe",
+                    type=Path,
+                    metavar="FILE",
+                    help="settings saved from a widget; flags override them",
+                )
+            method = table.get(chosen or "auto", table["auto"])
+            _add_flags(
+                sub,
+                f"parameters of {method.name}",
+                method.parameters,
+                (p for m in table.values() for p in m.parameters),
+            )
+    return parser
+
+
+def given_values(options: Mapping[str, Any]) -> Values:
+    """The parameters that were given as flags. Arrays are still paths."""
+    return {
+        key.removeprefix("value_"): value
+        for key, value in options.items()
+        if key.startswith("value_") and value is not None
+    }
+
+
+def read_array(path: Path) -> np.ndarray:
+    try:
+        return np.asarray(formats.read(path)[0].pixels[...])
+    except (ValueError, OSError) as error:
+        raise ValueError(f"{path}: {error}") from error

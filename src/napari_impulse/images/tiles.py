@@ -1,0 +1,84 @@
+"""Cuts an image into tiles that overlap, whatever its own chunks are."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .layout import Layout
+
+Box = tuple[slice, ...]
+
+
+def size_of(box: Box) -> int:
+    return math.prod(side.stop - side.start for side in box)
+
+
+def within(box: Box, outer: Box) -> Box:
+    """Where `box` lies in a crop to `outer`."""
+    return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(box, outer, strict=True))
+
+
+def _round_up(value: int, step: int) -> int:
+    return -(-value // step) * step
+
+
+@dataclass(frozen=True)
+class Tiling:
+    chunks: tuple[tuple[int, ...], ...]
+    """The lengths of the tiles along each axis, as dask gives them."""
+    margins: tuple[int, ...]
+
+    @classmethod
+    def of(
+        cls,
+        layout: "Layout",
+        side: int | None,
+        margin: int,
+        depth_margin: int | None,
+        grid: int,
+        group: Sequence[int] = (),
+    ) -> "Tiling":
+        """Tiles of about `side` rows and columns, or whole planes. All channels stay together.
+
+        With a `depth_margin`, Z is cut like the rows. Other axes go singly, or `group` at a time.
+        """
+        axes, margin = layout.grid_axes, _round_up(margin, grid)
+        lengths, margins = list(group) or [1] * len(layout.shape), [0] * len(layout.shape)
+        for axis in axes[-2:]:
+            lengths[axis] = layout.shape[axis] if side is None else _round_up(max(side, margin), grid)
+            margins[axis] = margin
+        if depth_margin is not None and len(axes) > 2:
+            margins[axes[-3]] = _round_up(depth_margin, 2)
+            lengths[axes[-3]] = max(3 * margins[axes[-3]], 16)
+        if layout.channel_axis is not None:
+            lengths[layout.channel_axis] = layout.shape[layout.channel_axis]
+        chunks = []
+        for size, length, reach in zip(layout.shape, lengths, margins, strict=True):
+            count, rest = divmod(size, length)
+            # A sliver joins its neighbour, so that no margin reaches past the next tile.
+            sliver = count and rest < max(reach, 1)
+            chunks.append(
+                (length,) * (count - 1) + (length + rest,) if sliver else (length,) * count + (rest,)
+            )
+        return cls(
+            tuple(chunks), tuple(reach * (len(own) > 1) for reach, own in zip(margins, chunks, strict=True))
+        )
+
+    @property
+    def count(self) -> int:
+        return math.prod(map(len, self.chunks))
+
+    def indices(self) -> Iterator[tuple[int, ...]]:
+        return itertools.product(*(range(len(own)) for own in self.chunks))
+
+    def boxes(self, index: Sequence[int]) -> tuple[Box, Box]:
+        """A tile, without and with its margins."""
+        box, outer = [], []
+        for place, own, margin in zip(index, self.chunks, self.margins, strict=True):
+            start = place * own[0]
+            box.append(slice(start, start + own[place]))
+            outer.append(slice(max(start - margin, 0), start + own[place] + margin * (place + 1 < len(own))))
+        return tuple(box), tuple(outer)

@@ -1,0 +1,59 @@
+"""Results of lazy and multiscale layers."""
+
+from collections.abc import Callable, Generator
+from dataclasses import replace
+
+from ..images.lazy import as_dask
+from ..images.sampling import trial_boxes
+from ..methods.engine import Job, Step
+from ..methods.execution import execute
+from ..methods.regions import execute_box
+from ..methods.strength import pausing
+from ..results import Result
+from ..solvers.iteration import finish
+from ..threads import Pool
+from .outputs import Output
+from .sources import Source
+
+LAZY = "The layers are lazy: each part is computed when you view it."
+_VIEWABLE_PIXELS = 1 << 24
+
+
+def glimpse(job: Job) -> Generator[Step, None, Result]:
+    """The result on one small crop, for contrast limits. It also compiles the kernels away from the GUI thread."""
+    boxes = trial_boxes(job.scene.layout, job.depth)
+    return pausing(execute_box(replace(job, is_tile=True), boxes[len(boxes) // 2], 0, Pool()))
+
+
+def with_levels(
+    layers_of: Callable[[Result], list[Output]], job: Job, result: Result, source: Source
+) -> list[Output]:
+    """The layers of a result. Where a plane is too large to view whole, they are multiscale like their source.
+
+    Zooming out then solves a coarse level of the source, which is for display only, and not the whole plane.
+    """
+    outputs, scene = layers_of(result), job.scene
+    rows, columns = (scene.layout.shape[axis] for axis in scene.layout.grid_axes[-2:])
+    if rows * columns <= _VIEWABLE_PIXELS:
+        return outputs
+    coarser = []
+    for level in source.levels[1:]:
+        # Masks and dark frames belong to the full resolution, so they are thinned to fit.
+        thinned = tuple(
+            slice(0, own * (full // own), full // own)
+            for full, own in zip(scene.layout.shape, level.shape, strict=True)
+        )
+        masks, pictures = (
+            {name: array[thinned] for name, array in group.items()} for group in (scene.masks, scene.pictures)
+        )
+        coarse = replace(
+            scene,
+            array=as_dask(level),
+            layout=replace(scene.layout, shape=level.shape),
+            masks=masks,
+            pictures=pictures,
+        )
+        coarser.append(layers_of(finish(execute(replace(job, scene=coarse), Pool()))))
+    return [
+        replace(output, coarser=tuple(level[k].data for level in coarser)) for k, output in enumerate(outputs)
+    ]
