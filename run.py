@@ -83,7 +83,7 @@ def main() -> int:
         install_system_packages([*QT_LIBRARIES, "xvfb", "xauth"])
     install_python_packages("dev" if task == "test" else "qt")
     if task == "test":
-        return subprocess.call([str(PYTHON), "-m", "pytest", *arguments], cwd=ROOT)
+        return subprocess.call([str(PYTHON), "-m", "pytest", "-n", "2", *arguments], cwd=ROOT)
     return subprocess.call(
         [str(PYTHON), str(ROOT / "scripts/demo.py"), "viewer" if has_display() else "pictures"]
     )

@@ -2,7 +2,8 @@ import threading
 
 import napari
 import pytest
-from qtpy.QtCore import Qt, QThreadPool
+from qtpy.QtCore import QEvent, Qt, QThreadPool
+from qtpy.QtWidgets import QApplication
 
 import napari_impulse as ni
 from napari_impulse.methods import engine, execution
@@ -21,10 +22,13 @@ def viewer(real_viewer, qtbot):
     """The real viewer, emptied after each test; opening one takes seconds."""
     yield real_viewer
     for name in list(real_viewer.window.dock_widgets):
-        real_viewer.window.remove_dock_widget(real_viewer.window.dock_widgets[name].native)
+        widget = real_viewer.window.dock_widgets[name].native
+        real_viewer.window.remove_dock_widget(widget)
+        widget.deleteLater()
     qtbot.waitUntil(lambda: QThreadPool.globalInstance().activeThreadCount() == 0, timeout=60_000)
     real_viewer.canvas.grid.enabled = False
     real_viewer.layers.clear()
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     qtbot.wait(1)
     real_viewer.window.resize(1300, 900)  # many docks at once stretch it
 

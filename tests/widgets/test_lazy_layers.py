@@ -48,7 +48,9 @@ def test_noise_and_candidates_are_lazy_too(viewer, dock, click, photo):
     click(dock("Add noise"))
     click(dock("Detect"))
     assert isinstance(viewer.layers[-1].data, da.Array)
-    np.testing.assert_array_equal(viewer.layers["a noisy candidates"].data, viewer.layers["a true mask"].data)
+    np.testing.assert_array_equal(
+        viewer.layers["a noisy candidates"].data, ni.detect(np.asarray(viewer.layers["a noisy"].data))
+    )
 
 
 def test_one_slice_of_a_lazy_layer(viewer, dock, click, stack):

@@ -1,3 +1,7 @@
+import gc
+import threading
+import weakref
+
 import napari
 import pytest
 from qtpy.QtCore import QThreadPool
@@ -92,3 +96,19 @@ def test_compiling_is_announced(viewer, dock, qtbot, noisy, monkeypatch):
     widget.run_button.native.click()
     qtbot.waitUntil(lambda: "only the first run" in widget.status.words, timeout=30_000)
     assert widget.cancel_button.enabled
+
+
+def test_a_closed_widget_is_destroyed_by_qt_and_never_by_a_workers_collector(
+    viewer, dock, qtbot, monkeypatch
+):
+    monkeypatch.setattr("napari_impulse.widgets.lifetime._GRACE_MS", 50)
+    widget, threads = dock("Two-phase"), []
+    widget.native.destroyed.connect(lambda: threads.append(threading.current_thread()))
+    viewer.window.remove_dock_widget(widget.native)
+    gone = weakref.ref(widget)
+    del widget
+    collector = threading.Thread(target=gc.collect)
+    collector.start()
+    collector.join()
+    assert gone() is not None
+    qtbot.waitUntil(lambda: threads == [threading.main_thread()])

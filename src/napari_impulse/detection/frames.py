@@ -57,10 +57,9 @@ def colour_by_colour(
     mask, deviation = np.zeros(stack.shape[1:], bool), np.zeros(stack.shape[1:], np.float32)
     for colour in MOSAIC:
         if mask[colour].size:
-            mask[colour], deviation[colour] = (
-                find(colour),
-                deviations(np.ascontiguousarray(stack[t][colour]), pool),
-            )
+            search = HotPixelSearch(np.ascontiguousarray(stack[t][colour]), sensor, pool)
+            noise = _per_pixel(search.levels, search.deviation.shape) + sensor.quantum
+            mask[colour], deviation[colour] = find(colour), search.deviation / noise
     y, x = np.nonzero(mask)
     padded, own = np.pad(deviation, 1), deviation[y, x]
     up, down, left, right = (np.sign(own) * padded[y + j, x + i] for j, i in ((0, 1), (2, 1), (1, 0), (1, 2)))

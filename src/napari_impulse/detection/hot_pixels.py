@@ -35,8 +35,8 @@ _NEAR, _SPREAD = 0.8, 0.3
 _HALO_RATIO = 0.7
 _CLIFF = 0.1
 # Among sparse counts the threshold is doubled, up to this many counts.
-_BURST = 45.0
-_CLIPPED_SHARE = 0.45
+_BURST = 60.0
+_CLIPPED_SHARE = 0.33
 _ROUNDS = 8
 # Larger things, and runs of one exact value, are scenery or were drawn.
 _MAX_EXTENT, _MAX_AREA, _MAX_EQUAL = 24, 64, 6
@@ -134,10 +134,7 @@ def _judge(
             )
             noise = max(noise, min(2 * noise, caution * burst))
             # A halo is faint beside its core, and is not the flank of something else.
-            halo = (
-                noise < height < _HALO_RATIO * abs(beside[n]) > 1.2 * noise
-                and top - value < noise + 0.25 * height
-            )
+            halo = noise < height < _HALO_RATIO * abs(beside[n]) and top - value < noise + 0.25 * height
             if not halo and height > 2 * noise and height > 0.4 * (top - background):
                 # The rim of a thick track drops to the background in one step, as no optical spot's does.
                 gather(original, y, x, sign, other)
@@ -164,8 +161,8 @@ def _judge(
         noise = caution * (_SEED_SIGMAS * math.sqrt(sigma * sigma + shot) + floor + _SPREAD * spread)
         noise = shown * max(noise, min(2 * noise, caution * burst))
         # In a cluster the prediction is itself too high, so sharpness counts in full only on a smooth bump.
-        bump = min(rise / (0.2 * (value - shoulder)), 1.0)
-        if value - shoulder > noise and sharpness - shown * _OPTICS * rise > (0.25 + 0.2 * bump) * noise:
+        bump = min(max(rise / (value - shoulder) - 0.15, 0.0) / 0.25, 1.0)
+        if value - shoulder > noise and sharpness - shown * _OPTICS * rise > (0.25 + 0.65 * bump) * noise:
             level = value - 0.3 * (value - shoulder)
             if not _is_part_of_object(plane, y, x, sign, level, queue):
                 scores[n] = sign * (value - shoulder) / noise

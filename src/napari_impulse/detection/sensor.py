@@ -34,7 +34,9 @@ def _gain(patches: list[np.ndarray], quantum: float, pool: Pool) -> float:
     deviation = np.concatenate([deviations(plane, pool).ravel()[::5] for plane in planes])
     level = np.concatenate([plane.ravel()[::5] for plane in planes]) - deviation
     order = np.argsort(level)
-    bands = [band for band in np.split(order, [int(q * len(order)) for q in _BANDS[1:]]) if len(band) >= 30]
+    bands = [
+        band for band in np.split(order, [int(q * len(order)) for q in _BANDS[1:]])[:-1] if len(band) >= 30
+    ]
     if len(bands) < 3:
         return 0.0
     levels = np.array([level[band].mean() for band in bands])
@@ -45,11 +47,7 @@ def _gain(patches: list[np.ndarray], quantum: float, pool: Pool) -> float:
         return max(float(np.quantile(slopes, 0.3)), 0.0)
     # Too flat to tell. A photon gives at least a count, and the background's variance is at most shot noise.
     return float(
-        max(
-            variances[0] / max(levels[0], variances[0] ** 0.5, 1e-9),
-            quantum * (variances[0] > quantum**2),
-            *slopes,
-        )
+        max(variances[0] / max(levels[0], variances[0] ** 0.5, 1e-9), quantum * (variances[0] > quantum**2))
     )
 
 

@@ -24,7 +24,7 @@ class TaskWidget(Container):
         super().__init__(labels=False)
         # napari hands plugins a proxy, whose layers are never identical to the real ones.
         self.viewer = getattr(viewer, "__wrapped__", viewer)
-        self.lifetime = Lifetime(self.native)
+        self.lifetime = Lifetime(self.native, self)
         self.runner = Runner()
         self.image = layer_choice(self.viewer, self.lifetime, is_picture, blank=None, name="image")
         self.image.tooltip = "The layer to work on. It is never changed."

@@ -3,18 +3,27 @@
 from collections.abc import Callable
 from typing import Any
 
-from qtpy.QtCore import QEvent, QObject
+from qtpy.QtCore import QEvent, QObject, QTimer
 from qtpy.QtWidgets import QWidget
+
+
+# Python's collector may run in a worker thread, and destroying a Qt widget there crashes the process.
+# So widgets are held here until Qt destroys them, which it is asked to do a while after they are closed.
+_alive: dict["_State", object] = {}
+_GRACE_MS = 20_000
 
 
 class Lifetime(QObject):
     """Closing a dock sends no closeEvent, only a change of parent; closing the viewer only destroys."""
 
-    def __init__(self, widget: QWidget) -> None:
+    def __init__(self, widget: QWidget, owner: object) -> None:
+        """`owner` is the Python object that holds `widget`."""
         super().__init__(widget)
         state = self._state = _State()
+        _alive[state] = owner
         widget.installEventFilter(self)
-        widget.destroyed.connect(lambda: state.end())
+        widget.destroyed.connect(lambda: (state.end(), _alive.pop(state, None)))
+        self._disposal = QTimer(self, singleShot=True, interval=_GRACE_MS, timeout=widget.deleteLater)
 
     @property
     def is_open(self) -> bool:
@@ -37,7 +46,9 @@ class Lifetime(QObject):
             self._state.end()
         elif event.type() == QEvent.Type.ParentChange:
             (self._state.end if widget.parent() is None else self._state.resume)()
+            (self._disposal.start if widget.parent() is None else self._disposal.stop)()
         elif event.type() == QEvent.Type.Show:
+            self._disposal.stop()
             self._state.resume()
         return False
 

@@ -1,0 +1,130 @@
+"""Tiled against whole, and the command line on a zarr of 8 GB. It needs about 15 GB of temporary disk space."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import dask.array as da
+import numpy as np
+import psutil
+import tifffile
+import zarr
+from common import main, table
+
+import napari_impulse as ni
+from napari_impulse.methods.registry import DETECTORS, METHODS
+
+FRAMES = 960
+
+
+def tiles(data):
+    clean = np.block(
+        [
+            [data.classic(f"{name}512") for name in row]
+            for row in (("lena", "barbara", "boat"), ("man", "couple", "goldhill"))
+        ]
+    )
+    noisy = {
+        kind: ni.corrupt(clean, seed=0, **{kind: share}).image
+        for kind, share in (("salt_pepper", 0.5), ("random_valued", 0.2), ("hot_pixels", 0.002))
+    }
+    cases = [(name, "hot_pixels" if name == "hot-pixels" else "salt_pepper", {}) for name in METHODS]
+    cases += [
+        ("auto", "random_valued", {}),
+        ("auto", "salt_pepper", {"denoise": True}),
+        ("auto", "salt_pepper", {"blur": "gaussian", "blur_sigma": 0.7, "strength": 1e-3}),
+    ]
+    rows = []
+    for name, kind, arguments in cases:
+        lazy = ni.restore(da.from_array(noisy[kind], chunks=200), name, **arguments).image
+        agreement = ni.psnr(ni.restore(noisy[kind], name, **arguments).image, lazy.compute())
+        rows.append(
+            (f"`{name}`", ", ".join([kind, *list(arguments)[:1]]), lazy.npartitions, f"{agreement:.0f} dB")
+        )
+    table(("1024×1536", "", "tiles", "tiled against whole"), rows)
+    kinds = {"hot-pixels": "hot_pixels", "acwmf": "random_valued"}
+    rows = (
+        (
+            f"`{name}`",
+            int(
+                np.count_nonzero(
+                    ni.detect(da.from_array(image, chunks=200), name).compute() != ni.detect(image, name)
+                )
+            ),
+        )
+        for name in DETECTORS
+        for image in [noisy[kinds.get(name, "salt_pepper")]]
+    )
+    table(("detector", "mask pixels that differ"), rows)
+
+
+def write_time_lapse(data, path, frames):
+    """A real micrograph that drifts, with 0.2% hot pixels."""
+    plane = np.pad(
+        tifffile.imread(data.folder / "microscopy/speckles_foci.tif"), ((0, 1048), (0, 848)), "symmetric"
+    )
+    hot = ni.corrupt(plane, hot_pixels=0.002, seed=0).image
+    store = zarr.create_array(path, shape=(frames, 2048, 2048), chunks=(1, 1024, 1024), dtype=np.uint16)
+    for t in range(frames):
+        store[t] = np.roll(hot, (3 * t, 7 * t), (0, 1))
+
+
+def run_command(source, workers):
+    """Seconds and peak resident bytes of the whole process, start-up included."""
+    output = source.with_name("out.zarr")
+    started, peak = time.perf_counter(), 0
+    process = psutil.Popen(
+        [
+            sys.executable,
+            "-m",
+            "napari_impulse",
+            "restore",
+            source,
+            "-o",
+            output,
+            "-q",
+            "--workers",
+            str(workers),
+        ]
+    )
+    while process.poll() is None:
+        peak = max(peak, process.memory_info().rss)
+        time.sleep(0.02)
+    seconds = time.perf_counter() - started
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, process.args)
+    shutil.rmtree(output)
+    return seconds, peak
+
+
+def command_line(data):
+    with tempfile.TemporaryDirectory() as folder:
+        small, large = Path(folder, "small.zarr"), Path(folder, "large.zarr")
+        write_time_lapse(data, small, FRAMES // 10)
+        write_time_lapse(data, large, FRAMES)
+        run_command(small, 2)  # so that the kernels are compiled
+        runs = {
+            (path, workers): run_command(path, workers)
+            for path, workers in ((small, 1), (small, 2), (large, 2))
+        }
+    rows = []
+    for (path, workers), (seconds, peak) in runs.items():
+        gigabytes = FRAMES * 2048**2 * 2 / (1e9 if path == large else 1e10)
+        rows.append(
+            (
+                f"{gigabytes:.1f} GB",
+                workers,
+                f"{seconds:.1f}",
+                f"{seconds / gigabytes:.1f}",
+                f"{peak / 1e9:.2f}",
+            )
+        )
+    table(("uint16 zarr", "workers", "seconds", "seconds a GB", "peak memory, GB"), rows)
+    print(f"\nTwo workers against one: {runs[small, 1][0] / runs[small, 2][0]:.2f}×")
+
+
+if __name__ == "__main__":
+    main(__doc__, tiles, command_line)
