@@ -34,10 +34,12 @@ def test_follows_plain_numpy(photo, power, arguments, psi, jacobian):
     noise, amount = NOISE[power]
     noisy = ni.corrupt(photo[:45, :50] / 255, seed=0, **amount).image
     result = ni.restore(noisy, "tsgv", noise=noise, boundary="periodic", **arguments)
-    expected, history = oracle.tsgv(
-        noisy, result.report.parameters["strength"], psi, power, jacobian=jacobian
-    )
+    weight, steps = result.report.parameters["strength"], result.report.iterations
+    expected, history = oracle.tsgv(noisy, weight, psi, power, jacobian=jacobian, steps=steps)
     np.testing.assert_allclose(result.report.objective, history, rtol=1e-4)
+    # Where a change lands on the tolerance, the CPU's rounding decides whether that iteration is the last.
+    changes = np.abs(np.diff(history)) / history[1:]
+    assert changes[-1] < 1.02e-4 and changes[:-1].min() > 0.98e-4
     np.testing.assert_allclose(result.image, expected.clip(0, 1), atol=2e-3)
 
 

@@ -39,8 +39,8 @@ def shrunk(field, limit):
     return np.maximum(0, 1 - limit / np.maximum(length(field), 1e-300)) * field
 
 
-def tsgv(f, lam, psi, power, t=0.9, tol=1e-4, jacobian=True):
-    """Returns u and the energies."""
+def tsgv(f, lam, psi, power, t=0.9, tol=1e-4, jacobian=True, steps=None):
+    """Returns u and the energies, by the stopping rule or after `steps`."""
     gamma = 5 if power == 2 else 50
     point = np.zeros(f.shape)
     point[0, 0] = 1
@@ -56,7 +56,8 @@ def tsgv(f, lam, psi, power, t=0.9, tol=1e-4, jacobian=True):
         variation = p[:, None] * slope + scale * h
         variation = length(variation) if jacobian else np.abs(np.trace(variation))
         history.append(lam * variation.sum() + np.sum(np.abs(u - f) ** power) / power)
-        if len(history) > 1 and abs(history[-1] - history[-2]) < tol * history[-1]:
+        settled = len(history) > 1 and abs(history[-1] - history[-2]) < tol * history[-1]
+        if settled if steps is None else len(history) > steps:
             return u, history[1:]
         ub, pb, hb, vb = now if half is None else (a + t * (a - b) for a, b in zip(now, half, strict=True))
         ph = shrunk(pb, lam * length(slope) / gamma)

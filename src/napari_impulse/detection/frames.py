@@ -54,14 +54,22 @@ def colour_by_colour(
 
     One colour's pixels lie too far apart to sample the optics, so a spot is told by its showing in the others too.
     """
-    mask, deviation = np.zeros(stack.shape[1:], bool), np.zeros(stack.shape[1:], np.float32)
-    for colour in MOSAIC:
-        if mask[colour].size:
+    from scipy import ndimage
+
+    groups, deviation = np.zeros(stack.shape[1:], np.int32), np.zeros(stack.shape[1:], np.float32)
+    for k, colour in enumerate(MOSAIC):
+        if groups[colour].size:
             search = HotPixelSearch(np.ascontiguousarray(stack[t][colour]), sensor, pool)
             noise = _per_pixel(search.levels, search.deviation.shape) + sensor.quantum
-            mask[colour], deviation[colour] = find(colour), search.deviation / noise
-    y, x = np.nonzero(mask)
-    padded, own = np.pad(deviation, 1), deviation[y, x]
+            labels = ndimage.label(find(colour), np.ones((3, 3)))[0]
+            groups[colour], deviation[colour] = (4 * labels + k) * (labels > 0), search.deviation / noise
+    y, x = np.nonzero(groups)
+    padded, own, group = np.pad(deviation, 1), deviation[y, x], groups[y, x]
     up, down, left, right = (np.sign(own) * padded[y + j, x + i] for j, i in ((0, 1), (2, 1), (1, 0), (1, 2)))
-    mask[y, x] = np.minimum(np.maximum(up, down), np.maximum(left, right)) < np.maximum(0.05 * np.abs(own), 3)
+    shared = np.minimum(np.maximum(up, down), np.maximum(left, right)) >= np.maximum(0.05 * np.abs(own), 3)
+    # A spot's flanks were taken for the halo of its peak, so they are acquitted with it.
+    order = np.argsort(-np.abs(own), kind="stable")
+    peaks = order[np.unique(group[order], return_index=True)[1]]
+    mask = groups > 0
+    mask[y, x] = ~shared & np.isin(group, group[peaks][~shared[peaks]])
     return mask
