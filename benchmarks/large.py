@@ -1,4 +1,4 @@
-"""Tiled against whole, and the command line on a zarr of 8 GB. It needs about 15 GB of temporary disk space."""
+"""Tiled against whole, and the command line on a zarr of 8 GB. It needs about 10 GB of temporary disk space."""
 
 import shutil
 import subprocess
@@ -72,24 +72,14 @@ def write_time_lapse(data, path, frames):
         store[t] = np.roll(hot, (3 * t, 7 * t), (0, 1))
 
 
-def run_command(source, workers):
+def run_command(source, workers, cores=None):
     """Seconds and peak resident bytes of the whole process, start-up included."""
     output = source.with_name("out.zarr")
+    arguments = "restore", source, "-o", output, "-q", "--workers", str(workers)
     started, peak = time.perf_counter(), 0
-    process = psutil.Popen(
-        [
-            sys.executable,
-            "-m",
-            "napari_impulse",
-            "restore",
-            source,
-            "-o",
-            output,
-            "-q",
-            "--workers",
-            str(workers),
-        ]
-    )
+    process = psutil.Popen([sys.executable, "-m", "napari_impulse", *arguments])
+    if cores:
+        process.cpu_affinity(process.cpu_affinity()[:cores])
     while process.poll() is None:
         peak = max(peak, process.memory_info().rss)
         time.sleep(0.02)
@@ -101,29 +91,32 @@ def run_command(source, workers):
 
 
 def command_line(data):
-    with tempfile.TemporaryDirectory() as folder:
-        small, large = Path(folder, "small.zarr"), Path(folder, "large.zarr")
-        write_time_lapse(data, small, FRAMES // 10)
-        write_time_lapse(data, large, FRAMES)
-        run_command(small, 2)  # so that the kernels are compiled
-        runs = {
-            (path, workers): run_command(path, workers)
-            for path, workers in ((small, 1), (small, 2), (large, 2))
-        }
+    # zarr compresses on threads of its own, so one worker takes more than one core unless it is confined.
+    setups = {"2": (2,), "1": (1,)}
+    if hasattr(psutil.Process, "cpu_affinity"):
+        setups["1, confined to one core"] = 1, 1
     rows = []
-    for (path, workers), (seconds, peak) in runs.items():
-        gigabytes = FRAMES * 2048**2 * 2 / (1e9 if path == large else 1e10)
-        rows.append(
-            (
-                f"{gigabytes:.1f} GB",
-                workers,
-                f"{seconds:.1f}",
-                f"{seconds / gigabytes:.1f}",
-                f"{peak / 1e9:.2f}",
-            )
-        )
-    table(("uint16 zarr", "workers", "seconds", "seconds a GB", "peak memory, GB"), rows)
-    print(f"\nTwo workers against one: {runs[small, 1][0] / runs[small, 2][0]:.2f}×")
+    with tempfile.TemporaryDirectory() as folder:
+        for frames in (FRAMES // 10, FRAMES):
+            source, gigabytes = Path(folder, f"{frames}.zarr"), frames * 2048**2 * 2 / 1e9
+            write_time_lapse(data, source, frames)
+            if frames < FRAMES:
+                run_command(source, 2)  # so that the kernels are compiled
+            runs = {label: run_command(source, *setup) for label, setup in setups.items()}
+            rows += [
+                (
+                    f"{gigabytes:.1f} GB",
+                    label,
+                    seconds,
+                    seconds / gigabytes,
+                    seconds / runs["2"][0],
+                    peak / 1e9,
+                )
+                for label, (seconds, peak) in runs.items()
+            ]
+    table(
+        ("uint16 zarr", "workers", "seconds", "seconds a GB", "against two workers", "peak memory, GB"), rows
+    )
 
 
 if __name__ == "__main__":

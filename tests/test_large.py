@@ -131,6 +131,19 @@ def test_large_images_in_memory_are_tiled(clean, monkeypatch):
     np.testing.assert_array_equal(tiled.mask, whole.mask)
 
 
+def test_threads_that_take_a_tile_each_give_the_same_result(clean):
+    noisy = ni.corrupt(np.tile(clean, (6, 7))[:2100, :1100], hot_pixels=0.002, seed=0).image
+    fractions = []
+    alone = ni.restore(noisy, "hot-pixels", workers=1)
+    abreast = ni.restore(
+        noisy, "hot-pixels", workers=4, progress=lambda step: fractions.append(step.fraction)
+    )
+    np.testing.assert_array_equal(abreast.image, alone.image)
+    np.testing.assert_array_equal(abreast.mask, alone.mask)
+    assert abreast.report.pixels_changed == np.count_nonzero(abreast.image != noisy) > 4000
+    assert fractions == sorted(fractions) and 0 < fractions[-2] < 1
+
+
 def test_what_cannot_fit_is_refused_with_the_way_out():
     with pytest.raises(ValueError, match="dask or zarr"):
         ni.restore(np.broadcast_to(np.uint8(7), (10**6, 10**6)))

@@ -4,7 +4,9 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 # Below this many steps, each about one pixel of a SIMD stencil, waking a thread costs more than it saves.
 _WORK_PER_THREAD = 400_000
@@ -39,13 +41,16 @@ class Pool:
             kernel(*args, 0, count)
             return
         edges = [count * share // shares for share in range(shares + 1)]
-        others = [_executor().submit(kernel, *args, edges[i], edges[i + 1]) for i in range(1, shares)]
+        self.map(lambda share: kernel(*args, edges[share], edges[share + 1]), range(shares))
+
+    def map(self, function: Callable[[int], T], numbers: range) -> list[T]:
+        """One thread for each number, of which there should be no more than `workers`. It must not be nested."""
+        others = [_executor().submit(function, number) for number in numbers[1:]]
         try:
-            kernel(*args, 0, edges[1])
+            first = function(numbers[0])
         finally:
             wait(others)
-        for future in others:
-            future.result()
+        return [first, *(future.result() for future in others)]
 
     def rows(self, kernel: Callable[..., Any], shape: tuple[int, ...], *args: Any, effort: int = 1) -> None:
         """Cover the rows of a (Z, Y, X) volume, numbered z·Y + y, or of a (Y, X) plane, at `effort` steps a pixel."""

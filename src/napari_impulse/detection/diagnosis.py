@@ -54,7 +54,9 @@ def _amid_agreement(patches: list[np.ndarray]) -> tuple[np.ndarray, ...]:
     value, ranked = np.concatenate(values), np.concatenate(ranks, axis=1)
     spread = ranked[5] - ranked[2]
     chosen = (spread <= max(0.03, np.quantile(spread[::7], 0.2))) & ~np.isnan(value)
-    level, lone = (ranked[3] + ranked[4]) / 2, np.abs(ranked - value).min(axis=0) > 0.1
+    level, lone = (ranked[3] + ranked[4]) / 2, np.ones(len(value), bool)
+    for neighbour in ranked:
+        lone &= np.abs(neighbour - value) > 0.1
     return value[chosen], level[chosen], lone[chosen]
 
 

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 import zarr
+from numcodecs import Blosc
+from zarr.codecs import BloscCodec
 
 from .picture import Stored, check_claim, guess_axes
 from .units import full_name
@@ -98,8 +100,15 @@ class _Reordered:
 def create_zarr(path: Path, like: Stored, dtype: np.dtype, chunks: tuple[int, ...]) -> Any:
     """An empty image of one resolution level. Writers must not share a chunk."""
     shape, dtype, version = like.pixels.shape, dtype.newbyteorder("="), like.native.get("zarr", 2)
+    # On noisy pixels this packs about as well as zarr's default, which takes longer than the restoration.
+    codec = (
+        Blosc("lz4", shuffle=Blosc.BITSHUFFLE)
+        if version == 2
+        else BloscCodec(cname="lz4", shuffle="bitshuffle")
+    )
+    storage: dict[str, Any] = {"dtype": dtype, "compressors": codec}
     if like.native.get("plain zarr") and ".ome." not in path.name.lower():
-        return zarr.create_array(path, shape=shape, dtype=dtype, chunks=chunks, zarr_format=version)
+        return zarr.create_array(path, shape=shape, chunks=chunks, zarr_format=version, **storage)
     letters = ngff_letters(like.axes)
     order = sorted(range(len(letters)), key=lambda axis: _ORDER.index(letters[axis]))
     axes, scale, shift = [], [], []
@@ -132,5 +141,5 @@ def create_zarr(path: Path, like: Stored, dtype: np.dtype, chunks: tuple[int, ..
     )
     stored_shape, stored_chunks = (tuple(sides[axis] for axis in order) for sides in (shape, chunks))
     return _Reordered(
-        group.create_array("0", shape=stored_shape, dtype=dtype, chunks=stored_chunks, **naming), order
+        group.create_array("0", shape=stored_shape, chunks=stored_chunks, **storage, **naming), order
     )

@@ -229,6 +229,7 @@ def _plan_for(values: Values, solve: Solve, summary: str, psf: np.ndarray | None
         depth_margin=28,
         bytes_per_pixel=100,
         tile_above=LOCAL_TILING if psf is None else 1 << 24,
+        quick=detector == "hot-pixels" and not patches and psf is None,
         grid=2 * GRID if patches else 16,
     )
 

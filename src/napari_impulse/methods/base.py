@@ -63,6 +63,8 @@ class Plan:
     """The working memory that a block takes."""
     tile_above: int = 1 << 24
     """Blocks with more pixels are tiled. Strictly local methods set it low, since tiles stay in the cache."""
+    quick: bool = False
+    """Whether a tile takes only a moment, so that it needs no pauses and each thread can take its own."""
     grid: int = 2
     """Crops must start at multiples of this."""
 

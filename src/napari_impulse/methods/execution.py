@@ -26,6 +26,11 @@ _MAX_SIDE, _MAX_VOLUME_SIDE = 2048, 256
 _MAX_GROUP_PIXELS = 1 << 22
 
 
+def _largest(tiling: Tiling) -> int:
+    """The pixels of the largest tile, margins included."""
+    return math.prod(max(own) + 2 * margin for own, margin in zip(tiling.chunks, tiling.margins, strict=True))
+
+
 def tiling_for(job: Job, side: int, stored: tuple[int, ...] = ()) -> Tiling:
     """Tiles of about `side`. Small planes that are `stored` in one chunk share a tile."""
     plan, layout = job.plan, job.scene.layout
@@ -43,15 +48,12 @@ def tiling_for(job: Job, side: int, stored: tuple[int, ...] = ()) -> Tiling:
         group[axis] = max(min(stored[axis], room), 1)
         room //= group[axis]
     tiling = Tiling.of(layout, None if wraps else side, plan.margin, depth_margin, plan.grid, group)
-    largest = math.prod(
-        max(own) + 2 * margin for own, margin in zip(tiling.chunks, tiling.margins, strict=True)
-    )
     way_out = (
         "A periodic boundary cannot be tiled; use the default one."
         if wraps
         else "Use fewer channels at a time."
     )
-    require_memory(largest * plan.bytes_per_pixel, "One tile", way_out)
+    require_memory(_largest(tiling) * plan.bytes_per_pixel, "One tile", way_out)
     return tiling
 
 
@@ -109,22 +111,30 @@ def count_changes(before: np.ndarray, after: np.ndarray) -> int:
 def _by_tiles(
     job: Job, tiling: Tiling, restored: np.ndarray, mask: np.ndarray, tally: Tally, pool: Pool
 ) -> Generator[Step, None, None]:
-    solver, inputs = TileSolver.of(job), inputs_of(job)
-    for done, index in enumerate(tiling.indices()):
-        box, outer = tiling.boxes(index)
-        solving = solver.solve({name: array[outer] for name, array in inputs.items()}, pool)
+    solver, inputs, indices = TileSolver.of(job), inputs_of(job), list(tiling.indices())
 
-        def overall(step: Step, done: int = done) -> Step:
-            return Step(
-                replace(step.progress, fraction=(done + step.progress.fraction) / tiling.count),
-                None,
-                step.history,
-            )
+    def solve(number: int, threads: Pool) -> Generator[Step, None, Tally]:
+        box, outer = tiling.boxes(indices[number])
+        solving = solver.solve({name: array[outer] for name, array in inputs.items()}, threads)
+
+        def overall(step: Step) -> Step:
+            fraction = (number + step.progress.fraction) / tiling.count
+            return Step(replace(step.progress, fraction=fraction), None, step.history)
 
         part, flags, own = yield from relay(solving, overall)
         restored[box], mask[box] = part[within(box, outer)], flags[within(box, outer)]
         own.pixels_changed = count_changes(job.scene.array[box], restored[box])
-        tally.absorb(own)
+        return own
+
+    if not (job.plan.quick and pool.workers <= tiling.count and _largest(tiling) <= _MAX_GROUP_PIXELS):
+        for number in range(tiling.count):
+            tally.absorb((yield from solve(number, pool)))
+        return
+    for first in range(0, tiling.count, pool.workers):
+        yield Step(Progress(first / tiling.count))
+        numbers = range(first, min(first + pool.workers, tiling.count))
+        for own in pool.map(lambda number: finish(solve(number, Pool(1))), numbers):
+            tally.absorb(own)
 
 
 def _block_size(job: Job) -> int:

@@ -121,6 +121,7 @@ def hot_plan(scene: Scene, values: Values, *, restore: bool) -> Plan:
         depth=True if values["use_frames"] else None,
         depth_margin=frames.FRAME_REACH,
         tile_above=1 << 24 if values["use_frames"] else LOCAL_TILING,
+        quick=not values["use_frames"],
         grid=spacing * CELL,
     )
 
