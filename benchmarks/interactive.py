@@ -83,7 +83,9 @@ def preview(data):
         pixels = widget.preview.layer.data.copy()
         assert pixels.shape == (512, 512), pixels.shape
         agreement = ni.psnr(ni.restore(noisy, name).image[VIEW], pixels)
-        control = widget.form["edge_scale" if "edge_scale" in widget.form.controls else "tol"]
+        control = widget.form[
+            next(n for n in ("edge_scale", "tol", "sensitivity") if n in widget.form.controls)
+        ]
         ratios = []
         for turn in range(9):
             (plain,) = side_by_side(lambda: ni.restore(crop, "two-phase"), repeats=3)

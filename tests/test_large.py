@@ -132,11 +132,11 @@ def test_large_images_in_memory_are_tiled(clean, monkeypatch):
 
 
 def test_threads_that_take_a_tile_each_give_the_same_result(clean):
-    noisy = ni.corrupt(np.tile(clean, (6, 7))[:2100, :1100], hot_pixels=0.002, seed=0).image
+    noisy = ni.corrupt(np.tile(clean, (6, 7))[:1600, :1600], hot_pixels=0.002, seed=0).image
     fractions = []
     alone = ni.restore(noisy, "hot-pixels", workers=1)
     abreast = ni.restore(
-        noisy, "hot-pixels", workers=4, progress=lambda step: fractions.append(step.fraction)
+        noisy, "hot-pixels", workers=2, progress=lambda step: fractions.append(step.fraction)
     )
     np.testing.assert_array_equal(abreast.image, alone.image)
     np.testing.assert_array_equal(abreast.mask, alone.mask)

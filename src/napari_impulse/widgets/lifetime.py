@@ -6,7 +6,6 @@ from typing import Any
 from qtpy.QtCore import QEvent, QObject, QTimer
 from qtpy.QtWidgets import QWidget
 
-
 # Python's collector may run in a worker thread, and destroying a Qt widget there crashes the process.
 # So widgets are held here until Qt destroys them, which it is asked to do a while after they are closed.
 _alive: dict["_State", object] = {}
