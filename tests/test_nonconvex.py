@@ -28,10 +28,11 @@ def test_penalties_and_their_convex_parts(penalty, formula, rng):
 
 @pytest.mark.parametrize("sides", [(1, 1, 1), (1, 3, 5), (3, 3, 3), (1, 11, 11), (1, 1, 31)])
 @pytest.mark.parametrize("separable", [False, True])
-def test_convolution_and_its_adjoint(sides, separable, rng):
+@pytest.mark.parametrize("width", [15, 18, 70])
+def test_convolution_and_its_adjoint(sides, separable, width, rng):
     psf = np.einsum("i,j,k", *map(rng.random, sides)) if separable else rng.random(sides)
     psf /= psf.sum()
-    u, v = rng.random((2, 4, 13, 18), np.float32)
+    u, v = rng.random((2, 4, 13, width), np.float32)
     blur = Convolution(psf, Spectrum(u.shape, True, Pool()), Pool())
     np.testing.assert_allclose(blur(u), ndimage.convolve(u, psf, mode="grid-wrap"), atol=1e-5)
     assert np.vdot(blur(u), v) == pytest.approx(np.vdot(u, blur.adjoint(v)), rel=1e-5)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..jit import borrowed, kernel
+from ..simd import LANES, load, splat, spread, store
 from ..threads import Pool
 from .fourier import Spectrum
 
@@ -28,11 +29,11 @@ def _wrap_rows(source: np.ndarray, out: np.ndarray, start: int, stop: int) -> No
 def _correlate_rows(
     source: np.ndarray, offsets: np.ndarray, weights: np.ndarray, out: np.ndarray, start: int, stop: int
 ) -> None:
-    """Three taps a pass, since a pass costs more than its arithmetic. Offsets in Z and Y wrap."""
+    """For rows of at least `LANES` pixels. Offsets in Z and Y wrap."""
     source, offsets, weights, out = borrowed((source, offsets, weights, out))
     depth, height, width = out.shape
-    flat, stride = source.ravel(), source.shape[2]
-    places = np.empty(len(weights), np.uint64)
+    flat, stride, last = source.ravel(), source.shape[2], width - LANES
+    places = np.empty(len(weights), np.int64)
     for row in range(start, stop):
         z, y = divmod(row, height)
         for tap in range(len(weights)):
@@ -41,12 +42,21 @@ def _correlate_rows(
                 (k - depth * (k >= depth)) * height + j - height * (j >= height)
             ) * stride + offsets[tap, 2]
         target = out[z, y]
-        target[:] = 0
-        for tap in range(0, len(weights), 3):
-            a, b, c = places[tap], places[tap + 1], places[tap + 2]
-            wa, wb, wc = weights[tap], weights[tap + 1], weights[tap + 2]
-            for x in range(np.uint64(width)):
-                target[x] += wa * flat[a + x] + wb * flat[b + x] + wc * flat[c + x]
+        # Four sums at a time keep the adders busy. At the row's end they overlap, rather than overhang.
+        for x in range(0, width, 4 * LANES):
+            a, b = min(x, last), min(x + LANES, last)
+            c, d = min(x + 2 * LANES, last), min(x + 3 * LANES, last)
+            sum_a = sum_b = sum_c = sum_d = splat(0)
+            for tap in range(len(weights)):
+                weight, place = spread(weights, tap), places[tap]
+                sum_a += weight * load(flat, place + a)
+                sum_b += weight * load(flat, place + b)
+                sum_c += weight * load(flat, place + c)
+                sum_d += weight * load(flat, place + d)
+            store(target, a, sum_a)
+            store(target, b, sum_b)
+            store(target, c, sum_c)
+            store(target, d, sum_d)
 
 
 class _Pass:
@@ -54,9 +64,7 @@ class _Pass:
 
     def __init__(self, taps: np.ndarray, shape: tuple[int, ...]) -> None:
         places, radii = np.argwhere(taps), np.array(taps.shape) // 2
-        spare = -len(places) % 3
-        self._weights = np.pad(taps[taps != 0], (0, spare)).astype(np.float32)
-        self._offsets = np.pad(places, ((0, spare), (0, 0)))
+        self._weights, self._offsets = taps[taps != 0].astype(np.float32), np.ascontiguousarray(places)
         self._offsets[:, :2] = (self._offsets[:, :2] - radii[:2]) % shape[:2]
         self._wide = np.empty((*shape[:2], shape[2] + 2 * radii[2]), np.float32) if radii[2] else None
         self._out = np.empty(shape, np.float32)
@@ -93,7 +101,7 @@ class Convolution:
         self.eigenvalues = spectrum.of_kernel(psf).astype(np.complex64)
         self._conjugate = self.eigenvalues.conj()
         factors = _factors(psf)
-        direct = sum(map(np.count_nonzero, factors)) <= _MAX_DIRECT_TAPS
+        direct = sum(map(np.count_nonzero, factors)) <= _MAX_DIRECT_TAPS and spectrum.shape[2] >= LANES
         self._forth = [_Pass(np.flip(factor), spectrum.shape) for factor in factors if direct]
         self._back = [_Pass(factor, spectrum.shape) for factor in factors if direct]
 

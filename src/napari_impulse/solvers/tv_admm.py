@@ -68,12 +68,14 @@ def _gradient_rows(
         _differences(u, z, y, du)
         total = 0.0
         for axis in range(1, axes):
-            live[axis] = linked[1][y] if axis == 1 else linked[0][z]
+            on, link = live[axis], linked[1][y] if axis == 1 else linked[0][z]
+            for x in range(width):
+                on[x] = link
         # Isotropic TV shrinks all axes by one norm, and anisotropic TV each by its own.
         for first in range(1 if isotropic else axes):
             last = axes if isotropic else first + 1
-            norm[:] = 0
-            size[:] = 0
+            for x in range(width):
+                norm[x] = size[x] = 0
             for axis in range(first, last):
                 d, on, t, s, p = du[axis], live[axis], shifted[axis], state[axis, z, y], tilt[axis, z, y]
                 for x in range(width):

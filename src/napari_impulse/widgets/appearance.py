@@ -49,7 +49,9 @@ def label_colours(*colours: str) -> CyclicLabelColormap:
 
 
 def mask_overlay(role: str, mask: Any, source: Source, notes: dict[str, Any], visible: bool) -> Output:
-    import_module("pandas")  # napari's first Labels layer would import it in the GUI thread, for a quarter second
+    import_module(
+        "pandas"
+    )  # napari's first Labels layer would import it in the GUI thread, for a quarter second
     labels = (mask.any(axis=-1) if source.rgb else mask).astype(np.uint8)
     first = {"colormap": label_colours(YELLOW), "visible": visible, "opacity": 0.7}
     return Output(role, "labels", labels, {}, first, notes | ({"channel_mask": mask} if source.rgb else {}))
