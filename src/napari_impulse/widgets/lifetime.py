@@ -21,7 +21,7 @@ class Lifetime(QObject):
         state = self._state = _State()
         _alive[state] = owner
         widget.installEventFilter(self)
-        widget.destroyed.connect(lambda: (state.end(), _alive.pop(state, None)))
+        widget.destroyed.connect(lambda: _release(state))
         self._disposal = QTimer(self, singleShot=True, interval=_GRACE_MS, timeout=widget.deleteLater)
 
     @property
@@ -76,3 +76,8 @@ class _State:
                 emitter.connect(callback)
             for action in self.openers:
                 action()
+
+
+def _release(state: _State) -> None:
+    state.end()
+    _alive.pop(state, None)
