@@ -37,7 +37,8 @@ def install_python_packages(extra: str) -> None:
     if not (PYTHON.parent / ("pip.exe" if os.name == "nt" else "pip")).exists():
         venv.create(ENVIRONMENT, with_pip=True)
     pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    subprocess.run([*pip, "--editable", f".[{extra}]"], cwd=ROOT, check=True)
+    # Most modules are never imported, so compiling them all ahead is wasted time.
+    subprocess.run([*pip, "--no-compile", "--editable", f".[{extra}]"], cwd=ROOT, check=True)
     stamp.touch()
 
 

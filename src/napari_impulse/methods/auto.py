@@ -201,7 +201,7 @@ def _summary(values: Values, blurred: bool) -> str:
         if patches
         else "from the neighbours"
         if _detector_for(values) == "hot-pixels"
-        else "along the edges"
+        else "along the contours"
     )
     action = (
         f"so filled only unmistakable spikes, if any, {source}"
