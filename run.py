@@ -37,8 +37,10 @@ def install_python_packages(extra: str) -> None:
     if not (PYTHON.parent / ("pip.exe" if os.name == "nt" else "pip")).exists():
         venv.create(ENVIRONMENT, with_pip=True)
     pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    # Most modules are never imported, so compiling them all ahead is wasted time.
     subprocess.run([*pip, "--no-compile", "--editable", f".[{extra}]"], cwd=ROOT, check=True)
+    # Quicker than pip's own compiling, which uses one core and includes the packages' tests.
+    compile_all = [str(PYTHON), "-m", "compileall", "-qq", "-j", "0", "-x", r"[/\\]_?tests[/\\]", "."]
+    subprocess.run(compile_all, cwd=ENVIRONMENT, check=False)
     stamp.touch()
 
 
