@@ -7,10 +7,13 @@ from pathlib import Path
 
 def open_viewer() -> None:
     import napari
+    from qtpy.QtCore import QTimer
 
     viewer = napari.Viewer()
     viewer.open_sample("napari-impulse", "noisy_photo")
     viewer.window.add_plugin_dock_widget("napari-impulse", "Restore")
+    # The dock takes its room from the canvas only once the event loop runs.
+    QTimer.singleShot(200, viewer.fit_to_view)
     napari.run()
 
 
