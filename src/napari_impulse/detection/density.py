@@ -67,26 +67,31 @@ def _lone_pixel_rate(patches: list[np.ndarray]) -> float:
     return lone / max(agree, 1)
 
 
-def salt_pepper_density(patches: list[np.ndarray], sigma: float = 0.0) -> tuple[float, float]:
-    """The shares of pepper and of salt, counted beside grey pixels so that true black and white do not count."""
+def salt_pepper_density(patches: list[np.ndarray], sigma: float = 0.0) -> tuple[float, float, bool]:
+    """The shares of pepper and of salt, and whether natural zeros outnumber the pepper.
+
+    They are counted beside grey pixels, so that true black and white do not count.
+    """
     size = sum(patch.size for patch in patches)
     overall = [
         sum(int(np.count_nonzero(p >= 1 if end else p <= 0)) for p in patches) / size for end in (0, 1)
     ]
     if not any(overall):
-        return 0.0, 0.0
+        return 0.0, 0.0, False
     first, second = neighbour_pairs([patch[:: 1 + size // 100_000] for patch in patches])
     greys = first[(first > 0) & (first < 1)]
     if not len(greys):
         # A few lone pixels on black may be single counts, which the hot-pixel detector can judge.
-        return (_lone_pixel_rate(patches) * (overall[1] > 0.05),) * 2
+        rate = _lone_pixel_rate(patches) * (overall[1] > 0.05)
+        return rate, rate, False
     middle, table = float(np.median(greys)), np.zeros((5, 2, 2), np.int64)
     for patch in patches:
         _count_beside_greys(patch, middle, 1 + size // 300_000, table)
     pepper, salt = (_rate_beside_greys(table[:, end], overall[end]) for end in (0, 1))
     if pepper > salt and (middle < 2.5 * sigma or _are_counts(first, second, greys, middle, overall[0])):
-        pepper = salt  # zeros are natural here and cannot be told from pepper, so take the noise to be even
-    return pepper, salt
+        # Zeros are natural here and cannot be told from pepper, so take the noise to be even.
+        return salt, salt, pepper > 3 * salt
+    return pepper, salt, False
 
 
 def _are_counts(
@@ -120,5 +125,5 @@ def random_valued_density(patches: list[np.ndarray], far: float = 0.3) -> float:
 
 def impulse_density(scene: Scene, noise: str) -> float:
     if noise == "salt-pepper":
-        return scene.recall(noise, lambda: sum(salt_pepper_density(scene.samples())))
+        return scene.recall(noise, lambda: sum(salt_pepper_density(scene.samples())[:2]))
     return scene.recall(noise, lambda: random_valued_density(scene.samples()))

@@ -6,9 +6,11 @@ import numpy as np
 
 from ..threads import Pool
 from .acwmf import gather_neighbours, sort_eight
-from .density import random_valued_density, salt_pepper_density, without_nan
+from .density import neighbour_pairs, random_valued_density, salt_pepper_density, without_nan
 from .gaussian import gaussian_sigma
 from .hot_pixels import HotPixelSearch, Sensor
+from .local_noise import deviations
+from .photons import tail_fills_range
 from .sensor import estimate_sensor
 
 KINDS = ("clean", "salt-pepper", "random-valued", "hot-pixels")
@@ -31,6 +33,8 @@ class Diagnosis:
     sensor: Sensor | None = None
     sensitivity: float = 1.0
     """What the hot-pixel detector can be trusted with on this scenery."""
+    natural_zeros: bool = False
+    """Whether most zeros among grey pixels are counts, and not pepper."""
 
 
 def _amid_agreement(patches: list[np.ndarray]) -> tuple[np.ndarray, ...]:
@@ -98,10 +102,24 @@ def _judge_isolated(patches: list[np.ndarray], sensor: Sensor, pool: Pool) -> tu
     return "clean", 0.0, 0.15 if sharp else 0.4
 
 
+def _is_shot_noise(patches: list[np.ndarray], pool: Pool) -> bool:
+    """Whether what looks like impulses is only the tail of the noise of a few photons."""
+    planes = [without_nan(patch) for patch in patches[:: -(-len(patches) // _SEARCHED_PATCHES)]]
+    first, second = neighbour_pairs([plane[:: 1 + plane.size // 10_000] for plane in planes])
+    grey = (first > 0) & (first < 1) & (second > 0) & (second < 1)
+    # Texture has a tail as well, but its greys do not scatter by a good part of what they are.
+    if np.sum(np.abs(first - second)[grey]) <= 0.22 * np.sum(first[grey]):
+        return False
+    every = 1 + sum(plane.size for plane in planes) // _CENSUS_PIXELS
+    values = np.concatenate([plane.ravel()[::every] for plane in planes])
+    levels = values - np.concatenate([deviations(plane, pool).ravel()[::every] for plane in planes])
+    return tail_fills_range(values, levels)
+
+
 def diagnose(patches: list[np.ndarray], step: float, pool: Pool) -> Diagnosis:
     """`step` is one unit of the data type."""
     sigma = gaussian_sigma(patches)
-    pepper, salt = salt_pepper_density(patches, sigma)
+    pepper, salt, natural_zeros = salt_pepper_density(patches, sigma)
     extreme = pepper + salt
     if extreme < _CROWDED:
         outliers, even = _outlier_rates(patches, sigma)
@@ -111,14 +129,16 @@ def diagnose(patches: list[np.ndarray], step: float, pool: Pool) -> Diagnosis:
             (among_greys * (1 - extreme), True) if among_greys > 0.2 + 2 * sigma else (0.0, False)
         )
     least = _LEAST_DENSITY + 0.25 * max(sigma - 0.02, 0)
+    if max(outliers, extreme) >= _LEAST_DENSITY and _is_shot_noise(patches, pool):
+        return Diagnosis("clean", 0.0, sigma, sensor=estimate_sensor(patches, step, pool), sensitivity=0.4)
     if even and outliers >= least and outliers > 0.05 * extreme:
         return Diagnosis("random-valued", min(outliers + extreme, 1), sigma, salt, pepper)
     # Hot pixels that were clipped look like salt, but come with others that were not.
     clipped_hot = pepper < 0.1 * salt and outliers > max(0.08 * salt, least / 4)
     if extreme >= _LEAST_DENSITY and not clipped_hot:
-        return Diagnosis("salt-pepper", extreme, sigma, salt, pepper)
+        return Diagnosis("salt-pepper", extreme, sigma, salt, pepper, natural_zeros=natural_zeros)
     sensor = estimate_sensor(patches, step, pool)
-    if outliers >= least:
+    if outliers >= least and sensor.quantum < 0.04:  # with a larger step, a few counts are an outlier
         return Diagnosis("hot-pixels", min(outliers + salt, 1), sigma, salt, 0.0, sensor)
     kind, density, sensitivity = _judge_isolated(patches, sensor, pool)
     return Diagnosis(kind, density, sigma, sensor=sensor, sensitivity=sensitivity)

@@ -6,6 +6,7 @@ from ..threads import Pool
 from .density import neighbour_pairs, without_nan
 from .hot_pixels import Sensor
 from .local_noise import deviations
+from .photons import single_photon_height
 
 _ROWS_APART = 8
 _LEAST_QUANTUM = 1e-6
@@ -28,10 +29,9 @@ def _quantum(first: np.ndarray, second: np.ndarray, step: float) -> float:
     return typical if len(jumps) > 0.1 * len(first) or typical < 0.02 or counts_on_zero else step
 
 
-def _gain(patches: list[np.ndarray], quantum: float, pool: Pool) -> float:
+def _gain(planes: list[np.ndarray], offsets: list[np.ndarray], quantum: float) -> float:
     """The slope of variance against level, taken low, since structure only adds to the variance."""
-    planes = [without_nan(patch[: max(len(patch) * 3 // len(patches), 48)]) for patch in patches]
-    deviation = np.concatenate([deviations(plane, pool).ravel()[::5] for plane in planes])
+    deviation = np.concatenate([offset.ravel()[::5] for offset in offsets])
     level = np.concatenate([plane.ravel()[::5] for plane in planes]) - deviation
     order = np.argsort(level)
     bands = [
@@ -55,6 +55,11 @@ def estimate_sensor(patches: list[np.ndarray], step: float, pool: Pool) -> Senso
     first, second = neighbour_pairs(
         [patch[:: _ROWS_APART if patch.size > 20_000 else 1] for patch in patches]
     )
-    sparse = np.count_nonzero((first > 0) & (second <= 0)) > 0.2 * np.count_nonzero(first > 0)
+    sparse = bool(np.count_nonzero((first > 0) & (second <= 0)) > 0.2 * np.count_nonzero(first > 0))
+    planes = [without_nan(patch[: max(len(patch) * 3 // len(patches), 48)]) for patch in patches]
+    offsets = [deviations(plane, pool) for plane in planes]
     quantum = max(_quantum(first, second, step), _LEAST_QUANTUM)
-    return Sensor(quantum, _gain(patches, quantum, pool), bool(sparse))
+    photon = single_photon_height(planes, offsets)
+    if photon > 2.5 * quantum:
+        quantum, sparse = photon, True
+    return Sensor(quantum, _gain(planes, offsets, quantum), sparse)

@@ -6,11 +6,12 @@ import numpy as np
 
 _BIT_DEPTHS = (8, 10, 12, 14, 16, 24, 32, 64)
 _SAMPLE_PIXELS = 1 << 18
+_LEAST_SENTINEL = 1 << 24
 
 
 def infer_range(pixels: np.ndarray) -> tuple[float, float]:
     """The range that the data type and bit depth suggest, unless impulses pile up short of its ends."""
-    least, most = finite_extremes(pixels)
+    least, most = _without_sentinels(pixels, *finite_extremes(pixels))
     low, high = _nominal_range(pixels, least, most)
     if least > low or most < high:
         sample = _sample_rows(pixels)
@@ -31,6 +32,23 @@ def finite_extremes(pixels: np.ndarray) -> tuple[float, float]:
             )
         least, most = pixels.min(where=finite, initial=np.inf), pixels.max(where=finite, initial=-np.inf)
     return (float(least), float(most)) if pixels.dtype.kind == "f" else (int(least), int(most))
+
+
+def _without_sentinels(pixels: np.ndarray, least: float, most: float) -> tuple[float, float]:
+    """Detectors mark dead pixels with values such as 2³² − 1, beside which all else would be flat."""
+    largest = max(-least, most)
+    if largest < _LEAST_SENTINEL:
+        return least, most
+    sizes = np.abs(_sample_rows(pixels), dtype=np.float64)
+    sizes = sizes[(sizes > 0) & np.isfinite(sizes)]
+    limit = 1e5 * float(np.quantile(sizes, 0.5, method="lower")) if len(sizes) else math.inf
+    if limit >= largest:
+        return least, most
+    tame = (pixels > -limit) & (pixels < limit)
+    low, high = finite_extremes(pixels[tame])
+    # Bright scenery has flanks; a sentinel lies across a gap.
+    across_gap = np.nanmin(np.abs(pixels[~tame], dtype=np.float64)) > 256 * max(-low, high)
+    return (low, high) if across_gap else (least, most)
 
 
 def _nominal_range(pixels: np.ndarray, least: float, most: float) -> tuple[float, float]:

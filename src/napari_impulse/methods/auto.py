@@ -79,6 +79,8 @@ def _settle(scene: Scene, values: Values) -> Values:
         estimates = {"noise": kind, "density": round(density, 5), "gaussian": round(found.gaussian, 4)}
         if kind == found.kind:
             estimates["sensitivity"] = found.sensitivity
+        if kind == "salt-pepper":
+            estimates["sparse"] = found.natural_zeros
         if extreme > 0.002 and kind != "clean":
             estimates["salt_fraction"] = round(found.salt / extreme, 3)
         values = with_defaults(values, estimates)

@@ -27,7 +27,7 @@ SENSOR_PARAMETERS = (
            high=1, log=True, slider=(1e-6, 0.1)),
     Number("shot_gain", None, "The noise variance per unit of signal, on 0..1; estimated if not given.", low=0,
            high=1e6, log=True, slider=(1e-7, 0.1)),
-    Flag("sparse", None, "Whether the image is scattered counts among zeros; estimated if not given."),
+    Flag("sparse", None, "Whether the image is scattered counts on a dark floor; estimated if not given."),
 )  # fmt: skip
 SEARCH_PARAMETERS = (
     Choice("polarity", "both", "Look for bright impulses, dark ones or both.", options=("both", "bright", "dark"),

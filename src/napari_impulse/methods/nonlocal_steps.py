@@ -6,6 +6,7 @@ from collections.abc import Generator
 import numpy as np
 
 from ..detection.extremes import extreme_candidates
+from ..detection.photons import natural_zeros
 from ..images.scene import Block
 from ..models.penalties import L1, L2, Penalty
 from ..parameters import Values
@@ -46,7 +47,10 @@ def find_extremes(block: Block, values: Values, pool: Pool) -> np.ndarray:
             [extreme_candidates(c, pool, max_window=window, keep_saturated=True) for c in block.pixels]
         )
 
-    return block.memo.recall(("extremes", window), find)
+    found = block.memo.recall(("extremes", window), find)
+    if values.get("sparse"):
+        return found & ~natural_zeros(block.pixels, values["density"] * (1 - values["salt_fraction"]))
+    return found
 
 
 def fill_directionally(pixels: np.ndarray, bad: np.ndarray, density: float | None, pool: Pool) -> Solver:
