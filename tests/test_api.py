@@ -88,3 +88,9 @@ def test_kernels_compile_where_no_cache_can_be_written():
 
     # numba refuses to cache a function without a source file just as it does one in a read-only place.
     assert kernel(eval("lambda x: x + 1"))(1) == 2
+
+
+def test_the_summary_says_when_a_channel_was_taken_for_alpha(photo):
+    image = np.stack([photo] * 4, axis=-1)
+    assert "alpha" in ni.restore(image, channel_axis=-1).report.summary
+    assert "alpha" not in ni.restore(image, channel_axis=-1, alpha=False).report.summary

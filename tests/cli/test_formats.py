@@ -188,3 +188,40 @@ def test_absurd_headers_are_refused_under_a_stated_limit(command, photo):
     zarr.create_array("d.zarr", shape=(10**6,) * 3, chunks=(1, 1000, 1000), dtype="u2")
     errors = command("restore", ".", "-o", "out", "-q", code=1).splitlines()
     assert len(errors) == 4 and all("claims" in line and "limit" in line for line in errors)
+
+
+@pytest.mark.parametrize("options", [{"imagej": True}, {"metadata": None}, {}, {"ome": True}])
+@pytest.mark.parametrize("kept", [0.5, 0.9])
+def test_a_stack_that_was_cut_short_is_refused(command, grey, options, kept):
+    tifffile.imwrite("whole.tif", np.stack([grey] * 5), **options)
+    content = Path("whole.tif").read_bytes()
+    Path("cut.tif").write_bytes(content[: int(kept * len(content))])
+    assert "partly copied" in command("restore", "cut.tif", "-o", "out.tif", code=1)
+    assert not Path("out.tif").exists()
+
+
+def test_the_fourth_plane_of_a_stack_is_no_alpha(command, grey):
+    tifffile.imwrite("a.tif", np.stack([grey] * 4), photometric="rgb", planarconfig="separate")
+    command("restore", "a.tif", "-o", "b.tif", "--method", "two-phase")
+    np.testing.assert_array_equal(tifffile.imread("b.tif")[3], ni.restore(grey, "two-phase").image)
+
+
+def test_ome_tiff_takes_axes_in_any_order(command, grey, any_size):
+    expected = ni.restore(grey, "two-phase").image
+    tifffile.imwrite("a.tif", np.stack([grey] * 5, -1), metadata={"axes": "YXC"}, photometric="minisblack")
+    np.save("b.npy", np.stack([[grey] * 2] * 2))
+    for name, axes in (("a.tif", "CYX"), ("b.npy", "TZYX")):
+        command("restore", name, "-o", f"{name}.ome.tif", "--method", "two-phase")
+        (stored,) = formats.read(Path(f"{name}.ome.tif"))
+        assert stored.axes == axes
+        assert np.abs(stored.pixels[...] - expected.astype(int)).max() <= 257
+
+
+def test_plain_zarr_keeps_its_names_and_attributes(command, grey):
+    names, attributes = ("t", "y", "x"), {"pixel_um": 0.2}
+    zarr.create_array("a.zarr", data=np.stack([grey] * 2), dimension_names=names, attributes=attributes)
+    command("restore", "a.zarr", "-o", "b.zarr")
+    command("restore", "a.zarr", "-o", "c.ome.zarr")
+    copy = zarr.open_array("b.zarr")
+    assert (copy.metadata.dimension_names, copy.attrs.asdict()) == (names, attributes)
+    assert formats.read(Path("c.ome.zarr"))[0].axes == "TYX"

@@ -1,6 +1,5 @@
 """OME-Zarr (NGFF 0.4 and 0.5), and plain zarr arrays."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +8,12 @@ import zarr
 from numcodecs import Blosc
 from zarr.codecs import BloscCodec
 
-from .picture import Stored, check_claim, guess_axes
+from .picture import Reordered, Stored, check_claim, guess_axes
 from .units import full_name
 
 _ORDER = "TCZYX"
 _TYPES = {"T": "time", "C": "channel"}
+_NAMES = {letter.lower(): letter for letter in _ORDER} | {name: letter for letter, name in _TYPES.items()}
 
 
 def _transform(steps: list[dict[str, Any]], scale: np.ndarray, shift: np.ndarray) -> None:
@@ -23,15 +23,20 @@ def _transform(steps: list[dict[str, Any]], scale: np.ndarray, shift: np.ndarray
         shift[:] = shift * factor + step.get("translation", 0)
 
 
+def _plain_array(array: Any) -> Stored:
+    names = getattr(array.metadata, "dimension_names", None)
+    letters = [_NAMES.get(str(name).lower(), "Q") for name in names or ()]
+    named = {"X", "Y"} <= set(letters) and all(letters.count(letter) <= 1 for letter in _ORDER)
+    kept = {"attributes": array.attrs.asdict(), "dimension_names": names}
+    axes = "".join(letters) if named else guess_axes(array.shape)
+    return Stored(array, axes, native={"plain zarr": kept, "zarr": array.metadata.zarr_format})
+
+
 def read_zarr(path: Path) -> list[Stored]:
     node = zarr.open(path, mode="r")
     if isinstance(node, zarr.Array):
         check_claim(path, node.shape, node.dtype, node.chunks)
-        return [
-            Stored(
-                node, guess_axes(node.shape), native={"plain zarr": True, "zarr": node.metadata.zarr_format}
-            )
-        ]
+        return [_plain_array(node)]
     attributes: Any = node.attrs.asdict()
     attributes = attributes.get("ome", attributes)
     if not attributes.get("multiscales"):
@@ -86,17 +91,6 @@ def ngff_letters(axes: str) -> str:
     return "".join(letters)
 
 
-@dataclass(frozen=True, eq=False)
-class _Reordered:
-    """Takes boxes in the image's order of axes, and stores them in OME-Zarr's."""
-
-    array: Any
-    order: list[int]
-
-    def __setitem__(self, box: tuple[slice, ...], values: np.ndarray) -> None:
-        self.array[tuple(box[axis] for axis in self.order)] = values.transpose(self.order)
-
-
 def create_zarr(path: Path, like: Stored, dtype: np.dtype, chunks: tuple[int, ...]) -> Any:
     """An empty image of one resolution level. Writers must not share a chunk."""
     shape, dtype, version = like.pixels.shape, dtype.newbyteorder("="), like.native.get("zarr", 2)
@@ -108,6 +102,7 @@ def create_zarr(path: Path, like: Stored, dtype: np.dtype, chunks: tuple[int, ..
     )
     storage: dict[str, Any] = {"dtype": dtype, "compressors": codec}
     if like.native.get("plain zarr") and ".ome." not in path.name.lower():
+        storage |= like.native["plain zarr"]
         return zarr.create_array(path, shape=shape, chunks=chunks, zarr_format=version, **storage)
     letters = ngff_letters(like.axes)
     order = sorted(range(len(letters)), key=lambda axis: _ORDER.index(letters[axis]))
@@ -140,6 +135,6 @@ def create_zarr(path: Path, like: Stored, dtype: np.dtype, chunks: tuple[int, ..
         else {"dimension_names": [a["name"] for a in axes]}
     )
     stored_shape, stored_chunks = (tuple(sides[axis] for axis in order) for sides in (shape, chunks))
-    return _Reordered(
+    return Reordered(
         group.create_array("0", shape=stored_shape, chunks=stored_chunks, **storage, **naming), order
     )

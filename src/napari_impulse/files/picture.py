@@ -37,6 +37,17 @@ class Stored:
         return next((self.axes.index(letter) for letter in "SC" if letter in self.axes), None)
 
 
+@dataclass(frozen=True, eq=False)
+class Reordered:
+    """Takes boxes in the image's order of axes, and stores them in the order that a format demands."""
+
+    array: Any
+    order: list[int]
+
+    def __setitem__(self, box: tuple[slice, ...], values: np.ndarray) -> None:
+        self.array[tuple(box[axis] for axis in self.order)] = values.transpose(self.order)
+
+
 def guess_axes(shape: tuple[int, ...]) -> str:
     """For formats that name none. Three or four values on the last axis are taken for a colour."""
     colour = len(shape) > 2 and shape[-1] in (3, 4)

@@ -2,7 +2,8 @@
 
 import math
 import re
-from dataclasses import dataclass
+import struct
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from .picture import Stored, check_claim
+from .picture import Reordered, Stored, check_claim
 from .raw import RawArray
 from .units import in_micrometres, symbol
 
@@ -120,6 +121,8 @@ def _read_series(path: Path, file: Any, index: int) -> Stored:
     samples = pixels.shape[axes.index("S")] if "S" in axes else 1
     colour = photometric in (2, 6) or (photometric == 3 and "S" in axes)
     alpha = samples == (4 if colour else 2) and (extras != [0] or colour)
+    # Left to itself, tifffile writes a stack of four planes as planar RGBA.
+    alpha = alpha and (axes.endswith("S") or not file.is_shaped)
     native |= {
         "photometric": "rgb" if colour else {0: "miniswhite", 5: "separated"}.get(photometric),
         "extras": extras,
@@ -132,10 +135,30 @@ def _read_series(path: Path, file: Any, index: int) -> Stored:
     return Stored(pixels, axes, alpha, spacing, {}, names, orientation, native, smeared)
 
 
+def _require_whole(file: Any) -> None:
+    """tifffile only logs that a stack was cut short, and gives the planes that it finds."""
+    claimed, series = (file.imagej_metadata or {}).get("images", 0), file.series[0]
+    cut = (
+        len(file.series) == 1
+        and series.size < claimed * series.keyframe.imagelength * series.keyframe.imagewidth
+    )
+    # These formats let their offsets overflow.
+    if not (cut or file.is_lsm or file.is_ndpi or file.is_scanimage):
+        handle, layout = file.filehandle, file.tiff
+        handle.seek(file.pages.next_page_offset)
+        pointer = handle.read(layout.offsetsize)
+        cut = (
+            len(pointer) < layout.offsetsize or struct.unpack(layout.offsetformat, pointer)[0] >= handle.size
+        )
+    if cut:
+        raise ValueError("it ends before all of its planes do; it may have been only partly copied.")
+
+
 def read_tiff(path: Path) -> list[Stored]:
     with tifffile.TiffFile(path) as file:
         if not file.series:
             raise ValueError("it holds no image.")
+        _require_whole(file)
         return [_read_series(path, file, index) for index in range(len(file.series))]
 
 
@@ -197,7 +220,22 @@ def _options(like: Stored, dtype: np.dtype, ome: bool) -> dict[str, Any]:
     return options | {"metadata": None, "description": description.encode()}
 
 
-def create_tiff(path: Path, likes: list[Stored], dtypes: list[np.dtype]) -> list[RawArray]:
+def _for_ome(like: Stored) -> tuple[Stored, list[int]]:
+    """`like` with axes that OME knows, planes last, and the order that this puts its own in."""
+    free = [letter for letter in "ZTC" if letter not in like.axes]
+    unnamed = [place for place, letter in enumerate(like.axes) if letter in "QI"]
+    if len(unnamed) > len(free):
+        raise ValueError(f"OME-TIFF has no names for the axes {like.axes}; write plain TIFF.")
+    letters = list(like.axes)
+    for place, letter in zip(reversed(unnamed), free, strict=False):
+        letters[place] = letter
+    order = sorted(range(len(letters)), key=lambda axis: letters[axis] in "YXS")
+    shape = [like.pixels.shape[axis] for axis in order]
+    hollow = np.broadcast_to(np.zeros((), like.pixels.dtype), shape)
+    return replace(like, pixels=hollow, axes="".join(letters[axis] for axis in order)), order
+
+
+def create_tiff(path: Path, likes: list[Stored], dtypes: list[np.dtype]) -> list[Reordered]:
     """An uncompressed file with room for the pixels, which may then be written in any order."""
     ome = _is_ome(path, likes[0])
     size = sum(
@@ -205,8 +243,9 @@ def create_tiff(path: Path, likes: list[Stored], dtypes: list[np.dtype]) -> list
     )
     arrays = []
     with tifffile.TiffWriter(path, bigtiff=size > 2**32 - 2**26, byteorder="<", ome=ome) as file:
-        for like, kind in zip(likes, dtypes, strict=True):
+        for given, kind in zip(likes, dtypes, strict=True):
+            like, order = _for_ome(given) if ome else (given, list(range(len(given.axes))))
             shape, dtype = tuple(like.pixels.shape), kind.newbyteorder("<")
             offset, _ = file.write(shape=shape, dtype=dtype, returnoffset=True, **_options(like, dtype, ome))
-            arrays.append(RawArray(path, offset, shape, dtype))
+            arrays.append(Reordered(RawArray(path, offset, shape, dtype), order))
     return arrays

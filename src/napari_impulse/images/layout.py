@@ -78,14 +78,12 @@ class Layout:
 
     def doubts(self) -> list[str]:
         """Readings of the axes that are probably not what the user meant."""
-        if (
-            self.channel_axis is None
-            and len(self.shape) > 2
-            and self.shape[-1] in (3, 4)
-            and self.shape[-2] > 4
-        ):
+        if self.channel_axis is not None or len(self.shape) < 3:
+            return []
+        width = self.shape[-1]
+        if (width in (3, 4) and self.shape[-2] > 4) or (1 < width <= 8 and min(self.shape[-3:-1]) >= 32):
             return [
-                f"An image of shape {self.shape} was read as planes {self.shape[-1]} pixels wide. "
-                "If it is in colour, pass channel_axis=-1."
+                f"An image of shape {self.shape} was read as planes {width} pixels wide. "
+                "If those are colours or channels, pass channel_axis=-1."
             ]
         return []

@@ -168,7 +168,7 @@ def _has_nothing_good(job: Job, block: Block, index: Index) -> bool:
     several = job.scene.array.size > known_bad.size
     place = ", ".join(str(i.start if isinstance(i, slice) else i) for i in index if i != slice(None))
     raise ValueError(
-        f"Every pixel of {f'the plane at (channel and leading axes {place})' if several else 'the image'} "
+        f"Every pixel of {f'the plane at index ({place})' if several else 'the image'} "
         "is in the mask or is NaN, so there is nothing to restore it from. "
         "Mask fewer pixels, or fill a lost plane from its neighbours with spatial_ndim=3."
     )

@@ -172,5 +172,6 @@ def execute(job: Job, pool: Pool, started: float | None = None) -> Run:
         )
         difference = residual(array, restored)
     yield Step(Progress(1.0, len(tally.objective)))
-    report = tally.report(job.method.name, plan.values, plan.summary, time.perf_counter() - started)
+    summary = plan.summary + " The last channel was left alone, as alpha." * job.scene.layout.alpha
+    report = tally.report(job.method.name, plan.values, summary, time.perf_counter() - started)
     return Result(restored, mask, difference, report)
