@@ -23,9 +23,14 @@ def _transform(steps: list[dict[str, Any]], scale: np.ndarray, shift: np.ndarray
         shift[:] = shift * factor + step.get("translation", 0)
 
 
+def letter_for(name: str) -> str:
+    """The letter of an axis that is named by it, or as time or channel; else Q."""
+    return _NAMES.get(name.lower(), "Q")
+
+
 def _plain_array(array: Any) -> Stored:
     names = getattr(array.metadata, "dimension_names", None)
-    letters = [_NAMES.get(str(name).lower(), "Q") for name in names or ()]
+    letters = [letter_for(str(name)) for name in names or ()]
     named = {"X", "Y"} <= set(letters) and all(letters.count(letter) <= 1 for letter in _ORDER)
     kept = {"attributes": array.attrs.asdict(), "dimension_names": names}
     axes = "".join(letters) if named else guess_axes(array.shape)

@@ -177,10 +177,10 @@ def _method(name: str, title: str, description: str, *parameters: Parameter) -> 
     def plan(scene: Scene, values: Values) -> Plan:
         psf = chosen_kernel(values)
         values = settle_dca(values, _preset(not parameters, scene, values["noise"], psf is not None))
-        task, reach = ("denoised", 0) if psf is None else ("deblurred", max(psf.shape))
-        return Plan(
-            values, partial(_solve, psf), f"{title} {task} the image.", 32 + 4 * reach, bytes_per_pixel=120
-        )
+        task, reach = ("denoised the image", 0) if psf is None else ("deblurred the image", max(psf.shape))
+        if "mask" in scene.masks and psf is None and values["noise"] != "mixed":
+            task = "filled the given mask"
+        return Plan(values, partial(_solve, psf), f"{title} {task}.", 32 + 4 * reach, bytes_per_pixel=120)
 
     return Method(name, title, description, _SHARED + parameters, plan)
 

@@ -73,7 +73,9 @@ def _plan(scene: Scene, values: Values) -> Plan:
     return Plan(
         values,
         _solve,
-        f"TSGV denoised each plane with p = {2 if gaussian else 1}.",
+        "TSGV filled the given mask."
+        if "mask" in scene.masks and not gaussian
+        else f"TSGV denoised each plane with p = {2 if gaussian else 1}.",
         32,
         depth=False,
         bytes_per_pixel=100,

@@ -36,6 +36,7 @@ class TaskWidget(Container):
         self.status = Message()
         self._description = Message(description)
         self._running_on: Any = None
+        self._must_finish = False
         self._compile_watch = QTimer(self.native, interval=100, timeout=self._announce_compiling)
         self._show_idle()
         self._choose_source()
@@ -82,8 +83,20 @@ class TaskWidget(Container):
         except Exception as error:
             self.status.complain(in_words(error))
 
-    def launch(self, layer: Any, work: Work, on_done: Callable[[Any], Iterator[None] | None]) -> None:
-        """Run `work`, which reads `layer` and yields `Progress` or `Step`s, in a worker."""
+    def launch(
+        self,
+        layer: Any,
+        work: Work,
+        on_done: Callable[[Any], Iterator[None] | None],
+        must_finish: bool = False,
+    ) -> None:
+        """Run `work`, which reads `layer` and yields `Progress` or `Step`s, in a worker.
+
+        It replaces the work in hand, unless that was launched with `must_finish`.
+        """
+        if self.runner.busy and self._must_finish:
+            raise ValueError("Still saving; wait until that is done, or click Cancel.")
+        self._must_finish = must_finish
 
         def done(value: Any) -> Iterator[None]:
             self.progress.setValue(100)

@@ -56,7 +56,7 @@ class CompareWidget(TaskWidget):
         self.export_button = button("Export CSV", "Save the table.", lambda: self.attempt(self._export))
         self.grid_button = button("Leave grid", "Return to the view as it was.", self._leave_grid)
         self.rows: list[Row] = []
-        self._before_grid: tuple[bool, list[Any], list[Any]] | None = None
+        self._before_grid: tuple[bool, dict[Any, bool], list[Any]] | None = None
         ticks = QWidget()
         grid = QGridLayout(ticks)
         grid.setContentsMargins(0, 0, 0, 0)
@@ -114,12 +114,14 @@ class CompareWidget(TaskWidget):
         self.launch(source.layer, work, show)
 
     def _enter_grid(self, tiles: list[Any]) -> Iterator[None]:
+        """The first tile is the source."""
         grid, layers = self.viewer.canvas.grid, list(self.viewer.layers)
-        enabled, hidden, named = self._before_grid or (grid.enabled, [], [])
-        hidden = hidden + [layer for layer in layers if layer.visible and layer not in tiles]
+        enabled, shown, named = self._before_grid or (grid.enabled, {}, [])
+        # Outside the grid, the results would cover everything else.
+        shown = {layer: layer.visible for layer in layers} | shown | dict.fromkeys(tiles[1:], False)
         self._before_grid = (
             enabled,
-            hidden,
+            shown,
             named + [layer for layer in tiles if not layer.name_overlay.visible],
         )
         for layer in layers:
@@ -132,10 +134,10 @@ class CompareWidget(TaskWidget):
         self.viewer.fit_to_view()
 
     def _leave_grid(self) -> None:
-        enabled, hidden, named = self._before_grid or (False, [], [])
+        enabled, shown, named = self._before_grid or (False, {}, [])
         self.viewer.canvas.grid.enabled, self._before_grid = enabled, None
-        for layer in hidden:
-            layer.visible = True
+        for layer, visible in shown.items():
+            layer.visible = visible
         for layer in named:
             layer.name_overlay.visible = False
         self.viewer.fit_to_view()

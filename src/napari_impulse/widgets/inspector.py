@@ -71,6 +71,8 @@ class Inspector:
         self.last: Finished | None = None
         self._analysis: _Analysis | None = None
         self._place = -1
+        self._lent: tuple[Any, Any] | None = None
+        self._analysed_slice: Box | None = None
         self._history: Sequence[float] = ()
         self.flip = Flip(
             self._viewer,
@@ -115,6 +117,7 @@ class Inspector:
         self.against.changed.connect(lambda: host.attempt(self._redraw))
         self.threshold.changed.connect(lambda: host.attempt(self._redraw))
         host.lifetime.listen(self._viewer.layers.events.removed, self._layer_removed)
+        host.image.changed.connect(lambda: self._take_back_mask())
         host.lifetime.on_close(self._forget)
 
     def _row(self, *names: str) -> Any:
@@ -184,7 +187,14 @@ class Inspector:
         box = visible_box(self._viewer, run.source) or slice_box(self._viewer, run.source)
         return capped(box, lambda part: size_of(part) <= 1 << 22)
 
+    def _drop_stale_analysis(self, run: Finished) -> None:
+        """Of a lazy result, an analysis covers only the slice that was on show."""
+        shown = slice_box(self._viewer, run.source) if is_lazy(run.result.image) else None
+        if shown != self._analysed_slice:
+            self._analysis, self._analysed_slice = None, shown
+
     def _start_analysis(self, run: Finished, redraw: bool, step: int = 0) -> None:
+        self._drop_stale_analysis(run)
         known, against, share = self._analysis, self.against.value, self.threshold.value / _THRESHOLD_STEPS
 
         box = self._counted_part(run)
@@ -222,6 +232,7 @@ class Inspector:
 
     def _step(self, direction: int) -> None:
         run = self._run()
+        self._drop_stale_analysis(run)
         if self._analysis is None:
             self._start_analysis(run, redraw=False, step=direction)
             return
@@ -233,8 +244,9 @@ class Inspector:
         place = places[self._place]
         look_at(self._viewer, run.source.layer, place, _MAGNIFICATION)
         before, after = (np.asarray(image[place]) for image in (run.source.pixels, run.result.image))
+        scope = " in the part first viewed" * is_lazy(run.result.image)
         self.caption.say(
-            f"Change {self._place + 1} of the {len(places)} largest, at {place}: {before} became {after}."
+            f"Change {self._place + 1} of the {len(places)} largest{scope}, at {place}: {before} became {after}."
         )
 
     def _show_verdicts(self) -> None:
@@ -289,5 +301,13 @@ class Inspector:
 
     def _resolve(self) -> None:
         layer = self._layer("mask")
-        self._host.image.value, self._host.form["mask"].value = self._run().source.layer, layer
+        source = self._host.image.value = self._run().source.layer
+        self._host.form["mask"].value, self._lent = layer, (source, layer)
         self._host.run()
+
+    def _take_back_mask(self) -> None:
+        """The mask that Re-solve chose belongs to one image, and would damage any other."""
+        if self._lent is not None and self._host.image.value is not self._lent[0]:
+            if self._host.form["mask"].value is self._lent[1]:
+                self._host.form["mask"].value = None
+            self._lent = None

@@ -3,6 +3,10 @@
 from collections.abc import Callable, Generator
 from dataclasses import replace
 
+import numpy as np
+from scipy import ndimage
+
+from ..detection.density import without_nan
 from ..images.lazy import as_dask
 from ..images.sampling import trial_boxes
 from ..methods.engine import Job, Step
@@ -19,10 +23,15 @@ LAZY = "The layers are lazy: each part is computed when you view it."
 _VIEWABLE_PIXELS = 1 << 24
 
 
-def glimpse(job: Job) -> Generator[Step, None, Result]:
-    """The result on one small crop, for contrast limits. It also compiles the kernels away from the GUI thread."""
-    boxes = trial_boxes(job.scene.layout, job.depth)
-    return pausing(execute_box(replace(job, is_tile=True), boxes[len(boxes) // 2], 0, Pool()))
+def glimpse(job: Job) -> Generator[Step, None, tuple[np.ndarray, np.ndarray]]:
+    """Samples of the restored values and of the residual, for contrast limits.
+
+    Solving one crop also compiles the kernels away from the GUI thread. Medians stand in for the rest of the image.
+    """
+    scene, boxes = job.scene, trial_boxes(job.scene.layout, job.depth)
+    crop = yield from pausing(execute_box(replace(job, is_tile=True), boxes[len(boxes) // 2], 0, Pool()))
+    medians = np.concatenate([ndimage.median_filter(without_nan(p), 3).ravel() for p in scene.samples()])
+    return np.append(crop.image, scene.scale.from_unit(medians, crop.image.dtype)), crop.residual
 
 
 def with_levels(

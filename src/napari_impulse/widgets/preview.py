@@ -1,6 +1,6 @@
 """The live preview: re-solves what is on show, and keeps one layer up to date."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -121,23 +121,38 @@ class Preview:
         self.refresh() if on else self._clear()
 
     def _layer_removed(self, event: Any) -> None:
-        if event.value is self.layer or self._host.image.value is None:
+        source = self._shown and self._shown[0]
+        if event.value is self.layer or event.value is source or self._host.image.value is None:
+            layer, self.layer = self.layer, None
             self.switch.value = False
+            # napari may be part-way through a list of layers to remove, with this one on it.
+            QTimer.singleShot(0, lambda: self._remove(layer))
 
-    def _watch(self, emitters: list[Any]) -> None:
-        if emitters != self._watched:
-            for emitter in self._watched:
-                emitter.disconnect(self._data_changed)
-            for emitter in emitters:
-                emitter.connect(self._data_changed)
-            self._watched = emitters
+    def _remove(self, layer: Any) -> None:
+        if layer is not None and layer in self._viewer.layers:
+            self._viewer.layers.remove(layer)
+
+    def _source_moved(self) -> None:
+        self._shown = None
+        self.request()
+
+    def _source_restyled(self, event: Any) -> None:
+        if self.layer is not None:
+            setattr(self.layer, event.type, getattr(event.source, event.type))
+
+    def _watch(self, connections: list[tuple[Any, Callable[..., None]]]) -> None:
+        if connections != self._watched:
+            for emitter, callback in self._watched:
+                emitter.disconnect(callback)
+            for emitter, callback in connections:
+                emitter.connect(callback)
+            self._watched = connections
 
     def _clear(self) -> None:
         self.runner.cancel()
         self._watch([])
         layer, self.layer, self._memory, self._shown = self.layer, None, None, None
-        if layer is not None and layer in self._viewer.layers:
-            self._viewer.layers.remove(layer)
+        self._remove(layer)
 
     def _announce_compiling(self) -> None:
         if not self.runner.busy:
@@ -155,12 +170,17 @@ class Preview:
         box = self._asked = visible_box(self._viewer, source)
         if box is None:
             return
-        inputs = [source.layer, *host.form.layers()]
+        interests: list[tuple[list[Any], tuple[str, ...], Callable[..., None]]] = [
+            ([source.layer, *host.form.layers()], ("data", "paint"), self._data_changed),
+            ([source.layer], ("scale", "translate", "rotate", "shear", "affine"), self._source_moved),
+            ([source.layer], ("contrast_limits", "gamma", "colormap"), self._source_restyled),
+        ]
         self._watch(
             [
-                getattr(layer.events, name)
-                for layer in inputs
-                for name in ("data", "paint")
+                (getattr(layer.events, name), callback)
+                for layers, names, callback in interests
+                for layer in layers
+                for name in names
                 if hasattr(layer.events, name)
             ]
         )
@@ -231,8 +251,7 @@ class Preview:
         self.layer = self._viewer.add_image(
             image, name=f"{source.layer.name} preview", metadata={METADATA_KEY: notes}, **options
         )
-        if stale is not None and stale in layers:
-            layers.remove(stale)
+        self._remove(stale)
         layers.selection = [layer for layer in selected if layer in layers]
         self._host.inspector.flip.claim()
 

@@ -27,6 +27,7 @@ from .preview import Preview
 from .recipe_panel import RecipePanel, ask_where_to_save
 from .saving import geometry_of, paths_for, saving
 from .sources import Source
+from .stacking import bring_into_view
 from .status import restoration_status
 from .sweep import Sweep
 
@@ -113,6 +114,7 @@ class MethodWidget(TaskWidget):
                 layer,
                 lambda: saving(arrays, like, paths),
                 lambda _: self.status.say(f"Saved {names}.", trouble),
+                must_finish=True,
             )
 
     def _region_finder(self, source: Source) -> Callable[[], Region | None]:
@@ -143,17 +145,19 @@ class MethodWidget(TaskWidget):
             )
             result = yield from run
             notes = {"report": result.report} | ({} if region is None else _record_of(job, region))
-            sample = (yield from glimpse(job)) if is_lazy(result.image) else result
+            values, changes = (
+                (yield from glimpse(job)) if is_lazy(result.image) else (result.image, result.residual)
+            )
 
             def layers_of(level: Result) -> list[Output]:
                 mask = [appearance.mask_overlay("mask", level.mask, source, notes, visible=False)] * (
                     given_mask is None
                 )
-                image = appearance.picture("restored", level.image, source, look, notes, sample.image)
+                image = appearance.picture("restored", level.image, source, look, notes, values)
                 return [
                     image,
                     *mask,
-                    appearance.residual_overlay(level.residual, source, notes, sample.residual),
+                    appearance.residual_overlay(level.residual, source, notes, changes),
                 ]
 
             outputs = layers_of(result) if region is not None else with_levels(layers_of, job, result, source)
@@ -169,7 +173,9 @@ class MethodWidget(TaskWidget):
             result, outputs, text = value
             self.preview.switch.value = False
             layers = yield from publish_all(self.viewer, source.layer, self.tag, outputs, inputs)
-            layers["restored"].visible = True
+            self.sweep.hide()
+            restored, *overlays = layers.values()
+            bring_into_view(self.viewer, source.layer, restored, overlays)
             self.inspector.take(Finished(source, result, {"mask": given_mask} | layers, outputs[0].notes))
             self.form.suggest(result.report.parameters)
             self.status.say(text, " ".join(result.report.warnings))

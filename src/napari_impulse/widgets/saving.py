@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..files import formats
-from ..files.ome_zarr import create_zarr, ngff_letters
+from ..files.ome_zarr import create_zarr, letter_for, ngff_letters
 from ..files.picture import Stored
 from ..images.lazy import as_dask
 from ..results import Progress
@@ -19,7 +19,7 @@ from .sources import Source
 def geometry_of(source: Source) -> Stored:
     """The source's axes, scale, units and origin. Labels that name an axis are believed."""
     layer = source.layer
-    named = [label.upper() if label.upper() in tuple("TCZ") else "Q" for label in layer.axis_labels[:-2]]
+    named = [letter if letter in "TCZ" else "Q" for letter in map(letter_for, layer.axis_labels[:-2])]
     if len(set(named) - {"Q"}) < len(named) - named.count("Q"):
         named = ["Q"] * len(named)
     for place, unit in enumerate(layer.units[:-2]):

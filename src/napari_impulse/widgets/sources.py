@@ -79,6 +79,10 @@ class Source:
     def of(cls, layer: Any, reference: Any = None) -> "Source":
         if layer is None:
             raise ValueError("Open an image first, or try File > Open Sample > Impulse.")
+        if reference is layer:
+            raise ValueError(
+                f"{layer.name!r} is both the image and the reference; choose the noisy layer as the image."
+            )
         pixels, known = pixels_of(layer), notes(layer)
         if reference is not None and pixels_of(reference).shape != pixels.shape:
             raise ValueError(

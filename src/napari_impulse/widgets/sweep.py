@@ -27,6 +27,7 @@ from .parts import button, column, labelled, row
 from .plots import Plot
 from .preview import affordable
 from .sources import placement_at, with_leading_axis
+from .stacking import bring_into_view
 from .viewport import slice_box, visible_box
 
 if TYPE_CHECKING:
@@ -94,6 +95,12 @@ class Sweep:
         if is_open and self.ends.value == self._suggested:
             self._suggest_range()
 
+    def hide(self) -> None:
+        """The stack would otherwise lie between a result and its source."""
+        if self.layer is not None:
+            self.layer.visible = False
+            self._restore_caption()
+
     def _suggest_range(self) -> None:
         parameter = self._numbers[self.parameter.value]
         centre, (low, high) = self._host.form[parameter.name].effective, parameter.span
@@ -143,7 +150,7 @@ class Sweep:
             placement = placement_at(source.layer, [side.start for side in box[: source.layer.ndim]])
             placement = with_leading_axis(placement, parameter.name)
             self.layer = publish(self._viewer, source.layer, host.tag, output, placement=placement)
-            self.layer.visible = True
+            bring_into_view(self._viewer, source.layer, self.layer)
             self._present(
                 parameter, values, output.notes["scores"], output.notes["reports"], source.clean is not None
             )
@@ -183,9 +190,10 @@ class Sweep:
             return
         index, caption = self._index(), self._viewer.canvas.overlays.text
         value = self.values[index]
-        self._caption = self._caption or (caption.text, caption.visible)
         score = f"   {self._scores[index]:.2f} dB" if index < len(self._scores) else ""
-        caption.text, caption.visible = f"{self._swept.name} = {value:g}{score}", True
+        if self.layer.visible:
+            self._caption = self._caption or (caption.text, caption.visible)
+            caption.text, caption.visible = f"{self._swept.name} = {value:g}{score}", True
         self.adopt_button.text = f"Adopt {value:g}"
         self.plot.mark(math.log10(value) if self._log else value)
 

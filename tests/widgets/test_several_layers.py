@@ -1,0 +1,125 @@
+"""Results among other layers: what stays in sight, and what belongs to which image."""
+
+import dask.array as da
+import numpy as np
+import pytest
+
+import napari_impulse as ni
+from napari_impulse.widgets import restore
+from napari_impulse.widgets.saving import geometry_of
+from napari_impulse.widgets.sources import Source
+
+
+def on_screen(viewer):
+    return viewer.screenshot(flash=False)[..., :3].astype(float)
+
+
+def test_the_mask_of_a_re_solve_stays_with_its_image(viewer, dock, click, noisy, photo):
+    viewer.add_image(noisy.image, name="a")
+    widget = dock("Two-phase")
+    click(widget)
+    click(widget, widget.inspector.buttons["resolve"])
+    other = viewer.add_image(ni.corrupt(photo, salt_pepper=0.3, seed=1).image, name="b")
+    click(widget)
+    expected = ni.restore(other.data, "two-phase").image
+    np.testing.assert_array_equal(viewer.layers["b two-phase restored"].data, expected)
+
+
+@pytest.mark.parametrize("channel", [0, 1])
+def test_a_restored_channel_takes_its_place_in_the_composite(viewer, dock, click, noisy, channel):
+    layers = viewer.add_image(np.stack([noisy.image, noisy.image[::-1]]), channel_axis=0, name=["a", "b"])
+    widget = dock("Two-phase")
+    widget.image.value = source = layers[channel]
+    before = on_screen(viewer)
+    click(widget)
+    restored = viewer.layers[f"{source.name} two-phase restored"]
+    restored.contrast_limits = source.contrast_limits
+    after = on_screen(viewer)
+    click(widget, widget.inspector.buttons["flip"])
+    np.testing.assert_array_equal(on_screen(viewer), before)
+    restored.visible = True
+    viewer.layers.remove(restored)
+    source.data = restored.data
+    np.testing.assert_allclose(on_screen(viewer), after, atol=1)
+
+
+def test_one_result_at_a_time_stands_in_for_a_channel(viewer, dock, click, noisy):
+    viewer.add_image(noisy.image, name="a", blending="additive")
+    click(dock("Two-phase"))
+    click(dock("Restore"))
+    assert [layer.name for layer in viewer.layers if layer.visible] == ["a restored"]
+
+
+@pytest.mark.parametrize("detour", ["sweep", "compare", "image"])
+def test_a_new_result_is_not_covered(viewer, dock, click, noisy, detour):
+    source = viewer.add_image(noisy.image, name="a")
+    widget = dock("Two-phase")
+    click(widget)
+    if detour == "sweep":
+        click(widget, widget.sweep.run_button)
+    elif detour == "compare":
+        compare = dock("Compare")
+        click(compare)
+        click(compare, compare.grid_button)
+    else:
+        viewer.add_image(noisy.image[::-1], name="b")
+        widget.image.value = source
+    click(widget)
+    shown = [layer.name for layer in viewer.layers if layer.visible]
+    assert shown == ["a", *["b"] * (detour == "image"), "a two-phase restored"]
+    names = [layer.name for layer in viewer.layers]
+    assert (
+        names.index("a two-phase restored")
+        < names.index("a two-phase mask")
+        < names.index("a two-phase residual")
+    )
+
+
+def test_an_image_is_not_its_own_reference(viewer, dock, click, noisy):
+    layer = viewer.add_image(noisy.image)
+    widget = dock("Two-phase")
+    widget.reference.value = layer
+    assert "both the image and the reference" in click(widget)
+
+
+def test_the_preview_follows_its_source_and_goes_with_it(viewer, dock, noisy, qtbot):
+    source = viewer.add_image(noisy.image)
+    preview = dock("Two-phase").preview
+    preview.switch.value = True
+    qtbot.waitUntil(lambda: preview.layer is not None, timeout=60_000)
+    source.scale = (0.5, 0.5)
+    qtbot.waitUntil(lambda: tuple(preview.layer.scale) == (0.5, 0.5))
+    source.contrast_limits, source.colormap = (20, 90), "magma"
+    assert (preview.layer.contrast_limits, preview.layer.colormap.name) == ([20, 90], "magma")
+    viewer.layers.select_all()
+    viewer.layers.remove_selected()
+    qtbot.wait(10)
+    assert not viewer.layers and not preview.switch.value
+
+
+def test_a_lazy_stack_is_judged_by_all_slices_and_inspected_by_the_one_on_show(
+    viewer, dock, click, photo, qtbot
+):
+    stack = np.stack([photo * np.uint16(fade) for fade in (10, 1, 1, 1, 1)])
+    stack[:, 40, 50] = 4000
+    layer = viewer.add_image(da.from_array(stack, (1, -1, -1)), name="a", contrast_limits=(0, 4000))
+    layer.axis_labels = "time", "y", "x"
+    assert geometry_of(Source.of(layer)).axes == "TYX"
+    widget = dock("Remove hot pixels")
+    click(widget)
+    assert 2200 < viewer.layers["a hot-pixels restored"].contrast_limits[1] < 2600
+    for t in (1, 3):
+        viewer.dims.set_point(0, t)
+        widget.inspector.buttons["next"].native.click()
+        qtbot.waitUntil(lambda: not widget.inspector.runner.busy)
+        assert f"({t}, 40, 50)" in widget.inspector.caption.words
+
+
+def test_a_save_is_not_dropped_for_other_work(viewer, dock, click, noisy, tmp_path, monkeypatch, qtbot):
+    monkeypatch.setattr(restore, "ask_where_to_save", lambda *_: tmp_path / "a.ome.zarr")
+    viewer.add_image(noisy.image)
+    widget = dock("Two-phase")
+    click(widget)
+    widget.save_button.native.click()
+    assert "Saved" in click(widget, widget.sweep.run_button)
+    assert (tmp_path / "a.ome.zarr").exists()
