@@ -1,3 +1,4 @@
+import gc
 import threading
 
 import napari
@@ -13,6 +14,9 @@ from napari_impulse.methods import engine, execution
 def real_viewer(qapp):
     viewer = napari.Viewer()
     viewer.window.resize(1300, 900)
+    # napari collects garbage whenever layers are removed, which is quick only if it may skip the older objects.
+    gc.collect()
+    gc.freeze()
     yield viewer
     viewer.close()
 
