@@ -70,6 +70,7 @@ def single_photon_height(planes: list[np.ndarray], deviations: list[np.ndarray])
         return 0.0
     typical, high, highest = np.quantile(heights, (0.5, 0.75, 0.9)).tolist()
     # An electron multiplier gives exponential heights, and a photon counter multiples of one.
+    # This ratio is 3.3 for an exponential, and above 5 for the hot pixels of real dark frames.
     exponential = 2.5 < (highest - threshold) / (typical - threshold) < 4.5
     counts = heights / typical
     multiples = np.mean(np.abs(counts - np.rint(counts)) < 0.02) > 0.95 and np.any(np.rint(counts) == 2)
