@@ -84,13 +84,17 @@ def _outlier_rates(patches: list[np.ndarray], sigma: float) -> tuple[float, bool
     return min(rate, 1.0), even
 
 
+def _searched(patches: list[np.ndarray]) -> list[np.ndarray]:
+    return [without_nan(patch) for patch in patches[:: -(-len(patches) // _SEARCHED_PATCHES)]]
+
+
 def _judge_isolated(patches: list[np.ndarray], sensor: Sensor, pool: Pool) -> tuple[str, float, float]:
     """Kind, density and sensitivity, from the scores of the isolated impulses.
 
     Sharp scenery, as in photographs, gives many weak ones of both signs. Sensor defects are far
     stronger, and scenery that went through a microscope gives no dark ones.
     """
-    planes = [without_nan(patch) for patch in patches[:: -(-len(patches) // _SEARCHED_PATCHES)]]
+    planes = _searched(patches)
     scores = np.concatenate([HotPixelSearch(plane, sensor, pool).scores() for plane in planes])
     size, sizes = sum(plane.size for plane in planes), np.abs(scores)
     scenery = np.count_nonzero((scores < 0) & (scores > -2))
@@ -104,7 +108,7 @@ def _judge_isolated(patches: list[np.ndarray], sensor: Sensor, pool: Pool) -> tu
 
 def _is_shot_noise(patches: list[np.ndarray], pool: Pool) -> bool:
     """Whether what looks like impulses is only the tail of the noise of a few photons."""
-    planes = [without_nan(patch) for patch in patches[:: -(-len(patches) // _SEARCHED_PATCHES)]]
+    planes = _searched(patches)
     first, second = neighbour_pairs([plane[:: 1 + plane.size // 10_000] for plane in planes])
     grey = (first > 0) & (first < 1) & (second > 0) & (second < 1)
     # Texture has a tail as well, but its greys do not scatter by a good part of what they are.

@@ -157,8 +157,12 @@ def dca_arguments(values: Values) -> Values:
     }
 
 
+def _fills_only(masked: bool, psf: np.ndarray | None, values: Values) -> bool:
+    return masked and psf is None and values["noise"] != "mixed"
+
+
 def _solve(psf: np.ndarray | None, block: Block, values: Values, pool: Pool) -> Solving:
-    fill_only = "mask" in block.overlays and psf is None and values["noise"] != "mixed"
+    fill_only = _fills_only("mask" in block.overlays, psf, values)
     data, trust = data_and_trust(block, pool, keep_good=fill_only)
     start = None
     if values.get("start") == "filtered":
@@ -178,7 +182,7 @@ def _method(name: str, title: str, description: str, *parameters: Parameter) -> 
         psf = chosen_kernel(values)
         values = settle_dca(values, _preset(not parameters, scene, values["noise"], psf is not None))
         task, reach = ("denoised the image", 0) if psf is None else ("deblurred the image", max(psf.shape))
-        if "mask" in scene.masks and psf is None and values["noise"] != "mixed":
+        if _fills_only("mask" in scene.masks, psf, values):
             task = "filled the given mask"
         return Plan(values, partial(_solve, psf), f"{title} {task}.", 32 + 4 * reach, bytes_per_pixel=120)
 
