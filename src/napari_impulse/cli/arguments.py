@@ -13,6 +13,7 @@ from ..files import formats
 from ..methods.registry import DETECTORS, METHODS
 from ..noise.corruption import CORRUPT_PARAMETERS
 from ..parameters import Flag, Interval, Parameter, Picture, Values, parse_value
+from .extras import ExtraOutput
 from .paths import BESIDE, OUTPUT_SUFFIXES
 
 _EXIT_CODES = """exit codes:
@@ -59,9 +60,11 @@ def _add_flags(
 
 def _add_files(parser: argparse.ArgumentParser, verb: str) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="OUT", help="a file, or a folder for many")
+    parser.set_defaults(ahead_of_inputs=())
     for role in {"restore": ("mask", "residual"), "corrupt": ("mask",)}.get(verb, ()):
         parser.add_argument(
             f"--{role}",
+            action=ExtraOutput,
             nargs="?",
             const=BESIDE,
             metavar="PATH",

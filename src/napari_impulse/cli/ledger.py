@@ -32,6 +32,12 @@ def is_report(path: Path) -> bool:
         return False
 
 
+def outputs_in(report: Path) -> set[Path]:
+    """The files that a report names as written."""
+    entries = json.loads(report.read_bytes())["files"] if is_report(report) else []
+    return {Path(path) for entry in entries for path in entry.get("outputs", {}).values()}
+
+
 class Ledger:
     def __init__(self, path: Path, settings: str, remembers: bool) -> None:
         """With `remembers`, the files of earlier runs that ended count as done too."""

@@ -19,7 +19,8 @@ from ..recipes import load_recipe, write_text
 from ..solvers.iteration import finish
 from .arguments import build_parser, given_values, read_array
 from .batch import Batch
-from .ledger import Ledger, is_report
+from .extras import refuse_swallowed_inputs
+from .ledger import Ledger, is_report, outputs_in
 from .paths import find_inputs, plan_items
 from .schedulers import scheduler
 from .tasks import Command, is_large
@@ -54,7 +55,7 @@ def _fingerprint(command: Command) -> str:
     return digest.hexdigest()[:16]
 
 
-def _process(options: argparse.Namespace, given: Values) -> int:
+def _process(options: argparse.Namespace, given: Values, words: Sequence[str]) -> int:
     command = _command(options, given)
     wanted = {"mask" if options.verb == "detect" else "image": options.output}
     wanted |= {
@@ -67,6 +68,7 @@ def _process(options: argparse.Namespace, given: Values) -> int:
     report = options.report or (
         folder / "napari-impulse-report.json" if folder else Path(f"{Path(options.output)}.report.json")
     )
+    refuse_swallowed_inputs(options, words, outputs_in(report))
     if formats.format_of(report) or report.resolve() in (path.resolve() for path in protected):
         raise ValueError(
             f"The report {report} would replace an image or an input; name a .json file of its own."
@@ -121,16 +123,18 @@ def _compare(options: argparse.Namespace, given: Values) -> int:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    words = sys.argv[1:] if arguments is None else arguments
     peek = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     peek.add_argument("--method", "--detector", nargs="?")
-    options = build_parser(peek.parse_known_args(arguments)[0].method).parse_args(arguments)
+    options = build_parser(peek.parse_known_args(words)[0].method).parse_args(words)
     logging.getLogger("tifffile").setLevel(
         logging.CRITICAL
     )  # it logs harmless oddities of real files as errors
     try:
         if options.workers is not None:
             WORKERS.check(options.workers)
-        return (_compare if options.verb == "compare" else _process)(options, given_values(vars(options)))
+        given = given_values(vars(options))
+        return _compare(options, given) if options.verb == "compare" else _process(options, given, words)
     except (ValueError, TypeError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return WRONG_COMMAND

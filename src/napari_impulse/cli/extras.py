@@ -1,0 +1,42 @@
+"""--mask and --residual, whose optional path can swallow the input that follows them."""
+
+import argparse
+import glob
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..files.formats import split_name
+from .paths import find_inputs
+
+
+class ExtraOutput(argparse.Action):
+    """Stores the path, and notes in `ahead_of_inputs` the roles whose path came before any input."""
+
+    def __call__(self, parser: Any, options: Any, path: Any, flag: str | None = None) -> None:
+        setattr(options, self.dest, path)
+        if path and options.inputs is None:
+            options.ahead_of_inputs = (*options.ahead_of_inputs, self.dest)
+
+
+def _images_at(name: str) -> list[Path]:
+    if not Path(name).exists() and not glob.has_magic(name):
+        return []
+    try:
+        return list(find_inputs([name])[0])
+    except ValueError:  # it names no image
+        return []
+
+
+def refuse_swallowed_inputs(options: Any, words: Sequence[str], our_outputs: Collection[Path]) -> None:
+    """A path that stands where the inputs begin, and names images that we did not write, is one of them."""
+    for role in options.ahead_of_inputs:
+        name = getattr(options, role)
+        if f"--{role}={name}" not in words and any(
+            path.resolve() not in our_outputs and not split_name(path)[0].endswith(f"_{role}")
+            for path in _images_at(name)
+        ):
+            raise ValueError(
+                f"--{role} took {name} as the place to write the {role} to, but it looks like an input. "
+                f"Put --{role} after the inputs; or, if the {role} should go there, write --{role}={name}."
+            )
