@@ -8,11 +8,13 @@ from qtpy.QtWidgets import QApplication
 
 import napari_impulse as ni
 from napari_impulse.methods import engine, execution
+from napari_impulse.widgets.removal import guard_removals
 
 
 @pytest.fixture(scope="session")
 def real_viewer(qapp):
     viewer = napari.Viewer()
+    guard_removals(viewer)  # a test may remove layers before any widget is open
     viewer.window.resize(1300, 900)
     # napari collects garbage whenever layers are removed, which is quick only if it may skip the older objects.
     gc.collect()

@@ -11,6 +11,7 @@ from ..jit import is_compiling
 from .controls import layer_choice
 from .lifetime import Lifetime
 from .parts import Message, button, column, row
+from .removal import guard_removals
 from .runner import Runner, Work, in_words
 from .sources import is_picture, notes
 
@@ -24,6 +25,7 @@ class TaskWidget(Container):
         super().__init__(labels=False)
         # napari hands plugins a proxy, whose layers are never identical to the real ones.
         self.viewer = getattr(viewer, "__wrapped__", viewer)
+        guard_removals(self.viewer)
         self.lifetime = Lifetime(self.native, self)
         self.runner = Runner()
         self.image = layer_choice(self.viewer, self.lifetime, is_picture, blank=None, name="image")
