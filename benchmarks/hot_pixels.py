@@ -12,7 +12,7 @@ from scipy import ndimage
 
 import napari_impulse as ni
 from napari_impulse.methods.auto import AUTO
-from napari_impulse.methods.engine import plan_job
+from napari_impulse.runtime.blocks import plan_job
 
 # ImageJ's circular kernel of radius 2.
 DISK = np.hypot(*np.mgrid[-2:3, -2:3]) ** 2 <= 5

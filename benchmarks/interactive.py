@@ -12,7 +12,7 @@ from common import main, side_by_side, table
 from qtpy.QtCore import QEventLoop, QThreadPool, QTimer
 
 import napari_impulse as ni
-from napari_impulse.methods.registry import METHODS
+from napari_impulse.methods.catalogue import METHODS
 
 VIEW = np.s_[1792:2304, 1792:2304]
 

@@ -15,7 +15,7 @@ import zarr
 from common import main, table
 
 import napari_impulse as ni
-from napari_impulse.methods.registry import DETECTORS, METHODS
+from napari_impulse.methods.catalogue import DETECTORS, METHODS
 
 FRAMES = 960
 

@@ -8,8 +8,8 @@ from oracles.phantom import shepp_logan
 from scipy import ndimage
 
 import napari_impulse as ni
+from napari_impulse.kernels.threads import Pool
 from napari_impulse.solvers.pyramid import smooth_fill
-from napari_impulse.threads import Pool
 
 DENSITIES = (0.3, 0.5, 0.7, 0.9)
 PERCENTS = tuple(f"{density:.0%}" for density in DENSITIES)

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from napari_impulse.images.scene import SCENE_PARAMETERS
+from napari_impulse.methods.catalogue import DETECTORS, METHODS
+from napari_impulse.methods.corruption import CORRUPT_PARAMETERS
 from napari_impulse.methods.recovery import RECOVERY_PARAMETERS
-from napari_impulse.methods.registry import DETECTORS, METHODS
-from napari_impulse.noise.corruption import CORRUPT_PARAMETERS
-from napari_impulse.parameters import Parameter
+from napari_impulse.runtime.parameters import Parameter
 
 PAGE = Path(__file__).resolve().parents[1] / "docs/reference.md"
 

@@ -84,7 +84,7 @@ def test_the_import_is_light():
 
 
 def test_kernels_compile_where_no_cache_can_be_written():
-    from napari_impulse.jit import kernel
+    from napari_impulse.kernels.jit import kernel
 
     # numba refuses to cache a function without a source file just as it does one in a read-only place.
     assert kernel(eval("lambda x: x + 1"))(1) == 2

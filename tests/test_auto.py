@@ -5,9 +5,9 @@ from skimage import data
 from skimage.restoration import inpaint_biharmonic
 
 import napari_impulse as ni
-from napari_impulse.methods.strength import minimise
+from napari_impulse.kernels.simd import LANES
 from napari_impulse.models import patch_groups
-from napari_impulse.simd import LANES
+from napari_impulse.runtime.strength import minimise
 from napari_impulse.solvers.iteration import finish
 
 PICTURES = {"camera": data.camera()[::2, ::2], "cell": data.cell()[200:456, 250:506], "coins": data.coins()}

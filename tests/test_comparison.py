@@ -9,7 +9,7 @@ from scipy import ndimage
 import napari_impulse as ni
 from napari_impulse import residuals
 from napari_impulse.comparison import CONTENDERS, as_csv
-from napari_impulse.methods import jobs
+from napari_impulse.runtime import jobs
 from napari_impulse.solvers.iteration import finish
 
 

@@ -7,7 +7,8 @@ from oracles.two_phase import functional, potential
 from scipy import optimize
 
 import napari_impulse as ni
-from napari_impulse.methods.registry import METHODS
+from napari_impulse.kernels.threads import Pool
+from napari_impulse.methods.catalogue import METHODS
 from napari_impulse.models.potentials import POTENTIALS, Potential, slope_and_curvature
 from napari_impulse.solvers import steps
 from napari_impulse.solvers.conjugate_gradient import conjugate_gradient
@@ -15,7 +16,6 @@ from napari_impulse.solvers.directions import RULES, Products
 from napari_impulse.solvers.iteration import finish
 from napari_impulse.solvers.line import Line
 from napari_impulse.solvers.pyramid import smooth_fill
-from napari_impulse.threads import Pool
 
 EVERY_RULE = [
     (name, rule)

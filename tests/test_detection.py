@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from oracles import two_phase as oracle
 
 import napari_impulse as ni
-from napari_impulse.methods.registry import DETECTORS
+from napari_impulse.methods.catalogue import DETECTORS
 
 
 @pytest.mark.parametrize("density", [0.1, 0.5, 0.9])

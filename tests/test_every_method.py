@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 import napari_impulse as ni
-from napari_impulse.methods.registry import METHODS
+from napari_impulse.methods.catalogue import METHODS
 
 pytestmark = [
     pytest.mark.parametrize("method", METHODS),
@@ -80,7 +80,7 @@ def test_the_report_repeats_the_run(method, noisy):
 
 
 def test_threads_do_not_change_the_result(method, photo, monkeypatch):
-    monkeypatch.setattr("napari_impulse.threads._WORK_PER_THREAD", 1000)
+    monkeypatch.setattr("napari_impulse.kernels.threads._WORK_PER_THREAD", 1000)
     monkeypatch.setattr("napari_impulse.models.fourier._PIXELS_FOR_THREADS", 1000)
     noisy = ni.corrupt(np.tile(photo, (4, 3)) / 255, salt_pepper=0.4, seed=0).image
     brief = {} if method == "hot-pixels" else {"max_iter": 3}

@@ -7,7 +7,7 @@ from scipy import ndimage
 import napari_impulse as ni
 from napari_impulse.detection.local_noise import deviations, noise_levels
 from napari_impulse.detection.window import ROOM, select
-from napari_impulse.threads import Pool
+from napari_impulse.kernels.threads import Pool
 
 Y, X = np.mgrid[:160, :160]
 

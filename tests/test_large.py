@@ -9,8 +9,8 @@ import pytest
 import zarr
 
 import napari_impulse as ni
-from napari_impulse.methods import execution
-from napari_impulse.methods.registry import DETECTORS, METHODS
+from napari_impulse.methods.catalogue import DETECTORS, METHODS
+from napari_impulse.runtime import execution
 
 
 @pytest.fixture

@@ -4,10 +4,10 @@ from oracles import nonconvex as oracle
 from scipy import ndimage, optimize, sparse
 
 import napari_impulse as ni
+from napari_impulse.kernels.threads import Pool
 from napari_impulse.models.convolution import Convolution
 from napari_impulse.models.fourier import Spectrum
 from napari_impulse.models.penalties import EXPONENTIAL, L1, LOG, SCAD, Penalty
-from napari_impulse.threads import Pool
 
 FORMULAS = [
     (Penalty(L1), np.abs),

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import napari_impulse as ni
-from napari_impulse.methods.registry import METHODS
-from napari_impulse.recipes import Recipe, load_recipe
+from napari_impulse.files.recipes import Recipe, load_recipe
+from napari_impulse.methods.catalogue import METHODS
 
 # A recipe as version 1 saved it. It must load in every later release.
 STORED = Path(__file__).with_name("recipe_v1.json")

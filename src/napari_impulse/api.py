@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .parameters import Number
 from .results import Corrupted, Progress, Result
+from .runtime.parameters import Number
 
 T = TypeVar("T")
 Callback = Callable[[Progress], object]
@@ -56,7 +56,7 @@ def corrupt(image: Any, *, progress: Callback | None = None, **parameters: Any) 
     Corrupted
         The noisy ``image``, of the input's shape and dtype, and the ``mask`` of the pixels that impulses hit.
     """
-    from .noise.corruption import corrupting
+    from .methods.corruption import corrupting
 
     return _drive(corrupting(image, parameters), progress)
 
@@ -85,8 +85,8 @@ def detect(
     array of bool
         The image's shape.
     """
-    from .methods.jobs import run
-    from .methods.registry import detector_named
+    from .methods.catalogue import detector_named
+    from .runtime.jobs import run
 
     steps = run(detector_named(detector), image, parameters, _checked_workers(workers))
     return _announced(_drive(steps, progress)).mask
@@ -127,8 +127,8 @@ def restore(
     UserWarning
         For each of ``report.warnings``, such as a solver that did not converge.
     """
-    from .methods.jobs import run
-    from .methods.registry import method_named
+    from .methods.catalogue import method_named
+    from .runtime.jobs import run
 
     return _announced(
         _drive(run(method_named(method), image, parameters, _checked_workers(workers)), progress)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .images.scene import SCENE_PARAMETERS
 from .methods.baselines import ADAPTIVE_MEDIAN, MEDIAN
-from .methods.registry import METHODS
+from .methods.catalogue import METHODS
 from .methods.two_phase import NOISE
 from .metrics import psnr, snr, ssim
 from .results import Report, Result

@@ -5,52 +5,52 @@ contributions:
   commands:
     - id: napari-impulse.restore
       title: "Restore: remove impulse noise"
-      python_name: napari_impulse.widgets.catalogue:RestoreWidget
+      python_name: napari_impulse.widgets.docks.catalogue:RestoreWidget
     - id: napari-impulse.hot_pixels
       title: "Remove hot pixels"
-      python_name: napari_impulse.widgets.catalogue:HotPixelsWidget
+      python_name: napari_impulse.widgets.docks.catalogue:HotPixelsWidget
     - id: napari-impulse.add_noise
       title: "Add noise"
-      python_name: napari_impulse.widgets.noise:NoiseWidget
+      python_name: napari_impulse.widgets.docks.noise:NoiseWidget
     - id: napari-impulse.detect
       title: "Detect impulses"
-      python_name: napari_impulse.widgets.detect:DetectWidget
+      python_name: napari_impulse.widgets.docks.detect:DetectWidget
     - id: napari-impulse.compare
       title: "Compare restoration methods"
-      python_name: napari_impulse.widgets.compare:CompareWidget
+      python_name: napari_impulse.widgets.docks.compare:CompareWidget
     - id: napari-impulse.nonlocal
       title: "Non-local restoration"
-      python_name: napari_impulse.widgets.catalogue:NonlocalWidget
+      python_name: napari_impulse.widgets.docks.catalogue:NonlocalWidget
     - id: napari-impulse.two_phase
       title: "Two-phase restoration"
-      python_name: napari_impulse.widgets.catalogue:TwoPhaseWidget
+      python_name: napari_impulse.widgets.docks.catalogue:TwoPhaseWidget
     - id: napari-impulse.relaxation
       title: "Relaxation restoration"
-      python_name: napari_impulse.widgets.catalogue:RelaxationWidget
+      python_name: napari_impulse.widgets.docks.catalogue:RelaxationWidget
     - id: napari-impulse.cg
       title: "Conjugate gradients restoration"
-      python_name: napari_impulse.widgets.catalogue:CgWidget
+      python_name: napari_impulse.widgets.docks.catalogue:CgWidget
     - id: napari-impulse.descent_cg
       title: "Descent CG restoration"
-      python_name: napari_impulse.widgets.catalogue:DescentCgWidget
+      python_name: napari_impulse.widgets.docks.catalogue:DescentCgWidget
     - id: napari-impulse.wolfe_cg
       title: "Wolfe CG restoration"
-      python_name: napari_impulse.widgets.catalogue:WolfeCgWidget
+      python_name: napari_impulse.widgets.docks.catalogue:WolfeCgWidget
     - id: napari-impulse.tv_l1
       title: "TV-L1 restoration"
-      python_name: napari_impulse.widgets.catalogue:TvL1Widget
+      python_name: napari_impulse.widgets.docks.catalogue:TvL1Widget
     - id: napari-impulse.tv_scad
       title: "TV-SCAD restoration"
-      python_name: napari_impulse.widgets.catalogue:TvScadWidget
+      python_name: napari_impulse.widgets.docks.catalogue:TvScadWidget
     - id: napari-impulse.nndcl1
       title: "NNDCL1 restoration"
-      python_name: napari_impulse.widgets.catalogue:Nndcl1Widget
+      python_name: napari_impulse.widgets.docks.catalogue:Nndcl1Widget
     - id: napari-impulse.tsgv
       title: "TSGV restoration"
-      python_name: napari_impulse.widgets.catalogue:TsgvWidget
+      python_name: napari_impulse.widgets.docks.catalogue:TsgvWidget
     - id: napari-impulse.recover
       title: "Compressed sensing"
-      python_name: napari_impulse.widgets.recover:RecoverWidget
+      python_name: napari_impulse.widgets.docks.recover:RecoverWidget
     - id: napari-impulse.sample_photo
       title: "Open sample: photo"
       python_name: napari_impulse.samples:photo

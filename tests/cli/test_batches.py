@@ -15,8 +15,8 @@ import zarr
 import napari_impulse as ni
 from napari_impulse.cli.main import main
 from napari_impulse.files import formats
-from napari_impulse.methods.registry import METHODS
-from napari_impulse.recipes import Recipe
+from napari_impulse.files.recipes import Recipe
+from napari_impulse.methods.catalogue import METHODS
 
 REPORT = "napari-impulse-report.json"
 

@@ -30,7 +30,7 @@ def hyperstack(photo):
 def any_size(request, monkeypatch):
     """Sends small files down the path of large ones too."""
     if request.param == "by tiles":
-        monkeypatch.setattr("napari_impulse.cli.tasks.IN_MEMORY", 0)
+        monkeypatch.setattr("napari_impulse.batch.tasks.IN_MEMORY", 0)
         monkeypatch.setattr("napari_impulse.files.tiff._READ_AT_ONCE", 0)
 
 

@@ -7,8 +7,8 @@ from qtpy.QtCore import QEvent, Qt, QThreadPool
 from qtpy.QtWidgets import QApplication
 
 import napari_impulse as ni
-from napari_impulse.methods import engine, execution
-from napari_impulse.widgets.removal import guard_removals
+from napari_impulse.runtime import blocks, execution
+from napari_impulse.widgets.layers.removal import guard_removals
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,7 @@ from napari.utils.key_bindings import coerce_keybinding
 from napari.utils.theme import get_theme
 
 import napari_impulse as ni
-from napari_impulse.widgets.flip import KEY
+from napari_impulse.widgets.tools.flip import KEY
 
 
 @pytest.fixture

@@ -9,9 +9,10 @@ from qtpy.QtCore import QThreadPool
 from qtpy.QtWidgets import QFileDialog
 
 import napari_impulse as ni
-from napari_impulse.methods import execution
 from napari_impulse.results import Progress
-from napari_impulse.widgets import large, saving
+from napari_impulse.runtime import execution
+from napari_impulse.widgets.layers import large
+from napari_impulse.widgets.tools import saving
 
 
 @pytest.fixture

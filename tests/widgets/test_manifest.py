@@ -5,7 +5,7 @@ import pytest
 from npe2 import PluginManifest
 
 import napari_impulse
-from napari_impulse.methods.registry import METHODS
+from napari_impulse.methods.catalogue import METHODS
 
 MANIFEST = PluginManifest.from_file(Path(napari_impulse.__file__).with_name("napari.yaml"))
 WIDGETS = [widget.display_name for widget in MANIFEST.contributions.widgets]

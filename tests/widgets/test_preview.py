@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import napari_impulse as ni
-from napari_impulse.methods.registry import METHODS
-from napari_impulse.widgets import preview
+from napari_impulse.methods.catalogue import METHODS
+from napari_impulse.widgets.tools import preview
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import napari_impulse as ni
-from napari_impulse.methods.registry import METHODS
+from napari_impulse.methods.catalogue import METHODS
 
 
 def test_the_newcomers_path(viewer, dock, click, photo):

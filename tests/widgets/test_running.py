@@ -6,8 +6,8 @@ import napari
 import pytest
 from qtpy.QtCore import QThreadPool
 
-from napari_impulse.jit import kernel
-from napari_impulse.methods import engine, execution
+from napari_impulse.kernels.jit import kernel
+from napari_impulse.runtime import blocks, execution
 
 
 def start(qtbot, viewer, image):
@@ -101,7 +101,7 @@ def test_compiling_is_announced(viewer, dock, qtbot, noisy, monkeypatch):
 def test_a_closed_widget_is_destroyed_by_qt_and_never_by_a_workers_collector(
     viewer, dock, qtbot, monkeypatch
 ):
-    monkeypatch.setattr("napari_impulse.widgets.lifetime._GRACE_MS", 50)
+    monkeypatch.setattr("napari_impulse.widgets.parts.lifetime._GRACE_MS", 50)
     widget, threads = dock("Two-phase"), []
     widget.native.destroyed.connect(lambda: threads.append(threading.current_thread()))
     viewer.window.remove_dock_widget(widget.native)

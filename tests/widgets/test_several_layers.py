@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import napari_impulse as ni
-from napari_impulse.widgets import restore
-from napari_impulse.widgets.saving import geometry_of
-from napari_impulse.widgets.sources import Source
+from napari_impulse.widgets.docks import restore
+from napari_impulse.widgets.layers.sources import Source
+from napari_impulse.widgets.tools.saving import geometry_of
 
 
 def on_screen(viewer):

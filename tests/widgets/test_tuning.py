@@ -5,7 +5,7 @@ import pytest
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 import napari_impulse as ni
-from napari_impulse.methods.registry import METHODS
+from napari_impulse.methods.catalogue import METHODS
 
 
 @pytest.fixture

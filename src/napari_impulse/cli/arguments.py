@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from ..batch.paths import BESIDE, OUTPUT_SUFFIXES
 from ..comparison import COMPARE_PARAMETERS, CONTENDERS, FIRST_CHOICE
 from ..files import formats
-from ..methods.registry import DETECTORS, METHODS
-from ..noise.corruption import CORRUPT_PARAMETERS
-from ..parameters import Flag, Interval, Parameter, Picture, Values, parse_value
+from ..methods.catalogue import DETECTORS, METHODS
+from ..methods.corruption import CORRUPT_PARAMETERS
+from ..runtime.parameters import Flag, Interval, Parameter, Picture, Values, parse_value
 from .extras import ExtraOutput
-from .paths import BESIDE, OUTPUT_SUFFIXES
 
 _EXIT_CODES = """exit codes:
   0    every file was written, or had been already

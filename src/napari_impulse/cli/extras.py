@@ -6,8 +6,8 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
+from ..batch.paths import find_inputs
 from ..files.formats import split_name
-from .paths import find_inputs
 
 
 class ExtraOutput(argparse.Action):

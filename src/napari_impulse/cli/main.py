@@ -10,20 +10,20 @@ from pathlib import Path
 import numpy as np
 
 from ..api import WORKERS
+from ..batch.ledger import Ledger, is_report, outputs_in
+from ..batch.paths import find_inputs, plan_items
+from ..batch.run import Batch
+from ..batch.schedulers import scheduler
+from ..batch.tasks import Command, is_large
 from ..comparison import COLUMNS, COMPARE_PARAMETERS, CONTENDERS, arguments_for, as_csv, cell_text, row_for
 from ..files import formats
-from ..methods import jobs
-from ..noise.corruption import CORRUPT_PARAMETERS
-from ..parameters import Values, validate
-from ..recipes import load_recipe, write_text
+from ..files.recipes import load_recipe, write_text
+from ..methods.corruption import CORRUPT_PARAMETERS
+from ..runtime import jobs
+from ..runtime.parameters import Values, validate
 from ..solvers.iteration import finish
 from .arguments import build_parser, given_values, read_array
-from .batch import Batch
 from .extras import refuse_swallowed_inputs
-from .ledger import Ledger, is_report, outputs_in
-from .paths import find_inputs, plan_items
-from .schedulers import scheduler
-from .tasks import Command, is_large
 
 FAILED, WRONG_COMMAND, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
 

@@ -6,9 +6,9 @@ counts 1, 3, 5 and 7 times.
 
 import numpy as np
 
-from ..jit import borrowed, exact_kernel
+from ..kernels.jit import borrowed, exact_kernel
+from ..kernels.threads import Pool
 from ..models.potentials import GREY_LEVELS
-from ..threads import Pool
 
 THRESHOLDS = (40.0, 25.0, 10.0, 5.0)
 """The paper's δ_k, in grey levels of 0..255."""

@@ -7,7 +7,7 @@ one's. Whether a median is extreme follows from counts, so nothing needs sorting
 
 import numpy as np
 
-from ..jit import borrowed, kernel
+from ..kernels.jit import borrowed, kernel
 from .counts import HIGH, LOW, count, window
 
 

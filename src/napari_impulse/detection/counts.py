@@ -6,7 +6,7 @@ to 39×39 pixels fits its fields exactly.
 
 import numpy as np
 
-from ..jit import kernel
+from ..kernels.jit import kernel
 
 MAX_RADIUS = 19
 LOW, HIGH = 1, 2

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..images.scene import Scene
-from ..jit import exact_kernel
+from ..kernels.jit import exact_kernel
 
 
 def neighbour_pairs(patches: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:

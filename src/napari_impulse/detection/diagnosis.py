@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..threads import Pool
+from ..kernels.threads import Pool
 from .acwmf import gather_neighbours, sort_eight
 from .density import neighbour_pairs, random_valued_density, salt_pepper_density, without_nan
 from .gaussian import gaussian_sigma

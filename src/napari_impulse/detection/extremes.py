@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..threads import Pool
+from ..kernels.threads import Pool
 from .amf import amf_rows
 from .counts import ends_of, tabulate
 from .saturation import truly_saturated

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..threads import Pool
+from ..kernels.threads import Pool
 from .hot_pixels import HotPixelSearch, Sensor
 from .local_noise import CELL
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import exact_kernel
+from ..kernels.jit import exact_kernel
 
 _CELL = 32
 _LEAST_PAIRS = 40

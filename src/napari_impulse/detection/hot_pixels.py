@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..jit import borrowed, exact_kernel
-from ..threads import Pool
+from ..kernels.jit import borrowed, exact_kernel
+from ..kernels.threads import Pool
 from .local_noise import CELL, deviations, noise_levels
 from .window import (
     AREA,

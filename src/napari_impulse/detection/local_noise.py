@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import borrowed, exact_kernel, kernel
-from ..simd import LANES, larger, load, smaller, splat, store
-from ..threads import Pool
+from ..kernels.jit import borrowed, exact_kernel, kernel
+from ..kernels.simd import LANES, larger, load, smaller, splat, store
+from ..kernels.threads import Pool
 
 CELL = 16
 """The side of the squares over which the noise level is estimated."""

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from ..jit import borrowed, exact_kernel
-from ..threads import Pool
+from ..kernels.jit import borrowed, exact_kernel
+from ..kernels.threads import Pool
 from .counts import HIGH, LOW, MAX_RADIUS, contacts, count, flips, rectangle, window
 
 _RADII = (1, 2, 3, 4, 6, 9, 13, MAX_RADIUS)

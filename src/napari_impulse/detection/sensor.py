@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..threads import Pool
+from ..kernels.threads import Pool
 from .density import neighbour_pairs, without_nan
 from .hot_pixels import Sensor
 from .local_noise import deviations

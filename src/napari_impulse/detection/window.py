@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..jit import exact_kernel
-from ..simd import LANES, if_less, larger, largest, load, splat, spread
+from ..kernels.jit import exact_kernel
+from ..kernels.simd import LANES, if_less, larger, largest, load, splat, spread
 from .local_noise import mirrored
 
 RADIUS, SIDE = 3, 7

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from ..parameters import Choice, Flag, Interval, Number, Values
+from ..runtime.parameters import Choice, Flag, Interval, Number, Values
 from .layout import Layout
 from .lazy import is_lazy, read
 from .memory import require_memory

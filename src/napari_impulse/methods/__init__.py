@@ -1,1 +1,1 @@
-"""Each method joins a detector, a model and a solver, and declares its parameters."""
+"""The catalogue: a file for each method or family, with its parameters and its steps in order."""

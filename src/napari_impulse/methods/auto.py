@@ -9,14 +9,25 @@ import numpy as np
 from ..detection import hot_pixels, saturation
 from ..detection.diagnosis import KINDS, Diagnosis, diagnose
 from ..images.scene import Block, Scene
+from ..kernels.threads import Pool
 from ..noise.blur import BLUR_PARAMETERS, chosen_kernel
-from ..parameters import Choice, Flag, Number, Values, validate, with_defaults
+from ..runtime.method import (
+    LOCAL_TILING,
+    MASK,
+    Method,
+    Plan,
+    Solution,
+    Solve,
+    Solving,
+    max_iter,
+    strength,
+    tol,
+)
+from ..runtime.parameters import Choice, Flag, Number, Values, validate, with_defaults
 from ..solvers.iteration import Iterate, Outcome, Solver, quietly, stage, without_pixels, worst
 from ..solvers.nonlocal_rounds import GRID
-from ..threads import Pool
-from . import nonlocal_steps as steps
-from .base import LOCAL_TILING, MASK, Method, Plan, Solution, Solve, Solving, max_iter, strength, tol
 from .hot_pixels import SEARCH_PARAMETERS, SENSITIVITY, SENSOR_PARAMETERS, fill_hot, find_hot, settle_sensor
+from .steps import filling as steps
 
 # Denser hot pixels crowd each other's windows, and are found as random-valued impulses are.
 _CROWDED_HOT = 0.06

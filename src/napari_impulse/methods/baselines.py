@@ -3,11 +3,11 @@
 from scipy import ndimage
 
 from ..images.scene import Block
-from ..parameters import Number, Values
+from ..kernels.threads import Pool
+from ..runtime.method import Method, Plan, Solution, Solving
+from ..runtime.parameters import Number, Values
 from ..solvers.adaptive_median import adaptive_median
 from ..solvers.iteration import Iterate, Outcome
-from ..threads import Pool
-from .base import Method, Plan, Solution, Solving
 from .detectors import MAX_WINDOW
 
 

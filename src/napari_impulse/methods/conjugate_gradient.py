@@ -7,7 +7,9 @@ from functools import partial
 import numpy as np
 
 from ..images.scene import Block
-from ..parameters import Choice, Number, Parameter, Values
+from ..kernels.threads import Pool
+from ..runtime.method import max_iter, tol
+from ..runtime.parameters import Choice, Number, Parameter, Values
 from ..solvers import steps
 from ..solvers.conjugate_gradient import conjugate_gradient
 from ..solvers.directions import RULES
@@ -15,8 +17,6 @@ from ..solvers.iteration import Solver
 from ..solvers.line import Line
 from ..solvers.pyramid import smooth_fill
 from ..solvers.stopping import STOPPING_RULES
-from ..threads import Pool
-from .base import max_iter, tol
 from .two_phase import POTENTIAL, potential_of, two_phase_method
 
 

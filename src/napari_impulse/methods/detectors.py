@@ -11,10 +11,10 @@ from ..detection.counts import MAX_RADIUS
 from ..detection.extremes import extreme_candidates
 from ..detection.saturation import REACH
 from ..images.scene import Block, Scene
-from ..parameters import Flag, Number, Values
+from ..kernels.threads import Pool
+from ..runtime.method import Method, Plan, Solution, Solving
+from ..runtime.parameters import Flag, Number, Values
 from ..solvers.iteration import Iterate
-from ..threads import Pool
-from .base import Method, Plan, Solution, Solving
 
 Finder = Callable[[Block, Values, Pool], np.ndarray]
 

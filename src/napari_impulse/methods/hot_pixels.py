@@ -11,12 +11,12 @@ from ..detection.hot_pixels import REACH, HotPixelSearch, Sensor
 from ..detection.local_noise import CELL
 from ..detection.sensor import estimate_sensor
 from ..images.scene import Block, Scene
-from ..parameters import Choice, Flag, Number, Picture, Values, with_defaults
+from ..kernels.threads import Pool
+from ..runtime.method import LOCAL_TILING, MASK, Method, Plan, Solution, Solving
+from ..runtime.parameters import Choice, Flag, Number, Picture, Values, with_defaults
 from ..solvers.iteration import Iterate, Outcome, stage
 from ..solvers.pyramid import smooth_fill
 from ..solvers.spot_fill import fill_spots
-from ..threads import Pool
-from .base import LOCAL_TILING, MASK, Method, Plan, Solution, Solving
 
 SENSITIVITY = Number(
     "sensitivity", 1.0, "Higher finds fainter impulses; 2 halves every threshold. It has no units.",

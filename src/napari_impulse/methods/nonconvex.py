@@ -7,16 +7,16 @@ import numpy as np
 
 from ..detection.density import impulse_density
 from ..images.scene import Block, Scene
+from ..kernels.threads import Pool
 from ..models.penalties import L1, LOG, PENALTIES, SCAD, Penalty
 from ..noise.blur import BLUR_PARAMETERS, chosen_kernel
-from ..parameters import Choice, Flag, Number, Parameter, Values, with_defaults
+from ..runtime.method import MASK, Method, Plan, Solution, Solving, max_iter, strength, tol
+from ..runtime.parameters import Choice, Flag, Number, Parameter, Values, with_defaults
 from ..solvers.dca import Splitting, dca
 from ..solvers.iteration import quietly
 from ..solvers.tv_admm import TotalVariation
-from ..threads import Pool
-from .base import MASK, Method, Plan, Solution, Solving, max_iter, strength, tol
+from .steps.whole_image import data_and_trust, judged_bad
 from .two_phase import prefilter
-from .whole_image import data_and_trust, judged_bad
 
 
 def _positive(name: str, help: str, slider: tuple[float, float], default: float | None = None) -> Number:

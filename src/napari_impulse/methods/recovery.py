@@ -13,16 +13,16 @@ from scipy.sparse.linalg import aslinearoperator
 from ..images.values import as_image
 from ..models.penalties import L1, L2, Penalty
 from ..models.sensing import Basis, sampled_dct
-from ..parameters import Choice, Number, Parameter, Values, unknown_name, validate
 from ..results import Progress, Result
+from ..runtime.blocks import Run, Step, Tally
+from ..runtime.method import strength
+from ..runtime.parameters import Choice, Number, Parameter, Values, unknown_name, validate
+from ..runtime.strength import Searching, lottery, minimise, pausing
 from ..solvers.dca import dca
 from ..solvers.iteration import Iterate, Solver, relay
 from ..solvers.sparse_admm import SparseRecovery, approach, norm_and_tightness
-from .base import strength
-from .engine import Run, Step, Tally
 from .nonconvex import ADMM_PARAMETERS, CONCAVITY, DCA_PARAMETERS, dca_arguments, settle_dca, splitting_of
-from .strength import Searching, lottery, minimise, pausing
-from .whole_image import IMPULSE_MISFIT
+from .steps.whole_image import IMPULSE_MISFIT
 
 FRACTION = Number("fraction", 0.4, "Measurements per pixel.", low=1e-6, high=1, slider=(0.05, 1), basic=True)
 SEED = Number("seed", 0, "Chooses the measurements.", low=0, integer=True, slider=(0, 2**31 - 1))

@@ -3,12 +3,12 @@
 import numpy as np
 
 from ..images.scene import Block
-from ..parameters import Values
+from ..kernels.threads import Pool
+from ..runtime.method import max_iter, strength, tol
+from ..runtime.parameters import Values
 from ..solvers.iteration import Solver
 from ..solvers.pyramid import smooth_fill
 from ..solvers.relaxation import relax
-from ..threads import Pool
-from .base import max_iter, strength, tol
 from .two_phase import potential_of, two_phase_method
 
 

@@ -4,13 +4,13 @@ import numpy as np
 
 from ..detection.density import impulse_density
 from ..images.scene import Block, Scene
+from ..kernels.threads import Pool
 from ..models.scaling import POWER, SCALINGS, Scaling
 from ..noise.blur import BOUNDARY
-from ..parameters import Choice, Number, Values, with_defaults
+from ..runtime.method import MASK, Method, Plan, Solution, Solving, max_iter, strength, tol
+from ..runtime.parameters import Choice, Number, Values, with_defaults
 from ..solvers.operator_splitting import Model, split_operators
-from ..threads import Pool
-from .base import MASK, Method, Plan, Solution, Solving, max_iter, strength, tol
-from .whole_image import data_and_trust, judged_bad
+from .steps.whole_image import data_and_trust, judged_bad
 
 _MODELS: dict[str, Values] = {
     "tsgv": {"form": "jacobian"},

@@ -9,13 +9,13 @@ import numpy as np
 from ..detection.acwmf import acwmf
 from ..detection.saturation import REACH
 from ..images.scene import Block, Scene
+from ..kernels.threads import Pool
 from ..models.potentials import POTENTIALS, Potential
-from ..parameters import Choice, Number, Parameter, Values, validate
+from ..runtime.method import MASK, Method, Plan, Solution, Solving, max_iter, tol
+from ..runtime.parameters import Choice, Number, Parameter, Values, validate
 from ..solvers.iteration import Iterate, Outcome, Solver, quietly, stage
 from ..solvers.pyramid import smooth_fill
 from ..solvers.sweeps import sweep
-from ..threads import Pool
-from .base import MASK, Method, Plan, Solution, Solving, max_iter, tol
 from .detectors import KEEP_SATURATED, MAD_FACTOR, MAX_WINDOW, find_amf
 
 SecondPhase = Callable[[Block, np.ndarray, Values, Pool], Solver]

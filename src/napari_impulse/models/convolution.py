@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..jit import borrowed, kernel
-from ..simd import LANES, load, splat, spread, store
-from ..threads import Pool
+from ..kernels.jit import borrowed, kernel
+from ..kernels.simd import LANES, load, splat, spread, store
+from ..kernels.threads import Pool
 from .fourier import Spectrum
 
 _MAX_DIRECT_TAPS = 100

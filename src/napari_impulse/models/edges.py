@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..jit import borrowed, kernel
-from ..threads import Pool
+from ..kernels.jit import borrowed, kernel
+from ..kernels.threads import Pool
 from .potentials import LOG_COSH, POWER, Potential, weigh_edges
 
 

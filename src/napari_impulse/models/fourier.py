@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from ..threads import Pool
+from ..kernels.threads import Pool
 
 # Below this size a transform is over before another thread has woken.
 _PIXELS_FOR_THREADS = 200_000

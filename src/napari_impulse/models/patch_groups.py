@@ -6,8 +6,8 @@ systems of a group's nearest patches are solved side by side, one in each SIMD l
 
 import numpy as np
 
-from ..jit import kernel
-from ..simd import LANES, larger, load, root, splat, spread, store
+from ..kernels.jit import kernel
+from ..kernels.simd import LANES, larger, load, root, splat, spread, store
 
 SEARCH_WIDTH = 2 * LANES
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import kernel
+from ..kernels.jit import kernel
 
 PENALTIES = ("l1", "scad", "exponential", "log", "l2")
 L1, SCAD, EXPONENTIAL, LOG, L2 = range(5)

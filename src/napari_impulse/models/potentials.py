@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import kernel
+from ..kernels.jit import kernel
 
 POTENTIALS = ("sqrt", "huber", "log-cosh", "power")
 SQRT, HUBER, LOG_COSH, POWER = range(4)

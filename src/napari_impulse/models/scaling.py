@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import kernel
+from ..kernels.jit import kernel
 
 POWER, EXPONENTIAL, ONE = range(3)
 

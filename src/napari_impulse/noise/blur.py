@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from ..parameters import Choice, Number, Picture, Values
+from ..runtime.parameters import Choice, Number, Picture, Values
 
 BOUNDARY = Choice(
     "boundary",

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..jit import exact_kernel
-from ..threads import Pool
+from ..kernels.jit import exact_kernel
+from ..kernels.threads import Pool
 
 
 @exact_kernel

@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from ..jit import borrowed, kernel
-from ..simd import LANES, larger, load, smaller, splat, spread, store
-from ..threads import Pool
+from ..kernels.jit import borrowed, kernel
+from ..kernels.simd import LANES, larger, load, smaller, splat, spread, store
+from ..kernels.threads import Pool
 from .iteration import Iterate, Outcome, Solver
 from .pyramid import smooth_fill
 from .sweeps import clustering

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from ..jit import borrowed, kernel
+from ..kernels.jit import borrowed, kernel
+from ..kernels.threads import Pool
 from ..models.edges import EdgeModel, pull_on_row
 from ..models.potentials import GREY_LEVELS, Potential
-from ..threads import Pool
 from .directions import Coefficients
 
 

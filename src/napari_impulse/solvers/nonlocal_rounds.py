@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..threads import Pool
+from ..kernels.threads import Pool
 from .iteration import Iterate, stage
 from .patch_prediction import UNOBSERVED, Settings, predict
 

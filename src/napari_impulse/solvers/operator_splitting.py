@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..jit import borrowed, kernel
+from ..kernels.jit import borrowed, kernel
+from ..kernels.threads import Pool
 from ..models.fourier import Spectrum
 from ..models.scaling import Scaling, apply_scaling
-from ..threads import Pool
 from .iteration import Iterate, Outcome, Solver, fraction_done
 
 # The fields: u and ψ at step n; everything at step n + ½; and the extrapolations (4.9).

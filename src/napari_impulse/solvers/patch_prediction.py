@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import borrowed, kernel
+from ..kernels.jit import borrowed, kernel
+from ..kernels.simd import LANES, load, splat, spread, store
+from ..kernels.threads import Pool
 from ..models.patch_groups import (
     SEARCH_WIDTH,
     back_substitute,
@@ -20,8 +22,6 @@ from ..models.patch_groups import (
     measure_row,
     nearest,
 )
-from ..simd import LANES, load, splat, spread, store
-from ..threads import Pool
 from .iteration import Iterate
 
 UNOBSERVED = np.float32(1e3)

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from ..jit import borrowed, kernel
+from ..kernels.jit import borrowed, kernel
+from ..kernels.threads import Pool
 from ..models.edges import EdgeModel
 from ..models.potentials import GREY_LEVELS, Potential, slope_and_curvature
-from ..threads import Pool
 from .iteration import Iterate, Outcome, Solver, fraction_done
 from .stopping import distance
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..detection.local_noise import mirrored
 from ..detection.window import ROOM, biharmonic, gather
-from ..jit import borrowed, exact_kernel
-from ..threads import Pool
+from ..kernels.jit import borrowed, exact_kernel
+from ..kernels.threads import Pool
 
 _MAX_RADIUS = 4
 _CURVATURE_ROUNDS = 2

@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from ..jit import borrowed, kernel
+from ..kernels.jit import borrowed, kernel
+from ..kernels.threads import Pool
 from ..models.canvas import Canvas
 from ..models.convolution import Convolution
 from ..models.fourier import Spectrum
 from ..models.penalties import L2, Penalty, penalty_sum
-from ..threads import Pool
 from .dca import DUAL_STEP, Splitting
 
 _ALPHA = np.float32(DUAL_STEP)

@@ -1,0 +1,117 @@
+"""Recipes: a method's settings as a small JSON file, and as Python."""
+
+import difflib
+import json
+import os
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..methods.catalogue import method_named
+from ..runtime.method import Method
+from ..runtime.parameters import Picture, Values, validate
+
+FORMAT = "napari-impulse-recipe"
+VERSION = 1
+_KEYS = ("format", "version", "method", "parameters")
+_MAX_BYTES = 1 << 26
+_MAX_LITERAL = 625
+
+
+@dataclass(frozen=True)
+class Recipe:
+    method: Method
+    parameters: Values
+    """Validated. Those that the method should work out for each image are absent."""
+
+    @classmethod
+    def of(cls, method: Method, arguments: Mapping[str, Any]) -> "Recipe":
+        """Masks and other arrays that belong to one image are left out; a blur kernel is kept."""
+        values = validate(method.parameters, arguments, repr(method.name))
+        own = {p.name for p in method.parameters if not (isinstance(p, Picture) and p.aligned)}
+        return cls(
+            method, {name: value for name, value in values.items() if name in own and value is not None}
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        content = dict(zip(_KEYS, (FORMAT, VERSION, self.method.name, self.parameters), strict=True))
+        write_text(Path(path), json.dumps(content, indent=2, default=np.ndarray.tolist) + "\n")
+
+
+def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
+    """The file appears whole or not at all."""
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".partial-") as folder:
+        draft = Path(folder, "text")
+        draft.write_text(text, encoding, newline="")
+        draft.replace(path)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    keys = [key for key, _ in pairs]
+    for key in keys:
+        if keys.count(key) > 1:
+            raise ValueError(f"{key!r} is given twice; keep one.")
+    return dict(pairs)
+
+
+def load_recipe(path: str | os.PathLike[str]) -> Recipe:
+    path = Path(path)
+    if path.stat().st_size > _MAX_BYTES:
+        raise ValueError(f"{path.name} is too large to be a recipe.")
+    try:
+        # Given bytes, json recognises UTF-8, UTF-16 and UTF-32, with or without a byte-order mark.
+        return _interpret(json.loads(path.read_bytes(), object_pairs_hook=_without_repeats))
+    except json.JSONDecodeError as error:
+        raise ValueError(
+            f"{path.name} is not JSON: {error.msg}, at line {error.lineno}, column {error.colno}."
+        ) from error
+    except (UnicodeDecodeError, RecursionError) as error:
+        raise ValueError(f"{path.name} is not JSON text in UTF-8 or UTF-16.") from error
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{path.name}: {error}") from error
+
+
+def _interpret(content: Any) -> Recipe:
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise ValueError(f'this is not a recipe, which has "format": "{FORMAT}".')
+    version = content.get("version")
+    if isinstance(version, bool) or version != VERSION:
+        newer = isinstance(version, int) and version > VERSION
+        raise ValueError(
+            f"version is {version!r}; " + ("upgrade napari-impulse." if newer else f"it must be {VERSION}.")
+        )
+    for key in content.keys() - set(_KEYS):
+        close = difflib.get_close_matches(key, _KEYS, n=1)
+        raise ValueError(
+            f"{key!r} is not a key of a recipe. " + (f"Did you mean {close[0]!r}?" if close else "Remove it.")
+        )
+    method, parameters = method_named(content.get("method")), content.get("parameters", {})
+    if not isinstance(parameters, dict):
+        raise ValueError(f"parameters is {parameters!r}; it must map names to values.")
+    for parameter in method.parameters:
+        if (
+            isinstance(parameter, Picture)
+            and parameter.aligned
+            and parameters.get(parameter.name) is not None
+        ):
+            raise ValueError(f"{parameter.name} belongs to one image, so a recipe cannot hold it.")
+    return Recipe.of(method, parameters)
+
+
+def python_call(method: Method, values: Values, image: str, fetch: Mapping[str, str]) -> str:
+    """A call with every resolved value spelled out. `fetch` gives the expression for each large array."""
+    lines = [image, repr(method.name)]
+    for parameter in method.parameters:
+        value = values[parameter.name]
+        if value is None:
+            continue
+        text = repr(value)
+        if isinstance(parameter, Picture):
+            small = not parameter.aligned and value.size <= _MAX_LITERAL
+            text = repr(value.tolist()) if small else fetch[parameter.name]
+        lines.append(f"{parameter.name}={text}")
+    return "ni.restore(\n" + "".join(f"    {line},\n" for line in lines) + ")"

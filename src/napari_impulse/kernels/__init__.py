@@ -1,0 +1,1 @@
+"""How numba compiles, vectors, and threads."""

@@ -1,0 +1,1 @@
+"""What runs any method: parameters, blocks, tiles, progress and the search for a strength."""

@@ -1,0 +1,55 @@
+"""The widget that adds noise."""
+
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...images.lazy import is_lazy
+from ...images.ranges import finite_extremes
+from ...methods.corruption import CORRUPT_PARAMETERS, corrupting
+from ...results import Progress
+from ..layers import appearance
+from ..layers.large import LAZY
+from ..layers.outputs import Output, publish_all
+from ..layers.sources import Source, notes
+from ..parts.form import Form
+from ..parts.layout import labelled
+from ..parts.status import share_of
+from ..parts.task import TaskWidget
+
+
+class NoiseWidget(TaskWidget):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer, "Add noise", "Makes a noisy copy of a layer, to try the methods on.")
+        self.form = Form(CORRUPT_PARAMETERS, self.viewer, self.lifetime)
+        self.form.adopt({"salt_pepper": 0.3, "seed": 0})
+        self.arrange(labelled(self.image), self.form)
+
+    def prefers(self, layer: Any) -> bool:
+        return super().prefers(layer) and "clean" not in notes(layer)
+
+    def run(self) -> None:
+        source = Source.of(self.image.value)
+        arguments, look = self.form.arguments(source), appearance.look_of(source.layer)
+        inputs = self.form.layers()
+
+        def work() -> Generator[Progress, None, tuple[list[Output], str]]:
+            noisy = yield from corrupting(source.pixels, arguments)
+            known = {"clean": source.pixels, "true_mask": noisy.mask}
+            image = appearance.picture("noisy", noisy.image, source, look, known)
+            # The clean image's contrast shows the noise as the eye would meet it.
+            image = replace(image, style=image.style | {"contrast_limits": tuple(look["contrast_limits"])})
+            mask = appearance.mask_overlay("true mask", noisy.mask, source, {}, visible=False)
+            if is_lazy(noisy.image):
+                return [mask, image], LAZY
+            least, most = finite_extremes(noisy.image)
+            hit = share_of(np.count_nonzero(noisy.mask), noisy.mask.size)
+            return [mask, image], f"Impulses hit {hit}. Values now run from {least:g} to {most:g}."
+
+        def show(value: tuple[list[Output], str]) -> Iterator[None]:
+            yield from publish_all(self.viewer, source.layer, "", value[0], inputs)
+            self.status.say(value[1])
+
+        self.launch(source.layer, work, show)

@@ -1,0 +1,76 @@
+"""The compressed-sensing widget: samples a layer, corrupts the measurements and recovers it."""
+
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...api import corrupt
+from ...images.ranges import infer_range
+from ...images.values import Scale, as_image, residual
+from ...methods.corruption import NOISE_PARAMETERS
+from ...methods.recovery import FRACTION, RECOVERY_PARAMETERS, SEED, partial_dct, recovering
+from ...metrics import psnr
+from ...runtime.blocks import Step
+from ...runtime.parameters import Values
+from ..layers import appearance
+from ..layers.outputs import Output, publish_all
+from ..layers.sources import Source
+from ..parts.form import Form, FormChoice
+from ..parts.layout import labelled
+from ..parts.task import TaskWidget
+
+_NOISE: dict[str, Any] = {parameter.name: parameter for parameter in NOISE_PARAMETERS}
+_SENSING = (
+    FRACTION,
+    replace(_NOISE["stable"], default=1e-4, basic=True, log=True, slider=(1e-6, 1e-1)),
+    *(
+        replace(_NOISE[name], basic=False)
+        for name in ("stable_index", "gaussian", "mixture", "mixture_ratio")
+    ),
+    SEED,
+)
+
+
+def _simulate(image: Any, sensing: Values, method: str, arguments: Values) -> Generator[Step, None, Any]:
+    """The recovered image in the input's type and units, and the report."""
+    scale = Scale(*infer_range(image))
+    unit = np.nan_to_num(scale.to_unit(image))
+    operator = partial_dct(image.shape, sensing.pop("fraction") or FRACTION.default, sensing["seed"])
+    samples = corrupt(operator @ unit.ravel(), clip=False, value_range=(0, 1), **sensing).image
+    result = yield from recovering(samples, operator, image.shape, method, arguments)
+    return scale.from_unit(result.image, image.dtype), result.report
+
+
+class RecoverWidget(TaskWidget):
+    def __init__(self, napari_viewer: Any) -> None:
+        description = "Takes few random DCT measurements of a layer, corrupts them, and recovers the image."
+        super().__init__(napari_viewer, "Sample and recover", description)
+        self.sensing = Form(_SENSING, self.viewer, self.lifetime, title="More about the measurements")
+        self.method = FormChoice("method", RECOVERY_PARAMETERS, self.viewer, self.lifetime)
+        self.arrange(labelled(self.image), self.sensing, self.method)
+
+    def run(self) -> None:
+        source, method = Source.of(self.image.value), self.method.value
+        sensing, arguments = self.sensing.settings(), self.method.form.settings()
+        look = appearance.look_of(source.layer)
+
+        def work() -> Generator[Step, None, Any]:
+            image = as_image(source.in_memory(copies=200))
+            recovered, report = yield from _simulate(image, sensing, method, arguments)
+            notes = {"report": report}
+            outputs = [
+                appearance.picture("recovered", recovered, source, look, notes),
+                appearance.residual_overlay(residual(image, recovered), source, notes),
+            ]
+            return outputs, report, psnr(image, recovered)
+
+        def show(value: tuple[list[Output], Any, float]) -> Iterator[None]:
+            outputs, report, decibels = value
+            yield from publish_all(self.viewer, source.layer, f"sensed {method}", outputs)
+            self.method.form.suggest(report.parameters)
+            text = f"{report.summary} It took {report.seconds:.2g} s. PSNR {decibels:.2f} dB."
+            self.status.say(text, " ".join(report.warnings))
+
+        self.launch(source.layer, work, show)

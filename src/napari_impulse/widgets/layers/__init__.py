@@ -1,0 +1,1 @@
+"""Reading from layers, and putting results into them."""

@@ -1,0 +1,116 @@
+"""Puts results into the viewer: a re-run updates its own layers, and never the user's."""
+
+import weakref
+import zlib
+from collections.abc import Collection, Generator, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...samples import METADATA_KEY
+from .sources import placement_of
+
+# Checksums catch edits made by scripts; on larger masks they would stall the viewer.
+_CHECKSUM_BYTES = 1 << 25
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    """A layer to be. It is built in the worker, where passes over the pixels cost the viewer nothing."""
+
+    role: str
+    kind: str
+    data: Any
+    style: dict[str, Any] = field(default_factory=dict)
+    """Set on every run."""
+    first_style: dict[str, Any] = field(default_factory=dict)
+    """Set when the layer is made, and the user's to change from then on."""
+    notes: dict[str, Any] = field(default_factory=dict)
+    coarser: tuple[Any, ...] = ()
+    """Further levels, for a multiscale layer."""
+
+
+def _checksum(layer: Any) -> int:
+    data = layer.data
+    editable = hasattr(layer, "paint") and isinstance(data, np.ndarray) and data.nbytes <= _CHECKSUM_BYTES
+    return zlib.crc32(np.ascontiguousarray(data).data) if editable else 0
+
+
+class _Claim:
+    """A layer stays ours until the user renames it, paints in it or replaces its data."""
+
+    def __init__(self, layer: Any) -> None:
+        self.layer = weakref.ref(layer)
+        self._name, self._data_id, self._checksum = layer.name, id(layer.data), _checksum(layer)
+        self._painted = False
+        if hasattr(layer.events, "paint"):
+            layer.events.paint.connect(self._note_painting)
+
+    def _note_painting(self) -> None:
+        self._painted = True
+
+    def holds(self, layer: Any) -> bool:
+        same = layer.name == self._name and id(layer.data) == self._data_id
+        return same and not self._painted and _checksum(layer) == self._checksum
+
+
+# By source layer, so that a widget that is closed and opened again still finds its layers.
+_claims: weakref.WeakKeyDictionary[Any, dict[str, _Claim]] = weakref.WeakKeyDictionary()
+
+
+def own_layer(viewer: Any, source: Any, name: str) -> Any:
+    """The layer that an earlier run made from `source` under `name`, if it is still ours."""
+    claim = _claims.get(source, {}).get(name)
+    layer = claim and claim.layer()
+    return layer if claim and layer is not None and layer in viewer.layers and claim.holds(layer) else None
+
+
+def publish_all(
+    viewer: Any, source: Any, tag: str, outputs: Iterable[Output], inputs: Collection[Any] = ()
+) -> Generator[None, None, dict[str, Any]]:
+    """Pauses after each layer, since napari takes a while over one. Returns the layers by role."""
+    layers = {}
+    for output in outputs:
+        layers[output.role] = publish(viewer, source, tag, output, inputs)
+        yield
+    return layers
+
+
+def publish(
+    viewer: Any,
+    source: Any,
+    tag: str,
+    output: Output,
+    inputs: Collection[Any] = (),
+    placement: dict[str, Any] | None = None,
+) -> Any:
+    """Show `output` over `source`. Layers among `inputs` are left alone."""
+    name = " ".join(filter(None, (tag, output.role)))
+    placement = placement_of(source) if placement is None else placement
+    layer = own_layer(viewer, source, name)
+    data = [output.data, *output.coarser] if output.coarser else output.data
+    fits = layer is not None and (len(layer.data.shape), layer.multiscale) == (
+        output.data.ndim,
+        bool(output.coarser),
+    )
+    if fits and layer not in inputs:
+        layer.data = data
+        if "contrast_limits" in output.style:
+            low, high = output.style["contrast_limits"]
+            widest = layer.contrast_limits_range
+            layer.contrast_limits_range = min(low, widest[0]), max(high, widest[1])
+        for key, value in (placement | output.style).items():
+            if not np.array_equal(getattr(layer, key), value):
+                setattr(layer, key, value)
+        layer.metadata[METADATA_KEY] = output.notes
+    else:
+        layer = getattr(viewer, f"add_{output.kind}")(
+            data,
+            multiscale=bool(output.coarser),
+            name=f"{source.name} {name}",
+            metadata={METADATA_KEY: output.notes},
+            **placement | output.first_style | output.style,
+        )
+    _claims.setdefault(source, {})[name] = _Claim(layer)
+    return layer

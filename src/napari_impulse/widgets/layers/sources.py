@@ -1,0 +1,125 @@
+"""Reads what a run needs from layers, in the GUI thread, so that the worker never touches one."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Labels
+from napari.utils.transforms import Affine
+
+from ...images.lazy import as_dask, is_lazy
+from ...images.memory import require_memory
+from ...samples import METADATA_KEY
+
+
+def notes(layer: Any) -> dict[str, Any]:
+    """What this plugin has recorded on a layer."""
+    return layer.metadata.get(METADATA_KEY, {})
+
+
+def pixels_of(layer: Any) -> Any:
+    """The full-resolution data; np.asarray would give a multiscale layer's coarsest level."""
+    return layer.data[0] if layer.multiscale else layer.data
+
+
+def is_picture(layer: Any) -> bool:
+    """Whether a layer is an image that one might restore or compare with, and not an overlay."""
+    return isinstance(layer, Image) and not notes(layer).get("overlay")
+
+
+def placement_of(layer: Any) -> dict[str, Any]:
+    """The keyword arguments that put a new layer exactly over `layer`. New layers inherit nothing."""
+    return {
+        "scale": tuple(layer.scale),
+        "translate": tuple(layer.translate),
+        "rotate": np.array(layer.rotate),
+        "shear": np.array(layer.shear),
+        "affine": np.array(layer.affine.affine_matrix),
+        "units": tuple(layer.units),
+        "axis_labels": tuple(layer.axis_labels),
+    }
+
+
+def placement_at(layer: Any, corner: Sequence[int]) -> dict[str, Any]:
+    """The same for a crop of `layer` that starts at `corner`."""
+    placement = placement_of(layer)
+    placement["translate"] = tuple(layer.affine.inverse(layer.data_to_world(corner)))
+    return placement
+
+
+def with_leading_axis(placement: dict[str, Any], label: str) -> dict[str, Any]:
+    """The same for a stack of such layers."""
+    linear = Affine(**{key: placement[key] for key in ("scale", "rotate", "shear")}).linear_matrix
+    own = Affine(linear_matrix=linear, translate=placement["translate"]).affine_matrix
+    whole = placement["affine"] @ own
+    affine = np.eye(len(whole) + 1)
+    affine[1:, 1:] = whole
+    return {
+        "affine": affine,
+        "units": ("pixel", *placement["units"]),
+        "axis_labels": (label, *placement["axis_labels"]),
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The image to work on, and what is known about it."""
+
+    layer: Any
+    pixels: Any
+    rgb: bool
+    clean: Any = None
+    true_mask: Any = None
+    levels: tuple[Any, ...] = ()
+    """All levels of a multiscale layer."""
+
+    @classmethod
+    def of(cls, layer: Any, reference: Any = None) -> "Source":
+        if layer is None:
+            raise ValueError("Open an image first, or try File > Open Sample > Impulse.")
+        if reference is layer:
+            raise ValueError(
+                f"{layer.name!r} is both the image and the reference; choose the noisy layer as the image."
+            )
+        pixels, known = pixels_of(layer), notes(layer)
+        if reference is not None and pixels_of(reference).shape != pixels.shape:
+            raise ValueError(
+                f"The reference {reference.name!r} has shape {pixels_of(reference).shape}, "
+                f"and the image {pixels.shape}; choose a reference of the same shape."
+            )
+        clean, true_mask = (
+            known[key] if key in known and known[key].shape == pixels.shape else None
+            for key in ("clean", "true_mask")
+        )
+        return cls(
+            layer,
+            pixels,
+            bool(layer.rgb),
+            clean if reference is None else pixels_of(reference),
+            true_mask,
+            tuple(layer.data) if layer.multiscale else (),
+        )
+
+    def lazy_if_multiscale(self) -> Any:
+        return as_dask(self.pixels) if self.levels and not is_lazy(self.pixels) else self.pixels
+
+    def in_memory(self, copies: int) -> Any:
+        """The pixels, read if they are lazy. Call this in a worker."""
+        needed = copies * math.prod(self.pixels.shape) * self.pixels.dtype.itemsize
+        require_memory(needed, "Doing this on the whole layer", "Try it on a crop or a single slice.")
+        return np.asarray(self.pixels)
+
+    def argument_from(self, layer: Any) -> Any:
+        """A layer's data as an argument. Masks are copied, since painting may go on during the run."""
+        data = pixels_of(layer)
+        if not (isinstance(layer, Labels) and isinstance(data, np.ndarray)):
+            return data
+        marked = data != 0
+        by_channel = notes(layer).get("channel_mask")
+        fits = self.rgb and marked.shape == self.pixels.shape[:-1]
+        if fits and isinstance(by_channel, np.ndarray) and by_channel.shape == self.pixels.shape:
+            # Labels have no colour axis. Found pixels keep their channels; painted ones take all.
+            return marked[..., None] & (by_channel | ~by_channel.any(axis=-1, keepdims=True))
+        return marked

@@ -1,0 +1,1 @@
+"""What docks and tools are built from: controls, forms, plots and workers."""

@@ -1,0 +1,143 @@
+"""A magicgui control for each kind of parameter. `value` is the argument, or None to leave it out."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, Slider
+from napari.layers import Image, Labels
+from qtpy.QtWidgets import QComboBox
+
+from ...runtime.parameters import Choice, Flag, Interval, Number, Parameter, Picture, parse_value
+from .lifetime import Lifetime
+
+_SLIDER_STEPS = 1000
+_AUTOMATIC = "default"
+
+
+def _show(value: Any) -> str:
+    if value is None:
+        return ""
+    return f"{value:g}" if isinstance(value, float) and float(f"{value:g}") == value else str(value)
+
+
+class NumberControl(Container):
+    """A slider over the useful span, beside a field that takes any value exactly."""
+
+    def __init__(self, parameter: Number) -> None:
+        self._parameter = parameter
+        self._sliding = False
+        self.field = LineEdit(value=_show(parameter.default))
+        self.field.native.setPlaceholderText(_AUTOMATIC)
+        self.slider = Slider(min=0, max=_SLIDER_STEPS, readout=False)
+        self._has_slider = parameter.span[1] - parameter.span[0] <= 1e4 and parameter.name != "channel_axis"
+        if self._has_slider:
+            self.field.max_width = 72
+        parts = [self.slider, self.field] if self._has_slider else [self.field]
+        super().__init__(widgets=parts, layout="horizontal", labels=False)
+        self.margins = (0, 0, 0, 0)
+        self.suggest(parameter.default)
+        self.slider.changed.connect(self._slid)
+        self.field.changed.connect(self._typed)
+
+    @property
+    def value(self) -> Any:
+        return parse_value(self.field.value.strip())
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        self.field.value = _show(value)
+
+    @property
+    def effective(self) -> Any:
+        """The value, or what a blank field last stood for."""
+        return self._suggested if self.value is None else self.value
+
+    def suggest(self, value: Any) -> None:
+        """Show the value that a blank field stands for."""
+        self._suggested = value
+        if self.value is None and isinstance(value, int | float):
+            self.field.native.setPlaceholderText(f"{value:.3g}")
+        self._place_slider(value if self.value is None else self.value)
+
+    def _slid(self, position: int) -> None:
+        value = self._parameter.at(position / _SLIDER_STEPS)
+        self._sliding = True
+        self.value = value
+        self._sliding = False
+
+    def _typed(self) -> None:
+        if not self._sliding:
+            self._place_slider(self.value)
+
+    def _place_slider(self, value: Any) -> None:
+        if self._has_slider and isinstance(value, int | float) and math.isfinite(value):
+            with self.slider.changed.blocked():
+                self.slider.value = round(_SLIDER_STEPS * self._parameter.position_of(value))
+
+
+class IntervalControl(Container):
+    def __init__(self) -> None:
+        self._ends = [LineEdit(), LineEdit()]
+        for end, hint in zip(self._ends, ("low", "high"), strict=True):
+            end.native.setPlaceholderText(hint)
+        super().__init__(widgets=self._ends, layout="horizontal", labels=False)
+        self.margins = (0, 0, 0, 0)
+
+    @property
+    def value(self) -> Any:
+        ends = tuple(parse_value(end.value.strip()) for end in self._ends)
+        return None if ends == (None, None) else ends
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        for end, number in zip(self._ends, value or (None, None), strict=True):
+            end.value = _show(number)
+
+
+def narrow(combo: ComboBox) -> ComboBox:
+    """Stop a long entry from widening the dock."""
+    combo.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    combo.native.setMinimumContentsLength(8)
+    return combo
+
+
+def layer_choice(
+    viewer: Any, lifetime: Lifetime, accepts: Callable[[Any], bool], *, blank: str | None, **options: Any
+) -> ComboBox:
+    """A list of the viewer's layers that keeps itself up to date. `blank` names the entry for none."""
+
+    def choices(_: Any) -> list[tuple[str, Any]]:
+        layers = [(layer.name, layer) for layer in viewer.layers if accepts(layer)]
+        return layers if blank is None else [(blank, None), *layers]
+
+    combo = narrow(ComboBox(choices=choices, **options))
+    events = viewer.layers.events
+    for emitter in (events.inserted, events.removed, events.renamed):
+        lifetime.listen(emitter, combo.reset_choices)
+    lifetime.on_reopen(combo.reset_choices)
+    return combo
+
+
+def control_for(parameter: Parameter, viewer: Any, lifetime: Lifetime) -> Any:
+    if isinstance(parameter, Number):
+        control = NumberControl(parameter)
+    elif isinstance(parameter, Interval):
+        control = IntervalControl()
+    elif isinstance(parameter, Picture):
+        kind = Labels if parameter.labels else Image
+        control = layer_choice(viewer, lifetime, lambda layer: isinstance(layer, kind), blank="none")
+    elif isinstance(parameter, Flag) and parameter.default is not None:
+        control = CheckBox(value=parameter.default)
+    else:
+        entries: list[tuple[str, Any]] = [("yes", True), ("no", False)]
+        if isinstance(parameter, Choice):
+            entries = [(str(option), option) for option in parameter.options]
+        blank = [(_AUTOMATIC, None)] if parameter.default is None else []
+        control = narrow(ComboBox(choices=blank + entries, value=parameter.default))
+    control.name = parameter.name
+    control.label = parameter.name.replace("_", " ")
+    if isinstance(control, CheckBox):
+        control.native.setText("")
+    control.tooltip = parameter.help
+    return control

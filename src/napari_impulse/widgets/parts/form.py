@@ -1,0 +1,95 @@
+"""The controls for a list of declared parameters."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from magicgui.widgets import ComboBox
+
+from ...runtime.parameters import Parameter, Picture, Values
+from ..layers.sources import Source
+from .controls import NumberControl, control_for
+from .layout import column, folded, labelled
+from .lifetime import Lifetime
+
+
+class Form:
+    """The basic parameters up front, and the rest folded away."""
+
+    def __init__(
+        self,
+        parameters: Sequence[Parameter],
+        viewer: Any,
+        lifetime: Lifetime,
+        *extra: Any,
+        title: str = "More options",
+    ) -> None:
+        self.parameters = {parameter.name: parameter for parameter in parameters}
+        self.controls = {p.name: control_for(p, viewer, lifetime) for p in parameters}
+        basic = [self.controls[p.name] for p in parameters if p.basic]
+        others = [self.controls[p.name] for p in parameters if not p.basic]
+        self.more = folded(title, labelled(*extra, *others))
+        self.native = column(labelled(*basic), self.more)
+
+    def __getitem__(self, name: str) -> Any:
+        return self.controls[name]
+
+    def on_change(self, callback: Callable[[], None]) -> None:
+        for control in self.controls.values():
+            control.changed.connect(lambda: callback())
+
+    def chosen_layers(self) -> dict[str, Any]:
+        """The layers that serve as arguments."""
+        chosen = {name: self[name].value for name, p in self.parameters.items() if isinstance(p, Picture)}
+        return {name: layer for name, layer in chosen.items() if layer is not None}
+
+    def layers(self) -> list[Any]:
+        return list(self.chosen_layers().values())
+
+    def settings(self) -> Values:
+        """The arguments that are not layers."""
+        return {name: self[name].value for name, p in self.parameters.items() if not isinstance(p, Picture)}
+
+    def arguments(self, source: Source) -> Values:
+        values = self.settings() | {
+            name: source.argument_from(layer) for name, layer in self.chosen_layers().items()
+        }
+        if source.rgb:
+            values["channel_axis"] = -1
+        return values
+
+    def adopt(self, settings: Mapping[str, Any]) -> None:
+        """Show `settings`; the parameters that it leaves out return to their defaults."""
+        for name, parameter in self.parameters.items():
+            if not isinstance(parameter, Picture):
+                self[name].value = parameter.default if settings.get(name) is None else settings[name]
+
+    def suggest(self, resolved: Mapping[str, Any]) -> None:
+        """Show what the blank fields came to in the last run."""
+        for name, control in self.controls.items():
+            if isinstance(control, NumberControl) and name not in ("channel_axis", "seed"):
+                control.suggest(resolved.get(name))
+
+
+class FormChoice:
+    """A list of names, and below it the form of the chosen one."""
+
+    def __init__(
+        self, label: str, options: Mapping[str, Sequence[Parameter]], viewer: Any, lifetime: Lifetime
+    ) -> None:
+        self.choice = ComboBox(choices=list(options), name=label, tooltip=f"Which {label} to use.")
+        self.forms = {name: Form(parameters, viewer, lifetime) for name, parameters in options.items()}
+        self.native = column(labelled(self.choice), *self.forms.values())
+        self.choice.changed.connect(self._show_form)
+        self._show_form()
+
+    @property
+    def value(self) -> str:
+        return str(self.choice.value)
+
+    @property
+    def form(self) -> Form:
+        return self.forms[self.value]
+
+    def _show_form(self) -> None:
+        for name, form in self.forms.items():
+            form.native.setVisible(name == self.value)

@@ -1,0 +1,266 @@
+"""The live preview: re-solves what is on show, and keeps one layer up to date."""
+
+from collections.abc import Callable, Generator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from magicgui.widgets import CheckBox
+from qtpy.QtCore import QTimer
+
+from ...images.scene import Memo
+from ...images.tiles import Box, size_of
+from ...kernels.jit import is_compiling
+from ...kernels.threads import Pool
+from ...metrics import psnr
+from ...results import Report
+from ...runtime.blocks import Job, Step, with_margin
+from ...runtime.jobs import prepare
+from ...runtime.regions import execute_box
+from ...samples import METADATA_KEY
+from ..layers import appearance
+from ..layers.sources import Source, placement_at
+from ..layers.viewport import capped, visible_box
+from ..parts.runner import Runner
+from ..parts.status import share_of
+from ..parts.task import COMPILING
+
+if TYPE_CHECKING:
+    from ..docks.restore import MethodWidget
+
+DEBOUNCE_MS = 60
+# A plan's margin makes tiles agree almost exactly; the eye needs a third of it.
+_MARGIN_SHARE = 3
+_MAX_SHOWN, _MAX_SOLVED = 1 << 20, 1 << 23
+
+
+def affordable(job: Job, box: Box) -> Box:
+    """`box`, or its middle if it is too large to solve interactively."""
+    channels = (
+        1 if job.scene.layout.channel_axis is None else size_of(box[job.scene.layout.channel_axis :][:1])
+    )
+    return capped(
+        box,
+        lambda part: (
+            size_of(part) <= _MAX_SHOWN * channels
+            and size_of(with_margin(job, part, job.plan.margin // _MARGIN_SHARE)[0]) <= _MAX_SOLVED
+        ),
+    )
+
+
+class _Memory:
+    """What need not be worked out again while only a slider moves."""
+
+    def __init__(self, pixels: Any) -> None:
+        self.pixels, self.whole = pixels, Memo()
+        self._last: tuple[Any, np.ndarray, Memo] | None = None
+
+    def of_part(self, job: Job, outer: Box) -> Memo:
+        key, part, last = (
+            (outer, job.scene.layout, job.scene.scale),
+            np.asarray(self.pixels[outer]),
+            self._last,
+        )
+        if last is None or last[0] != key or last[1].tobytes() != part.tobytes():
+            last = self._last = key, part.copy(), Memo()
+        return last[2]
+
+
+class Preview:
+    def __init__(self, host: "MethodWidget") -> None:
+        self._host, self._viewer = host, host.viewer
+        self.runner = Runner()
+        self.layer: Any = None
+        self.switch = CheckBox(
+            text="Preview", tooltip="Re-solve the visible part of this slice at every change."
+        )
+        self._memory: _Memory | None = None
+        self._shown: tuple[Any, Box] | None = None
+        self._watched: list[Any] = []
+        self.debounce = QTimer(host.native, singleShot=True, interval=DEBOUNCE_MS, timeout=self.refresh)
+        self._compile_watch = QTimer(host.native, interval=200, timeout=self._announce_compiling)
+        self.switch.changed.connect(self._toggle)
+        host.form.on_change(self.request)
+        host.image.changed.connect(self.request)
+        camera, dims = self._viewer.scene.camera.events, self._viewer.dims.events
+        for emitter in (
+            camera.center,
+            camera.zoom,
+            dims.point,
+            dims.order,
+            dims.ndisplay,
+            self._viewer.canvas.events.size,
+        ):
+            host.lifetime.listen(emitter, self._view_moved)
+        host.lifetime.listen(self._viewer.layers.events.removed, self._layer_removed)
+        host.lifetime.on_close(self._clear)
+        host.lifetime.on_reopen(self.request)
+        self._asked: Box | None = None
+
+    def request(self) -> None:
+        """Something has changed: the run in hand is stale, and the next waits until the changes pause."""
+        if self.switch.value:
+            self.runner.cancel()
+            self.debounce.start()
+
+    def _view_moved(self) -> None:
+        layer = self._host.image.value
+        if (
+            self.switch.value
+            and layer in self._viewer.layers
+            and visible_box(self._viewer, Source.of(layer)) != self._asked
+        ):
+            self.request()
+
+    def _data_changed(self) -> None:
+        self._memory = None
+        self.request()
+
+    def _toggle(self, on: bool) -> None:
+        self.debounce.stop()
+        self.refresh() if on else self._clear()
+
+    def _layer_removed(self, event: Any) -> None:
+        source = self._shown and self._shown[0]
+        if event.value is self.layer or event.value is source or self._host.image.value is None:
+            layer, self.layer = self.layer, None
+            self.switch.value = False
+            # napari may be part-way through a list of layers to remove, with this one on it.
+            QTimer.singleShot(0, lambda: self._remove(layer))
+
+    def _remove(self, layer: Any) -> None:
+        if layer is not None and layer in self._viewer.layers:
+            self._viewer.layers.remove(layer)
+
+    def _source_moved(self) -> None:
+        self._shown = None
+        self.request()
+
+    def _source_restyled(self, event: Any) -> None:
+        if self.layer is not None:
+            setattr(self.layer, event.type, getattr(event.source, event.type))
+
+    def _watch(self, connections: list[tuple[Any, Callable[..., None]]]) -> None:
+        if connections != self._watched:
+            for emitter, callback in self._watched:
+                emitter.disconnect(callback)
+            for emitter, callback in connections:
+                emitter.connect(callback)
+            self._watched = connections
+
+    def _clear(self) -> None:
+        self.runner.cancel()
+        self._watch([])
+        layer, self.layer, self._memory, self._shown = self.layer, None, None, None
+        self._remove(layer)
+
+    def _announce_compiling(self) -> None:
+        if not self.runner.busy:
+            self._compile_watch.stop()
+        elif is_compiling():
+            self._host.status.say(COMPILING)
+
+    def refresh(self) -> None:
+        if self.switch.value and self._host.lifetime.is_open:
+            self._host.attempt(self._start)
+
+    def _start(self) -> None:
+        host = self._host
+        source = host.source()
+        box = self._asked = visible_box(self._viewer, source)
+        if box is None:
+            return
+        interests: list[tuple[list[Any], tuple[str, ...], Callable[..., None]]] = [
+            ([source.layer, *host.form.layers()], ("data", "paint"), self._data_changed),
+            ([source.layer], ("scale", "translate", "rotate", "shear", "affine"), self._source_moved),
+            ([source.layer], ("contrast_limits", "gamma", "colormap"), self._source_restyled),
+        ]
+        self._watch(
+            [
+                (getattr(layer.events, name), callback)
+                for layers, names, callback in interests
+                for layer in layers
+                for name in names
+                if hasattr(layer.events, name)
+            ]
+        )
+        if self._memory is None or self._memory.pixels is not source.pixels:
+            self._memory = _Memory(source.pixels)
+        memory, method, arguments = self._memory, host.method, host.form.arguments(source)
+        solved = box
+
+        def work() -> Generator[Step, None, tuple[np.ndarray, Report, str]]:
+            nonlocal solved
+            job = yield from prepare(method, source.pixels, arguments, Pool(), memory.whole)
+            solved, margin = affordable(job, box), job.plan.margin // _MARGIN_SHARE
+            memo = memory.of_part(job, with_margin(job, solved, margin)[0])
+            result = yield from execute_box(job, solved, margin, Pool(), memo)
+            return (
+                result.image,
+                result.report,
+                _describe(source, solved, solved != box, result.image, result.report),
+            )
+
+        def digest(step: Step) -> tuple[np.ndarray, list[float]] | None:
+            return None if step.snapshot is None else (step.snapshot(), list(step.history))
+
+        def iterate(value: tuple[np.ndarray, list[float]]) -> None:
+            self._show(source, solved, value[0], None)
+            host.inspector.show_convergence(value[1])
+
+        def done(value: tuple[np.ndarray, Report, str]) -> None:
+            image, report, text = value
+            self._show(source, solved, image, report)
+            host.inspector.show_convergence(report.objective)
+            host.form.suggest(report.parameters)
+            host.status.say(text, " ".join(report.warnings))
+
+        self._compile_watch.start()
+        self.runner.start(work, done, host.status.complain, iterate, digest)
+
+    def _show(self, source: Source, box: Box, image: np.ndarray, report: Report | None) -> None:
+        notes = {"overlay": True, "report": report}
+        if (
+            self.layer is not None
+            and self._shown == (source.layer, box)
+            and self.layer.data.dtype == image.dtype
+        ):
+            # In place, napari has no extents or sliders to work out again.
+            self.layer.data[...] = image
+            self.layer.metadata[METADATA_KEY] = notes
+            self.layer.refresh(thumbnail=False, extent=False)
+            return
+        placement = placement_at(source.layer, [side.start for side in box[: source.layer.ndim]])
+        if self.layer is not None and self._shown is not None and self._shown[0] is source.layer:
+            self.layer.data, self.layer.translate = image.copy(), placement["translate"]
+            self.layer.metadata[METADATA_KEY] = notes
+        else:
+            self._add_layer(source, image.copy(), placement, notes)
+        self._shown = source.layer, box
+
+    def _add_layer(
+        self, source: Source, image: np.ndarray, placement: dict[str, Any], notes: dict[str, Any]
+    ) -> None:
+        layers, stale = self._viewer.layers, self.layer
+        selected = list(layers.selection)
+        look = appearance.look_of(source.layer)
+        # The source's own contrast, so that the preview's edge does not show; opaque, so that it hides the noise.
+        output = appearance.picture("preview", image, source, look, notes)
+        output = replace(output, style=output.style | {"contrast_limits": look["contrast_limits"]})
+        options = placement | output.first_style | output.style | {"blending": "translucent_no_depth"}
+        self.layer = self._viewer.add_image(
+            image, name=f"{source.layer.name} preview", metadata={METADATA_KEY: notes}, **options
+        )
+        self._remove(stale)
+        layers.selection = [layer for layer in selected if layer in layers]
+        self._host.inspector.flip.claim()
+
+
+def _describe(source: Source, box: Box, is_capped: bool, image: np.ndarray, report: Report) -> str:
+    where = "the middle of the view" if is_capped else "the view"
+    text = f"Preview of {where}: changed {share_of(report.pixels_changed, image.size)} in {report.seconds:.2g} s."
+    if source.clean is not None:
+        text += (
+            f" PSNR {psnr(source.clean[box], image, value_range=report.parameters['value_range']):.2f} dB."
+        )
+    return text

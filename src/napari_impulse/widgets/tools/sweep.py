@@ -1,0 +1,211 @@
+"""Runs a method over a range of one parameter, into a stack to scrub through."""
+
+import math
+from collections.abc import Generator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from magicgui.widgets import ComboBox, SpinBox
+
+from ...images.scene import Memo
+from ...images.tiles import Box
+from ...kernels.threads import Pool
+from ...methods.auto import AUTO, NONLOCAL
+from ...methods.hot_pixels import HOT_PIXELS
+from ...metrics import psnr
+from ...results import Progress
+from ...runtime.blocks import Job, Step, share_of_run
+from ...runtime.jobs import prepare
+from ...runtime.parameters import Number
+from ...runtime.regions import execute_box
+from ...runtime.strength import best_estimate, pausing
+from ..layers import appearance
+from ..layers.outputs import publish
+from ..layers.sources import placement_at, with_leading_axis
+from ..layers.stacking import bring_into_view
+from ..layers.viewport import slice_box, visible_box
+from ..parts.controls import IntervalControl, narrow
+from ..parts.layout import button, column, labelled, row
+from ..parts.plots import Plot
+from .preview import affordable
+
+if TYPE_CHECKING:
+    from ..docks.restore import MethodWidget
+
+
+def values_between(parameter: Number, ends: Any, count: int) -> list[float]:
+    """Evenly spaced as on the parameter's slider, with both ends exact."""
+    if ends is None or None in ends:
+        raise ValueError("Give both ends of the range to sweep.")
+    low, high = sorted(parameter.check(end) for end in ends)
+    spaced = np.geomspace(low, high, count) if parameter.log and low > 0 else np.linspace(low, high, count)
+    return sorted(
+        {low, high, *(min(max(parameter.rounded(value), low), high) for value in spaced[1:-1].tolist())}
+    )
+
+
+def _stand_in(job: Job, box: Box, parameter: Number) -> Generator[Step, None, np.ndarray | None]:
+    """What strength="auto" scores against. The methods that make that estimate cannot be scored by it."""
+    if job.method in (AUTO, NONLOCAL, HOT_PIXELS) and parameter.name != "strength":
+        return None
+    guide = yield from best_estimate(job, Pool())
+    return (yield from pausing(execute_box(guide, box, guide.plan.margin, Pool()))).image
+
+
+class Sweep:
+    def __init__(self, host: "MethodWidget") -> None:
+        self._host, self._viewer = host, host.viewer
+        numbers = sorted(
+            (p for p in host.method.own_parameters if isinstance(p, Number)), key=lambda p: not p.basic
+        )
+        self._numbers = {parameter.name: parameter for parameter in numbers}
+        self.parameter = narrow(
+            ComboBox(choices=list(self._numbers), name="parameter", tooltip="What to vary.")
+        )
+        self.ends = IntervalControl()
+        self.ends.label, self.ends.tooltip = "range", "The first and the last value."
+        self.count = SpinBox(value=7, min=2, max=50, name="steps", tooltip="How many values to try.")
+        self.run_button = button(
+            "Sweep", "Solve the current slice once for each value.", lambda: host.attempt(self._run)
+        )
+        self.adopt_button = button("Adopt", "Take the value of the slice on show.", self._adopt)
+        self.adopt_button.enabled = False
+        self.plot = Plot(self._viewer, host.lifetime, "", "")
+        self.native = column(
+            labelled(self.parameter, self.ends, self.count),
+            row(self.run_button, self.adopt_button),
+            self.plot,
+        )
+        self.plot.native.hide()
+        self.layer: Any = None
+        self.values: list[float] = []
+        self._scores: list[float] = []
+        self._swept, self._log = numbers[0], False
+        self._suggested: Any = None
+        self._caption: tuple[str, bool] | None = None
+        self.parameter.changed.connect(self._suggest_range)
+        self._suggest_range()
+        host.lifetime.listen(self._viewer.dims.events.point, self._label_slice)
+        host.lifetime.listen(self._viewer.layers.events.removed, self._layer_removed)
+        host.lifetime.on_close(self._restore_caption)
+
+    def opened(self, is_open: bool) -> None:
+        """Centre the range on the current value, unless the user has chosen one."""
+        if is_open and self.ends.value == self._suggested:
+            self._suggest_range()
+
+    def hide(self) -> None:
+        """The stack would otherwise lie between a result and its source."""
+        if self.layer is not None:
+            self.layer.visible = False
+            self._restore_caption()
+
+    def _suggest_range(self) -> None:
+        parameter = self._numbers[self.parameter.value]
+        centre, (low, high) = self._host.form[parameter.name].effective, parameter.span
+        if parameter.log and isinstance(centre, int | float) and low <= centre <= high:
+            low, high = max(centre / 5, low), min(centre * 5, high)
+        self.ends.value = self._suggested = parameter.rounded(low), parameter.rounded(high)
+
+    def _run(self) -> None:
+        host, parameter = self._host, self._numbers[self.parameter.value]
+        source, values = host.source(), values_between(parameter, self.ends.value, self.count.value)
+        method, arguments, look = host.method, host.form.arguments(source), appearance.look_of(source.layer)
+        whole = slice_box(self._viewer, source)
+        visible = visible_box(self._viewer, source) or whole
+
+        def work() -> Generator[Progress | Step, None, Any]:
+            images, reports, scores, memo = [], [], [], Memo()
+            for done, value in enumerate(values):
+                job = yield from prepare(
+                    method, source.pixels, arguments | {parameter.name: value}, Pool(), memo
+                )
+                if not done:
+                    box = whole if affordable(job, whole) == whole else affordable(job, visible)
+                    target = (
+                        source.clean[box]
+                        if source.clean is not None
+                        else (yield from _stand_in(job, box, parameter))
+                    )
+                result = yield from share_of_run(
+                    execute_box(job, box, job.plan.margin, Pool()), done, len(values)
+                )
+                images.append(result.image)
+                reports.append(result.report)
+                if target is not None:
+                    scores.append(psnr(target, result.image, value_range=job.plan.values["value_range"]))
+            notes = {
+                "overlay": True,
+                "parameter": parameter.name,
+                "values": values,
+                "scores": scores,
+                "reports": reports,
+            }
+            return appearance.picture("sweep", np.stack(images), source, look, notes), box
+
+        def show(value: Any) -> None:
+            output, box = value
+            output = replace(output, first_style=output.first_style | {"blending": "translucent_no_depth"})
+            placement = placement_at(source.layer, [side.start for side in box[: source.layer.ndim]])
+            placement = with_leading_axis(placement, parameter.name)
+            self.layer = publish(self._viewer, source.layer, host.tag, output, placement=placement)
+            bring_into_view(self._viewer, source.layer, self.layer)
+            self._present(
+                parameter, values, output.notes["scores"], output.notes["reports"], source.clean is not None
+            )
+
+        host.preview.switch.value = False
+        host.launch(source.layer, work, show)
+
+    def _present(
+        self, parameter: Number, values: list[float], scores: list[float], reports: list[Any], true: bool
+    ) -> None:
+        self._swept, self.values, self._scores = parameter, values, scores
+        self._log = parameter.log and values[0] > 0
+        self.adopt_button.enabled = True
+        self.plot.native.setVisible(bool(scores))
+        text = f"Swept {len(values)} values of {parameter.name}; the slider under the canvas scrubs through them."
+        if scores:
+            self.plot.name_axes(parameter.name.replace("_", " "), "PSNR, dB" if true else "agreement, dB")
+            self.plot.show_points(values, np.minimum(scores, 200).tolist(), self._go_to, self._log)
+            text += f" The best is {values[int(np.argmax(scores))]:g}, at {max(scores):.2f} dB"
+            text += "." if true else " against the best estimate, since there is no reference."
+        self._go_to(int(np.argmax(scores)) if scores else len(values) // 2)
+        unsettled = ", ".join(
+            f"{value:g}" for value, report in zip(values, reports, strict=True) if not report.converged
+        )
+        self._host.status.say(text, f"The solver did not converge at {unsettled}." if unsettled else "")
+
+    def _go_to(self, index: int) -> None:
+        if self.layer is not None:
+            self._viewer.dims.set_point(-self.layer.ndim, index)
+            self._label_slice()
+
+    def _index(self) -> int:
+        return min(max(round(self._viewer.dims.point[-self.layer.ndim]), 0), len(self.values) - 1)
+
+    def _label_slice(self) -> None:
+        if self.layer is None or self.layer not in self._viewer.layers or not self.values:
+            return
+        index, caption = self._index(), self._viewer.canvas.overlays.text
+        value = self.values[index]
+        score = f"   {self._scores[index]:.2f} dB" if index < len(self._scores) else ""
+        if self.layer.visible:
+            self._caption = self._caption or (caption.text, caption.visible)
+            caption.text, caption.visible = f"{self._swept.name} = {value:g}{score}", True
+        self.adopt_button.text = f"Adopt {value:g}"
+        self.plot.mark(math.log10(value) if self._log else value)
+
+    def _adopt(self) -> None:
+        self._host.form[self._swept.name].value = self.values[self._index()]
+
+    def _restore_caption(self) -> None:
+        if self._caption is not None:
+            caption = self._viewer.canvas.overlays.text
+            (caption.text, caption.visible), self._caption = self._caption, None
+
+    def _layer_removed(self, event: Any) -> None:
+        if event.value is self.layer:
+            self.layer, self.adopt_button.enabled, self.adopt_button.text = None, False, "Adopt"
+            self._restore_caption()
