@@ -11,8 +11,6 @@ from matplotlib.figure import Figure
 from scipy import ndimage
 
 import napari_impulse as ni
-from napari_impulse.methods.auto import AUTO
-from napari_impulse.runtime.blocks import plan_job
 
 # ImageJ's circular kernel of radius 2.
 DISK = np.hypot(*np.mgrid[-2:3, -2:3]) ** 2 <= 5
@@ -156,7 +154,7 @@ def diagnosis(data):
         right, close = [], []
         for image in images:
             for noise in noises:
-                found = plan_job(AUTO, ni.corrupt(image, seed=1, **noise).image, {}).plan.values
+                found = ni.restore(ni.corrupt(image, seed=1, **noise).image).report.parameters
                 right.append(found["noise"] == kind)
                 if "salt_pepper" in noise:
                     close.append(abs(found["density"] - noise["salt_pepper"]) <= 0.02)

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from napari_impulse.images.scene import SCENE_PARAMETERS
 from napari_impulse.methods.catalogue import DETECTORS, METHODS
-from napari_impulse.methods.corruption import CORRUPT_PARAMETERS
-from napari_impulse.methods.recovery import RECOVERY_PARAMETERS
-from napari_impulse.runtime.parameters import Parameter
+from napari_impulse.methods.corruption import Corrupt
+from napari_impulse.methods.recovery import RECOVERIES
+from napari_impulse.runtime.image_parameters import ImageParameters
+from napari_impulse.runtime.parameters import Parameter, Parameters
 
 PAGE = Path(__file__).resolve().parents[1] / "docs/reference.md"
 
@@ -29,21 +29,29 @@ def _table(parameters: Sequence[Parameter]) -> Iterator[str]:
     yield ""
 
 
+def _own(kind: type[Parameters]) -> list[Parameter]:
+    return [parameter for parameter in kind.declared if not parameter.common]
+
+
 def _sections() -> Iterator[tuple[str, str, Sequence[Parameter]]]:
     for function, table in (("restore", METHODS), ("detect", DETECTORS)):
         for name, method in table.items():
-            yield f'`{function}(image, "{name}")`', method.description, method.own_parameters
-    for name, parameters in RECOVERY_PARAMETERS.items():
-        yield f'`recover(..., "{name}")`', "Compressed sensing.", parameters
+            yield f'`{function}(image, "{name}")`', method.description, _own(method)
+    for name, recovery in RECOVERIES.items():
+        yield f'`recover(..., "{name}")`', "Compressed sensing.", _own(recovery)
     yield (
         "`corrupt(image)`",
         "Blurs first, and then adds noise.",
-        CORRUPT_PARAMETERS[: -len(SCENE_PARAMETERS)],
+        _own(Corrupt),
     )
 
 
 def page() -> str:
-    lines = [INTRODUCTION, "## For every `restore`, `detect` and `corrupt`\n", *_table(SCENE_PARAMETERS)]
+    lines = [
+        INTRODUCTION,
+        "## For every `restore`, `detect` and `corrupt`\n",
+        *_table(ImageParameters.declared),
+    ]
     earlier: dict[str, Sequence[Parameter]] = {}
     for title, description, parameters in _sections():
         lines += [f"## {title}\n", f"{description}\n"]

@@ -72,3 +72,17 @@ def cluster():
     quiet = {"scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False}}
     with LocalCluster(**options, **quiet) as local, Client(local, set_as_default=False) as client:
         yield Cluster(client)
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Runs the command in an empty folder; checks its exit code, and returns what it printed."""
+    from napari_impulse.cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments, code=0):
+        assert main([str(argument) for argument in arguments]) == code, capsys.readouterr()
+        return "".join(capsys.readouterr())
+
+    return command

@@ -9,7 +9,7 @@ from scipy import ndimage
 import napari_impulse as ni
 from napari_impulse import residuals
 from napari_impulse.comparison import CONTENDERS, as_csv
-from napari_impulse.runtime import jobs
+from napari_impulse.runtime import execution
 from napari_impulse.solvers.iteration import finish
 
 
@@ -18,7 +18,9 @@ from napari_impulse.solvers.iteration import finish
 )
 def test_baselines_are_the_textbook_filters(photo, name, oracle):
     noisy = ni.corrupt(photo[:30, :40] / 255, salt_pepper=0.6, seed=0).image
-    np.testing.assert_allclose(finish(jobs.run(CONTENDERS[name], noisy, {})).image, oracle(noisy), atol=1e-6)
+    np.testing.assert_allclose(
+        finish(execution.run(CONTENDERS[name], noisy, {})).image, oracle(noisy), atol=1e-6
+    )
 
 
 @pytest.mark.parametrize("name", ["=1+1", "+x", "-x", "@SUM(A1)", "\t=1", " =1", 'a,"b"\n=c'])

@@ -6,12 +6,14 @@ The names below are the public API. Every submodule is internal.
 from .api import corrupt, detect, partial_dct, recover, restore
 from .metrics import precision_recall, psnr, snr, ssim
 from .results import Corrupted, Progress, Report, Result
+from .version import __version__
 
 __all__ = [
     "Corrupted",
     "Progress",
     "Report",
     "Result",
+    "__version__",
     "corrupt",
     "detect",
     "partial_dct",

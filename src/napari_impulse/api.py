@@ -2,9 +2,10 @@
 
 import warnings
 from collections.abc import Callable, Generator
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .results import Corrupted, Progress, Result
 from .runtime.parameters import Number
@@ -12,7 +13,7 @@ from .runtime.parameters import Number
 T = TypeVar("T")
 Callback = Callable[[Progress], object]
 
-WORKERS = Number("workers", None, "Threads to use; all cores if not given.", low=1, integer=True)
+WORKERS = Number("Threads to use; all cores if not given.", name="workers", low=1, integer=True)
 
 
 def _drive(steps: Generator[Any, None, T], progress: Callback | None) -> T:
@@ -24,7 +25,7 @@ def _drive(steps: Generator[Any, None, T], progress: Callback | None) -> T:
         except StopIteration as stop:
             return stop.value
         if progress is not None:
-            progress(step if isinstance(step, Progress) else step.progress)
+            progress(step.progress)
 
 
 def _checked_workers(workers: int | None) -> int | None:
@@ -37,34 +38,69 @@ def _announced(result: Result) -> Result:
     return result
 
 
-def corrupt(image: Any, *, progress: Callback | None = None, **parameters: Any) -> Corrupted:
-    """Blur an image and add noise to it, for trials and benchmarks.
+def corrupt(
+    image: ArrayLike,
+    *,
+    salt_pepper: float | None = None,
+    random_valued: float | None = None,
+    hot_pixels: float | None = None,
+    gaussian: float | None = None,
+    seed: int | None = None,
+    psf: ArrayLike | None = None,
+    channel_axis: int | None = None,
+    spatial_ndim: Literal[2, 3] = 2,
+    value_range: tuple[float, float] | None = None,
+    progress: Callback | None = None,
+    **parameters: Any,
+) -> Corrupted:
+    """Blur an image and add any mix of noise to it, for trials and benchmarks.
 
     Parameters
     ----------
     image : array
         It is never written to.
-    progress : callable, optional
-        Called with a `Progress` between planes.
+    salt_pepper, random_valued, hot_pixels : float, optional
+        The share of the pixels that each kind of impulse hits.
+    gaussian : float, optional
+        The standard deviation of Gaussian noise, as a fraction of the value range.
+    seed : int, optional
+        Makes the noise repeatable.
+    psf : array, optional
+        A kernel to blur with, before the noise is added.
+    channel_axis, spatial_ndim, value_range, progress
+        As for `restore`.
     **parameters
-        Any mix of ``salt_pepper``, ``random_valued`` and ``hot_pixels`` (shares of the pixels) and
-        ``gaussian`` and ``stable`` (fractions of the value range), with ``seed``, ``blur`` or ``psf``,
-        ``channel_axis`` and ``value_range``. docs/reference.md lists them all.
+        Rarer ones, such as ``salt_fraction`` and ``blur``; docs/reference.md lists them all.
 
     Returns
     -------
     Corrupted
         The noisy ``image``, of the input's shape and dtype, and the ``mask`` of the pixels that impulses hit.
+
+    Examples
+    --------
+    >>> noisy = ni.corrupt(np.full((100, 100), 128, np.uint8), salt_pepper=0.1, seed=0)
+    >>> np.unique(noisy.image[noisy.mask]).tolist()
+    [0, 255]
     """
     from .methods.corruption import corrupting
 
+    parameters.update(
+        salt_pepper=salt_pepper, random_valued=random_valued, hot_pixels=hot_pixels, gaussian=gaussian
+    )
+    parameters.update(
+        seed=seed, psf=psf, channel_axis=channel_axis, spatial_ndim=spatial_ndim, value_range=value_range
+    )
     return _drive(corrupting(image, parameters), progress)
 
 
 def detect(
-    image: Any,
+    image: ArrayLike,
     detector: str = "auto",
     *,
+    channel_axis: int | None = None,
+    spatial_ndim: Literal[2, 3] = 2,
+    value_range: tuple[float, float] | None = None,
     workers: int | None = None,
     progress: Callback | None = None,
     **parameters: Any,
@@ -77,25 +113,38 @@ def detect(
         At least 2D. It is never written to.
     detector : str
         docs/reference.md lists the detectors and their parameters.
-    workers, progress, **parameters
+    channel_axis, spatial_ndim, value_range, workers, progress, **parameters
         As for `restore`.
 
     Returns
     -------
     array of bool
         The image's shape.
-    """
-    from .methods.catalogue import detector_named
-    from .runtime.jobs import run
 
-    steps = run(detector_named(detector), image, parameters, _checked_workers(workers))
+    Examples
+    --------
+    >>> frame = np.random.default_rng(0).poisson(100, (64, 64))
+    >>> frame[10, 20] = 3000
+    >>> np.argwhere(ni.detect(frame)).tolist()
+    [[10, 20]]
+    """
+    from .methods.catalogue import DETECTORS
+    from .runtime.execution import run
+
+    parameters.update(channel_axis=channel_axis, spatial_ndim=spatial_ndim, value_range=value_range)
+    steps = run(DETECTORS.named(detector), image, parameters, _checked_workers(workers))
     return _announced(_drive(steps, progress)).mask
 
 
 def restore(
-    image: Any,
+    image: ArrayLike,
     method: str = "auto",
     *,
+    mask: ArrayLike | None = None,
+    quality: Literal["fast", "best"] | None = None,
+    channel_axis: int | None = None,
+    spatial_ndim: Literal[2, 3] = 2,
+    value_range: tuple[float, float] | None = None,
     workers: int | None = None,
     progress: Callback | None = None,
     **parameters: Any,
@@ -108,14 +157,22 @@ def restore(
         Integers or floats, at least 2D. It is never written to. A dask or zarr array gives lazy results.
     method : str
         docs/reference.md lists the methods and their parameters.
+    mask : array, optional
+        Your own bad pixels, in place of detection: non-zero where a pixel is to be filled.
+    quality : {"fast", "best"}, optional
+        For ``"auto"``, whose default is ``"fast"``.
+    channel_axis : int, optional
+        The axis that holds colours or channels, as in scikit-image.
+    spatial_ndim : {2, 3}
+        2 treats leading axes as separate planes; 3 uses a volume's neighbours in z.
+    value_range : (float, float), optional
+        The sensor's lowest and highest value; inferred by default.
     workers : int, optional
         Threads to use; all cores by default. The result does not depend on it.
     progress : callable, optional
         Called with a `Progress` between iterations. An exception that it raises cancels the run.
     **parameters
-        The method's own, and for every method: ``channel_axis`` (as in scikit-image),
-        ``spatial_ndim`` (2 or 3), ``value_range`` (the sensor's low and high; inferred by default),
-        ``alpha``, and ``mask`` (your own bad pixels, in place of detection).
+        The method's own, such as ``strength`` or ``psf``.
 
     Returns
     -------
@@ -126,20 +183,44 @@ def restore(
     -----
     UserWarning
         For each of ``report.warnings``, such as a solver that did not converge.
-    """
-    from .methods.catalogue import method_named
-    from .runtime.jobs import run
 
-    return _announced(
-        _drive(run(method_named(method), image, parameters, _checked_workers(workers)), progress)
-    )
+    Examples
+    --------
+    >>> clean = skimage.data.coins()
+    >>> result = ni.restore(ni.corrupt(clean, salt_pepper=0.3, seed=0).image)
+    >>> ni.psnr(clean, result.image) > 30
+    True
+    """
+    from .methods.catalogue import METHODS
+    from .runtime.execution import run
+
+    parameters.update(mask=mask, quality=quality)
+    parameters.update(channel_axis=channel_axis, spatial_ndim=spatial_ndim, value_range=value_range)
+    steps = run(METHODS.named(method), image, parameters, _checked_workers(workers))
+    return _announced(_drive(steps, progress))
 
 
 def partial_dct(shape: tuple[int, ...], fraction: float = 0.4, *, seed: int | None = 0) -> Any:
     """A sensing operator for `recover`: random rows of the orthonormal DCT of the scrambled pixels.
 
-    Returns a ``scipy.sparse.linalg.LinearOperator``; ``operator @ image.ravel()`` gives
-    ``round(fraction * image.size)`` measurements.
+    Parameters
+    ----------
+    shape : tuple of int
+        The image's.
+    fraction : float
+        Measurements per pixel.
+    seed : int, optional
+        Chooses the measurements.
+
+    Returns
+    -------
+    scipy.sparse.linalg.LinearOperator
+        ``operator @ image.ravel()`` gives the measurements.
+
+    Examples
+    --------
+    >>> ni.partial_dct((10, 10), 0.4).shape
+    (40, 100)
     """
     from .methods import recovery
 
@@ -177,6 +258,12 @@ def recover(
     -------
     Result
         ``image`` is float64. ``mask`` (the outliers) and ``residual`` have the measurements' shape.
+
+    Examples
+    --------
+    >>> square, operator = np.pad(np.ones((8, 8)), 4), ni.partial_dct((16, 16), 0.6)
+    >>> ni.psnr(square, ni.recover(operator @ square.ravel(), operator, (16, 16)).image) > 40
+    True
     """
     from scipy import fft
 

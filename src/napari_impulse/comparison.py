@@ -4,39 +4,43 @@ import csv
 import io
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
-from .images.scene import SCENE_PARAMETERS
-from .methods.baselines import ADAPTIVE_MEDIAN, MEDIAN
+from .methods.baselines import AdaptiveMedian, Median
 from .methods.catalogue import METHODS
 from .methods.two_phase import NOISE
 from .metrics import psnr, snr, ssim
 from .results import Report, Result
+from .runtime.image_parameters import ImageParameters
+from .runtime.method import Method
 
-CONTENDERS = {MEDIAN.name: MEDIAN, ADAPTIVE_MEDIAN.name: ADAPTIVE_MEDIAN, **METHODS}
+CONTENDERS: dict[str, type[Method]] = {Median.name: Median, AdaptiveMedian.name: AdaptiveMedian, **METHODS}
 FIRST_CHOICE = ("median", "amf", "auto", "two-phase", "tsgv")
-COMPARE_PARAMETERS = (
-    replace(NOISE, help="The kind of impulses, for the methods that must be told."),
-    *SCENE_PARAMETERS,
-)
 COLUMNS = ("image", "method", "PSNR", "SNR", "SSIM", "pixels changed", "iterations", "seconds", "status")
 _FORMATS = {"PSNR": ".2f", "SNR": ".2f", "SSIM": ".4f", "seconds": ".3g"}
 
 Row = dict[str, Any]
 
 
+class Comparison(ImageParameters):
+    noise: Annotated[str, replace(NOISE, help="The kind of impulses, for the methods that must be told.")] = (
+        "salt-pepper"
+    )
+
+
 def arguments_for(name: str, shared: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of the `COMPARE_PARAMETERS` that a method takes. One that diagnoses the noise is left to do so."""
-    told = {p.name for p in CONTENDERS[name].parameters if not (p.name == "noise" and p.default is None)}
+    """Those of the `Comparison`'s arguments that a method takes. One that diagnoses the noise is left to do so."""
+    told = {p.name for p in CONTENDERS[name].declared if not (p.name == "noise" and p.default is None)}
     return {key: value for key, value in shared.items() if key in told}
 
 
 def score(clean: Any, image: Any, report: Report) -> dict[str, float]:
     """PSNR, SNR and, where the planes are large enough for it, SSIM."""
     clean, image = np.asarray(clean), np.asarray(image)
-    span, axis = report.parameters.get("value_range"), report.parameters.get("channel_axis")
+    read_as = ImageParameters.among(report.parameters)
+    span, axis = read_as.value_range, read_as.channel_axis
     scores = {"PSNR": psnr(clean, image, value_range=span), "SNR": snr(clean, image)}
     plane = [size for index, size in enumerate(image.shape) if index != axis][-2:]
     if min(plane) >= 11:

@@ -7,8 +7,8 @@ import numpy as np
 
 from .images.layout import Layout
 from .images.ranges import infer_range
-from .images.scene import CHANNEL_AXIS, VALUE_RANGE
 from .images.values import as_image
+from .runtime.image_parameters import CHANNEL_AXIS, VALUE_RANGE
 
 
 def _pair(reference: Any, image: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -35,13 +35,47 @@ def _decibels(signal: float, error: float) -> float:
 
 
 def psnr(reference: Any, image: Any, *, value_range: tuple[float, float] | None = None) -> float:
-    """Peak signal-to-noise ratio in dB. The peak is the width of `value_range`, inferred from `reference`."""
+    """Peak signal-to-noise ratio.
+
+    Parameters
+    ----------
+    reference, image : array
+        The clean image, and the one to score.
+    value_range : (float, float), optional
+        Its width is the peak; inferred from `reference` by default.
+
+    Returns
+    -------
+    float
+        In dB.
+
+    Examples
+    --------
+    >>> round(ni.psnr([0.2, 0.8], [0.3, 0.7], value_range=(0, 1)), 1)
+    20.0
+    """
     clean, other = _pair(reference, image)
     return _decibels(float(_span(clean, value_range)) ** 2, _mean_square_error(clean, other))
 
 
 def snr(reference: Any, image: Any) -> float:
-    """Signal-to-noise ratio in dB: the variance of `reference` over the mean square error."""
+    """Signal-to-noise ratio: the variance of `reference` over the mean square error.
+
+    Parameters
+    ----------
+    reference, image : array
+        The clean image, and the one to score.
+
+    Returns
+    -------
+    float
+        In dB.
+
+    Examples
+    --------
+    >>> round(ni.snr([0, 20], [1, 21]), 1)
+    20.0
+    """
     clean, other = _pair(reference, image)
     return _decibels(
         float(np.var(clean[np.isfinite(clean)], dtype=np.float64)), _mean_square_error(clean, other)
@@ -55,7 +89,25 @@ def ssim(
     value_range: tuple[float, float] | None = None,
     channel_axis: int | None = None,
 ) -> float:
-    """Structural similarity with the Gaussian window of Wang et al. (2004), averaged over planes and channels."""
+    """Structural similarity with the Gaussian window of Wang et al. (2004), averaged over planes and channels.
+
+    Parameters
+    ----------
+    reference, image, value_range
+        As for `psnr`. Planes must be at least 11×11.
+    channel_axis : int, optional
+        The axis that holds colours or channels.
+
+    Returns
+    -------
+    float
+        1 for equal images.
+
+    Examples
+    --------
+    >>> ni.ssim(np.eye(16), np.eye(16))
+    1.0
+    """
     from skimage.metrics import structural_similarity
 
     clean, other = _pair(reference, image)
@@ -77,7 +129,23 @@ def ssim(
 
 
 def precision_recall(true_mask: Any, mask: Any) -> tuple[float, float]:
-    """The share of `mask` that is truly bad, and the share of `true_mask` that was found; 1 if there is none."""
+    """Score a mask against the true one.
+
+    Parameters
+    ----------
+    true_mask, mask : array
+        Non-zero at the bad pixels.
+
+    Returns
+    -------
+    (float, float)
+        The share of `mask` that is truly bad, and the share of `true_mask` that was found; 1 if there is none.
+
+    Examples
+    --------
+    >>> ni.precision_recall([1, 1, 0, 0], [1, 0, 0, 0])
+    (1.0, 0.5)
+    """
     truth, found = np.asarray(true_mask) != 0, np.asarray(mask) != 0
     if truth.shape != found.shape:
         raise ValueError(f"true_mask has shape {truth.shape} and mask has {found.shape}; they must match.")

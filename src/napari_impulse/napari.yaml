@@ -5,7 +5,7 @@ contributions:
   commands:
     - id: napari-impulse.restore
       title: "Restore: remove impulse noise"
-      python_name: napari_impulse.widgets.docks.catalogue:RestoreWidget
+      python_name: napari_impulse.widgets.docks.catalogue:AutoWidget
     - id: napari-impulse.hot_pixels
       title: "Remove hot pixels"
       python_name: napari_impulse.widgets.docks.catalogue:HotPixelsWidget

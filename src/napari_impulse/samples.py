@@ -16,9 +16,9 @@ def _clean(name: str, image: Any) -> LayerData:
     return [(image, {"name": name, "rgb": image.ndim == 3}, "image")]
 
 
-def _noisy(name: str, image: Any, **noise: float) -> LayerData:
+def _noisy(name: str, image: Any, salt_pepper: float) -> LayerData:
     rgb = image.ndim == 3
-    noisy = corrupt(image, channel_axis=-1 if rgb else None, seed=0, progress=None, **noise)
+    noisy = corrupt(image, channel_axis=-1 if rgb else None, salt_pepper=salt_pepper, seed=0)
     known = {"clean": image, "true_mask": noisy.mask}
     return [(noisy.image, {"name": f"{name} noisy", "rgb": rgb, "metadata": {METADATA_KEY: known}}, "image")]
 

@@ -7,7 +7,8 @@ from qtpy.QtCore import QEvent, Qt, QThreadPool
 from qtpy.QtWidgets import QApplication
 
 import napari_impulse as ni
-from napari_impulse.runtime import blocks, execution
+from napari_impulse.runtime import execution
+from napari_impulse.runtime.progress import Step
 from napari_impulse.widgets.layers.removal import guard_removals
 
 
@@ -78,7 +79,7 @@ def held_run(monkeypatch):
 
     def held(*args, **kwargs):
         while not release.wait(0.005):
-            yield engine.Step(ni.Progress(0.5))
+            yield Step(ni.Progress(0.5))
         return (yield from execute(*args, **kwargs))
 
     monkeypatch.setattr(execution, "execute", held)

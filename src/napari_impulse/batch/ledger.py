@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..files.formats import draft_of, remove
-from ..files.recipes import write_text
+from ..files.text import write_text
 from .paths import Item
 
 FORMAT, VERSION = "napari-impulse-report", 1

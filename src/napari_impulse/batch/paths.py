@@ -78,50 +78,51 @@ def _suffix_for(role: str, source: Path, chosen: str | None) -> str:
     return ".png" if kind == "jpeg" else suffix
 
 
+def _is_one_file(output: str, sources: int, batch: bool) -> bool:
+    """Whether the main output names a file, and not a folder."""
+    path = Path(output)
+    is_folder = path.is_dir() and not is_zarr(path) and path.suffix != ".zarr"
+    if format_of(path) and not is_folder:
+        if sources > 1:
+            raise ValueError(f"There are {sources} inputs, so the output must be a folder, and not {path}.")
+        return True
+    if path.suffix and not (batch or path.is_dir() or output.endswith(("/", os.sep))):
+        raise ValueError(f"The format of {path} is not known. For a folder, end the name with a slash.")
+    return False
+
+
+def _renamed(path: Path, tail: str, suffix: str, has_namesake: bool) -> str:
+    """Where a.jpg and a.png lie side by side, one that changes format keeps the old suffix in its name."""
+    stem, old_suffix = split_name(path)
+    return (path.name if has_namesake and suffix != old_suffix else stem) + tail + suffix
+
+
 def plan_items(
     inputs: Sequence[str], wanted: Mapping[str, str], chosen_format: str | None
 ) -> tuple[list[Item], Path | None]:
     """`wanted` gives the path of each role, the main one first. Also returns the output folder, if there is one."""
-    main_role, main = next(iter(wanted)), Path(next(iter(wanted.values())))
+    (main_role, output), *extras = wanted.items()
     sources, batch = find_inputs(inputs, [Path(path).resolve() for path in wanted.values() if path])
-    names_file = format_of(main) is not None and not (
-        main.is_dir() and not is_zarr(main) and main.suffix != ".zarr"
-    )
-    if names_file and len(sources) > 1:
-        raise ValueError(f"There are {len(sources)} inputs, so the output must be a folder, and not {main}.")
-    if (
-        not names_file
-        and not batch
-        and main.suffix
-        and not main.is_dir()
-        and not wanted[main_role].endswith(("/", os.sep))
-    ):
-        raise ValueError(f"The format of {main} is not known. For a folder, end the name with a slash.")
-    items, namesakes = [], Counter(place.with_name(split_name(place)[0]) for place in sources.values())
-    for source, place in sources.items():
-        stem, suffix = split_name(place)
-        # Where a.jpg and a.png lie side by side, one that changes format keeps the old suffix in its name.
-        crowded = namesakes[place.with_name(stem)] > 1
-        new = _suffix_for(main_role, source, chosen_format)
-        first = (
-            main
-            if names_file
-            else main / place.parent / ((place.name if crowded and new != suffix else stem) + new)
-        )
-        outputs = {main_role: first}
-        for role, path in list(wanted.items())[1:]:
-            if format_of(Path(path)) and len(sources) == 1:
-                outputs[role] = Path(path)
-            elif format_of(Path(path)):
-                raise ValueError(
-                    f"There are {len(sources)} inputs, so --{role} must name a folder, and not {path}."
-                )
-            else:
-                folder = first.parent if path == BESIDE else Path(path) / place.parent
-                own, new = split_name(first), _suffix_for(role, first, None)
-                outputs[role] = folder / f"{first.name if crowded and new != own[1] else own[0]}_{role}{new}"
-        items.append(Item(source, outputs))
-    return items, None if names_file else main
+    one_file = _is_one_file(output, len(sources), batch)
+    for role, path in extras:
+        if format_of(Path(path)) and len(sources) > 1:
+            raise ValueError(
+                f"There are {len(sources)} inputs, so --{role} must name a folder, and not {path}."
+            )
+    stems = Counter(place.with_name(split_name(place)[0]) for place in sources.values())
+
+    def item_for(source: Path, place: Path) -> Item:
+        has_namesake = stems[place.with_name(split_name(place)[0])] > 1
+        name = _renamed(place, "", _suffix_for(main_role, source, chosen_format), has_namesake)
+        main = Path(output) if one_file else Path(output, place.parent, name)
+        outputs = {main_role: main}
+        for role, path in extras:
+            folder = main.parent if path == BESIDE else Path(path, place.parent)
+            name = _renamed(main, f"_{role}", _suffix_for(role, main, None), has_namesake)
+            outputs[role] = Path(path) if format_of(Path(path)) else folder / name
+        return Item(source, outputs)
+
+    return [item_for(source, place) for source, place in sources.items()], None if one_file else Path(output)
 
 
 def _identity(path: Path) -> object:

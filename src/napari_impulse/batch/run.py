@@ -2,122 +2,140 @@
 
 import math
 import shutil
-import sys
-import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing
+from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
 from ..files import formats
+from ..runtime.progress import Step
 from . import tasks
-from .ledger import Ledger
-from .paths import Item, clashes
+from .command import Command
+from .ledger import Ledger, is_report
+from .paths import Item, clashes, plan_items
 from .schedulers import Scheduler
-from .tasks import Command, Record, TiledImage
+from .tasks import Record, TiledImage
 
 _MAX_TILES = 10**7
 
 
+@dataclass(frozen=True)
+class FileResult:
+    """With neither records nor an error, the file was done already."""
+
+    item: Item
+    records: list[Record] = field(default_factory=list)
+    error: str | None = None
+
+
 class Batch:
     def __init__(
-        self, command: Command, ledger: Ledger, scheduler: Scheduler, *, overwrite: bool, quiet: bool
+        self,
+        command: Command,
+        inputs: Sequence[str],
+        wanted: Mapping[str, str],
+        *,
+        output_format: str | None = None,
+        report: Path | None = None,
+        protected: Sequence[Path] = (),
+        overwrite: bool = False,
     ) -> None:
-        self._command, self._ledger, self._scheduler = command, ledger, scheduler
-        self._overwrite, self._quiet = overwrite, quiet
-        self.done = self.skipped = self.failed = self.unconverged = 0
+        """Plans, and writes nothing. `wanted` is as for `plan_items`; `protected` are further files that are read."""
+        self._command, self._protected, self._overwrite = command, protected, overwrite
+        self.items, self._folder = plan_items(inputs, wanted, output_format)
+        beside = Path(f"{Path(next(iter(wanted.values())))}.report.json")
+        self.report = report = report or (
+            self._folder / "napari-impulse-report.json" if self._folder else beside
+        )
+        if formats.format_of(report) or report.resolve() in (path.resolve() for path in protected):
+            raise ValueError(
+                f"The report {report} would replace an image or an input; name a .json file of its own."
+            )
+        if report.exists() and not is_report(report) and not overwrite:
+            raise ValueError(
+                f"{report} exists and is not a report of ours; pass --overwrite, or choose another --report."
+            )
+        self._ledger = Ledger(report, command.fingerprint, remembers=self._folder is not None)
 
-    def run(self, items: Sequence[Item], protected: Sequence[Path]) -> None:
-        pending, large = list(self._pending(items, protected)), []
+    def run(self, scheduler: Scheduler) -> Generator[FileResult | Step, None, None]:
+        """A result for each file, and the progress within a large one. Closing the generator cancels."""
+        pending, failed = list[Item](), False
+        for event in chain(self._sort_out(pending), self._process(pending, scheduler)):
+            failed |= isinstance(event, FileResult) and event.error is not None
+            yield event
+        # A refused single file leaves the report of the run that made its output as it is.
+        if self._folder is not None or not failed:
+            self._ledger.close()
+
+    def _sort_out(self, pending: list[Item]) -> Iterator[FileResult]:
+        """Gives the files that are refused or done already, and adds the others to `pending`."""
+        refused = clashes(self.items, self._protected)
+        for item in self.items:
+            own = set() if self._overwrite or item.source in refused else self._ledger.own_outputs(item)
+            others = [path for role, path in item.outputs.items() if role not in own and path.exists()]
+            if item.source in refused:
+                yield self._refuse(item, refused[item.source])
+            elif others and not self._overwrite:
+                yield self._refuse(item, f"its output {others[0]} exists; pass --overwrite to replace it.")
+            elif len(own) == len(item.outputs):
+                self._ledger.note_skipped(item)
+                yield FileResult(item)
+            else:
+                pending.append(item)
+
+    def _process(self, pending: list[Item], scheduler: Scheduler) -> Iterator[FileResult | Step]:
         # A lone file gets all the cores; otherwise each worker takes a file.
-        threads = self._scheduler.slots if len(pending) == 1 and self._scheduler.in_process else 1
+        threads, large = scheduler.slots if len(pending) == 1 and scheduler.in_process else 1, []
         work = (
             (item, partial(_whole, self._command, item.source.absolute(), _absolute(item), threads))
             for item in pending
         )
-        with tqdm(total=len(pending), unit="file", disable=self._quiet or not pending) as bar:
-            for item, future in self._scheduler.completed(work):
+        with closing(scheduler.completed(work)) as finished:
+            for item, future in finished:
                 try:
                     if (records := future.result()) is None:
                         large.append(item)
-                        continue
-                    self._finish(item, records)
+                    else:
+                        yield self._finish(item, records)
                 except Exception as error:
-                    self._fail(item, error)
-                bar.update()
-            for item in large:
-                try:
-                    self._finish(item, self._by_tiles(item))
-                except Exception as error:
-                    self._fail(item, error)
-                bar.update()
+                    yield self._fail(item, error)
+        for item in large:
+            try:
+                yield self._finish(item, (yield from self._by_tiles(item, scheduler)))
+            except Exception as error:
+                yield self._fail(item, error)
 
-    def _pending(self, items: Sequence[Item], protected: Sequence[Path]) -> Iterator[Item]:
-        refused = clashes(items, protected)
-        for item in items:
-            own = set() if self._overwrite or item.source in refused else self._ledger.own_outputs(item)
-            others = [path for role, path in item.outputs.items() if role not in own and path.exists()]
-            if item.source in refused:
-                self._refuse(item, refused[item.source])
-            elif others and not self._overwrite:
-                self._refuse(item, f"its output {others[0]} exists; pass --overwrite to replace it.")
-            elif len(own) == len(item.outputs):
-                self.skipped += 1
-                self._ledger.note_skipped(item)
-            else:
-                yield item
-
-    def _by_tiles(self, item: Item) -> list[Record]:
+    def _by_tiles(self, item: Item, scheduler: Scheduler) -> Generator[Step, None, list[Record]]:
         images = formats.read(item.source.resolve())
         _check_room(item, images)
         tiled, records = [TiledImage(self._command, stored) for stored in images], []
         if sum(image.tiling.count for image in tiled) > _MAX_TILES:
             raise ValueError(f"it would take more than {_MAX_TILES:,} tiles, which is the limit.")
-        outputs = _absolute(item)
-        for image, targets in zip(tiled, tasks.create_targets(tiled, outputs), strict=True):
-            started, work = time.perf_counter(), ((None, task) for task in image.tasks(targets))
-            with closing(self._scheduler.completed(work)) as finished:
-                for _, future in tqdm(
-                    finished, item.source.name, image.tiling.count, False, unit="tile", disable=self._quiet
-                ):
-                    tally, marked = future.result()
-                    image.tally.absorb(tally)
-                    image.marked += marked
-            records.append(image.record(time.perf_counter() - started))
+        for image, sink in zip(tiled, tasks.create_targets(tiled, _absolute(item)), strict=True):
+            records.append((yield from image.process(sink, scheduler)))
         return records
 
-    def _finish(self, item: Item, records: list[Record]) -> None:
+    def _finish(self, item: Item, records: list[Record]) -> FileResult:
         if any(record["status"] == "diverged" for record in records):
             raise ValueError("the solver diverged; try the default parameters.")
         self._ledger.note(item, records)
         for path in item.outputs.values():
             formats.promote(path)
-        self.done += 1
-        self.unconverged += any(record["status"] != "converged" for record in records)
-        lossy = ["JPEG output changes good pixels too."] * any(
-            formats.format_of(p) == "jpeg" for p in item.outputs.values()
-        )
-        for record in records:
-            for message in record["warnings"] + lossy:
-                tqdm.write(f"warning: {item.source}: {message}", sys.stderr)
-            if not self._quiet:
-                count = record["pixels_in_mask" if self._command.verb == "detect" else "pixels_changed"]
-                tqdm.write(f"{item.source}: {record['summary']} {count:,} pixels.", sys.stderr)
+        return FileResult(item, records)
 
-    def _fail(self, item: Item, error: Exception) -> None:
+    def _fail(self, item: Item, error: Exception) -> FileResult:
         for path in item.outputs.values():
             if path.parent.is_dir():
                 formats.remove(formats.draft_of(path))
         expected = isinstance(error, ValueError | TypeError | OSError)
-        self._refuse(item, str(error) if expected else f"{type(error).__name__}: {error}")
+        return self._refuse(item, str(error) if expected else f"{type(error).__name__}: {error}")
 
-    def _refuse(self, item: Item, reason: str) -> None:
-        self.failed += 1
+    def _refuse(self, item: Item, reason: str) -> FileResult:
         self._ledger.note_failure(item, reason)
-        tqdm.write(f"error: {item.source}: {reason}", sys.stderr)
+        return FileResult(item, error=reason)
 
 
 def _absolute(item: Item) -> dict[str, Path]:

@@ -1,6 +1,7 @@
 """What a command does to one image, whole or tile by tile. Tasks are sent to threads or to a cluster."""
 
-from collections.abc import Callable, Iterator, Mapping
+import time
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -11,49 +12,22 @@ import numpy as np
 from ..files import formats
 from ..files.picture import Stored
 from ..images.lazy import chunk_shape
-from ..images.tiles import Box, Tiling, within
-from ..images.values import residual, residual_dtype
+from ..images.tiles import Box
+from ..images.values import count_changes, residual
 from ..kernels.threads import Pool
-from ..methods.catalogue import detector_named, method_named
-from ..methods.corruption import Corruption, corrupting, settle
+from ..methods.corruption import Corruption, corrupting
 from ..results import Report
-from ..runtime import jobs
-from ..runtime.blocks import Tally
-from ..runtime.execution import TileSolver, count_changes, inputs_of, tiling_for
-from ..runtime.parameters import Values
+from ..runtime import execution
+from ..runtime.progress import Step, Tally
+from ..runtime.tiles import IMAGE, MASK, Executor, Work, dtype_of, run_tiles
 from ..solvers.iteration import finish
+from .command import Command, arguments_for_file
 
 IN_MEMORY = 1 << 26
 """Files with up to this many bytes of pixels are processed whole."""
 
 _TILE_SIDE = 2048
 Record = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Command:
-    verb: str
-    """One of restore, detect and corrupt."""
-    name: str
-    """The method or the detector."""
-    arguments: Values
-
-    @property
-    def method(self) -> Any:
-        return method_named(self.name) if self.verb == "restore" else detector_named(self.name)
-
-    def arguments_for(self, stored: Stored) -> Values:
-        """The file knows its channels; the user's word counts only where it names another axis."""
-        arguments = dict(self.arguments)
-        if arguments.get("channel_axis") is None and stored.channel_axis is not None:
-            arguments["channel_axis"] = stored.channel_axis
-            arguments["alpha"] = stored.alpha if arguments.get("alpha") is None else arguments["alpha"]
-        before_rows = [
-            letter for axis, letter in enumerate(stored.axes) if axis != arguments.get("channel_axis")
-        ][-3:-2]
-        if arguments.get("spatial_ndim") == 3 and "Z" in stored.axes and before_rows != ["Z"]:
-            raise ValueError(f"its axes are {stored.axes}, and --spatial-ndim 3 needs Z just before Y and X.")
-        return arguments
 
 
 def plain(value: Any) -> Any:
@@ -63,25 +37,29 @@ def plain(value: Any) -> Any:
     return f"array of shape {tuple(value.shape)}" if hasattr(value, "shape") else value
 
 
-def _record(report: Report, stored: Stored) -> Record:
+def _record(report: Report, stored: Stored, pixels_in_mask: int) -> Record:
     record = asdict(replace(report, parameters=plain(report.parameters), objective=[]))
     del record["objective"]
     return record | {
         "warnings": stored.warnings + report.warnings,
         "axes": stored.axes,
         "shape": list(stored.pixels.shape),
+        "pixels_in_mask": pixels_in_mask,
     }
 
 
-def _as_output(role: str, image: np.ndarray, restored: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    return (
-        restored if role == "image" else mask * np.uint8(255) if role == "mask" else residual(image, restored)
-    )
+def _noise_report(corruption: Corruption, tally: Tally, seconds: float) -> Report:
+    return tally.report("corrupt", corruption.resolved.keywords(), "Added noise.", seconds)
 
 
-def _dtype_of(role: str, stored: Stored) -> np.dtype:
-    dtype = np.dtype(stored.pixels.dtype)
-    return dtype if role == "image" else np.dtype(np.uint8) if role == "mask" else residual_dtype(dtype)
+@dataclass(frozen=True, eq=False)
+class _WhiteOnBlack:
+    """Files hold a mask as 0 and 255."""
+
+    target: Any
+
+    def __setitem__(self, box: Box, mask: np.ndarray) -> None:
+        self.target[box] = mask * np.uint8(255)
 
 
 def _like(role: str, stored: Stored) -> Stored:
@@ -104,50 +82,24 @@ def process_whole(
         return None
     records, parts = [], []
     for stored in images:
-        pixels, arguments = np.asarray(stored.pixels[...]), command.arguments_for(stored)
+        pixels, arguments = np.asarray(stored.pixels[...]), arguments_for_file(command.arguments, stored)
         if command.verb == "corrupt":
-            values = settle(pixels, arguments)[1]
-            noisy = finish(corrupting(pixels, values))
-            tally = Tally(pixels_changed=count_changes(pixels, noisy.image))
+            corruption = Corruption.of(pixels, arguments)
+            noisy = finish(corrupting(pixels, corruption.resolved.keywords()))
             image, mask = noisy.image, noisy.mask
-            report = tally.report("corrupt", values, "Added noise.", 0.0)
+            report = _noise_report(corruption, Tally(pixels_changed=count_changes(pixels, image)), 0.0)
         else:
-            result = finish(jobs.run(command.method, pixels, arguments, threads))
+            result = finish(execution.run(command.method, pixels, arguments, threads))
             image, mask, report = result.image, result.mask, result.report
-        records.append(_record(report, stored) | {"pixels_in_mask": int(np.count_nonzero(mask))})
-        parts.append({role: _as_output(role, pixels, image, mask) for role in outputs})
+        records.append(_record(report, stored, int(np.count_nonzero(mask))))
+        ready = {IMAGE: image, MASK: mask * np.uint8(255)}
+        parts.append({role: ready[role] if role in ready else residual(pixels, image) for role in outputs})
     for role, path in outputs.items():
         formats.remove(formats.draft_of(path))
         formats.write(
             formats.draft_of(path), [_like(role, stored) for stored in images], [part[role] for part in parts]
         )
     return records
-
-
-@dataclass(frozen=True, eq=False)
-class TileTask:
-    """Reads a tile, solves it and writes it, all in the worker, so that no pixels pass through a scheduler."""
-
-    solver: TileSolver | Corruption
-    inputs: Mapping[str, Any]
-    targets: Mapping[str, Any]
-    index: tuple[int, ...]
-    box: Box
-    outer: Box
-
-    def __call__(self) -> tuple[Tally, int]:
-        arrays = {name: np.asarray(array[self.outer]) for name, array in self.inputs.items()}
-        if isinstance(self.solver, Corruption):
-            (restored, mask), tally = self.solver(arrays, self.index), Tally()
-        else:
-            restored, mask, tally = finish(self.solver.solve(arrays, Pool(1)))
-        image, restored, mask = (
-            array[within(self.box, self.outer)] for array in (arrays["image"], restored, mask)
-        )
-        for role, target in self.targets.items():
-            target[self.box] = _as_output(role, image, restored, mask)
-        tally.pixels_changed, tally.objective = count_changes(image, restored), [0.0] * len(tally.objective)
-        return tally, int(np.count_nonzero(mask))
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,32 +117,27 @@ class TiledImage:
     """One large image of a file, settled from a sample."""
 
     def __init__(self, command: Command, stored: Stored) -> None:
-        self.stored, arguments = stored, command.arguments_for(stored)
-        self.solver: TileSolver | Corruption
-        self.tiling: Tiling
-        self.inputs = {"image": stored.pixels}
+        self.stored, arguments = stored, arguments_for_file(command.arguments, stored)
+        self._source = {IMAGE: stored.pixels}
+        self._work: Work
+        self._report: Callable[[Tally, float], Report]
         if command.verb == "corrupt":
-            scene, self._values = settle(stored.pixels, arguments)
-            self.solver = Corruption.of(scene.layout, self._values)
-            self.tiling, self._name, self._summary = self.solver.tiling, "corrupt", "Added noise."
-        else:
-            job = finish(jobs.prepare(command.method, stored.pixels, arguments, Pool()))
-            chunks = () if isinstance(stored.pixels, np.ndarray) else chunk_shape(stored.pixels)
-            self.solver, self.tiling = TileSolver.of(job), tiling_for(job, _TILE_SIDE, chunks)
-            self._values, self._name, self._summary = job.plan.values, command.name, job.plan.summary
-            for name in inputs_of(job).keys() - {"image"}:
-                self.inputs[name] = _Stretched(
-                    np.asarray(arguments[name]), partial(job.scene.layout.align, name=name, lazy=False)
-                )
-        self.tally, self.marked = Tally(), 0
+            self._work = corruption = Corruption.of(stored.pixels, arguments)
+            self.tiling, self._report = corruption.tiling, partial(_noise_report, corruption)
+            return
+        job = finish(execution.prepare(command.method, stored.pixels, arguments, Pool()))
+        chunks = () if isinstance(stored.pixels, np.ndarray) else chunk_shape(stored.pixels)
+        self._work, self._report = execution.TileSolver.of(job), job.report
+        self.tiling = execution.tiling_for(job, _TILE_SIDE, chunks)
+        for name, array in job.overlays.items():
+            self._source[name] = _Stretched(
+                np.asarray(array), partial(job.scene.layout.align, name=name, lazy=False)
+            )
 
-    def tasks(self, targets: Mapping[str, Any]) -> Iterator[TileTask]:
-        for index in self.tiling.indices():
-            yield TileTask(self.solver, self.inputs, targets, index, *self.tiling.boxes(index))
-
-    def record(self, seconds: float) -> Record:
-        report = self.tally.report(self._name, self._values, self._summary, seconds)
-        return _record(report, self.stored) | {"pixels_in_mask": self.marked}
+    def process(self, sink: Mapping[str, Any], executor: Executor) -> Generator[Step, None, Record]:
+        started = time.perf_counter()
+        tally = yield from run_tiles(self._work, self.tiling, self._source, sink, executor)
+        return _record(self._report(tally, time.perf_counter() - started), self.stored, tally.pixels_in_mask)
 
 
 def create_targets(tiled: list[TiledImage], outputs: Mapping[str, Path]) -> list[dict[str, Any]]:
@@ -204,11 +151,11 @@ def create_targets(tiled: list[TiledImage], outputs: Mapping[str, Path]) -> list
         else own[0]
         for letter, own in zip(first.stored.axes, first.tiling.chunks, strict=True)
     )
-    by_role = {}
+    by_role: dict[str, list[Any]] = {}
     for role, path in outputs.items():
         formats.remove(formats.draft_of(path))
         likes = [_like(role, image.stored) for image in tiled]
-        by_role[role] = formats.create(
-            formats.draft_of(path), likes, [_dtype_of(role, like) for like in likes], chunks
-        )
+        dtypes = [np.dtype(np.uint8) if role == MASK else dtype_of(role, like.pixels.dtype) for like in likes]
+        arrays = formats.create(formats.draft_of(path), likes, dtypes, chunks)
+        by_role[role] = list(map(_WhiteOnBlack, arrays)) if role == MASK else arrays
     return [{role: arrays[k] for role, arrays in by_role.items()} for k in range(len(tiled))]

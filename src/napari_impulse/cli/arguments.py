@@ -2,18 +2,18 @@
 
 import argparse
 from collections.abc import Iterable, Mapping, Sequence
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..batch.paths import BESIDE, OUTPUT_SUFFIXES
-from ..comparison import COMPARE_PARAMETERS, CONTENDERS, FIRST_CHOICE
+from ..comparison import CONTENDERS, FIRST_CHOICE, Comparison
 from ..files import formats
 from ..methods.catalogue import DETECTORS, METHODS
-from ..methods.corruption import CORRUPT_PARAMETERS
-from ..runtime.parameters import Flag, Interval, Parameter, Picture, Values, parse_value
+from ..methods.corruption import Corrupt
+from ..runtime.parameters import Flag, Interval, Keywords, Parameter, Picture, parse_value
+from ..version import __version__
 from .extras import ExtraOutput
 
 _EXIT_CODES = """exit codes:
@@ -93,7 +93,7 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "napari-impulse", description="Remove impulse noise from image files.", **style
     )
-    parser.add_argument("--version", action="version", version=version("napari-impulse"))
+    parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="verb", required=True, metavar="COMMAND")
     for verb, summary in _VERBS.items():
         sub = commands.add_parser(
@@ -115,7 +115,7 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
         sub.add_argument("--workers", type=int, metavar="N", help="how many cores to use [default: all]")
         sub.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
         if verb == "corrupt":
-            _add_flags(sub, "noise", CORRUPT_PARAMETERS, ())
+            _add_flags(sub, "noise", Corrupt.declared, ())
         elif verb == "compare":
             sub.add_argument("-o", "--output", type=Path, metavar="CSV", help="also save the table")
             sub.add_argument(
@@ -129,7 +129,7 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
                 metavar="NAME",
                 help=f"any of {', '.join(CONTENDERS)} [default: {' '.join(FIRST_CHOICE)}]",
             )
-            _add_flags(sub, "the image", COMPARE_PARAMETERS, ())
+            _add_flags(sub, "the image", Comparison.declared, ())
         else:
             noun, table = ("method", METHODS) if verb == "restore" else ("detector", DETECTORS)
             sub.add_argument(
@@ -150,13 +150,13 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
             _add_flags(
                 sub,
                 f"parameters of {method.name}",
-                method.parameters,
-                (p for m in table.values() for p in m.parameters),
+                method.declared,
+                (p for m in table.values() for p in m.declared),
             )
     return parser
 
 
-def given_values(options: Mapping[str, Any]) -> Values:
+def given_values(options: Mapping[str, Any]) -> Keywords:
     """The parameters that were given as flags. Arrays are still paths."""
     return {
         key.removeprefix("value_"): value

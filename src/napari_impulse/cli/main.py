@@ -1,26 +1,28 @@
 """The napari-impulse command."""
 
 import argparse
-import hashlib
 import logging
 import sys
 from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+from tqdm import tqdm
 
 from ..api import WORKERS
-from ..batch.ledger import Ledger, is_report, outputs_in
-from ..batch.paths import find_inputs, plan_items
-from ..batch.run import Batch
+from ..batch.command import Command, arguments_for_file
+from ..batch.ledger import outputs_in
+from ..batch.paths import find_inputs
+from ..batch.run import Batch, FileResult
 from ..batch.schedulers import scheduler
-from ..batch.tasks import Command, is_large
-from ..comparison import COLUMNS, COMPARE_PARAMETERS, CONTENDERS, arguments_for, as_csv, cell_text, row_for
+from ..batch.tasks import is_large
+from ..comparison import COLUMNS, CONTENDERS, Comparison, arguments_for, as_csv, cell_text, row_for
 from ..files import formats
-from ..files.recipes import load_recipe, write_text
-from ..methods.corruption import CORRUPT_PARAMETERS
-from ..runtime import jobs
-from ..runtime.parameters import Values, validate
+from ..files.recipes import load_recipe
+from ..files.text import write_text
+from ..runtime import execution
+from ..runtime.parameters import Keywords
 from ..solvers.iteration import finish
 from .arguments import build_parser, given_values, read_array
 from .extras import refuse_swallowed_inputs
@@ -28,7 +30,7 @@ from .extras import refuse_swallowed_inputs
 FAILED, WRONG_COMMAND, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
 
 
-def _command(options: argparse.Namespace, given: Values) -> Command:
+def _command(options: argparse.Namespace, given: Keywords) -> Command:
     name = getattr(options, "name", None)
     values = {key: read_array(value) if isinstance(value, Path) else value for key, value in given.items()}
     if getattr(options, "recipe", None):
@@ -38,59 +40,64 @@ def _command(options: argparse.Namespace, given: Values) -> Command:
                 f"The recipe is for {recipe.method.name!r}, and --method is {name!r}; leave one out."
             )
         name, values = recipe.method.name, recipe.parameters | values
-    command = Command(options.verb, name or "auto", values)
-    if options.verb == "corrupt":
-        validate(CORRUPT_PARAMETERS, values, "corrupt")
-    else:
-        validate(command.method.parameters, values, repr(command.name))
-    return command
+    return Command(options.verb, name or "auto", values)
 
 
-def _fingerprint(command: Command) -> str:
-    digest = hashlib.sha256(f"{command.verb} {command.name}".encode())
-    for name, value in sorted(command.arguments.items()):
-        digest.update(
-            name.encode() + (value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode())
-        )
-    return digest.hexdigest()[:16]
+def _tell(result: FileResult, options: argparse.Namespace) -> None:
+    source, outputs = result.item.source, result.item.outputs.values()
+    if result.error is not None:
+        tqdm.write(f"error: {source}: {result.error}", sys.stderr)
+    lossy = ["JPEG output changes good pixels too."] * any(
+        formats.format_of(path) == "jpeg" for path in outputs
+    )
+    for record in result.records:
+        for message in record["warnings"] + lossy:
+            tqdm.write(f"warning: {source}: {message}", sys.stderr)
+        if not options.quiet:
+            count = record["pixels_in_mask" if options.verb == "detect" else "pixels_changed"]
+            tqdm.write(f"{source}: {record['summary']} {count:,} pixels.", sys.stderr)
 
 
-def _process(options: argparse.Namespace, given: Values, words: Sequence[str]) -> int:
+def _process(options: argparse.Namespace, given: Keywords, words: Sequence[str]) -> int:
     command = _command(options, given)
     wanted = {"mask" if options.verb == "detect" else "image": options.output}
     wanted |= {
         role: path for role in ("mask", "residual") if (path := getattr(options, role, None)) is not None
     }
-    items, folder = plan_items(options.inputs, wanted, options.format)
     protected = [
         value for value in (*given.values(), getattr(options, "recipe", None)) if isinstance(value, Path)
     ]
-    report = options.report or (
-        folder / "napari-impulse-report.json" if folder else Path(f"{Path(options.output)}.report.json")
-    )
-    refuse_swallowed_inputs(options, words, outputs_in(report))
-    if formats.format_of(report) or report.resolve() in (path.resolve() for path in protected):
-        raise ValueError(
-            f"The report {report} would replace an image or an input; name a .json file of its own."
-        )
-    if report.exists() and not is_report(report) and not options.overwrite:
-        raise ValueError(
-            f"{report} exists and is not a report of ours; pass --overwrite, or choose another --report."
-        )
-    ledger = Ledger(report, _fingerprint(command), remembers=folder is not None)
-    with scheduler(options.scheduler, options.workers) as workers:
-        batch = Batch(command, ledger, workers, overwrite=options.overwrite, quiet=options.quiet)
-        batch.run(items, protected)
-    # A refused single file leaves the report of the run that made its output as it is.
-    if folder is not None or not batch.failed:
-        ledger.close()
+    batch = Batch(
+        command, options.inputs, wanted, output_format=options.format, report=options.report, protected=protected,
+        overwrite=options.overwrite,
+    )  # fmt: skip
+    refuse_swallowed_inputs(options, words, outputs_in(batch.report))
+    results = []
+    with (
+        scheduler(options.scheduler, options.workers) as workers,
+        closing(batch.run(workers)) as events,
+        tqdm(total=len(batch.items), unit="file", miniters=0, disable=options.quiet) as bar,
+    ):
+        for event in events:
+            if isinstance(event, FileResult):
+                results.append(event)
+                _tell(event, options)
+                bar.update()
+            else:
+                bar.set_postfix_str(f"a large file: {event.progress.fraction:.0%}", refresh=False)
+                bar.update(0)
+    written, failed = sum(bool(r.records) for r in results), sum(r.error is not None for r in results)
     if not options.quiet:
-        print(f"{batch.done} written, {batch.skipped} already done, {batch.failed} failed.", file=sys.stderr)
-    return FAILED if batch.failed else NOT_CONVERGED if batch.unconverged else 0
+        print(
+            f"{written} written, {len(results) - written - failed} already done, {failed} failed.",
+            file=sys.stderr,
+        )
+    converged = all(record["status"] == "converged" for result in results for record in result.records)
+    return FAILED if failed else 0 if converged else NOT_CONVERGED
 
 
-def _compare(options: argparse.Namespace, given: Values) -> int:
-    validate(COMPARE_PARAMETERS, given, "compare")
+def _compare(options: argparse.Namespace, given: Keywords) -> int:
+    Comparison.of(given, "compare")
     sources, table = list(find_inputs(options.inputs)[0]), options.output
     if table and (formats.format_of(table) or (table.exists() and not options.overwrite)):
         raise ValueError(f"{table} exists or names an image; give a new .csv file, or pass --overwrite.")
@@ -102,12 +109,12 @@ def _compare(options: argparse.Namespace, given: Values) -> int:
                 raise ValueError("it is too large to compare methods on; crop it first.")
             for stored in images:
                 shared, pixels = (
-                    Command("restore", "", given).arguments_for(stored),
+                    arguments_for_file(given, stored),
                     np.asarray(stored.pixels[...]),
                 )
                 for name in options.methods:
                     result = finish(
-                        jobs.run(CONTENDERS[name], pixels, arguments_for(name, shared), options.workers)
+                        execution.run(CONTENDERS[name], pixels, arguments_for(name, shared), options.workers)
                     )
                     rows.append(row_for(source.name, result, clean))
         except (ValueError, TypeError, OSError) as error:

@@ -3,7 +3,6 @@
 import difflib
 import json
 import os
-import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..methods.catalogue import method_named
+from ..methods.catalogue import METHODS
 from ..runtime.method import Method
-from ..runtime.parameters import Picture, Values, validate
+from ..runtime.parameters import Keywords, Picture
+from .text import write_text
 
 FORMAT = "napari-impulse-recipe"
 VERSION = 1
@@ -24,30 +24,20 @@ _MAX_LITERAL = 625
 
 @dataclass(frozen=True)
 class Recipe:
-    method: Method
-    parameters: Values
+    method: type[Method]
+    parameters: Keywords
     """Validated. Those that the method should work out for each image are absent."""
 
     @classmethod
-    def of(cls, method: Method, arguments: Mapping[str, Any]) -> "Recipe":
+    def of(cls, method: type[Method], arguments: Mapping[str, Any]) -> "Recipe":
         """Masks and other arrays that belong to one image are left out; a blur kernel is kept."""
-        values = validate(method.parameters, arguments, repr(method.name))
-        own = {p.name for p in method.parameters if not (isinstance(p, Picture) and p.aligned)}
-        return cls(
-            method, {name: value for name, value in values.items() if name in own and value is not None}
-        )
+        asked = method.asked(arguments)
+        given = {name: value for name, value in asked.keywords().items() if value is not None}
+        return cls(method, {name: value for name, value in given.items() if name not in asked.overlays()})
 
     def save(self, path: str | os.PathLike[str]) -> None:
         content = dict(zip(_KEYS, (FORMAT, VERSION, self.method.name, self.parameters), strict=True))
         write_text(Path(path), json.dumps(content, indent=2, default=np.ndarray.tolist) + "\n")
-
-
-def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
-    """The file appears whole or not at all."""
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".partial-") as folder:
-        draft = Path(folder, "text")
-        draft.write_text(text, encoding, newline="")
-        draft.replace(path)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -89,23 +79,18 @@ def _interpret(content: Any) -> Recipe:
         raise ValueError(
             f"{key!r} is not a key of a recipe. " + (f"Did you mean {close[0]!r}?" if close else "Remove it.")
         )
-    method, parameters = method_named(content.get("method")), content.get("parameters", {})
+    method, parameters = METHODS.named(content.get("method")), content.get("parameters", {})
     if not isinstance(parameters, dict):
         raise ValueError(f"parameters is {parameters!r}; it must map names to values.")
-    for parameter in method.parameters:
-        if (
-            isinstance(parameter, Picture)
-            and parameter.aligned
-            and parameters.get(parameter.name) is not None
-        ):
-            raise ValueError(f"{parameter.name} belongs to one image, so a recipe cannot hold it.")
+    for name in method.asked(parameters).overlays():
+        raise ValueError(f"{name} belongs to one image, so a recipe cannot hold it.")
     return Recipe.of(method, parameters)
 
 
-def python_call(method: Method, values: Values, image: str, fetch: Mapping[str, str]) -> str:
+def python_call(method: type[Method], values: Keywords, image: str, fetch: Mapping[str, str]) -> str:
     """A call with every resolved value spelled out. `fetch` gives the expression for each large array."""
     lines = [image, repr(method.name)]
-    for parameter in method.parameters:
+    for parameter in method.declared:
         value = values[parameter.name]
         if value is None:
             continue

@@ -1,34 +1,19 @@
 """An image together with the meaning of its axes and values, cut into blocks for the solvers."""
 
 import itertools
+import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from ..runtime.parameters import Choice, Flag, Interval, Number, Values
 from .layout import Layout
 from .lazy import is_lazy, read
 from .memory import require_memory
 from .ranges import infer_range
 from .sampling import patch_boxes
 from .values import Scale, as_image, residual_dtype
-
-CHANNEL_AXIS = Number(
-    "channel_axis", None, "The axis that holds colours or channels, if any.", low=-32, high=31, integer=True
-)
-SPATIAL_NDIM = Choice(
-    "spatial_ndim",
-    2,
-    "2 treats a stack as independent planes; 3 uses a volume's neighbours in z.",
-    options=(2, 3),
-)
-VALUE_RANGE = Interval("value_range", None, "The sensor's lowest and highest value; inferred if not given.")
-ALPHA = Flag(
-    "alpha", None, "Pass the last channel through unchanged. Assumed when the last axis holds four channels."
-)
-SCENE_PARAMETERS = (CHANNEL_AXIS, SPATIAL_NDIM, VALUE_RANGE, ALPHA)
 
 Index = tuple[Any, ...]
 T = TypeVar("T")
@@ -53,9 +38,15 @@ class Block:
     """Pixels that had no value (NaN, inf), if there were any."""
     overlays: Mapping[str, np.ndarray] = field(default_factory=dict)
     """The same part of each aligned argument: masks as bool, pictures scaled like `pixels`."""
-
     memo: Memo = field(default_factory=Memo)
     """Findings about these pixels that outlive one run, where the caller keeps them."""
+    step: float = 0.0
+    """One unit of an integer type; floats have none."""
+
+    @property
+    def mask(self) -> np.ndarray | None:
+        """The user's own bad pixels."""
+        return self.overlays.get("mask")
 
     def with_invalid(self, mask: np.ndarray) -> np.ndarray:
         return mask if self.invalid is None else mask | self.invalid
@@ -63,13 +54,13 @@ class Block:
     def channel(self, index: int | slice) -> "Block":
         invalid = None if self.invalid is None else self.invalid[index]
         overlays = {name: array[index] for name, array in self.overlays.items()}
-        return Block(self.pixels[index], invalid, overlays, self.memo.recall(repr(index), Memo))
+        return Block(self.pixels[index], invalid, overlays, self.memo.recall(repr(index), Memo), self.step)
 
 
 def _raw_patches(array: Any, layout: Layout) -> list[np.ndarray]:
     boxes = patch_boxes(layout)
     shape = [boxes[0][axis].stop - boxes[0][axis].start for axis in layout.grid_axes[-2:]]
-    return [patch.reshape(shape) for patch in read(array, boxes)]
+    return [patch.reshape(shape) for patch in read([array[box] for box in boxes])]
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,12 +78,15 @@ class Scene:
     def of(
         cls,
         image: Any,
-        values: Values,
+        *,
+        channel_axis: int | None = None,
+        spatial_ndim: int = 2,
+        value_range: tuple[float, float] | None = None,
+        alpha: bool | None = None,
         masks: Mapping[str, Any] = {},
         pictures: Mapping[str, Any] = {},
         memo: Memo | None = None,
     ) -> "Scene":
-        """Read `image` as the validated `SCENE_PARAMETERS` in `values` describe it."""
         array = as_image(image, lazy=True)
         if not is_lazy(array):
             # The restored image, the mask and the residual.
@@ -101,7 +95,7 @@ class Scene:
                 "Pass a dask or zarr array, which gives lazy results, or use the napari-impulse command."
             )
             require_memory(needed, f"The result for an image of shape {array.shape}", way_out)
-        layout = Layout.of(array.shape, values["channel_axis"], values["spatial_ndim"], values["alpha"])
+        layout = Layout.of(array.shape, channel_axis, spatial_ndim, alpha)
         if isinstance(array, np.ma.MaskedArray):
             masks = {**masks, "masked": np.ma.getmaskarray(array)}
             array = np.asarray(array)
@@ -109,7 +103,7 @@ class Scene:
         patches = (
             known.recall((layout, "patches"), lambda: _raw_patches(array, layout)) if is_lazy(array) else None
         )
-        value_range = values["value_range"] or known.recall(
+        value_range = value_range or known.recall(
             layout, lambda: infer_range(layout.arrange(array) if patches is None else np.stack(patches))
         )
         findings = known.recall(
@@ -127,14 +121,13 @@ class Scene:
     def recall(self, key: Hashable, compute: Callable[[], T]) -> T:
         return self.memo.recall(key, compute)
 
-    def resolved(self) -> Values:
-        """The `SCENE_PARAMETERS`, with nothing left to infer."""
-        return {
-            "channel_axis": self.layout.channel_axis,
-            "spatial_ndim": self.layout.spatial_ndim,
-            "value_range": (self.scale.low, self.scale.high),
-            "alpha": self.layout.alpha,
-        }
+    @property
+    def has_mask(self) -> bool:
+        return "mask" in self.masks
+
+    @property
+    def step(self) -> float:
+        return self.scale.step(self.array.dtype)
 
     def crop(self, region: tuple[slice, ...], memo: Memo | None = None) -> "Scene":
         """A part of the scene, in memory, that keeps the whole's value range."""
@@ -149,13 +142,15 @@ class Scene:
             memo is not None,
         )
 
-    def indices(self, channels: bool, depth: bool) -> list[Index]:
-        """Where the blocks lie in the arranged view, if they span all channels and all of Z or not."""
+    def indices(self, channels: int, depth: bool) -> list[Index]:
+        """Where the blocks lie in the arranged view. They hold up to so many `channels`; 0 leaves that axis out."""
         *leading, n_channels, n_planes, _, _ = self.layout.arrange(self.array).shape
         planes = [slice(None)] if depth else [slice(z, z + 1) for z in range(n_planes)]
-        return list(
-            itertools.product(*map(range, leading), [slice(None)] if channels else range(n_channels), planes)
-        )
+        groups: list[Any] = list(range(n_channels))
+        if channels:
+            count = math.ceil(n_channels / channels)
+            groups = [slice(n_channels * k // count, n_channels * (k + 1) // count) for k in range(count)]
+        return list(itertools.product(*map(range, leading), groups, planes))
 
     def samples(self) -> list[np.ndarray]:
         """Patches of 0..1 pixels for settling global choices. Pixels without a value are NaN."""
@@ -181,7 +176,7 @@ class Scene:
             missing = np.logical_not(np.isfinite(raw), order="C")
             invalid = missing if invalid is None else invalid | missing
         if invalid is None or not invalid.any():
-            return Block(pixels, None, overlays, memo)
+            return Block(pixels, None, overlays, memo, self.step)
         # A typical value, so that detectors neither see an impulse there nor judge the neighbours by one.
         pixels[invalid] = 0.5 if invalid.all() else np.median(pixels[~invalid][:: 1 + pixels.size // 50_000])
-        return Block(pixels, invalid, overlays, memo)
+        return Block(pixels, invalid, overlays, memo, self.step)

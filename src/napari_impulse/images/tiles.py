@@ -4,10 +4,8 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from .layout import Layout
+from .layout import Layout
 
 Box = tuple[slice, ...]
 
@@ -34,7 +32,7 @@ class Tiling:
     @classmethod
     def of(
         cls,
-        layout: "Layout",
+        layout: Layout,
         side: int | None,
         margin: int,
         depth_margin: int | None,

@@ -80,6 +80,11 @@ def residual(image: np.ndarray, restored: np.ndarray) -> np.ndarray:
         )
 
 
+def count_changes(before: np.ndarray, after: np.ndarray) -> int:
+    changed = before != after
+    return int(np.count_nonzero(changed & ~np.isnan(after) if after.dtype.kind == "f" else changed))
+
+
 @dataclass(frozen=True)
 class Scale:
     """The affine map that sends a sensor's (low, high) to (0, 1)."""

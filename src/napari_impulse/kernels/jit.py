@@ -28,6 +28,11 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return _compile(function, fastmath=_FAST)
 
 
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A named part of a kernel, which compiles as if it were written out there."""
+    return _compile(function, inline="always")
+
+
 def exact_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """A kernel with strict IEEE arithmetic, for decisions that must not depend on a pixel's position."""
     return _compile(function)

@@ -1,43 +1,45 @@
 """The filters that the methods are compared with."""
 
+from typing import Annotated
+
 from scipy import ndimage
 
-from ..images.scene import Block
+from ..images.scene import Block, Scene
 from ..kernels.threads import Pool
 from ..runtime.method import Method, Plan, Solution, Solving
-from ..runtime.parameters import Number, Values
+from ..runtime.parameters import Number
 from ..solvers.adaptive_median import adaptive_median
 from ..solvers.iteration import Iterate, Outcome
-from .detectors import MAX_WINDOW
+from .detectors import MAX_WINDOW, WIDEST
 
 
-def _median(block: Block, values: Values, pool: Pool) -> Solving:
-    yield Iterate()
-    filtered = ndimage.median_filter(block.pixels, size=(1, values["size"], values["size"]))
-    return Solution(block.with_invalid(filtered != block.pixels), Outcome(filtered))
+class Median(Method):
+    name, title = "median", "Median filter"
+    description = "Every pixel takes the median of its window."
+
+    size: Annotated[int, Number("The window's width.", low=3, high=39, integer=True, odd=True)] = 3
+
+    def plan(self, scene: Scene) -> Plan:
+        return Plan(self, self.solve, "Applied the median filter.", self.size // 2, depth=False)
+
+    def solve(self, block: Block, pool: Pool) -> Solving:
+        yield Iterate()
+        filtered = ndimage.median_filter(block.pixels, size=(1, self.size, self.size))
+        return Solution(block.with_invalid(filtered != block.pixels), Outcome(filtered))
 
 
-def _adaptive(block: Block, values: Values, pool: Pool) -> Solving:
-    yield Iterate()
-    filtered = adaptive_median(block.pixels, values["max_window"], pool)
-    return Solution(block.with_invalid(filtered != block.pixels), Outcome(filtered))
+class AdaptiveMedian(Method):
+    name, title = "amf", "Adaptive median filter"
+    description = "The least or greatest pixel of a window takes the median; the window grows in dense noise."
 
+    max_window: Annotated[int, MAX_WINDOW] = WIDEST
 
-MEDIAN = Method(
-    "median",
-    "Median filter",
-    "Every pixel takes the median of its window.",
-    (Number("size", 3, "The window's width.", low=3, high=39, integer=True, odd=True),),
-    lambda scene, values: Plan(
-        values, _median, "Applied the median filter.", values["size"] // 2, depth=False
-    ),
-)
-ADAPTIVE_MEDIAN = Method(
-    "amf",
-    "Adaptive median filter",
-    "A pixel that is the least or greatest of its window takes the median; the window grows in dense noise.",
-    (MAX_WINDOW,),
-    lambda scene, values: Plan(
-        values, _adaptive, "Applied the adaptive median filter.", values["max_window"] // 2, depth=False
-    ),
-)
+    def plan(self, scene: Scene) -> Plan:
+        return Plan(
+            self, self.solve, "Applied the adaptive median filter.", self.max_window // 2, depth=False
+        )
+
+    def solve(self, block: Block, pool: Pool) -> Solving:
+        yield Iterate()
+        filtered = adaptive_median(block.pixels, self.max_window, pool)
+        return Solution(block.with_invalid(filtered != block.pixels), Outcome(filtered))

@@ -1,50 +1,46 @@
-"""Every method and detector, by name."""
+"""Every method and detector by name. A file in this folder enters its class with a decorator."""
 
-from collections.abc import Mapping
-from typing import Any
+import importlib
+import pkgutil
+from collections.abc import Iterator, Mapping
+from functools import cache
+from typing import Any, TypeVar
 
 from ..runtime.method import Method
 from ..runtime.parameters import unknown_name
-from .auto import AUTO, AUTO_DETECTOR, NONLOCAL
-from .conjugate_gradient import CG, DESCENT_CG, WOLFE_CG
-from .detectors import ACWMF, AMF, EXTREMES
-from .hot_pixels import HOT_PIXEL_DETECTOR, HOT_PIXELS
-from .nonconvex import NNDCL1, TV_L1, TV_SCAD
-from .relaxation import RELAXATION
-from .tsgv import TSGV
-from .two_phase import TWO_PHASE
 
-METHODS = {
-    method.name: method
-    for method in (
-        AUTO,
-        HOT_PIXELS,
-        NONLOCAL,
-        TWO_PHASE,
-        RELAXATION,
-        CG,
-        DESCENT_CG,
-        WOLFE_CG,
-        TV_L1,
-        TV_SCAD,
-        NNDCL1,
-        TSGV,
-    )
-}
-DETECTORS = {
-    detector.name: detector for detector in (AUTO_DETECTOR, AMF, ACWMF, EXTREMES, HOT_PIXEL_DETECTOR)
-}
+M = TypeVar("M", bound=type[Method])
 
 
-def _look_up(table: Mapping[str, Method], what: str, name: Any) -> Method:
-    if not isinstance(name, str) or name not in table:
-        raise ValueError(unknown_name(what, name, table))
-    return table[name]
+@cache
+def _import_all() -> None:
+    for module in pkgutil.iter_modules(importlib.import_module(__package__).__path__):
+        importlib.import_module(f"{__package__}.{module.name}")
 
 
-def method_named(name: Any) -> Method:
-    return _look_up(METHODS, "a method", name)
+class Catalogue(Mapping[str, type[Method]]):
+    def __init__(self, what: str) -> None:
+        self._what, self._entries = what, dict[str, type[Method]]()
+
+    def add(self, method: M) -> M:
+        self._entries[method.name] = method
+        return method
+
+    def named(self, name: Any) -> type[Method]:
+        if not isinstance(name, str) or name not in self:
+            raise ValueError(unknown_name(self._what, name, self))
+        return self[name]
+
+    def __getitem__(self, name: str) -> type[Method]:
+        _import_all()
+        return self._entries[name]
+
+    def __iter__(self) -> Iterator[str]:
+        _import_all()
+        return iter(sorted(self._entries, key=lambda name: (name != "auto", name)))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
 
 
-def detector_named(name: Any) -> Method:
-    return _look_up(DETECTORS, "a detector", name)
+METHODS, DETECTORS = Catalogue("a method"), Catalogue("a detector")

@@ -1,168 +1,170 @@
 """Adds blur and noise to an image."""
 
 import math
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from ..images.layout import Layout
-from ..images.lazy import is_lazy, map_tiles
-from ..images.scene import SCENE_PARAMETERS, Scene
-from ..images.tiles import Tiling, within
+from ..images.lazy import is_lazy
+from ..images.scene import Scene
+from ..images.tiles import Tiling
 from ..images.values import Scale, as_image, cast
-from ..noise.blur import BLUR_PARAMETERS, blur, chosen_kernel
+from ..kernels.threads import Pool
+from ..noise.blur import blur_finite
 from ..noise.distributions import hot_pixel_sites, surroundings, symmetric_stable
-from ..results import Corrupted, Progress
-from ..runtime.parameters import Flag, Number, Values, validate
+from ..results import Corrupted
+from ..runtime.lazy import lazy_outputs
+from ..runtime.parameters import Flag, Number, Parameters, given_or
+from ..runtime.progress import Step, Tally
+from ..runtime.tiles import IMAGE, MASK, InTurn, Working, run_tiles
+from .steps.blur import Blurred
 
 _TILE = 1024
 
 
-def _share(name: str, default: float, help: str, **options: Any) -> Number:
-    return Number(name, default, help, low=0, high=1, **options)
+def _share(help: str, **options: Any) -> Number:
+    return Number(f"The share of {help}.", low=0, high=1, **options)
 
 
-NOISE_PARAMETERS = (
-    _share("salt_pepper", 0.0, "The share of pixels set to an end of the range.", basic=True),
-    _share("random_valued", 0.0, "The share of pixels set to a uniform random value.", basic=True),
-    _share("hot_pixels", 0.0, "The share of pixels raised by 25 to 100% of the range.", basic=True,
-           slider=(0, 0.05)),
-    Number("gaussian", 0.0, "The standard deviation of Gaussian noise, as a fraction of the range.", low=0,
-           high=10, basic=True, slider=(0, 0.3)),
-    _share("salt_fraction", 0.5, "The share of the salt and pepper that is salt."),
-    _share("hot_touching", 1 / 3, "The share of hot pixels that lie in clusters of two to four."),
-    _share("mixture", 0.0, "The share of pixels whose Gaussian noise has the larger variance."),
-    Number("mixture_ratio", 1000.0, "How many times larger that variance is.", low=1, high=1e12, log=True,
-           slider=(1, 1e4)),
-    Number("stable", 0.0, "The scale of symmetric stable noise, as a fraction of the range.", low=0, high=10,
-           slider=(0, 0.1)),
-    Number("stable_index", 1.0, "Its characteristic exponent: 1 is Cauchy, 2 is Gaussian.", low=0.1, high=2),
-    Flag("clip", True, "Clip to the value range, as a sensor does. Integers are always kept within their type."),
-    Number("seed", None, "Makes the noise repeatable.", low=0, integer=True, slider=(0, 2**31 - 1)),
-)  # fmt: skip
-CORRUPT_PARAMETERS = NOISE_PARAMETERS + BLUR_PARAMETERS + SCENE_PARAMETERS
+class NoiseParameters(Parameters):
+    salt_pepper: Annotated[float, _share("pixels set to an end of the range", basic=True)] = 0.0
+    random_valued: Annotated[float, _share("pixels set to a uniform random value", basic=True)] = 0.0
+    hot_pixels: Annotated[
+        float, _share("pixels raised by 25 to 100% of the range", basic=True, slider=(0, 0.05))
+    ] = 0.0
+    gaussian: Annotated[float, Number(
+        "The standard deviation of Gaussian noise, as a fraction of the range.", low=0, high=10, basic=True,
+        slider=(0, 0.3),
+    )] = 0.0  # fmt: skip
+    salt_fraction: Annotated[float, _share("the salt and pepper that is salt")] = 0.5
+    hot_touching: Annotated[float, _share("hot pixels that lie in clusters of two to four")] = 1 / 3
+    mixture: Annotated[float, _share("pixels whose Gaussian noise has the larger variance")] = 0.0
+    mixture_ratio: Annotated[
+        float, Number("How many times larger that variance is.", low=1, high=1e12, log=True, slider=(1, 1e4))
+    ] = 1000.0
+    stable: Annotated[
+        float,
+        Number(
+            "The scale of symmetric stable noise, as a fraction of the range.",
+            low=0,
+            high=10,
+            slider=(0, 0.1),
+        ),
+    ] = 0.0
+    stable_index: Annotated[
+        float, Number("Its characteristic exponent: 1 is Cauchy, 2 is Gaussian.", low=0.1, high=2)
+    ] = 1.0
+    clip: Annotated[
+        bool, Flag("Clip to the value range, as a sensor does. Integers are always kept within their type.")
+    ] = True
+    seed: Annotated[
+        int | None, Number("Makes the noise repeatable.", low=0, integer=True, slider=(0, 2**31 - 1))
+    ] = None
 
 
-def settle(image: Any, arguments: Mapping[str, Any]) -> tuple[Scene, Values]:
-    """Validate the arguments, and fix the value range and the seed."""
-    values = validate(CORRUPT_PARAMETERS, arguments, "corrupt")
-    if values["mixture"] and not values["gaussian"]:
-        raise ValueError("mixture needs gaussian, the standard deviation of its narrower term.")
-    scene = Scene.of(image, values)
-    if values["seed"] is None:
-        values["seed"] = int(np.random.default_rng().integers(2**31))
-    return scene, values | scene.resolved()
+class Corrupt(Blurred, NoiseParameters):
+    """The parameters of `corrupt`."""
 
 
 @dataclass(frozen=True, eq=False)
 class Corruption:
     """Tiles and their seeds follow from the image's shape alone, so lazy and whole arrays get the same noise."""
 
+    resolved: Corrupt
     layout: Layout
-    values: Values
+    scale: Scale
     kernel: np.ndarray | None
     tiling: Tiling
 
     @classmethod
-    def of(cls, layout: Layout, values: Values) -> "Corruption":
-        kernel = chosen_kernel(values)
-        depth, *sides = (1, 1, 1) if kernel is None else kernel.shape
-        wraps = kernel is not None and values["boundary"] == "periodic"
-        depth_margin = None if depth == 1 else max(layout.shape) if wraps else depth // 2
-        margin = 0 if kernel is None and not values["hot_pixels"] else max(sides) // 2 + 1
-        return cls(
-            layout, values, kernel, Tiling.of(layout, None if wraps else _TILE, margin, depth_margin, 1)
+    def of(cls, image: Any, arguments: Mapping[str, Any]) -> "Corruption":
+        """Validate the arguments, and fix the value range and the seed."""
+        asked = Corrupt.of(arguments, "corrupt")
+        if asked.mixture and not asked.gaussian:
+            raise ValueError("mixture needs gaussian, the standard deviation of its narrower term.")
+        scene, kernel = asked.scene_of(image), asked.kernel()
+        resolved = replace(
+            asked.on(scene), seed=given_or(asked.seed, int(np.random.default_rng().integers(2**31)))
         )
+        depth, *sides = (1, 1, 1) if kernel is None else kernel.shape
+        wraps = kernel is not None and asked.periodic
+        depth_margin = None if depth == 1 else max(scene.layout.shape) if wraps else depth // 2
+        margin = 0 if kernel is None and not asked.hot_pixels else max(sides) // 2 + 1
+        tiling = Tiling.of(scene.layout, None if wraps else _TILE, margin, depth_margin, 1)
+        return cls(resolved, scene.layout, scene.scale, kernel, tiling)
 
-    def __call__(
-        self, arrays: Mapping[str, np.ndarray], index: tuple[int, ...]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The noisy pixels and the mask of a tile with its margins."""
-        values, kernel, image = self.values, self.kernel, arrays["image"]
+    def solve(self, arrays: Mapping[str, np.ndarray], index: Sequence[int], pool: Pool) -> Working:
+        yield from ()
+        noise, kernel, image = self.resolved, self.kernel, arrays[IMAGE]
         number = np.ravel_multi_index(index, [len(own) for own in self.tiling.chunks])
-        rng = np.random.default_rng([values["seed"], number])
-        scene = Scene(image, replace(self.layout, shape=image.shape), Scale(*values["value_range"]))
+        rng = np.random.default_rng([noise.seed or 0, int(number)])
+        scene = Scene(image, replace(self.layout, shape=image.shape), self.scale)
         noisy, mask = image.copy(), np.zeros(image.shape, bool)
-        for place in scene.indices(channels=False, depth=True):
+        for place in scene.indices(channels=0, depth=True):
             target = scene.part(noisy, place)
             volume = target.astype(np.float64)
             if kernel is not None:
-                volume = _blur_finite(volume, kernel, values["boundary"])
-            outliers = _add_everywhere(volume, values, rng)
-            hit = _add_impulses(volume, values, rng)
-            touched = True if kernel is not None or values["gaussian"] or values["stable"] else hit
-            if values["clip"]:
-                np.clip(volume, *values["value_range"], out=volume)
+                volume = blur_finite(volume, kernel, noise.boundary)
+            outliers = _add_everywhere(volume, noise, self.scale, rng)
+            hit = _add_impulses(volume, noise, self.scale, rng)
+            touched = True if kernel is not None or noise.gaussian or noise.stable else hit
+            if noise.clip:
+                np.clip(volume, self.scale.low, self.scale.high, out=volume)
             np.copyto(target, cast(volume, noisy.dtype), where=touched)
             scene.part(mask, place)[...] = hit | outliers
-        return noisy, mask
+        return {IMAGE: noisy, MASK: mask}, Tally()
 
 
-def corrupting(image: Any, arguments: Mapping[str, Any]) -> Generator[Progress, None, Corrupted]:
+def corrupting(image: Any, arguments: Mapping[str, Any]) -> Generator[Step, None, Corrupted]:
     given = as_image(image, min_ndim=1, lazy=True)
-    scene, values = settle(given if len(given.shape) > 1 else np.asarray(given)[None], arguments)
-    array, corruption = scene.array, Corruption.of(scene.layout, values)
-    if is_lazy(array):
-        return Corrupted(
-            *map_tiles(corruption, {"image": array}, corruption.tiling, {"image": array.dtype, "mask": bool})
-        )
-    noisy, mask = np.empty(array.shape, array.dtype), np.empty(array.shape, bool)
-    for done, index in enumerate(corruption.tiling.indices()):
-        yield Progress(done / corruption.tiling.count)
-        box, outer = corruption.tiling.boxes(index)
-        noisy[box], mask[box] = (
-            part[within(box, outer)] for part in corruption({"image": array[outer]}, index)
-        )
-    yield Progress(1.0)
-    return Corrupted(noisy.reshape(given.shape), mask.reshape(given.shape))
+    planes = given if len(given.shape) > 1 else np.asarray(given)[None]
+    work = Corruption.of(planes, arguments)
+    if is_lazy(planes):
+        return Corrupted(*lazy_outputs(work, work.tiling, {IMAGE: planes}, (IMAGE, MASK)))
+    sink = {IMAGE: np.empty(planes.shape, planes.dtype), MASK: np.empty(planes.shape, bool)}
+    yield from run_tiles(work, work.tiling, {IMAGE: planes}, sink, InTurn(Pool(1)))
+    return Corrupted(sink[IMAGE].reshape(given.shape), sink[MASK].reshape(given.shape))
 
 
-def _blur_finite(volume: np.ndarray, kernel: np.ndarray, boundary: str) -> np.ndarray:
-    """Blur without letting NaN or inf spread."""
-    finite = np.isfinite(volume)
-    if finite.all():
-        return blur(volume, kernel, boundary)
-    weight = blur(finite.astype(float), kernel, boundary)
-    total = blur(np.where(finite, volume, 0), kernel, boundary)
-    return np.divide(total, weight, out=volume, where=finite & (weight > 1e-9))
-
-
-def _add_everywhere(volume: np.ndarray, values: Values, rng: np.random.Generator) -> np.ndarray:
+def _add_everywhere(
+    volume: np.ndarray, noise: NoiseParameters, scale: Scale, rng: np.random.Generator
+) -> np.ndarray:
     """Add Gaussian and stable noise; return where a mixture drew from its wide term."""
-    low, high = values["value_range"]
+    low, high = scale.low, scale.high
     wide = np.zeros(volume.shape, bool)
-    if values["gaussian"]:
-        noise = rng.normal(0, values["gaussian"] * (high - low), volume.shape)
-        if values["mixture"]:
-            wide = rng.random(volume.shape) < values["mixture"]
-            noise[wide] *= math.sqrt(values["mixture_ratio"])
-        volume += noise
-    if values["stable"]:
+    if noise.gaussian:
+        draws = rng.normal(0, noise.gaussian * (high - low), volume.shape)
+        if noise.mixture:
+            wide = rng.random(volume.shape) < noise.mixture
+            draws[wide] *= math.sqrt(noise.mixture_ratio)
+        volume += draws
+    if noise.stable:
         with np.errstate(over="ignore"):
-            volume += (
-                values["stable"] * (high - low) * symmetric_stable(rng, volume.shape, values["stable_index"])
-            )
+            volume += noise.stable * (high - low) * symmetric_stable(rng, volume.shape, noise.stable_index)
     return wide
 
 
-def _add_impulses(volume: np.ndarray, values: Values, rng: np.random.Generator) -> np.ndarray:
-    low, high = values["value_range"]
+def _add_impulses(
+    volume: np.ndarray, noise: NoiseParameters, scale: Scale, rng: np.random.Generator
+) -> np.ndarray:
+    low, high = scale.low, scale.high
     mask = np.zeros(volume.shape, bool)
-    if values["hot_pixels"]:
-        mask = hot_pixel_sites(rng, volume.shape, values["hot_pixels"], values["hot_touching"])
+    if noise.hot_pixels:
+        mask = hot_pixel_sites(rng, volume.shape, noise.hot_pixels, noise.hot_touching)
         volume[mask] = surroundings(volume)[mask] + rng.uniform(0.25, 1, np.count_nonzero(mask)) * (
             high - low
         )
-    if values["random_valued"]:
-        hit = rng.random(volume.shape) < values["random_valued"]
+    if noise.random_valued:
+        hit = rng.random(volume.shape) < noise.random_valued
         share = rng.random(np.count_nonzero(hit))
         volume[hit] = low * (1 - share) + high * share
         mask |= hit
-    if values["salt_pepper"]:
+    if noise.salt_pepper:
         draw = rng.random(volume.shape)
-        hit = draw < values["salt_pepper"]
-        volume[hit] = np.where(draw[hit] < values["salt_pepper"] * values["salt_fraction"], high, low)
+        hit = draw < noise.salt_pepper
+        volume[hit] = np.where(draw[hit] < noise.salt_pepper * noise.salt_fraction, high, low)
         mask |= hit
     return mask

@@ -1,33 +1,45 @@
 """The original two-phase method, with its ℓ1 data term."""
 
+from dataclasses import replace
+from typing import Annotated
+
 import numpy as np
 
-from ..images.scene import Block
+from ..images.scene import Block, Scene
 from ..kernels.threads import Pool
-from ..runtime.method import max_iter, strength, tol
-from ..runtime.parameters import Values
+from ..runtime.method import Plan, iteration_cap, tolerance
+from ..runtime.strength import Strength, weight_of
 from ..solvers.iteration import Solver
 from ..solvers.pyramid import smooth_fill
 from ..solvers.relaxation import relax
-from .two_phase import potential_of, two_phase_method
+from .catalogue import METHODS
+from .guided import Guided
+from .two_phase import TwoPhaseFamily
+
+_BETA = 20.0
 
 
-def _by_relaxation(block: Block, bad: np.ndarray, values: Values, pool: Pool) -> Solver:
-    data = block.pixels if block.invalid is None else np.where(block.invalid, np.float32("nan"), block.pixels)
-    return relax(
-        smooth_fill(block.pixels, bad, pool), data, bad, potential_of(values), pool,
-        beta=values["strength"], max_iter=values["max_iter"], tol=values["tol"],
-    )  # fmt: skip
+@METHODS.add
+class Relaxation(Guided, TwoPhaseFamily):
+    name, title = "relaxation", "Relaxation"
+    description = "The two-phase method with its ℓ1 data term, minimised pixel by pixel with Newton's method."
 
+    strength: Annotated[
+        Strength, weight_of("The weight β of the potential against the data term.", (0.3, 300))
+    ] = _BETA
+    max_iter: Annotated[int, iteration_cap()] = 2000
+    tol: Annotated[
+        float, tolerance("Stop when both the pixels and the objective change by less than this fraction.")
+    ] = 1e-4
 
-RELAXATION = two_phase_method(
-    "relaxation",
-    "Relaxation",
-    "The two-phase method with its ℓ1 data term, minimised pixel by pixel with Newton's method.",
-    _by_relaxation,
-    (
-        strength(20.0, "The weight β of the potential against the data term.", (0.3, 300)),
-        max_iter(2000),
-        tol(1e-4, "Stop when both the pixels and the objective change by less than this fraction."),
-    ),
-)
+    def plan(self, scene: Scene) -> Plan:
+        return replace(super().plan(scene), resolved=replace(self, strength=self.weight or _BETA))
+
+    def minimise(self, block: Block, bad: np.ndarray, pool: Pool) -> Solver:
+        data = (
+            block.pixels
+            if block.invalid is None
+            else np.where(block.invalid, np.float32("nan"), block.pixels)
+        )
+        start, beta = smooth_fill(block.pixels, bad, pool), self.weight or _BETA
+        return relax(start, data, bad, self.phi, pool, beta=beta, max_iter=self.max_iter, tol=self.tol)

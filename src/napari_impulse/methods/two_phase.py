@@ -1,8 +1,7 @@
 """The two-phase method of Cai, Chan and Morini: find candidates, then minimise over them alone."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from typing import Annotated
 
 import numpy as np
 
@@ -11,103 +10,86 @@ from ..detection.saturation import REACH
 from ..images.scene import Block, Scene
 from ..kernels.threads import Pool
 from ..models.potentials import POTENTIALS, Potential
-from ..runtime.method import MASK, Method, Plan, Solution, Solving, max_iter, tol
-from ..runtime.parameters import Choice, Number, Parameter, Values, validate
-from ..solvers.iteration import Iterate, Outcome, Solver, quietly, stage
+from ..runtime.method import Mask, Method, Plan, Solution, Solving, iteration_cap, tolerance
+from ..runtime.parameters import Choice, Number
+from ..solvers.iteration import Outcome, Solver, Stage
 from ..solvers.pyramid import smooth_fill
 from ..solvers.sweeps import sweep
-from .detectors import KEEP_SATURATED, MAD_FACTOR, MAX_WINDOW, find_amf
-
-SecondPhase = Callable[[Block, np.ndarray, Values, Pool], Solver]
-"""Fills the bad pixels, given the noisy block and the mask, without writing to either."""
+from .catalogue import METHODS
+from .detectors import KEEP_SATURATED, MAD_FACTOR, MAX_WINDOW, WIDEST, Amf
 
 NOISE = Choice(
-    "noise", "salt-pepper", "The kind of impulses, which decides the detector.",
-    options=("salt-pepper", "random-valued"), basic=True,
-)  # fmt: skip
-POTENTIAL = Choice("potential", "sqrt", "The penalty on differences between neighbours.", options=POTENTIALS)
-EDGE_SCALE = Number(
-    "edge_scale", 10.0, "Differences above this, in grey levels of 0..255, count as edges. Larger is smoother.",
-    low=0.01, high=1e4, log=True, slider=(1, 300), basic=True,
-)  # fmt: skip
-EXPONENT = Number("exponent", 1.3, "The power potential's 1 + ε.", low=1.05, high=2)
-PASSES = Number(
-    "passes", 4, "Rounds of detection and filling for random-valued noise.", low=1, high=10, integer=True
+    "The kind of impulses, which decides the detector.", options=("salt-pepper", "random-valued"), basic=True
 )
+POTENTIAL = Choice("The penalty on differences between neighbours.", options=POTENTIALS)
 _MARGIN_PER_PASS = 20.0
 _FILL_REACH = 14
 
 
-def potential_of(values: Values) -> Potential:
-    return Potential.named(values["potential"], values["edge_scale"], values["exponent"])
+class TwoPhaseFamily(Method):
+    """The first phase and the functional. Each member brings its own second phase."""
+
+    noise: Annotated[str, NOISE] = "salt-pepper"
+    potential: Annotated[str, POTENTIAL] = "sqrt"
+    edge_scale: Annotated[float, Number(
+        "Differences above this, in grey levels of 0..255, count as edges. Larger is smoother.",
+        low=0.01, high=1e4, log=True, slider=(1, 300), basic=True,
+    )] = 10.0  # fmt: skip
+    exponent: Annotated[float, Number("The power potential's 1 + ε.", low=1.05, high=2)] = 1.3
+    mask: Mask = None
+    max_window: Annotated[int, MAX_WINDOW] = WIDEST
+    keep_saturated: Annotated[bool, KEEP_SATURATED] = True
+    mad_factor: Annotated[float, MAD_FACTOR] = 0.3
+    passes: Annotated[
+        int, Number("Rounds of detection and filling for random-valued noise.", low=1, high=10, integer=True)
+    ] = 4
+
+    @property
+    def phi(self) -> Potential:
+        return Potential.named(self.potential, self.edge_scale, self.exponent)
+
+    def minimise(self, block: Block, bad: np.ndarray, pool: Pool) -> Solver:
+        """The second phase: fill the bad pixels, without writing to the block or the mask."""
+        raise NotImplementedError
+
+    def plan(self, scene: Scene) -> Plan:
+        found = "the given mask" if scene.has_mask else f"the {self.noise} candidates"
+        return Plan(self, self.solve, f"{self.title} filled {found}.", REACH + _FILL_REACH)
+
+    def solve(self, block: Block, pool: Pool) -> Solving:
+        if block.mask is None and self.noise == "random-valued":
+            return (yield from self._in_passes(block, pool))
+        detector = Amf(max_window=self.max_window, keep_saturated=self.keep_saturated)
+        bad = block.with_invalid(detector.find(block, pool) if block.mask is None else block.mask)
+        yield Stage(until=1)
+        return Solution(bad, (yield from self._fill(block, bad, pool)))
+
+    def _in_passes(self, block: Block, pool: Pool) -> Solving:
+        """Chan, Hu and Nikolova (2004): thresholds fall, so that plain impulses go before subtle ones are judged."""
+        bad, outcome = block.with_invalid(np.zeros(block.pixels.shape, bool)), Outcome(block.pixels)
+        for done in range(1, self.passes + 1):
+            yield Stage(until=done / self.passes)
+            margin = _MARGIN_PER_PASS * (self.passes - done)
+            bad = bad | acwmf(outcome.pixels, pool, mad_factor=self.mad_factor, margin=margin)
+            outcome = yield from self._fill(block, bad, pool)
+        return Solution(bad, outcome)
+
+    def _fill(self, block: Block, bad: np.ndarray, pool: Pool) -> Solver:
+        if bad.all() or not bad.any():
+            return Outcome(block.pixels)
+        return (yield from self.minimise(block, bad, pool))
 
 
-def _fill(second_phase: SecondPhase, block: Block, bad: np.ndarray, values: Values, pool: Pool) -> Solver:
-    if bad.all() or not bad.any():
-        return Outcome(block.pixels)
-    return (yield from second_phase(block, bad, values, pool))
+@METHODS.add
+class TwoPhase(TwoPhaseFamily):
+    name, title = "two-phase", "Two-phase"
+    description = "Finds the impulses and fills only those, by minimising an edge-preserving functional."
 
+    potential: Annotated[str, replace(POTENTIAL, basic=True)] = "sqrt"
+    max_iter: Annotated[int, iteration_cap()] = 1000
+    tol: Annotated[
+        float, tolerance("Stop when the objective is estimated to be within this fraction of its minimum.")
+    ] = 2e-4
 
-def _solve(second_phase: SecondPhase, block: Block, values: Values, pool: Pool) -> Solving:
-    if "mask" in block.overlays or values["noise"] == "salt-pepper":
-        found = block.overlays["mask"] if "mask" in block.overlays else find_amf(block, values, pool)
-        bad = block.with_invalid(found)
-        yield Iterate(fraction=0.1)
-        return Solution(bad, (yield from stage(_fill(second_phase, block, bad, values, pool), 0.1, 1)))
-    # Chan, Hu and Nikolova (2004): thresholds fall from pass to pass, so that the plainest
-    # impulses are gone before subtler ones are judged by their neighbours.
-    bad, outcome = block.with_invalid(np.zeros(block.pixels.shape, bool)), Outcome(block.pixels)
-    passes = values["passes"]
-    for done in range(passes):
-        margin = _MARGIN_PER_PASS * (passes - 1 - done)
-        bad = bad | acwmf(outcome.pixels, pool, mad_factor=values["mad_factor"], margin=margin)
-        filling = _fill(second_phase, block, bad, values, pool)
-        # Each pass has a larger mask and so another functional; the report follows the last.
-        last = done == passes - 1
-        outcome = yield from (stage(filling, done / passes, 1) if last else quietly(filling, done / passes))
-    return Solution(bad, outcome)
-
-
-def prefilter(block: Block, noise: str, pool: Pool) -> Solving:
-    """The default two-phase restoration, as other methods' starting point."""
-    values = validate(TWO_PHASE.parameters, {"noise": noise}, "two-phase")
-    return _solve(_by_sweeps, block, values, pool)
-
-
-def two_phase_method(
-    name: str,
-    title: str,
-    description: str,
-    second_phase: SecondPhase,
-    parameters: tuple[Parameter, ...],
-    check: Callable[[Values], None] = lambda values: None,
-) -> Method:
-    """A method of the family. `parameters` are the solver's, and may redeclare the shared ones."""
-
-    def plan(scene: Scene, values: Values) -> Plan:
-        check(values)
-        found = "the given mask" if values["mask"] is not None else f"the {values['noise']} candidates"
-        reach = REACH + _FILL_REACH
-        return Plan(values, partial(_solve, second_phase), f"{title} filled {found}.", reach)
-
-    shared = (NOISE, POTENTIAL, EDGE_SCALE, EXPONENT, MASK, MAX_WINDOW, KEEP_SATURATED, MAD_FACTOR, PASSES)
-    declared = {parameter.name: parameter for parameter in shared + parameters}
-    return Method(name, title, description, tuple(declared.values()), plan)
-
-
-def _by_sweeps(block: Block, bad: np.ndarray, values: Values, pool: Pool) -> Solver:
-    start = smooth_fill(block.pixels, bad, pool)
-    return sweep(start, bad, potential_of(values), values["max_iter"], values["tol"], pool)
-
-
-TWO_PHASE = two_phase_method(
-    "two-phase",
-    "Two-phase",
-    "Finds the impulses and fills only those, by minimising an edge-preserving functional.",
-    _by_sweeps,
-    (
-        replace(POTENTIAL, basic=True),
-        max_iter(1000),
-        tol(2e-4, "Stop when the objective is estimated to be within this fraction of its minimum."),
-    ),
-)
+    def minimise(self, block: Block, bad: np.ndarray, pool: Pool) -> Solver:
+        return sweep(smooth_fill(block.pixels, bad, pool), bad, self.phi, self.max_iter, self.tol, pool)

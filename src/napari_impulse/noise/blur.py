@@ -1,27 +1,8 @@
-"""Blur kernels, and the parameters that choose one."""
+"""Blur kernels."""
 
 import numpy as np
 from scipy import ndimage
 
-from ..runtime.parameters import Choice, Number, Picture, Values
-
-BOUNDARY = Choice(
-    "boundary",
-    "open",
-    "'open' suits real images, whose scene goes on past the border; 'periodic' wraps round, as in the papers.",
-    options=("open", "periodic"),
-)
-BLUR_PARAMETERS = (
-    Choice("blur", "none", "A built-in blur kernel.", options=("none", "gaussian", "average", "disk", "motion")),
-    Number("blur_size", 9, "The built-in kernel's width, in pixels.", low=1, high=255, integer=True, odd=True,
-           slider=(1, 51)),
-    Number("blur_sigma", 2.0, "The Gaussian kernel's standard deviation, in pixels.", low=0.01, high=1000,
-           log=True, slider=(0.3, 30)),
-    Number("blur_angle", 0.0, "The direction of motion, in degrees anticlockwise from the rows.", low=-180,
-           high=180),
-    Picture("psf", None, "A blur kernel of your own, 2D or 3D, centred at shape // 2. It is scaled to sum to 1."),
-    BOUNDARY,
-)  # fmt: skip
 _SUBPIXELS = 15
 
 
@@ -45,24 +26,15 @@ def built_in_kernel(kind: str, size: int, sigma: float, angle: float) -> np.ndar
     return kernel / kernel.sum()
 
 
-def chosen_kernel(values: Values) -> np.ndarray | None:
-    """The (Z, Y, X) kernel that the `BLUR_PARAMETERS` in `values` describe, with odd sides, or None."""
-    psf = values["psf"]
-    if psf is None:
-        if values["blur"] == "none":
-            return None
-        return built_in_kernel(
-            values["blur"], values["blur_size"], values["blur_sigma"], values["blur_angle"]
-        )[None]
-    if values["blur"] != "none":
-        raise ValueError(f"Both blur={values['blur']!r} and psf are given; choose one of them.")
+def centred_kernel(psf: np.ndarray, spatial_ndim: int) -> np.ndarray:
+    """A user's kernel as (Z, Y, X), with odd sides and a sum of 1."""
     psf = np.asarray(psf, np.float64)
     if psf.ndim not in (2, 3) or psf.size == 0:
         raise ValueError(f"psf has shape {psf.shape}; it must be a 2D or 3D array.")
     if not np.isfinite(psf).all() or psf.sum() <= 0:
         raise ValueError(f"psf sums to {psf.sum()}; it must be finite, with a positive sum.")
     psf = psf if psf.ndim == 3 else psf[None]
-    if len(psf) > 1 and values["spatial_ndim"] != 3:
+    if len(psf) > 1 and spatial_ndim != 3:
         raise ValueError(
             f"psf has shape {psf.shape}, which blurs across planes; pass spatial_ndim=3 or a 2D psf."
         )
@@ -72,3 +44,13 @@ def chosen_kernel(values: Values) -> np.ndarray | None:
 def blur(volume: np.ndarray, kernel: np.ndarray, boundary: str) -> np.ndarray:
     """Convolve a (Z, Y, X) volume. What lies beyond an open border is taken to mirror the inside."""
     return ndimage.convolve(volume, kernel, mode="wrap" if boundary == "periodic" else "reflect")
+
+
+def blur_finite(volume: np.ndarray, kernel: np.ndarray, boundary: str) -> np.ndarray:
+    """Blur without letting NaN or inf spread."""
+    finite = np.isfinite(volume)
+    if finite.all():
+        return blur(volume, kernel, boundary)
+    weight = blur(finite.astype(float), kernel, boundary)
+    total = blur(np.where(finite, volume, 0), kernel, boundary)
+    return np.divide(total, weight, out=volume, where=finite & (weight > 1e-9))

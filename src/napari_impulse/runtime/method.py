@@ -1,33 +1,54 @@
-"""What a method is: declared parameters, and a plan that turns blocks into solutions."""
+"""What a method is: a frozen class of parameters, and a plan that turns blocks into solutions."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 
-from ..images.scene import SCENE_PARAMETERS, Block, Scene
+from ..images.scene import Block, Scene
 from ..kernels.threads import Pool
 from ..solvers.iteration import Iterate, Outcome
-from .parameters import Number, Parameter, Picture, Values
+from .image_parameters import ImageParameters
+from .parameters import Number, Picture
+from .progress import Step
 
-LOCAL_TILING = 1 << 21
-MASK = Picture("mask", None, "Your own bad pixels, in place of detection.", aligned=True, labels=True)
+LOCAL_TILING, GLOBAL_TILING = 1 << 21, 1 << 24
 
-
-def max_iter(default: int | None, help: str = "The most iterations to run.") -> Number:
-    return Number("max_iter", default, help, low=1, integer=True, slider=(1, 100_000))
-
-
-def strength(default: float | None, help: str, slider: tuple[float, float]) -> Number:
-    """The regulariser's weight, on intensities scaled to 0..1."""
-    text = f"{help} Larger is smoother."
-    return Number(
-        "strength", default, text, low=1e-9, high=1e9, log=True, slider=slider, basic=True, automatic=True
-    )
+Mask = Annotated[Any, Picture("Your own bad pixels, in place of detection.", aligned=True, labels=True)]
 
 
-def tol(default: float | None, help: str) -> Number:
-    return Number("tol", default, help, low=0, high=1, log=True, slider=(1e-8, 1e-1))
+def iteration_cap(help: str = "The most iterations to run.") -> Number:
+    return Number(help, low=1, integer=True, slider=(1, 100_000))
+
+
+def tolerance(help: str) -> Number:
+    return Number(help, low=0, high=1, log=True, slider=(1e-8, 1e-1))
+
+
+class Method(ImageParameters):
+    """A restoration method or a detector. An instance is what the user asked for; its `Plan` is what that came to."""
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    description: ClassVar[str]
+
+    @classmethod
+    def asked(cls, arguments: Mapping[str, Any]) -> Self:
+        return cls.of(arguments, repr(cls.name))
+
+    def plan(self, scene: Scene) -> "Plan":
+        """Settle whatever depends on the whole image."""
+        raise NotImplementedError
+
+    def tuned(self, scene: Scene, pool: Pool) -> Generator[Step, None, Self]:
+        """With values for the parameters that take trial runs to choose."""
+        yield from ()
+        return self
+
+    def for_crop(self) -> Self:
+        """For a trial on a part of the image."""
+        return self
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,45 +61,31 @@ class Solution:
 
 
 Solving = Generator[Iterate, None, Solution]
-Solve = Callable[[Block, Values, Pool], Solving]
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     """A method with everything global settled, so that it treats any part of the image like the whole."""
 
-    values: Values
-    """The parameters, as resolved."""
-    solve: Solve
+    resolved: Method
+    """The parameters with their blanks filled, which repeat the run."""
+    solve: Callable[[Block, Pool], Solving]
     summary: str
     margin: int
     """How many pixels of context a crop needs on each side."""
-    channels: bool = False
-    """Whether a block holds all channels at once."""
+    channels: int = 0
+    """How many channels a block may hold at once. With 0 it has no channel axis."""
     depth: bool | None = None
     """Whether a block holds all of Z; None follows `spatial_ndim`."""
     depth_margin: int | None = None
     """The context needed in Z, where that is not `margin`."""
     bytes_per_pixel: int = 40
     """The working memory that a block takes."""
-    tile_above: int = 1 << 24
+    tile_above: int = GLOBAL_TILING
     """Blocks with more pixels are tiled. Strictly local methods set it low, since tiles stay in the cache."""
     quick: bool = False
     """Whether a tile takes only a moment, so that it needs no pauses and each thread can take its own."""
     grid: int = 2
     """Crops must start at multiples of this."""
-
-
-@dataclass(frozen=True, eq=False)
-class Method:
-    """A restoration method or a detector."""
-
-    name: str
-    title: str
-    description: str
-    own_parameters: tuple[Parameter, ...]
-    plan: Callable[[Scene, Values], Plan]
-
-    @property
-    def parameters(self) -> tuple[Parameter, ...]:
-        return self.own_parameters + SCENE_PARAMETERS
+    wraps: bool = False
+    """Whether the image is periodic, so that it cannot be tiled."""

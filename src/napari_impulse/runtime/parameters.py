@@ -1,27 +1,35 @@
-"""Parameter declarations. Validation, widgets and reference tables all derive from these."""
+"""Parameter declarations. Validation, forms, flags, recipes and the reference tables all derive from these."""
 
 import difflib
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from typing import Any, ClassVar, Self, TypeVar, dataclass_transform, get_type_hints
 
 import numpy as np
 
-Values = dict[str, Any]
+T = TypeVar("T")
+Settings = TypeVar("Settings", bound=Any)
+Keywords = dict[str, Any]
+"""Parameters by name, as they come from a call, flags, a recipe or a form."""
+
+# The public functions, and callers that loop over methods, pass these as None to methods that lack them.
+_OFTEN_LACKING = ("strength", "psf", "mask", "quality")
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """One keyword argument. A default of None means that the method works the value out."""
+    """What a field of `Parameters` accepts. Its name and default are the field's."""
 
-    name: str
-    default: Any
     help: str
     _: KW_ONLY
+    name: str = ""
+    default: Any = None
     basic: bool = False
     """Shown up front in the widget; the others are folded away."""
+    common: bool = False
+    """It describes the image, so every method has it."""
 
     def check(self, value: Any) -> Any:
         """Return `value` in its plain Python form, or raise an error that names the way out."""
@@ -164,19 +172,52 @@ def unknown_name(what: str, name: Any, known: Iterable[str]) -> str:
     return f"{name!r} is not {what}.{hint} Choose from: {', '.join(known)}."
 
 
-def validate(declared: Sequence[Parameter], given: Mapping[str, Any], owner: str) -> Values:
-    """Check `given` and fill in the defaults. None always stands for the default."""
-    names = [parameter.name for parameter in declared]
-    for name, value in given.items():
-        # Callers that loop over methods pass these two as None to those that lack them.
-        if name not in names and not (value is None and name in ("strength", "psf")):
-            raise TypeError(unknown_name(f"a parameter of {owner}", name, names))
-    return {p.name: p.default if given.get(p.name) is None else p.check(given[p.name]) for p in declared}
+@dataclass_transform(kw_only_default=True, frozen_default=True, eq_default=False)
+class Parameters:
+    """Subclasses are frozen dataclasses with fields such as ``size: Annotated[int, Number(...)] = 3``.
+
+    A field that is None is blank: it is worked out from the image or taken from a preset.
+    """
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+    declared: ClassVar[tuple[Parameter, ...]]
+
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True, kw_only=True, eq=False)(cls)
+        hints = get_type_hints(cls, include_extras=True)
+        named = (replace(hints[f.name].__metadata__[0], name=f.name, default=f.default) for f in fields(cls))
+        cls.declared = tuple(sorted(named, key=lambda parameter: parameter.common))
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any], owner: str) -> Self:
+        """Check `given`, in which None always stands for the default."""
+        known = {parameter.name: parameter for parameter in cls.declared}
+        for name, value in given.items():
+            if name not in known and not (value is None and name in _OFTEN_LACKING):
+                raise TypeError(unknown_name(f"a parameter of {owner}", name, known))
+        return cls(**{name: known[name].check(value) for name, value in given.items() if value is not None})
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Self:
+        """From those of `arguments` that this class declares."""
+        return cls.of({p.name: arguments.get(p.name) for p in cls.declared}, cls.__name__)
+
+    def keywords(self) -> Keywords:
+        return {parameter.name: getattr(self, parameter.name) for parameter in self.declared}
+
+    def over(self, preset: Settings) -> Settings:
+        """The dataclass `preset`, with what is given here in place of its fields of the same names."""
+        given = {name: value for name, value in self.keywords().items() if value is not None}
+        return replace(preset, **{f.name: given[f.name] for f in fields(preset) if f.name in given})
+
+    def filled_from(self, settings: Any) -> Self:
+        """These parameters, with the values of the dataclass `settings` for the fields that it shares."""
+        own = self.keywords()
+        return replace(self, **{f.name: getattr(settings, f.name) for f in fields(settings) if f.name in own})
 
 
-def with_defaults(values: Values, defaults: Mapping[str, Any]) -> Values:
-    """`values`, with each one that is still None taken from `defaults`."""
-    return values | {name: value for name, value in defaults.items() if values.get(name) is None}
+def given_or(value: T | None, default: T) -> T:
+    return default if value is None else value
 
 
 def parse_value(text: str) -> Any:

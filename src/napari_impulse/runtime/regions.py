@@ -6,13 +6,14 @@ import numpy as np
 
 from ..images.lazy import as_dask, is_lazy
 from ..images.scene import Memo
-from ..images.tiles import Box
-from ..images.values import residual
+from ..images.tiles import Box, within
+from ..images.values import count_changes, residual
 from ..kernels.threads import Pool
 from ..results import Result
 from ..solvers.iteration import relay
-from .blocks import Job, Run, Step, with_margin
-from .execution import count_changes, execute
+from .execution import execute
+from .job import Job
+from .progress import Run, Step
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,25 @@ class Region:
     box: Box
     inside: np.ndarray | None = None
     """Which pixels of the box belong to it, if not all."""
+
+
+def with_margin(job: Job, box: Box, margin: int) -> tuple[Box, Box]:
+    """The part of the image that restoring `box` needs, and where `box` lies in that part."""
+    layout = job.scene.layout
+    spatial = layout.grid_axes[-3 if job.depth else -2 :]
+    outer = []
+    for axis, (side, size) in enumerate(zip(box, layout.shape, strict=True)):
+        if axis == layout.channel_axis:
+            outer.append(slice(0, size))
+        elif axis in spatial:
+            # Aligned, so that chequerboards and colour mosaics fall as they do in the whole image.
+            in_depth = axis not in spatial[-2:] and job.plan.depth_margin is not None
+            reach, grid = (job.plan.depth_margin or 0, 1) if in_depth else (margin, job.plan.grid)
+            start = max(side.start - reach, 0)
+            outer.append(slice(start - start % grid, min(side.stop + reach, size)))
+        else:
+            outer.append(side)
+    return tuple(outer), within(box, tuple(outer))
 
 
 def execute_box(job: Job, box: Box, margin: int, pool: Pool, memo: Memo | None = None) -> Run:

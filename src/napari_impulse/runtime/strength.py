@@ -1,38 +1,63 @@
-"""Chooses a method's strength without the clean image.
-
-Deblurring by `auto` is cross-validated on held-out good pixels. Every other method is held against
-the best restoration that this package can make of a few crops: that is several dB nearer to the truth
-than they come, so the strength that agrees best with it is also the best.
-"""
+"""The search for a strength, by trials on a few crops."""
 
 import math
 from collections.abc import Callable, Generator
 from dataclasses import replace
+from typing import Annotated, Self
 
 import numpy as np
 
 from ..images.sampling import trial_boxes
 from ..images.scene import Scene
 from ..kernels.threads import Pool
-from ..methods.auto import AUTO, diagnosis_of
-from ..methods.steps import filling as steps
-from ..noise.blur import BLUR_PARAMETERS, chosen_kernel
-from ..results import Progress, Result
-from ..solvers.iteration import T, relay
-from .blocks import Job, Step
 from .execution import execute
-from .parameters import Values, validate
+from .job import Job
+from .method import Method
+from .parameters import Number
+from .progress import Step, pausing
 
 Searching = Generator[Step, None, float]
+Strength = float | str | None
+"""A weight, "auto" or blank."""
 
-_PAUSE = Step(Progress(0.0))
-_FOLDS, _HELD_OUT = 2, 0.12
 _MAX_WIDENINGS = 6
 
 
-def pausing(run: Generator[object, None, T]) -> Generator[Step, None, T]:
-    """Pass on the pauses of a trial, which has no progress or picture to show."""
-    return relay(run, lambda step: _PAUSE)
+def weight_of(help: str, slider: tuple[float, float], basic: bool = True) -> Number:
+    """Declares a regulariser's weight, on intensities scaled to 0..1."""
+    return Number(
+        f"{help} Larger is smoother.",
+        low=1e-9,
+        high=1e9,
+        log=True,
+        slider=slider,
+        basic=basic,
+        automatic=True,
+    )
+
+
+class Weighted(Method):
+    """A method with a strength, which is searched for if it is "auto"."""
+
+    strength: Annotated[Strength, weight_of("The regulariser's weight.", (1e-3, 10))] = None
+
+    @property
+    def weight(self) -> float | None:
+        """The strength, if it is a number."""
+        return None if isinstance(self.strength, str) else self.strength
+
+    def search_strength(self, scene: Scene, pool: Pool) -> Searching:
+        raise NotImplementedError
+
+    def tuned(self, scene: Scene, pool: Pool) -> Generator[Step, None, Self]:
+        if self.strength != "auto":
+            return self
+        key = repr(self)
+        weight = scene.memo[key] if key in scene.memo else (yield from self.search_strength(scene, pool))
+        # Arrays do not show in the key.
+        if not scene.masks and not any(hasattr(value, "shape") for value in self.keywords().values()):
+            scene.memo[key] = weight
+        return replace(self, strength=weight)
 
 
 def lottery(shape: tuple[int, ...]) -> np.ndarray:
@@ -57,87 +82,25 @@ def minimise(error: Callable[[float], Searching], start: float, ratio: float, ha
     return best
 
 
-def _cross_validate(job: Job, pool: Pool) -> Searching:
-    values, psf = job.plan.values, chosen_kernel(job.plan.values)
-    assert psf is not None
-    unblurred = AUTO.plan(
-        job.scene,
-        values | {"psf": None, "blur": "none", "strength": None, "denoise": False, "quality": "fast"},
-    )
-    trials = []
-    for box in trial_boxes(job.scene.layout, job.depth):
-        part = job.scene.crop(box)
-        filled = yield from pausing(execute(Job(AUTO, part, unblurred, is_tile=True), pool))
-        index = part.indices(channels=False, depth=job.depth)[0]
-        data, good = part.scale.to_unit(part.part(filled.image, index)), ~part.part(filled.mask, index)
-        good = ~(yield from pausing(steps.with_misfits(data, ~good, psf, values, pool)))
-        draw = lottery(data.shape) // _HELD_OUT
-        trials += [(data, good & (draw != fold), good & (draw == fold)) for fold in range(_FOLDS)]
-    # A crop has an open border even where the whole image wraps.
-    boundary = values["boundary"] if part.array.shape == job.scene.array.shape else "open"
-
-    def error(weight: float) -> Searching:
-        total, trial = 0.0, values | {"strength": weight, "boundary": boundary}
-        for data, trusted, held_out in trials:
-            problem = steps.masked_deconvolution(data, trusted, psf, trial, pool)
-            yield from pausing(steps.solve_deconvolution(problem, trial))
-            total += float(np.sum(np.square(problem.misfit()[held_out]), dtype=np.float64))
-        return total
-
-    # Too little smoothing costs the sharp image far more than it costs the held-out blurred pixels.
-    return float(f"{1.25 * (yield from minimise(error, 1e-4, 4.0, 2)):.3g}")
+def on_crop(method: Method, scene: Scene, part: Scene, pool: Pool) -> Generator[Step, None, np.ndarray]:
+    """A trial on a part of the scene, with the settings of the whole. The result is on 0..1."""
+    plan = (method if part.array.shape == scene.array.shape else method.for_crop()).plan(scene)
+    return part.scale.to_unit((yield from pausing(execute(Job(part, plan, is_tile=True), pool))).image)
 
 
-def best_estimate(job: Job, pool: Pool) -> Generator[Step, None, Job]:
-    """The job that stands in for the clean image, for the same scene, blur and kind of noise as `job`."""
-    values, scene = job.plan.values, job.scene
-    given = {name: values.get(name) for name in ("mask", *(parameter.name for parameter in BLUR_PARAMETERS))}
-    found = diagnosis_of(scene)
-    # A method that can change every pixel is also there to remove the noise in each.
-    noisy = values.get("noise") in ("gaussian", "mixed") or (
-        found.gaussian > 0.04 and "potential" not in values
-    )
-    arguments = given | {"quality": "best", "denoise": noisy}
-    plan = AUTO.plan(scene, validate(AUTO.parameters, arguments, "auto") | scene.resolved())
-    return (yield from with_strength(Job(AUTO, scene, plan), pool))
-
-
-def _on_crop(job: Job, part: Scene, strength: float | None = None) -> Job:
-    whole = part.array.shape == job.scene.array.shape
-    changes: Values = {} if strength is None else {"strength": strength}
-    changes |= {"boundary": "open"} if "boundary" in job.plan.values and not whole else {}
-    return Job(job.method, part, replace(job.plan, values=job.plan.values | changes), is_tile=True)
-
-
-def _match_best_estimate(job: Job, pool: Pool) -> Searching:
-    guide = yield from best_estimate(job, pool)
-    parts = [job.scene.crop(box) for box in trial_boxes(job.scene.layout, job.depth)]
-    targets = []
+def strength_nearest(guide: Method, method: Weighted, scene: Scene, pool: Pool) -> Searching:
+    """The strength at which `method` agrees best with `guide`."""
+    usual = replace(method, strength=None).plan(scene)
+    assert isinstance(usual.resolved, Weighted) and usual.resolved.weight is not None
+    parts, targets = [scene.crop(box) for box in trial_boxes(scene.layout, Job(scene, usual).depth)], []
     for part in parts:
-        estimate: Result = yield from pausing(execute(_on_crop(guide, part), pool))
-        targets.append(part.scale.to_unit(estimate.image))
+        targets.append((yield from on_crop(guide, scene, part, pool)))
 
     def error(weight: float) -> Searching:
         total = 0.0
         for part, target in zip(parts, targets, strict=True):
-            result = yield from pausing(execute(_on_crop(job, part, weight), pool))
-            total += float(np.nansum(np.square(part.scale.to_unit(result.image) - target), dtype=np.float64))
+            image = yield from on_crop(replace(method, strength=weight), scene, part, pool)
+            total += float(np.nansum(np.square(image - target), dtype=np.float64))
         return total
 
-    declared = next(parameter for parameter in job.method.parameters if parameter.name == "strength")
-    default = job.method.plan(job.scene, job.plan.values | {"strength": declared.default}).values["strength"]
-    return (yield from minimise(error, default, 2.0, 3))
-
-
-def with_strength(job: Job, pool: Pool) -> Generator[Step, None, Job]:
-    """`job`, with a number in place of strength="auto"."""
-    if job.plan.values.get("strength") != "auto":
-        return job
-    search = _cross_validate if job.method is AUTO else _match_best_estimate
-    memo = job.scene.memo
-    arrays = any(value is not None and hasattr(value, "shape") for value in job.plan.values.values())
-    key = (job.method.name, repr(job.plan.values))
-    weight = memo[key] if key in memo else (yield from search(job, pool))
-    if not arrays:
-        memo[key] = weight
-    return replace(job, plan=replace(job.plan, values=job.plan.values | {"strength": weight}))
+    return (yield from minimise(error, usual.resolved.weight, 2.0, 3))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -23,6 +24,13 @@ class Iterate:
     """The current estimate: the solver's own buffer, valid until it resumes."""
     objective: float | None = None
     fraction: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Stage(Iterate):
+    """Begins a method's next step, which takes progress up to `until`. The report follows the last that iterates."""
+
+    until: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,13 +78,26 @@ def quietly(generator: Generator[Iterate, None, T], fraction: float = 0.0) -> Ge
     return relay(generator, lambda step: Iterate(step.pixels, None, fraction))
 
 
-def without_pixels(generator: Generator[Iterate, None, T]) -> Generator[Iterate, None, T]:
-    """Pass on a solver that works on a part of the block, so that its estimates cannot be shown."""
-    return relay(generator, lambda step: Iterate(None, step.objective, step.fraction))
-
-
 def stage(generator: Generator[Iterate, None, T], start: float, stop: float) -> Generator[Iterate, None, T]:
     """Pass on `generator` as the part of a longer job that lies between two fractions."""
     return relay(
         generator, lambda step: Iterate(step.pixels, step.objective, start + (stop - start) * step.fraction)
     )
+
+
+def channel_by_channel(pixels: np.ndarray, solver_for: Callable[[int], Solver]) -> Solver:
+    """Solve each channel of a (C, Z, Y, X) block alone. Iterates show the whole block; the last channel's count."""
+    count, statuses = len(pixels), []
+    whole = pixels.copy()
+
+    def widened(channel: int, step: Iterate) -> Iterate:
+        if step.pixels is not None:
+            whole[channel] = step.pixels
+        objective = step.objective if channel == count - 1 else None
+        return Iterate(None if step.pixels is None else whole, objective, (channel + step.fraction) / count)
+
+    for channel in range(count):
+        outcome = yield from relay(solver_for(channel), partial(widened, channel))
+        whole[channel] = outcome.pixels
+        statuses.append(outcome.status)
+    return Outcome(whole, worst(*statuses))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.jit import borrowed, kernel
+from ..kernels.jit import borrowed, inlined, kernel
 from ..kernels.threads import Pool
 from ..models.fourier import Spectrum
 from ..models.scaling import Scaling, apply_scaling
@@ -75,16 +75,8 @@ def _gradient_rows(
     fields, sums = borrowed((fields, sums))
     width = fields.shape[2] - 2
     lines = np.empty((8, width), np.float32)
-    px, py, xx, xy, yy, gx, gy, keep = (
-        lines[0],
-        lines[1],
-        lines[2],
-        lines[3],
-        lines[4],
-        lines[5],
-        lines[6],
-        lines[7],
-    )
+    px, py, xx, xy, yy = lines[0], lines[1], lines[2], lines[3], lines[4]
+    gx, gy, keep = lines[5], lines[6], lines[7]
     cut, t, t_in = np.float32(threshold), np.float32(inertia), np.float32(carry)
     for y in range(start + 1, stop + 1):
         _derivatives(fields[U], y, lines)
@@ -110,6 +102,52 @@ def _gradient_rows(
         apply_scaling(scaling[0], scaling[1], scaling[2], psi_half)
 
 
+@inlined
+def _scaled_jacobian(fields: np.ndarray, y: int, hessian: np.ndarray, carry: float, m: np.ndarray) -> None:
+    """Extrapolate a row of H to H̄, in the place of H at n + ½, and form M = B + ψ·H̄."""
+    psi = fields[PSI_HALF, y, 1:]
+    for part in (XX, XY, YX, YY):
+        p = fields[PX_HALF if part in (XX, XY) else PY_HALF, y, 1:]
+        next_psi = fields[PSI_HALF, y + 1, 1:] if part in (XY, YY) else fields[PSI_HALF, y, 2:]
+        h, half, target = hessian[(part + 1) // 2], fields[H_HALF + part, y, 1:], m[part]
+        for x in range(len(target)):
+            half[x] = h[x] + carry * (h[x] - half[x])
+        for x in range(len(target)):
+            target[x] = p[x] * (next_psi[x] - psi[x]) + psi[x] * half[x]
+
+
+@inlined
+def _shrink_hessian(
+    fields: np.ndarray, y: int, m: np.ndarray, divergence: bool, cut: float, share: np.ndarray
+) -> None:
+    """Take a share of M from H̄. The divergence form shrinks M's trace alone."""
+    psi, xx, xy, yx, yy = fields[PSI_HALF, y, 1:], m[XX], m[XY], m[YX], m[YY]
+    if divergence:
+        for x in range(len(share)):
+            xx[x] = yy[x] = (xx[x] + yy[x]) / _TWO
+        m[XY : YX + 1] = 0
+    for x in range(len(share)):
+        size = abs(xx[x]) if divergence else np.sqrt(xx[x] ** 2 + xy[x] ** 2 + yx[x] ** 2 + yy[x] ** 2)
+        share[x] = min(cut * psi[x] / (size + _TINY), _ONE / psi[x])
+    for part in range(4):
+        half, source = fields[H_HALF + part, y, 1:], m[part]
+        for x in range(len(share)):
+            half[x] -= share[x] * source[x]
+
+
+@inlined
+def _extrapolate_hessian(fields: np.ndarray, y: int, hessian: np.ndarray, t: float) -> None:
+    """(4.9), with the two mixed parts summed, as the next step needs them."""
+    for part, h, bar in ((XX, hessian[0], fields[XX_BAR, y, 1:]), (YY, hessian[2], fields[YY_BAR, y, 1:])):
+        half = fields[H_HALF + part, y, 1:]
+        for x in range(len(h)):
+            bar[x] = half[x] + t * (half[x] - h[x])
+    xy, yx = fields[H_HALF + XY, y, 1:], fields[H_HALF + YX, y, 1:]
+    h, bar = hessian[1], fields[XY_BAR, y, 1:]
+    for x in range(len(h)):
+        bar[x] = (_ONE + t) * (xy[x] + yx[x]) - _TWO * t * h[x]
+
+
 @kernel
 def _hessian_rows(
     fields: np.ndarray,
@@ -120,46 +158,15 @@ def _hessian_rows(
     start: int,
     stop: int,
 ) -> None:
-    """(4.12), as H̄ less a share of M = B + ψ·H̄. The divergence form shrinks M's trace alone."""
+    """(4.12)"""
     (fields,) = borrowed((fields,))
-    width = fields.shape[2] - 2
-    lines, m = np.empty((6, width), np.float32), np.empty((4, width), np.float32)
-    share, m0, m1, m2, m3 = lines[5], m[XX], m[XY], m[YX], m[YY]
-    cut, t, t_in = np.float32(threshold), np.float32(inertia), np.float32(carry)
+    lines = np.empty((10, fields.shape[2] - 2), np.float32)
+    hessian, share, m = lines[2:5], lines[5], lines[6:]
     for y in range(start + 1, stop + 1):
         _derivatives(fields[U], y, lines)
-        psi = fields[PSI_HALF, y, 1:]
-        for part in range(4):
-            p = fields[PX_HALF if part < 2 else PY_HALF, y, 1:]
-            beyond = fields[PSI_HALF, y + 1, 1:] if part & 1 else fields[PSI_HALF, y, 2:]
-            h, half, target = lines[2 + (part + 1) // 2], fields[H_HALF + part, y, 1:], m[part]
-            for x in range(width):
-                half[x] = h[x] + t_in * (h[x] - half[x])
-            for x in range(width):
-                target[x] = p[x] * (beyond[x] - psi[x]) + psi[x] * half[x]
-        if divergence:
-            for x in range(width):
-                m0[x] = m3[x] = (m0[x] + m3[x]) / _TWO
-            m[XY : YX + 1] = 0
-        for x in range(width):
-            size = abs(m0[x]) if divergence else np.sqrt(m0[x] ** 2 + m1[x] ** 2 + m2[x] ** 2 + m3[x] ** 2)
-            share[x] = min(cut * psi[x] / (size + _TINY), _ONE / psi[x])
-        for part in range(4):
-            half, source = fields[H_HALF + part, y, 1:], m[part]
-            for x in range(width):
-                half[x] -= share[x] * source[x]
-        for part, h, bar in ((XX, lines[2], fields[XX_BAR, y, 1:]), (YY, lines[4], fields[YY_BAR, y, 1:])):
-            half = fields[H_HALF + part, y, 1:]
-            for x in range(width):
-                bar[x] = half[x] + t * (half[x] - h[x])
-        xy, yx, h, bar = (
-            fields[H_HALF + XY, y, 1:],
-            fields[H_HALF + YX, y, 1:],
-            lines[3],
-            fields[XY_BAR, y, 1:],
-        )
-        for x in range(width):
-            bar[x] = (_ONE + t) * (xy[x] + yx[x]) - _TWO * t * h[x]
+        _scaled_jacobian(fields, y, hessian, np.float32(carry), m)
+        _shrink_hessian(fields, y, m, divergence, np.float32(threshold), share)
+        _extrapolate_hessian(fields, y, hessian, np.float32(inertia))
 
 
 @kernel

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.jit import borrowed, kernel
+from ..kernels.jit import borrowed, inlined, kernel
 from ..kernels.simd import LANES, load, splat, spread, store
 from ..kernels.threads import Pool
 from ..models.patch_groups import (
@@ -32,6 +32,7 @@ _FAR = np.float32(1e30)
 # Bands of this many rows write to no row that the band after the next writes to.
 _BAND = 48
 _COLUMNS_AT_A_TIME = 1024
+_WEIGHT, _VALUE, _VARIANCE = range(3)
 
 
 class Settings(NamedTuple):
@@ -152,37 +153,67 @@ def _pose(
     return size
 
 
+@inlined
+def _add_left_out(
+    data: np.ndarray, noise: np.ndarray, offsets: np.ndarray, place: int, lane: int, trust: float, nugget: float,
+    solution: np.ndarray, precision: np.ndarray, sums: np.ndarray,
+) -> None:  # fmt: skip
+    """Each pixel of a patch as the others predict it, and that prediction's variance."""
+    for i in range(len(offsets)):
+        at, inverse = np.uint64(place + offsets[i]), 1 / precision[i * LANES + lane]
+        sums[at, _WEIGHT] += trust
+        sums[at, _VALUE] += trust * (data[at] - solution[i * LANES + lane] * inverse)
+        sums[at, _VARIANCE] += trust * max(inverse - noise[at], nugget)
+
+
+@inlined
+def _condition(
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    observed: np.ndarray,
+    solution: np.ndarray,
+    lane: int,
+    out: np.ndarray,
+) -> None:
+    """A patch's expected values, given those of its `observed` pixels."""
+    for column in range(0, len(mean), LANES):
+        total = load(mean, column)
+        for a in range(len(observed)):
+            total += spread(solution, a * LANES + lane) * load(covariance, observed[a] * len(mean) + column)
+        store(out, column, total)
+
+
+@inlined
+def _add_patch(values: np.ndarray, offsets: np.ndarray, place: int, trust: float, sums: np.ndarray) -> None:
+    for i in range(len(offsets)):
+        at = np.uint64(place + offsets[i])
+        sums[at, _WEIGHT] += trust
+        sums[at, _VALUE] += trust * values[i]
+
+
 @kernel
 def _predict_bands(
-    guide: np.ndarray,
-    data: np.ndarray,
-    noise: np.ndarray,
-    shape: tuple[int, int, int],
-    offsets: np.ndarray,
-    s: Settings,
-    z: int,
-    bands: np.ndarray,
-    rows: np.ndarray,
-    columns: np.ndarray,
-    sums: np.ndarray,
-    start: int,
-    stop: int,
-) -> None:
-    """Add weights, weighted predictions and weighted variances to `sums`, for the grid points of some bands."""
-    guide, data, noise, offsets, sums = borrowed((guide, data, noise, offsets, sums))
+    image: tuple[np.ndarray, np.ndarray, np.ndarray], shape: tuple[int, int, int], offsets: np.ndarray, s: Settings,
+    z: int, bands: np.ndarray, rows: np.ndarray, columns: np.ndarray, sums: np.ndarray, start: int, stop: int,
+) -> None:  # fmt: skip
+    """Add to `sums` the predictions of the groups of some bands' grid points."""
+    (guide, data, noise), (offsets, sums) = borrowed(image), borrowed((offsets, sums))
     n = len(offsets)
     wide = -(-n // LANES) * LANES
-    reference, mean, estimate = _zeros(wide), _zeros(wide), _zeros(wide)
-    distances = np.empty(3 * (2 * _RADIUS + 1) * SEARCH_WIDTH, np.float32)
+    # Room for finding a group, for its Gaussian, and for the linear systems of its nearest members, one in each lane.
+    reference, distances = _zeros(wide), np.empty(3 * (2 * _RADIUS + 1) * SEARCH_WIDTH, np.float32)
     chosen, places = np.empty(len(distances) + 1, np.int64), np.empty(s.neighbours, np.int64)
     weights, patches = _zeros(s.neighbours), _zeros(s.neighbours * wide)
-    covariance, matrix = _zeros(wide * wide), _zeros((n + 5) * n * LANES)
+    mean, covariance, estimate = _zeros(wide), _zeros(wide * wide), _zeros(wide)
+    matrix, known, counts = (
+        _zeros((n + 5) * n * LANES),
+        np.empty((LANES, n + 1), np.int64),
+        np.empty(LANES, np.int64),
+    )
     solution, precision, scratch = _zeros((n + 1) * LANES), _zeros((n + 1) * LANES), _zeros((n + 1) * LANES)
-    known, counts = np.empty((LANES, n + 1), np.int64), np.empty(LANES, np.int64)
+
     for y in rows:
-        if y // _BAND not in bands[start:stop]:
-            continue
-        for x in columns:
+        for x in columns if y // _BAND in bands[start:stop] else columns[:0]:
             own, wanted = (z * shape[1] + y) * shape[2] + x, s.everywhere
             for offset in offsets:
                 wanted |= noise[np.uint64(own + offset)] >= UNOBSERVED
@@ -201,23 +232,10 @@ def _predict_bands(
             for lane, place in enumerate(members):
                 trust = np.float32(weights[lane] / weights[0] / math.sqrt(variance + s.floor))
                 if s.leave_out:
-                    for i in range(n):
-                        at, inverse = np.uint64(place + offsets[i]), 1 / precision[i * LANES + lane]
-                        sums[at, 0] += trust
-                        sums[at, 1] += trust * (data[at] - solution[i * LANES + lane] * inverse)
-                        sums[at, 2] += trust * max(inverse - noise[at], nugget)
-                    continue
-                for column in range(0, wide, LANES):
-                    total = load(mean, column)
-                    for a in range(counts[lane]):
-                        total += spread(solution, a * LANES + lane) * load(
-                            covariance, known[lane, a] * wide + column
-                        )
-                    store(estimate, column, total)
-                for i in range(n):
-                    at = np.uint64(place + offsets[i])
-                    sums[at, 0] += trust
-                    sums[at, 1] += trust * estimate[i]
+                    _add_left_out(data, noise, offsets, place, lane, trust, nugget, solution, precision, sums)
+                else:
+                    _condition(mean, covariance, known[lane, : counts[lane]], solution, lane, estimate)
+                    _add_patch(estimate, offsets, place, trust, sums)
 
 
 def _grid(size: int, s: Settings, phase: int) -> np.ndarray:
@@ -235,7 +253,7 @@ def predict(
     channels, depth, height, width = guide.shape
     side = np.arange(settings.patch)
     offsets = np.add.outer(np.add.outer(np.arange(channels) * guide[0].size, side * width), side).ravel()
-    flat = np.concatenate([guide.ravel(), np.zeros(SEARCH_WIDTH, np.float32)])
+    image = np.concatenate([guide.ravel(), np.zeros(SEARCH_WIDTH, np.float32)]), data.ravel(), noise.ravel()
     sums = np.zeros((guide.size, 3), np.float32)
     rows, columns = _grid(height, settings, settings.phase), _grid(width, settings, settings.phase * 3 // 2)
     bands = np.unique(rows // _BAND)
@@ -247,19 +265,7 @@ def predict(
     ]
     calls = [(z, piece, batch) for z in range(depth) for piece in pieces for batch in batches]
     for done, (z, piece, batch) in enumerate(calls):
-        arguments = (
-            flat,
-            data.ravel(),
-            noise.ravel(),
-            (depth, height, width),
-            offsets,
-            settings,
-            z,
-            batch,
-            rows,
-            piece,
-            sums,
-        )
+        arguments = image, (depth, height, width), offsets, settings, z, batch, rows, piece, sums
         pool.split(_predict_bands, len(batch), 10**6, *arguments)
         yield Iterate(fraction=(done + 1) / len(calls))
     weight, total, spread_sum = (sums[:, k].reshape(guide.shape) for k in range(3))

@@ -8,19 +8,20 @@ from qtpy.QtWidgets import QGridLayout, QStyledItemDelegate, QWidget
 
 from ...comparison import (
     COLUMNS,
-    COMPARE_PARAMETERS,
     CONTENDERS,
     FIRST_CHOICE,
+    Comparison,
     Row,
     arguments_for,
     as_csv,
     cell_text,
     row_for,
 )
-from ...files.recipes import write_text
+from ...files.text import write_text
 from ...results import Progress
-from ...runtime import blocks, jobs
-from ...runtime.parameters import Values
+from ...runtime import execution
+from ...runtime.parameters import Keywords
+from ...runtime.progress import share_of_run
 from ..layers import appearance
 from ..layers.outputs import Output, own_layer, publish_all
 from ..layers.sources import Source, notes
@@ -38,7 +39,7 @@ class CompareWidget(TaskWidget):
             napari_viewer, "Compare", "Runs the ticked methods on one layer, and shows them side by side."
         )
         self.reference = self.reference_choice()
-        self.form = Form(COMPARE_PARAMETERS, self.viewer, self.lifetime)
+        self.form = Form(Comparison.declared, self.viewer, self.lifetime)
         self.ticks = {
             name: CheckBox(text=name, value=name in FIRST_CHOICE, tooltip=method.description)
             for name, method in CONTENDERS.items()
@@ -71,7 +72,7 @@ class CompareWidget(TaskWidget):
             row(self.export_button, self.grid_button),
         )
 
-    def _arguments(self, name: str, source: Source) -> Values:
+    def _arguments(self, name: str, source: Source) -> Keywords:
         tuned = own_layer(self.viewer, source.layer, "restored" if name == "auto" else f"{name} restored")
         if self.reuse.value and tuned is not None:
             return dict(notes(tuned)["report"].parameters)
@@ -87,8 +88,8 @@ class CompareWidget(TaskWidget):
         def work() -> Generator[Progress, None, tuple[list[Row], list[Output]]]:
             rows, outputs, pixels = [], [], source.in_memory(copies=len(chosen) + 4)
             for done, (name, arguments) in enumerate(chosen.items()):
-                run = jobs.run(CONTENDERS[name], pixels, arguments)
-                result = yield from engine.share_of_run(run, done, len(chosen))
+                run = execution.run(CONTENDERS[name], pixels, arguments)
+                result = yield from share_of_run(run, done, len(chosen))
                 rows.append(row_for(title, result, source.clean))
                 output = appearance.picture(name, result.image, source, look, {"report": result.report})
                 # One contrast for all, so that what differs on screen differs in the data.

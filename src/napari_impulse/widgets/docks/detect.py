@@ -7,7 +7,8 @@ from ...images.lazy import is_lazy
 from ...kernels.threads import Pool
 from ...methods.catalogue import DETECTORS
 from ...results import Result
-from ...runtime import blocks, execution, jobs
+from ...runtime import execution
+from ...runtime.progress import Step
 from ..layers import appearance
 from ..layers.large import LAZY, with_levels
 from ..layers.outputs import Output, publish
@@ -23,7 +24,7 @@ class DetectWidget(TaskWidget):
         super().__init__(
             napari_viewer, "Detect", "Marks the pixels that look like impulses, and changes nothing."
         )
-        options = {name: detector.parameters for name, detector in DETECTORS.items()}
+        options = {name: detector.declared for name, detector in DETECTORS.items()}
         self.detector = FormChoice("detector", options, self.viewer, self.lifetime)
         self.arrange(labelled(self.image), self.detector)
 
@@ -31,8 +32,10 @@ class DetectWidget(TaskWidget):
         source, name = Source.of(self.image.value), self.detector.value
         arguments, inputs = self.detector.form.arguments(source), self.detector.form.layers()
 
-        def work() -> Generator[engine.Step, None, tuple[Output, str]]:
-            job = yield from jobs.prepare(DETECTORS[name], source.lazy_if_multiscale(), arguments, Pool())
+        def work() -> Generator[Step, None, tuple[Output, str]]:
+            job = yield from execution.prepare(
+                DETECTORS[name], source.lazy_if_multiscale(), arguments, Pool()
+            )
             result = yield from execution.execute(job, Pool())
 
             def layers_of(level: Result) -> list[Output]:

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...images.lazy import is_lazy
 from ...images.ranges import finite_extremes
-from ...methods.corruption import CORRUPT_PARAMETERS, corrupting
-from ...results import Progress
+from ...methods.corruption import Corrupt, corrupting
+from ...runtime.progress import Step
 from ..layers import appearance
 from ..layers.large import LAZY
 from ..layers.outputs import Output, publish_all
@@ -23,7 +23,7 @@ from ..parts.task import TaskWidget
 class NoiseWidget(TaskWidget):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, "Add noise", "Makes a noisy copy of a layer, to try the methods on.")
-        self.form = Form(CORRUPT_PARAMETERS, self.viewer, self.lifetime)
+        self.form = Form(Corrupt.declared, self.viewer, self.lifetime)
         self.form.adopt({"salt_pepper": 0.3, "seed": 0})
         self.arrange(labelled(self.image), self.form)
 
@@ -35,7 +35,7 @@ class NoiseWidget(TaskWidget):
         arguments, look = self.form.arguments(source), appearance.look_of(source.layer)
         inputs = self.form.layers()
 
-        def work() -> Generator[Progress, None, tuple[list[Output], str]]:
+        def work() -> Generator[Step, None, tuple[list[Output], str]]:
             noisy = yield from corrupting(source.pixels, arguments)
             known = {"clean": source.pixels, "true_mask": noisy.mask}
             image = appearance.picture("noisy", noisy.image, source, look, known)

@@ -9,11 +9,11 @@ import numpy as np
 from ...api import corrupt
 from ...images.ranges import infer_range
 from ...images.values import Scale, as_image, residual
-from ...methods.corruption import NOISE_PARAMETERS
-from ...methods.recovery import FRACTION, RECOVERY_PARAMETERS, SEED, partial_dct, recovering
+from ...methods.corruption import NoiseParameters
+from ...methods.recovery import FRACTION, RECOVERIES, SEED, partial_dct, recovering
 from ...metrics import psnr
-from ...runtime.blocks import Step
-from ...runtime.parameters import Values
+from ...runtime.parameters import Keywords
+from ...runtime.progress import Step
 from ..layers import appearance
 from ..layers.outputs import Output, publish_all
 from ..layers.sources import Source
@@ -21,7 +21,7 @@ from ..parts.form import Form, FormChoice
 from ..parts.layout import labelled
 from ..parts.task import TaskWidget
 
-_NOISE: dict[str, Any] = {parameter.name: parameter for parameter in NOISE_PARAMETERS}
+_NOISE: dict[str, Any] = {parameter.name: parameter for parameter in NoiseParameters.declared}
 _SENSING = (
     FRACTION,
     replace(_NOISE["stable"], default=1e-4, basic=True, log=True, slider=(1e-6, 1e-1)),
@@ -33,7 +33,7 @@ _SENSING = (
 )
 
 
-def _simulate(image: Any, sensing: Values, method: str, arguments: Values) -> Generator[Step, None, Any]:
+def _simulate(image: Any, sensing: Keywords, method: str, arguments: Keywords) -> Generator[Step, None, Any]:
     """The recovered image in the input's type and units, and the report."""
     scale = Scale(*infer_range(image))
     unit = np.nan_to_num(scale.to_unit(image))
@@ -48,7 +48,9 @@ class RecoverWidget(TaskWidget):
         description = "Takes few random DCT measurements of a layer, corrupts them, and recovers the image."
         super().__init__(napari_viewer, "Sample and recover", description)
         self.sensing = Form(_SENSING, self.viewer, self.lifetime, title="More about the measurements")
-        self.method = FormChoice("method", RECOVERY_PARAMETERS, self.viewer, self.lifetime)
+        self.method = FormChoice(
+            "method", {name: kind.declared for name, kind in RECOVERIES.items()}, self.viewer, self.lifetime
+        )
         self.arrange(labelled(self.image), self.sensing, self.method)
 
     def run(self) -> None:

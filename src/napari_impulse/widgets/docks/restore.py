@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Generator, Iterator
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from magicgui.widgets import ComboBox
@@ -11,20 +11,22 @@ from napari.layers import Shapes
 from ...comparison import score
 from ...images.lazy import is_lazy
 from ...kernels.threads import Pool
-from ...methods.catalogue import METHODS
 from ...results import Result
-from ...runtime import blocks, execution, jobs
-from ...runtime.regions import Region, execute_region
+from ...runtime import execution
+from ...runtime.job import Job
+from ...runtime.progress import Step
+from ...runtime.regions import Region, execute_region, with_margin
+from ...runtime.strength import Weighted
 from ..layers import appearance, viewport
 from ..layers.large import LAZY, glimpse, with_levels
 from ..layers.outputs import Output, publish_all
 from ..layers.sources import Source
 from ..layers.stacking import bring_into_view
 from ..parts.controls import layer_choice
-from ..parts.form import Form
 from ..parts.layout import button, folded, labelled
 from ..parts.status import restoration_status
-from ..parts.task import TaskWidget
+from ..tools.flip import Flip
+from ..tools.host import Host
 from ..tools.inspector import Finished, Inspector
 from ..tools.preview import Preview
 from ..tools.recipe_panel import RecipePanel, ask_where_to_save
@@ -34,17 +36,11 @@ from ..tools.sweep import Sweep
 WHOLE, SLICE, SHAPES = "whole layer", "current slice", "Shapes region"
 
 
-class MethodWidget(TaskWidget):
-    """Set `method_name` in a subclass; everything else follows from the method's declaration."""
-
-    method_name: ClassVar[str]
+class MethodWidget(Host):
+    """Everything follows from the declaration of `method`."""
 
     def __init__(self, napari_viewer: Any) -> None:
-        self.method = METHODS[self.method_name]
-        self.tag = "" if self.method_name == "auto" else self.method_name
-        super().__init__(napari_viewer, "Restore", self.method.description)
-        self.reference = self.reference_choice()
-        self.form = Form(self.method.parameters, self.viewer, self.lifetime, self.reference)
+        super().__init__(napari_viewer)
         self.scope = ComboBox(
             choices=[WHOLE, SLICE, SHAPES], label="apply to", tooltip="What Restore works on."
         )
@@ -52,13 +48,15 @@ class MethodWidget(TaskWidget):
             self.viewer, self.lifetime, lambda layer: isinstance(layer, Shapes), blank=None
         )
         self.shapes.label, self.shapes.tooltip = "shapes", "The layer whose shapes enclose the region."
-        self.inspector, self.preview = Inspector(self), Preview(self)
-        self.sweep, self.recipes = Sweep(self), RecipePanel(self)
+        flip = Flip(self.viewer, self.lifetime, self._covering_layers)
+        self.inspector = Inspector(self, flip)
+        self.preview = Preview(self, self.inspector)
+        self.sweep, self.recipes = Sweep(self, self.preview), RecipePanel(self, self.inspector)
         self.sections = {
             "Sweep": folded("Sweep", self.sweep.native),
             "Inspect": folded("Inspect", self.inspector.native),
         }
-        if "strength" in self.form.controls:
+        if issubclass(self.method, Weighted):
             self.auto_button = button(
                 "Auto", "Choose the strength without a reference.", lambda: self.attempt(self._tune)
             )
@@ -78,8 +76,8 @@ class MethodWidget(TaskWidget):
         self.sections["Inspect"].toggled.connect(self.inspector.opened)
         self.sections["Sweep"].toggled.connect(self.sweep.opened)
 
-    def source(self) -> Source:
-        return Source.of(self.image.value, self.reference.value)
+    def _covering_layers(self) -> list[Any]:
+        return [self.preview.layer, self.inspector.last and self.inspector.last.layers["restored"]]
 
     def show_step(self, step: Any) -> None:
         super().show_step(step)
@@ -90,13 +88,16 @@ class MethodWidget(TaskWidget):
         source = self.source()
         arguments = self.form.arguments(source) | {"strength": "auto"}
 
-        def adopt(job: engine.Job) -> None:
-            if job.plan.values["strength"] is None:
+        def adopt(job: Job) -> None:
+            resolved = job.plan.resolved
+            if not isinstance(resolved, Weighted) or resolved.weight is None:
                 raise ValueError("This method has a strength only when it deblurs; choose a blur or a psf.")
-            self.form["strength"].value = job.plan.values["strength"]
-            self.status.say(f"Chose a strength of {job.plan.values['strength']:g}.")
+            self.form["strength"].value = resolved.weight
+            self.status.say(f"Chose a strength of {resolved.weight:g}.")
 
-        self.launch(source.layer, lambda: jobs.prepare(self.method, source.pixels, arguments, Pool()), adopt)
+        self.launch(
+            source.layer, lambda: execution.prepare(self.method, source.pixels, arguments, Pool()), adopt
+        )
 
     def _save(self) -> None:
         run = self.inspector.last
@@ -135,9 +136,9 @@ class MethodWidget(TaskWidget):
         inputs, given_mask = [self.reference.value, *self.form.layers()], self.form["mask"].value
         find_region = self._region_finder(source)
 
-        def work() -> Generator[engine.Step, None, tuple[Result, list[Output], str]]:
+        def work() -> Generator[Step, None, tuple[Result, list[Output], str]]:
             started, region = time.perf_counter(), find_region()
-            job = yield from jobs.prepare(method, source.lazy_if_multiscale(), arguments, Pool())
+            job = yield from execution.prepare(method, source.lazy_if_multiscale(), arguments, Pool())
             run = (
                 execution.execute(job, Pool(), started)
                 if region is None
@@ -183,9 +184,9 @@ class MethodWidget(TaskWidget):
         self.launch(source.layer, work, show)
 
 
-def _record_of(job: engine.Job, region: Region) -> dict[str, Any]:
+def _record_of(job: Job, region: Region) -> dict[str, Any]:
     """What it takes, beside the report, to repeat a run on a region."""
-    outer, inner = engine.with_margin(job, region.box, job.plan.margin)
+    outer, inner = with_margin(job, region.box, job.plan.margin)
     aligned = {
         name: array[outer]
         for name, array in {**job.scene.masks, **job.scene.pictures}.items()

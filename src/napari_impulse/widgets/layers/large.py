@@ -11,10 +11,10 @@ from ...images.lazy import as_dask
 from ...images.sampling import trial_boxes
 from ...kernels.threads import Pool
 from ...results import Result
-from ...runtime.blocks import Job, Step
 from ...runtime.execution import execute
+from ...runtime.job import Job
+from ...runtime.progress import Step, pausing
 from ...runtime.regions import execute_box
-from ...runtime.strength import pausing
 from ...solvers.iteration import finish
 from .outputs import Output
 from .sources import Source

@@ -5,7 +5,7 @@ from typing import Any
 
 from magicgui.widgets import ComboBox
 
-from ...runtime.parameters import Parameter, Picture, Values
+from ...runtime.parameters import Keywords, Parameter, Picture
 from ..layers.sources import Source
 from .controls import NumberControl, control_for
 from .layout import column, folded, labelled
@@ -45,11 +45,11 @@ class Form:
     def layers(self) -> list[Any]:
         return list(self.chosen_layers().values())
 
-    def settings(self) -> Values:
+    def settings(self) -> Keywords:
         """The arguments that are not layers."""
         return {name: self[name].value for name, p in self.parameters.items() if not isinstance(p, Picture)}
 
-    def arguments(self, source: Source) -> Values:
+    def arguments(self, source: Source) -> Keywords:
         values = self.settings() | {
             name: source.argument_from(layer) for name, layer in self.chosen_layers().items()
         }

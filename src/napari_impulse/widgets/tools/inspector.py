@@ -3,7 +3,7 @@
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from magicgui.widgets import ComboBox, Slider
@@ -23,9 +23,7 @@ from ..parts.layout import Message, button, column, labelled, row
 from ..parts.plots import Plot
 from ..parts.runner import Runner
 from .flip import KEY, Flip
-
-if TYPE_CHECKING:
-    from ..docks.restore import MethodWidget
+from .host import Host
 
 _LARGEST = 200
 _MAGNIFICATION = 16
@@ -65,7 +63,7 @@ def _analyse(run: Finished, against: str, box: Box) -> _Analysis:
 
 
 class Inspector:
-    def __init__(self, host: "MethodWidget") -> None:
+    def __init__(self, host: Host, flip: Flip) -> None:
         self._host, self._viewer = host, host.viewer
         self.runner = Runner()
         self.last: Finished | None = None
@@ -74,11 +72,7 @@ class Inspector:
         self._lent: tuple[Any, Any] | None = None
         self._analysed_slice: Box | None = None
         self._history: Sequence[float] = ()
-        self.flip = Flip(
-            self._viewer,
-            host.lifetime,
-            lambda: [host.preview.layer, self.last and self.last.layers["restored"]],
-        )
+        self.flip = flip
         self.convergence = Plot(self._viewer, host.lifetime, "iteration", "objective")
         self.histogram = Plot(self._viewer, host.lifetime, "residual", "log₁₀ count")
         self.against = ComboBox(choices=["input", "reference"], label="residual against")

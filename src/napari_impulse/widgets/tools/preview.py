@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox
@@ -14,9 +14,11 @@ from ...kernels.jit import is_compiling
 from ...kernels.threads import Pool
 from ...metrics import psnr
 from ...results import Report
-from ...runtime.blocks import Job, Step, with_margin
-from ...runtime.jobs import prepare
-from ...runtime.regions import execute_box
+from ...runtime.execution import prepare
+from ...runtime.image_parameters import ImageParameters
+from ...runtime.job import Job
+from ...runtime.progress import Step
+from ...runtime.regions import execute_box, with_margin
 from ...samples import METADATA_KEY
 from ..layers import appearance
 from ..layers.sources import Source, placement_at
@@ -24,9 +26,8 @@ from ..layers.viewport import capped, visible_box
 from ..parts.runner import Runner
 from ..parts.status import share_of
 from ..parts.task import COMPILING
-
-if TYPE_CHECKING:
-    from ..docks.restore import MethodWidget
+from .host import Host
+from .inspector import Inspector
 
 DEBOUNCE_MS = 60
 # A plan's margin makes tiles agree almost exactly; the eye needs a third of it.
@@ -67,8 +68,8 @@ class _Memory:
 
 
 class Preview:
-    def __init__(self, host: "MethodWidget") -> None:
-        self._host, self._viewer = host, host.viewer
+    def __init__(self, host: Host, inspector: Inspector) -> None:
+        self._host, self._viewer, self._inspector = host, host.viewer, inspector
         self.runner = Runner()
         self.layer: Any = None
         self.switch = CheckBox(
@@ -206,12 +207,12 @@ class Preview:
 
         def iterate(value: tuple[np.ndarray, list[float]]) -> None:
             self._show(source, solved, value[0], None)
-            host.inspector.show_convergence(value[1])
+            self._inspector.show_convergence(value[1])
 
         def done(value: tuple[np.ndarray, Report, str]) -> None:
             image, report, text = value
             self._show(source, solved, image, report)
-            host.inspector.show_convergence(report.objective)
+            self._inspector.show_convergence(report.objective)
             host.form.suggest(report.parameters)
             host.status.say(text, " ".join(report.warnings))
 
@@ -253,14 +254,13 @@ class Preview:
         )
         self._remove(stale)
         layers.selection = [layer for layer in selected if layer in layers]
-        self._host.inspector.flip.claim()
+        self._inspector.flip.claim()
 
 
 def _describe(source: Source, box: Box, is_capped: bool, image: np.ndarray, report: Report) -> str:
     where = "the middle of the view" if is_capped else "the view"
     text = f"Preview of {where}: changed {share_of(report.pixels_changed, image.size)} in {report.seconds:.2g} s."
     if source.clean is not None:
-        text += (
-            f" PSNR {psnr(source.clean[box], image, value_range=report.parameters['value_range']):.2f} dB."
-        )
+        span = ImageParameters.among(report.parameters).value_range
+        text += f" PSNR {psnr(source.clean[box], image, value_range=span):.2f} dB."
     return text

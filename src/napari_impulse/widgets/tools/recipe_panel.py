@@ -1,7 +1,7 @@
 """Save and load a widget's settings, and copy its last run as Python."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from qtpy.QtWidgets import QApplication, QFileDialog
@@ -13,10 +13,8 @@ from ...runtime.method import Method
 from ...samples import METADATA_KEY
 from ..layers.sources import pixels_of
 from ..parts.layout import button, row
-from .inspector import Finished
-
-if TYPE_CHECKING:
-    from ..docks.restore import MethodWidget
+from .host import Host
+from .inspector import Finished, Inspector
 
 
 def ask_where_to_save(parent: Any, title: str, name: str) -> Path | None:
@@ -30,7 +28,7 @@ def _slices(box: Box) -> str:
     return ", ".join(f"{side.start}:{side.stop}" for side in box)
 
 
-def script_for(method: Method, run: Finished) -> str:
+def script_for(method: type[Method], run: Finished) -> str:
     """Python for napari's console that leaves the restored layer's pixels in `restored`."""
     layer, values = run.source.layer, run.result.report.parameters
     lines = ["import numpy as np", "import napari_impulse as ni", ""]
@@ -56,8 +54,8 @@ def script_for(method: Method, run: Finished) -> str:
 
 
 class RecipePanel:
-    def __init__(self, host: "MethodWidget") -> None:
-        self._host = host
+    def __init__(self, host: Host, inspector: Inspector) -> None:
+        self._host, self._inspector = host, inspector
         self.save_button = button(
             "Save recipe", "Save these settings as JSON.", lambda: host.attempt(self._save)
         )
@@ -103,7 +101,7 @@ class RecipePanel:
 
     def _copy(self) -> None:
         host = self._host
-        if host.inspector.last is None:
+        if self._inspector.last is None:
             raise ValueError("There is no run to copy yet; click Restore first.")
-        QApplication.clipboard().setText(script_for(host.method, host.inspector.last))
+        QApplication.clipboard().setText(script_for(host.method, self._inspector.last))
         host.status.say("Copied. In napari's console, it leaves the result in `restored`.")

@@ -1,7 +1,6 @@
 """Save to OME-Zarr: writes layers, lazy or not, with progress and Cancel."""
 
-import math
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +10,10 @@ from ...files import formats
 from ...files.ome_zarr import create_zarr, letter_for, ngff_letters
 from ...files.picture import Stored
 from ...images.lazy import as_dask
-from ...kernels.threads import available_cores
-from ...results import Progress
+from ...images.tiles import Tiling
+from ...kernels.threads import Pool
+from ...runtime.progress import Step, Tally
+from ...runtime.tiles import IMAGE, MASK, Abreast, Working, run_tiles
 from ..layers.sources import Source
 
 
@@ -52,34 +53,24 @@ def paths_for(path: Path) -> dict[str, Path]:
     return paths
 
 
-def saving(
-    arrays: Mapping[str, Any], like: Stored, paths: Mapping[str, Path]
-) -> Generator[Progress, None, None]:
-    """The arrays are computed together, a few tiles at a time. Nothing appears unless all is written."""
-    import dask
+class _Unchanged:
+    def solve(self, arrays: Mapping[str, np.ndarray], index: Sequence[int], pool: Pool) -> Working:
+        yield from ()
+        return dict(arrays), Tally()
 
-    first = as_dask(arrays["image"])
+
+def saving(arrays: Mapping[str, Any], like: Stored, paths: Mapping[str, Path]) -> Generator[Step, None, None]:
+    """The arrays are computed together, a few tiles at a time. Nothing appears unless all is written."""
+    first = as_dask(arrays[IMAGE])
     # zarr's chunks are all alike, but for the last.
     sides = tuple(min(own[0], 2048) for own in first.chunks)
-    regular = all(set(own[:-1]) <= {side} for own, side in zip(first.chunks, sides, strict=True))
-    lazy = [as_dask(array).rechunk(first.chunks if regular else sides) for array in arrays.values()]
-    lazy = [array.astype(np.uint8) if array.dtype == bool else array for array in lazy]
-    boxes, total = dask.array.core.slices_from_chunks(lazy[0].chunks), math.prod(lazy[0].numblocks)
+    tiling = Tiling(first.rechunk(sides).chunks, (0,) * first.ndim)
     try:
-        for path in paths.values():
-            formats.remove(formats.draft_of(path))
-        targets = [
-            create_zarr(formats.draft_of(paths[role]), like, a.dtype, sides)
-            for role, a in zip(arrays, lazy, strict=True)
-        ]
-        for start in range(0, total, 2 * available_cores()):
-            yield Progress(start / total)
-            some = boxes[start : start + 2 * available_cores()]
-            blocks = dask.compute([[array[box] for array in lazy] for box in some])[0]
-            for box, parts in zip(some, blocks, strict=True):
-                for target, part in zip(targets, parts, strict=True):
-                    target[box] = part
-        yield Progress(1.0)
+        sink = {}
+        for role, array in arrays.items():
+            formats.remove(draft := formats.draft_of(paths[role]))
+            sink[role] = create_zarr(draft, like, np.dtype(np.uint8) if role == MASK else array.dtype, sides)
+        yield from run_tiles(_Unchanged(), tiling, arrays, sink, Abreast(Pool()))
         for path in paths.values():
             formats.promote(path)
     finally:

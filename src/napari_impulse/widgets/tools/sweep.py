@@ -3,7 +3,7 @@
 import math
 from collections.abc import Generator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from magicgui.widgets import ComboBox, SpinBox
@@ -11,15 +11,15 @@ from magicgui.widgets import ComboBox, SpinBox
 from ...images.scene import Memo
 from ...images.tiles import Box
 from ...kernels.threads import Pool
-from ...methods.auto import AUTO, NONLOCAL
-from ...methods.hot_pixels import HOT_PIXELS
+from ...methods.guided import best_estimate
+from ...methods.hot_pixels import SensorParameters
 from ...metrics import psnr
 from ...results import Progress
-from ...runtime.blocks import Job, Step, share_of_run
-from ...runtime.jobs import prepare
+from ...runtime.execution import prepare
+from ...runtime.job import Job
 from ...runtime.parameters import Number
+from ...runtime.progress import Step, pausing, share_of_run
 from ...runtime.regions import execute_box
-from ...runtime.strength import best_estimate, pausing
 from ..layers import appearance
 from ..layers.outputs import publish
 from ..layers.sources import placement_at, with_leading_axis
@@ -28,10 +28,8 @@ from ..layers.viewport import slice_box, visible_box
 from ..parts.controls import IntervalControl, narrow
 from ..parts.layout import button, column, labelled, row
 from ..parts.plots import Plot
-from .preview import affordable
-
-if TYPE_CHECKING:
-    from ..docks.restore import MethodWidget
+from .host import Host
+from .preview import Preview, affordable
 
 
 def values_between(parameter: Number, ends: Any, count: int) -> list[float]:
@@ -47,17 +45,19 @@ def values_between(parameter: Number, ends: Any, count: int) -> list[float]:
 
 def _stand_in(job: Job, box: Box, parameter: Number) -> Generator[Step, None, np.ndarray | None]:
     """What strength="auto" scores against. The methods that make that estimate cannot be scored by it."""
-    if job.method in (AUTO, NONLOCAL, HOT_PIXELS) and parameter.name != "strength":
+    if isinstance(job.plan.resolved, SensorParameters) and parameter.name != "strength":
         return None
-    guide = yield from best_estimate(job, Pool())
+    best = yield from best_estimate(job.plan.resolved, job.scene, Pool())
+    guide = Job(job.scene, best.plan(job.scene))
     return (yield from pausing(execute_box(guide, box, guide.plan.margin, Pool()))).image
 
 
 class Sweep:
-    def __init__(self, host: "MethodWidget") -> None:
-        self._host, self._viewer = host, host.viewer
+    def __init__(self, host: Host, preview: Preview) -> None:
+        self._host, self._viewer, self._preview = host, host.viewer, preview
         numbers = sorted(
-            (p for p in host.method.own_parameters if isinstance(p, Number)), key=lambda p: not p.basic
+            (p for p in host.method.declared if isinstance(p, Number) and not p.common),
+            key=lambda p: not p.basic,
         )
         self._numbers = {parameter.name: parameter for parameter in numbers}
         self.parameter = narrow(
@@ -134,7 +134,7 @@ class Sweep:
                 images.append(result.image)
                 reports.append(result.report)
                 if target is not None:
-                    scores.append(psnr(target, result.image, value_range=job.plan.values["value_range"]))
+                    scores.append(psnr(target, result.image, value_range=job.plan.resolved.value_range))
             notes = {
                 "overlay": True,
                 "parameter": parameter.name,
@@ -155,7 +155,7 @@ class Sweep:
                 parameter, values, output.notes["scores"], output.notes["reports"], source.clean is not None
             )
 
-        host.preview.switch.value = False
+        self._preview.switch.value = False
         host.launch(source.layer, work, show)
 
     def _present(

@@ -12,7 +12,6 @@ import napari_impulse as ni
 from napari_impulse.results import Progress
 from napari_impulse.runtime import execution
 from napari_impulse.widgets.layers import large
-from napari_impulse.widgets.tools import saving
 
 
 @pytest.fixture
@@ -85,7 +84,9 @@ def test_save_to_ome_zarr_and_cancel(viewer, dock, click, qtbot, stack, solves, 
     click(widget)
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *args: (str(tmp_path / "r.ome.zarr"), ""))
     with monkeypatch.context() as patch:
-        patch.setattr(saving, "Progress", lambda fraction: time.sleep(0.1) or Progress(fraction))
+        patch.setattr(
+            "napari_impulse.runtime.tiles.Progress", lambda fraction: time.sleep(0.1) or Progress(fraction)
+        )
         widget.save_button.native.click()
         qtbot.waitUntil(lambda: widget.progress.value() > 0)
         widget.cancel_button.native.click()

@@ -18,7 +18,7 @@ def test_every_widget_is_in_the_filter_menu():
 
 
 def test_every_method_has_a_widget(dock):
-    assert {getattr(dock(name), "method_name", None) for name in WIDGETS} >= set(METHODS)
+    assert {getattr(dock(name), "method", None) for name in WIDGETS} >= set(METHODS.values())
 
 
 @pytest.mark.parametrize("name", WIDGETS)

@@ -20,7 +20,7 @@ from napari_impulse.solvers.pyramid import smooth_fill
 EVERY_RULE = [
     (name, rule)
     for name in ("cg", "descent-cg", "wolfe-cg")
-    for parameter in METHODS[name].parameters
+    for parameter in METHODS[name].declared
     if parameter.name == "rule"
     for rule in parameter.options
 ]

@@ -125,6 +125,4 @@ def test_candidates_of_a_colour_image_keep_their_channels(viewer, dock, click, c
 
 def test_tooltips_come_from_the_declarations(dock):
     form = dock("Two-phase").form
-    assert all(
-        form[parameter.name].tooltip == parameter.help for parameter in METHODS["two-phase"].parameters
-    )
+    assert all(form[parameter.name].tooltip == parameter.help for parameter in METHODS["two-phase"].declared)

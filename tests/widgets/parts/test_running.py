@@ -7,7 +7,9 @@ import pytest
 from qtpy.QtCore import QThreadPool
 
 from napari_impulse.kernels.jit import kernel
-from napari_impulse.runtime import blocks, execution
+from napari_impulse.results import Progress
+from napari_impulse.runtime import execution
+from napari_impulse.runtime.progress import Step
 
 
 def start(qtbot, viewer, image):
@@ -88,7 +90,7 @@ def test_compiling_is_announced(viewer, dock, qtbot, noisy, monkeypatch):
     def compile_for_ever(*args):
         while True:
             kernel(eval("lambda x: (x * 2).sum()", {"__name__": "napari_impulse.fresh"}))(noisy.image)
-            yield engine.Step(engine.Progress(0))
+            yield Step(Progress(0))
 
     monkeypatch.setattr(execution, "execute", compile_for_ever)
     viewer.add_image(noisy.image)

@@ -120,11 +120,11 @@ def test_a_tile_with_no_data_does_not_stop_the_rest(clean, small_tiles):
 
 def test_large_images_in_memory_are_tiled(clean, monkeypatch):
     noisy = ni.corrupt(np.tile(clean, (4, 5)), salt_pepper=0.3, seed=0).image
-    monkeypatch.setattr("napari_impulse.methods.auto.LOCAL_TILING", 1 << 20)
+    monkeypatch.setattr("napari_impulse.methods.steps.diagnosed.LOCAL_TILING", 1 << 20)
     solves, solve = [], execution.TileSolver.solve
     monkeypatch.setattr(execution.TileSolver, "solve", lambda *args: solves.append(1) or solve(*args))
     tiled = ni.restore(noisy)
-    monkeypatch.setattr("napari_impulse.methods.auto.LOCAL_TILING", 1 << 30)
+    monkeypatch.setattr("napari_impulse.methods.steps.diagnosed.LOCAL_TILING", 1 << 30)
     whole = ni.restore(noisy)
     assert len(solves) == 4 and ni.psnr(whole.image, tiled.image) > 70
     assert tiled.report.pixels_changed == np.count_nonzero(tiled.image != noisy)
@@ -141,7 +141,7 @@ def test_threads_that_take_a_tile_each_give_the_same_result(clean):
     np.testing.assert_array_equal(abreast.image, alone.image)
     np.testing.assert_array_equal(abreast.mask, alone.mask)
     assert abreast.report.pixels_changed == np.count_nonzero(abreast.image != noisy) > 4000
-    assert fractions == sorted(fractions) and 0 < fractions[-2] < 1
+    assert fractions == sorted(fractions) and 0 < fractions[1] < 1
 
 
 def test_what_cannot_fit_is_refused_with_the_way_out():

@@ -63,7 +63,7 @@ def test_compare_fills_a_table_a_grid_and_a_file(viewer, dock, click, noisy, pho
         row["method"]: row for row in csv.DictReader((tmp_path / "t.csv").read_text("utf-8-sig").splitlines())
     }
     expected = ni.restore(noisy.image, "two-phase", edge_scale=99)
-    assert list(rows) == list(widget.table.row_headers) == ["median", "amf", "auto", "two-phase", "tsgv"]
+    assert list(rows) == list(widget.table.row_headers) == ["median", "amf", "auto", "tsgv", "two-phase"]
     assert rows["two-phase"]["image"] == "'=cmd|µ"
     assert float(rows["two-phase"]["PSNR"]) == pytest.approx(ni.psnr(photo, expected.image))
     assert int(rows["two-phase"]["pixels changed"]) == expected.report.pixels_changed

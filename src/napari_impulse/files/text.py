@@ -1,0 +1,12 @@
+"""Writes small text files."""
+
+import tempfile
+from pathlib import Path
+
+
+def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
+    """The file appears whole or not at all."""
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".partial-") as folder:
+        draft = Path(folder, "text")
+        draft.write_text(text, encoding, newline="")
+        draft.replace(path)

@@ -1,0 +1,34 @@
+"""Chooses a method's strength without the clean image.
+
+The method is held against the best restoration that this package can make of a few crops. That is several dB
+nearer to the truth than it comes itself, so the strength that agrees best with it is also the best.
+"""
+
+from collections.abc import Generator
+
+from ..images.scene import Scene
+from ..kernels.threads import Pool
+from ..runtime.method import Method
+from ..runtime.progress import Step
+from ..runtime.strength import Searching, Weighted, strength_nearest
+from .auto import Auto
+from .steps.blur import Blurred
+from .steps.diagnosed import diagnosis_of
+from .steps.noise import NOTABLE_GAUSSIAN
+from .two_phase import TwoPhaseFamily
+
+
+def best_estimate(method: Method, scene: Scene, pool: Pool) -> Generator[Step, None, Auto]:
+    """What stands in for the clean image, for the same blur and kind of noise as `method`."""
+    # A method that can change every pixel is also there to remove the noise in each.
+    noisy = getattr(method, "noise", None) in ("gaussian", "mixed") or (
+        diagnosis_of(scene).gaussian > NOTABLE_GAUSSIAN and not isinstance(method, TwoPhaseFamily)
+    )
+    guide = Auto(quality="best", denoise=noisy).filled_from(method.over(Blurred()))
+    return (yield from guide.on(scene).tuned(scene, pool))
+
+
+class Guided(Weighted):
+    def search_strength(self, scene: Scene, pool: Pool) -> Searching:
+        guide = yield from best_estimate(self, scene, pool)
+        return (yield from strength_nearest(guide, self, scene, pool))

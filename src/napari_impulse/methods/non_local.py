@@ -1,0 +1,35 @@
+"""`auto` at its best without training, with the patch model's own parameters."""
+
+from typing import Annotated
+
+from ..images.scene import Scene
+from ..runtime.method import Mask, Plan
+from ..runtime.parameters import Number
+from .catalogue import METHODS
+from .steps.diagnosed import Denoise, Diagnosed
+from .steps.effort import Effort
+
+
+@METHODS.add
+class Nonlocal(Diagnosed):
+    name, title = "nonlocal", "Non-local"
+    description = (
+        "Fills the impulses from similar patches nearby. Colours and neighbouring slices help each other."
+    )
+
+    denoise: Denoise = False
+    patch_size: Annotated[int | None, Number(
+        "The side of a patch, in pixels; chosen to suit the noise if not given.", low=3, high=12, integer=True,
+        basic=True,
+    )] = None  # fmt: skip
+    max_iter: Annotated[int | None, Number(
+        "How many rounds refine the fill; likewise.", low=1, high=100, integer=True, slider=(1, 30), basic=True
+    )] = None  # fmt: skip
+    neighbours: Annotated[
+        int | None, Number("How many similar patches make a model; likewise.", low=16, high=400, integer=True)
+    ] = None
+    mask: Mask = None
+
+    def plan(self, scene: Scene) -> Plan:
+        effort = Effort(True, self.denoise, self.patch_size, self.neighbours, self.max_iter)
+        return self.diagnosed(scene, self.denoise).restoration(scene, effort)

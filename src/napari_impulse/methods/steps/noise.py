@@ -1,0 +1,19 @@
+"""The noise as diagnosed, which the steps of `auto` and its kin are told."""
+
+from dataclasses import dataclass
+
+NOTABLE_GAUSSIAN = 0.04
+"""Weaker Gaussian noise, on 0..1, is no more than the grain of an ordinary photograph."""
+
+
+@dataclass(frozen=True)
+class Noise:
+    detector: str
+    """One of "mask", "hot-pixels", "salt-pepper" and "random-valued"."""
+    density: float
+    gaussian: float
+    """The σ of additive noise, on 0..1."""
+    salt_fraction: float | None = None
+    """None if no impulses sit at the ends of the range."""
+    sparse: bool = False
+    """Whether zeros are natural, as among few photons."""

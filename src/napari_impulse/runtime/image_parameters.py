@@ -1,0 +1,58 @@
+"""The parameters that say how to read an image's axes and values."""
+
+from dataclasses import replace
+from typing import Annotated, Any, Self, cast
+
+from ..images.scene import Memo, Scene
+from .parameters import Choice, Flag, Interval, Keywords, Number, Parameters, Picture
+
+CHANNEL_AXIS = Number(
+    "The axis that holds colours or channels, if any.",
+    name="channel_axis",
+    low=-32,
+    high=31,
+    integer=True,
+    common=True,
+)
+VALUE_RANGE = Interval(
+    "The sensor's lowest and highest value; inferred if not given.", name="value_range", common=True
+)
+
+
+class ImageParameters(Parameters):
+    channel_axis: Annotated[int | None, CHANNEL_AXIS] = None
+    spatial_ndim: Annotated[
+        int,
+        Choice(
+            "2 treats a stack as independent planes; 3 uses a volume's neighbours in z.",
+            options=(2, 3),
+            common=True,
+        ),
+    ] = 2
+    value_range: Annotated[tuple[float, float] | None, VALUE_RANGE] = None
+    alpha: Annotated[
+        bool | None,
+        Flag(
+            "Pass the last channel through unchanged. Assumed when the last axis holds four channels.",
+            common=True,
+        ),
+    ] = None
+
+    def overlays(self, labels: bool | None = None) -> Keywords:
+        """The given arrays that lie over the image pixel for pixel: masks, pictures, or by default both."""
+        aligned = [
+            p for p in self.declared if isinstance(p, Picture) and p.aligned and labels in (None, p.labels)
+        ]
+        return {p.name: array for p in aligned if (array := getattr(self, p.name)) is not None}
+
+    def scene_of(self, image: Any, memo: Memo | None = None) -> Scene:
+        return Scene.of(
+            image, channel_axis=self.channel_axis, spatial_ndim=self.spatial_ndim, value_range=self.value_range,
+            alpha=self.alpha, masks=self.overlays(True), pictures=self.overlays(False), memo=memo,
+        )  # fmt: skip
+
+    def on(self, scene: Scene) -> Self:
+        """With the axes and range resolved. Overlays are left to the scene, which cuts them along with the image."""
+        layout, ends = scene.layout, (scene.scale.low, scene.scale.high)
+        bare = replace(self, **{name: cast(Any, None) for name in self.overlays()})
+        return replace(bare, channel_axis=layout.channel_axis, value_range=ends, alpha=layout.alpha)

@@ -1,0 +1,72 @@
+"""Leaves the tile loop to dask, which solves a tile when its pixels are asked for."""
+
+import uuid
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..images.lazy import as_dask, is_dask, is_lazy
+from ..images.tiles import Tiling
+from ..kernels.threads import Pool
+from ..solvers.iteration import finish
+from .tiles import IMAGE, Tile, Work, dtype_of
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    """Packs a tile's outputs into one record array. dask keeps the cores busy, so each takes one thread."""
+
+    work: Work
+    tiling: Tiling
+    stores: dict[str, Any]
+    block_names: list[str]
+    packing: np.dtype
+
+    def __call__(
+        self, template: np.ndarray, *blocks: np.ndarray, block_id: tuple[int, ...] = ()
+    ) -> np.ndarray:
+        tile, roles = Tile(self.work, self.tiling, block_id, self.stores, {}), self.packing.names or ()
+        outputs, tally = finish(
+            tile.outputs(Pool(1), roles, dict(zip(self.block_names, blocks, strict=True)))
+        )
+        for message in tally.report("", {}, "", 0.0).warnings:
+            warnings.warn(message, stacklevel=1)
+        packed = np.empty(template.shape, self.packing)
+        for role in roles:
+            packed[role] = outputs[role]
+        return packed
+
+
+def _field(block: np.ndarray, name: str) -> np.ndarray:
+    return np.ascontiguousarray(block[name])
+
+
+def lazy_outputs(work: Work, tiling: Tiling, source: Mapping[str, Any], roles: Sequence[str]) -> list[Any]:
+    """A dask array for each role. They share one solve of each tile."""
+    import dask.array as da
+
+    # A store is read by each task for itself, so no chunk waits in memory for a neighbour's task.
+    stores = {name: array for name, array in source.items() if is_lazy(array) and not is_dask(array)}
+    depth, shape = dict(enumerate(tiling.margins)), source[IMAGE].shape
+    overlapped = {
+        name: da.overlap.overlap(
+            as_dask(array).rechunk(tiling.chunks), depth, boundary="none", allow_rechunk=False
+        )
+        for name, array in source.items()
+        if name not in stores
+    }
+    packing = np.dtype([(role, dtype_of(role, source[IMAGE].dtype)) for role in roles])
+    packed = da.map_blocks(
+        _Task(work, tiling, stores, list(overlapped), packing),
+        da.zeros(shape, chunks=tiling.chunks, dtype=bool),
+        *overlapped.values(),
+        name=f"impulse-{uuid.uuid4().hex}",
+        chunks=tiling.chunks,
+        meta=np.empty((0,) * len(shape), packing),
+    )
+    return [
+        packed.map_blocks(_field, role, meta=np.empty((0,) * len(shape), packing[role])) for role in roles
+    ]
