@@ -4,6 +4,7 @@ The names below are the public API. Every submodule is internal.
 """
 
 from .api import corrupt, detect, partial_dct, recover, restore
+from .files.public import StoredImage, read, write
 from .metrics import precision_recall, psnr, snr, ssim
 from .results import Corrupted, Progress, Report, Result
 from .version import __version__
@@ -14,13 +15,16 @@ __all__ = [
     "Report",
     "Result",
     "__version__",
+    "StoredImage",
     "corrupt",
     "detect",
     "partial_dct",
     "precision_recall",
     "psnr",
+    "read",
     "recover",
     "restore",
     "snr",
     "ssim",
+    "write",
 ]

@@ -1,109 +1,177 @@
-"""Chooses a reader or a writer by a file's name, and makes outputs appear whole or not at all."""
+"""The table of formats, and reading a file by its name.
 
-import shutil
+A format is a module with ``read(path) -> list[Stored]``. If it can be written, it has ``write(path, images)``,
+which returns the names of what the file holds (see survival.py). If an image can span files, it has ``members(path)``.
+Modules are imported when they are first needed, so that no reader loads until its file is met.
+"""
+
+import fnmatch
+import importlib
+import importlib.util
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
-from . import ome_zarr, photos, raw, tiff
-from .picture import Stored
+from .picture import Stored, some_of
 
-_FORMATS = {
-    ".tif": "tiff", ".tiff": "tiff", ".btf": "tiff", ".tf8": "tiff", ".png": "png", ".jpg": "jpeg", ".jpeg": "jpeg",
-    ".npy": "npy", ".zarr": "zarr",
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    title: str
+    suffixes: tuple[str, ...]
+    reader: str
+    """The package that decodes it."""
+    vendor: bool = False
+    """Whether that package comes with the `formats` extra."""
+    writable: bool = True
+    holds_several: bool = False
+
+    @property
+    def module(self) -> ModuleType:
+        if self.vendor and importlib.util.find_spec(self.reader) is None:
+            raise ValueError(
+                f'{self.title} files need the package {self.reader}; run: pip install "napari-impulse[formats]"'
+            )
+        name = "tiff" if self.reader == "tifffile" else f"vendors.{self.name}" if self.vendor else self.name
+        return importlib.import_module(f".{name}", __package__)
+
+
+_CAMERAS = (
+    ".3fr", ".arw", ".cr2", ".cr3", ".crw", ".dcr", ".dng", ".erf", ".iiq", ".kdc", ".mef", ".mos", ".mrw", ".nef",
+    ".nrw", ".orf", ".pef", ".raf", ".rw2", ".rwl", ".sr2", ".srf", ".srw",
+)  # fmt: skip
+_FITS = (".fits", ".fit", ".fts", ".fits.gz", ".fit.gz", ".fits.fz", ".fz")
+FORMATS = {
+    kind.name: kind
+    for kind in (
+        Format("tiff", "TIFF", (".tif", ".tiff", ".btf", ".tf2", ".tf8"), "tifffile", holds_several=True),
+        Format("lsm", "LSM", (".lsm",), "tifffile", writable=False),
+        Format("stk", "STK", (".stk",), "tifffile", writable=False),
+        Format("companion", "OME companion", (".companion.ome",), "tifffile", writable=False),
+        Format("png", "PNG", (".png",), "imagecodecs"),
+        Format("jpeg", "JPEG", (".jpg", ".jpeg"), "PIL"),
+        Format("npy", "NPY", (".npy",), "numpy"),
+        Format("zarr", "zarr", (".zarr",), "zarr", holds_several=True),
+        Format("czi", "CZI", (".czi",), "pylibCZIrw", vendor=True, writable=False),
+        Format("nd2", "ND2", (".nd2",), "nd2", vendor=True, writable=False),
+        Format("lif", "LIF", (".lif",), "liffile", vendor=True, writable=False),
+        Format("mcd", "MCD", (".mcd",), "readimc", vendor=True, writable=False),
+        Format("camera", "camera raw", _CAMERAS, "rawpy", vendor=True, writable=False),
+        Format("fits", "FITS", _FITS, "astropy", vendor=True, holds_several=True),
+        Format("mrc", "MRC", (".mrc", ".mrcs", ".st", ".ali", ".rec"), "mrcfile", vendor=True),
+        Format("hdf5", "HDF5", (".h5", ".hdf5", ".hdf", ".nxs"), "h5py", vendor=True, holds_several=True),
+    )
 }  # fmt: skip
-_READERS = {
-    "tiff": tiff.read_tiff,
-    "png": photos.read_png,
-    "jpeg": photos.read_jpeg,
-    "npy": raw.read_npy,
-    "zarr": ome_zarr.read_zarr,
-}
-_PHOTO_WRITERS = {"png": photos.write_png, "jpeg": photos.write_jpeg}
-SUFFIXES = ", ".join(_FORMATS)
-_DRAFT = ".partial-"
+_BY_SUFFIX = {suffix: kind.name for kind in FORMATS.values() for suffix in kind.suffixes}
+SUFFIXES = ", ".join(_BY_SUFFIX)
+ZARR_METADATA = ("zarr.json", ".zgroup", ".zarray")
 
 
 def is_zarr(path: Path) -> bool:
-    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
-
-
-def format_of(path: Path) -> str | None:
-    return "zarr" if is_zarr(path) else _FORMATS.get(path.suffix.lower())
+    return any((path / name).is_file() for name in ZARR_METADATA)
 
 
 def split_name(path: Path) -> tuple[str, str]:
-    """The stem and the suffix, of which ".ome" is a part."""
-    stem, suffix = path.stem, path.suffix
-    return (stem[:-4], stem[-4:] + suffix) if stem.lower().endswith(".ome") else (stem, suffix)
+    """The stem and the suffix, which may have two parts, as .ome.tif and .fits.gz do."""
+    inner = Path(path.stem).suffix
+    double = inner.lower() == ".ome" or (inner + path.suffix).lower() in _BY_SUFFIX
+    return (Path(path.stem).stem, inner + path.suffix) if double else (path.stem, path.suffix)
 
 
-def read(path: Path) -> list[Stored]:
-    """The images in a file; only TIFF holds more than one. Large ones stay on disk."""
-    kind = format_of(path)
+def format_of(path: Path) -> str | None:
+    if is_zarr(path):
+        return "zarr"
+    return _BY_SUFFIX.get(split_name(path)[1].lower()) or _BY_SUFFIX.get(path.suffix.lower())
+
+
+def _format_to_read(path: Path) -> Format:
     if not path.exists():
         raise FileNotFoundError("there is no such file.")
-    if kind is None:
+    if (kind := format_of(path)) is None:
         raise ValueError(f"its format is not known; the known suffixes are {SUFFIXES}.")
+    # tifffile logs harmless oddities of real files as errors. Those that matter are checked here.
+    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
+    return FORMATS[kind]
+
+
+def scenes(path: Path) -> list[Stored]:
+    """Every image in a file, those that cannot be read too. The pixels stay on disk where the reader allows."""
+    kind = _format_to_read(path)
     try:
-        return _READERS[kind](path)
+        with np.errstate(all="ignore"):  # headers hold fractions such as 0/0
+            images: list[Stored] = kind.module.read(path.absolute())
     except (ValueError, OSError):
         raise
     except Exception as error:  # the decoders raise their own kinds for damaged files
-        raise ValueError(f"it cannot be read as {kind.upper()} ({type(error).__name__}: {error}).") from error
+        raise ValueError(f"it cannot be read as {kind.title} ({type(error).__name__}: {error}).") from error
+    if not images:
+        raise ValueError("it holds no image.")
+    return images
 
 
-def create(path: Path, likes: list[Stored], dtypes: list[np.dtype], chunks: tuple[int, ...]) -> list[Any]:
-    """Empty arrays in a new file, to be filled box by box."""
-    kind = format_of(path)
-    if kind == "tiff":
-        return tiff.create_tiff(path, likes, dtypes)
-    if len(likes) > 1:
+def listing(images: list[Stored], places: Sequence[int]) -> str:
+    return some_of([f"{place} ({images[place].name})".removesuffix(" ()") for place in places], 12)
+
+
+def _matching(images: list[Stored], wanted: str | int) -> list[int]:
+    """A name comes before a number, and a number before a pattern."""
+    text, names = str(wanted).strip("/"), [image.name for image in images]
+    places = [] if isinstance(wanted, int) else [k for k, name in enumerate(names) if name == text]
+    if not places and text.isdecimal():
+        places = [int(text)] if int(text) < len(images) else []
+    elif not places:
+        places = [k for k, name in enumerate(names) if fnmatch.fnmatchcase(name.lower(), text.lower())]
+    if not places:
+        raise ValueError(f"it has no scene {wanted!r}; it has {listing(images, range(len(images)))}.")
+    return places
+
+
+def choose(images: list[Stored], wanted: Sequence[str | int] = ()) -> list[Stored]:
+    everything = range(len(images))
+    places = sorted({place for one in wanted for place in _matching(images, one)})
+    places = places or [place for place in everything if images[place].by_default]
+    if not places:
         raise ValueError(
-            f"it holds {len(likes)} images, and only TIFF can take them all; write TIFF instead."
+            f"it does not say which image is the data; choose a scene from {listing(images, everything)}."
         )
-    if kind in _PHOTO_WRITERS:
-        raise ValueError("it is too large for PNG or JPEG; write TIFF or OME-Zarr instead.")
-    like, dtype = likes[0], dtypes[0]
-    return [
-        raw.create_npy(path, like, dtype)
-        if kind == "npy"
-        else ome_zarr.create_zarr(path, like, dtype, chunks)
-    ]
+    for place in places:
+        if images[place].fault:
+            sound = [k for k in everything if not images[k].fault]
+            raise ValueError(
+                images[place].fault + f" These scenes can be chosen: {listing(images, sound)}." * bool(sound)
+            )
+    chosen = [images[place] for place in places]
+    if not wanted and (left := [place for place in everything if place not in places]):
+        note = f"Not processed, since no scene was chosen: {listing(images, left)}."
+        chosen[0] = replace(chosen[0], warnings=[*chosen[0].warnings, note])
+    return chosen
 
 
-def write(path: Path, likes: list[Stored], images: list[np.ndarray]) -> None:
+def read(path: Path, wanted: Sequence[str | int] = ()) -> list[Stored]:
+    """The scenes that are `wanted`, by number, name or pattern; by default all that are data."""
+    return choose(scenes(path), wanted)
+
+
+def members(path: Path) -> list[Path]:
+    """The files that make up one input with `path`, the leading one first. Never raises."""
+    try:
+        kind = _format_to_read(path)
+        return kind.module.members(path) if hasattr(kind.module, "members") else [path]
+    except Exception:  # reading it will give the reason
+        return [path]
+
+
+def is_worth_opening(path: Path) -> bool:
+    """Whether this package shows more of a file than a plain image reader does. Only headers are read."""
     kind = format_of(path)
-    if kind in _PHOTO_WRITERS and len(images) == 1:
-        _PHOTO_WRITERS[kind](path, images[0], likes[0])
-        return
-    chunks = tuple(
-        min(side, 1024) if axis in "YXS" else 1
-        for axis, side in zip(likes[0].axes, images[0].shape, strict=True)
-    )
-    for target, image in zip(
-        create(path, likes, [image.dtype for image in images], chunks), images, strict=True
-    ):
-        target[tuple(slice(0, side) for side in image.shape)] = image
-
-
-def draft_of(path: Path) -> Path:
-    """Where a file grows until it is whole. The name is fixed, so that a later run clears what a killed one left."""
-    return path.with_name(_DRAFT + path.name)
-
-
-def remove(path: Path) -> None:
-    shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink(missing_ok=True)
-
-
-def promote(path: Path) -> None:
-    """Put the draft in its place. A folder cannot be replaced in one step, so the old one steps aside first."""
-    old = path.with_name(f"{_DRAFT}old-{path.name}")
-    remove(old)
-    if path.is_dir():
-        if not is_zarr(path):
-            raise ValueError(f"{path} is a folder, and no zarr image, so it is not replaced.")
-        path.rename(old)
-    draft_of(path).replace(path)
-    remove(old)
+    if kind != "tiff":
+        return kind is not None and (FORMATS[kind].vendor or not FORMATS[kind].writable)
+    try:
+        return bool(_format_to_read(path).module.is_calibrated(path))
+    except Exception:  # a damaged file is left to other readers
+        return False

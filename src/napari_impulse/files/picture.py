@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,12 @@ _MAX_EXPANSION = 2000
 _ALWAYS_PLAUSIBLE = 1 << 30
 MAX_PIECE = 1 << 31
 """The most bytes that must be decoded in one piece: a PNG, a JPEG, or a TIFF's strip or a zarr chunk."""
+CUT_SHORT = "it ends before all of its planes do; it may have been only partly copied."
+
+# The keys of `Stored.extras`, which several formats can hold. Users see them when one is dropped.
+EXIF, XMP, ICC, DPI, LOOK_UP_TABLE = "EXIF", "XMP", "ICC profile", "print resolution", "look-up table"
+
+Spacing = dict[str, tuple[float, str | None]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,38 +26,93 @@ class Stored:
     pixels: Any
     """An array, or a store that reads the part that is asked for."""
     axes: str
-    """A letter for each axis, as tifffile names them: S for the samples of a colour pixel, C for channels."""
+    """A letter for each axis, as tifffile names them.
+
+    S is for the samples of a colour pixel, C for channels, E for wavelengths, and Q or I for an unknown axis.
+    """
     alpha: bool = False
     spacing: Mapping[str, tuple[float, str | None]] = field(default_factory=dict)
-    """The pixel size and its unit, by axis letter."""
+    """The pixel size and its unit, by axis letter. An axis that is not calibrated is absent."""
     origin: dict[str, float] = field(default_factory=dict)
+    """The position of the first pixel, in the units of `spacing`."""
     channel_names: list[str] = field(default_factory=list)
+    channel_colours: list[str] = field(default_factory=list)
+    """As RRGGBB, or empty where a channel has none."""
+    wavelengths: list[tuple[float | None, float | None]] = field(default_factory=list)
+    """Each channel's excitation and emission, in nm."""
+    name: str = ""
+    acquired: str = ""
+    """The date and time, in ISO 8601."""
     orientation: int = 1
     """The EXIF code for how the pixels are to be shown. They stay as they are stored."""
-    native: dict[str, Any] = field(default_factory=dict)
-    """Further metadata by format, for a writer of the same format."""
+    colour_model: str = ""
+    """TIFF's photometric name. If it is empty, three or four samples are RGB."""
+    bayer: bool = False
+    levels: list[Any] = field(default_factory=list)
+    """The coarser levels of a pyramid. Writers use only their shapes, and rebuild them."""
+    extras: dict[str, Any] = field(default_factory=dict)
+    documents: dict[str, str] = field(default_factory=dict)
+    """The instrument's own metadata as text, by title, for formats that can carry it along."""
+    history: list[dict[str, Any]] = field(default_factory=list)
+    """How the pixels were made: a record of provenance for each run, the latest last."""
+    source: Any = None
+    """What the reader leaves for the writer of its own format."""
+    parts: list[str] = field(default_factory=list)
+    """Names for what else the file holds, which at most the writer of its own format keeps."""
+    by_default: bool = True
+    """Whether it is processed when no scene is chosen. A dark frame beside the data is not."""
+    fault: str = ""
+    """Why it cannot be read. The file's other images may still be chosen."""
     warnings: list[str] = field(default_factory=list)
 
     @property
     def channel_axis(self) -> int | None:
         return next((self.axes.index(letter) for letter in "SC" if letter in self.axes), None)
 
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.pixels.shape) * self.pixels.dtype.itemsize
 
-@dataclass(frozen=True, eq=False)
-class Reordered:
-    """Takes boxes in the image's order of axes, and stores them in the order that a format demands."""
+    def size(self, letter: str) -> int:
+        return self.pixels.shape[self.axes.index(letter)] if letter in self.axes else 1
 
-    array: Any
-    order: list[int]
+    def derived(self, pixels: Any) -> "Stored":
+        """A mask or a residual keeps the geometry, and not the colouring or the rest of the file."""
+        geometry = self.source.geometry() if hasattr(self.source, "geometry") else None
+        return replace(
+            self,
+            pixels=pixels,
+            colour_model=self.colour_model if self.colour_model in ("rgb", "minisblack") else "",
+            levels=[],
+            extras={key: value for key, value in self.extras.items() if key == DPI},
+            documents={},
+            source=geometry,
+            parts=[],
+        )
 
-    def __setitem__(self, box: tuple[slice, ...], values: np.ndarray) -> None:
-        self.array[tuple(box[axis] for axis in self.order)] = values.transpose(self.order)
+
+def hollow(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    """Stands for pixels of which only the shape and the type are known. It takes no memory."""
+    return np.broadcast_to(np.zeros((), dtype), shape)
+
+
+def unreadable(name: str, fault: str) -> Stored:
+    return Stored(hollow((1, 1), np.uint8), "YX", name=name, fault=fault)
 
 
 def guess_axes(shape: tuple[int, ...]) -> str:
     """For formats that name none. Three or four values on the last axis are taken for a colour."""
     colour = len(shape) > 2 and shape[-1] in (3, 4)
     return ("Q" * len(shape) + ("YXS" if colour else "YX"))[-len(shape) :]
+
+
+def hex_colour(red: int, green: int, blue: int) -> str:
+    return f"{red:02X}{green:02X}{blue:02X}"
+
+
+def some_of(names: list[str], shown: int = 5) -> str:
+    """For messages."""
+    return ", ".join(names[:shown]) + (f" and {len(names) - shown} more" if len(names) > shown else "")
 
 
 def check_claim(path: Path, shape: tuple[int, ...], dtype: Any, piece: tuple[int, ...] | None = None) -> None:

@@ -1,69 +1,62 @@
-"""Uncompressed pixels in a file, as NPY and plain TIFF hold them."""
+"""Uncompressed pixels at some offset in a file, as NPY, MRC and most TIFF files hold them."""
 
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from .picture import Stored, guess_axes
+from .stores import Box, Store, shape_of, slabs
+
+_COPY_BYTES = 1 << 24
 
 
-@dataclass(frozen=True)
-class RawArray:
-    """Mapped anew for each access, so that pages do not pile up in memory and it can be sent to a worker."""
-
+@dataclass(frozen=True, eq=False)
+class RawArray(Store):
     path: Path
     offset: int
     shape: tuple[int, ...]
     dtype: np.dtype
-    fortran: bool = False
+    byte_order: str = "|"
+    """That of the file, if it is not that of `dtype`."""
+
+    def read(self, box: Box) -> np.ndarray:
+        """Mapped anew for each access, so that pages do not pile up in memory."""
+        mapped = np.memmap(self.path, self.dtype.newbyteorder(self.byte_order), "r", self.offset, self.shape)
+        return np.array(mapped[box], self.dtype, order="C")
+
+    def __setitem__(self, box: Box, values: np.ndarray) -> None:
+        """Not through a map, where a full disk kills the process in place of raising an error."""
+        shape = shape_of(box)
+        cut = max((axis for axis, size in enumerate(shape) if size < self.shape[axis]), default=0)
+        places = np.indices(shape[:cut] + (1,) * (self.ndim - cut)).reshape(self.ndim, -1)
+        starts = np.ravel_multi_index(tuple(places + [[part.start] for part in box]), self.shape)
+        stored = np.ascontiguousarray(values, self.dtype.newbyteorder(self.byte_order))
+        with self.path.open("r+b") as file:
+            for start, run in zip(starts.tolist(), stored.reshape(len(starts), -1), strict=True):
+                file.seek(self.offset + start * self.dtype.itemsize)
+                file.write(run.view(np.uint8).data)
 
     @property
-    def chunks(self) -> tuple[int, ...]:
-        colour = self.shape[-1] <= 4 and len(self.shape) > 2
-        return tuple(
-            min(side, 1024) if axis >= len(self.shape) - 2 - colour else 1
-            for axis, side in enumerate(self.shape)
-        )
-
-    @property
-    def ndim(self) -> int:
-        return len(self.shape)
-
-    def _mapped(self, mode: Any) -> np.ndarray:
-        return np.memmap(self.path, self.dtype, mode, self.offset, self.shape, "F" if self.fortran else "C")
-
-    def __getitem__(self, index: Any) -> np.ndarray:
-        return np.array(self._mapped("r")[index], order="C")
-
-    def __setitem__(self, index: Any, values: np.ndarray) -> None:
-        self._mapped("r+")[index] = values
+    def end(self) -> int:
+        return self.offset + math.prod(self.shape) * self.dtype.itemsize
 
     def checked(self) -> "RawArray":
-        claimed, size = self.offset + math.prod(self.shape) * self.dtype.itemsize, self.path.stat().st_size
-        if claimed > size:
+        if self.end > (size := self.path.stat().st_size):
             raise ValueError(
-                f"its header claims {self.shape} pixels, {claimed:,} bytes; the limit is the file's size, {size:,}."
+                f"its header claims {self.shape} pixels, {self.end:,} bytes; the limit is the file's size, "
+                f"{size:,}. It may have been only partly copied."
             )
         return self
 
 
-def read_npy(path: Path) -> list[Stored]:
-    with path.open("rb") as file:
-        version = np.lib.format.read_magic(file)
-        header = (
-            np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
-        )
-        shape, fortran, dtype = header(file)
-        if dtype.kind not in "biuf":
-            raise ValueError(f"it holds {dtype}, and not real numbers.")
-        pixels = RawArray(path, file.tell(), shape, dtype, fortran).checked()
-    axes = guess_axes(shape)
-    return [Stored(pixels, axes, alpha=axes.endswith("S") and shape[-1] == 4)]
+def write_pixels(file: BinaryIO, pixels: Any, dtype: np.dtype) -> None:
+    for _, slab in slabs(pixels):
+        file.write(slab.astype(dtype, copy=False).tobytes())
 
 
-def create_npy(path: Path, like: Stored, dtype: np.dtype) -> RawArray:
-    mapped = np.lib.format.open_memmap(path, "w+", dtype, like.pixels.shape)
-    return RawArray(path, mapped.offset, like.pixels.shape, dtype)
+def copy_bytes(source: BinaryIO, target: BinaryIO, start: int, stop: float = math.inf) -> None:
+    source.seek(start)
+    while piece := source.read(int(min(_COPY_BYTES, stop - source.tell()))):
+        target.write(piece)

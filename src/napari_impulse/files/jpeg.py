@@ -1,0 +1,63 @@
+"""JPEG, through Pillow."""
+
+import io
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image, JpegImagePlugin
+
+from . import photos, provenance, survival
+from .picture import DPI, EXIF, ICC, XMP, Stored, check_claim
+
+_COMMENT = "JPEG comment"
+_MAX_SEGMENT = 65000
+_MAX_DPI = 65535
+
+
+def read(path: Path) -> list[Stored]:
+    with JpegImagePlugin.JpegImageFile(path) as file:
+        check_claim(path, (file.height, file.width, len(file.getbands())), "u1")
+        pixels, info = np.asarray(file.convert("RGB") if file.mode == "CMYK" else file), file.info
+        profile = None if file.mode == "CMYK" else info.get("icc_profile")
+    comment = info.get("comment", b"").decode("latin-1")
+    extras = {
+        EXIF: info.get("exif", b"").removeprefix(photos.EXIF_PREFIX),
+        XMP: info.get("xmp"),
+        ICC: profile,
+        DPI: tuple(map(float, info.get("dpi", ()))),
+        _COMMENT: provenance.appended(comment, []),
+    }
+    parts = ["IPTC and Photoshop data"] * ("photoshop" in info) + ["further pictures (MPO)"] * ("mp" in info)
+    return photos.stored(
+        pixels, extras, history=provenance.from_text(comment), parts=parts, warnings=[photos.SMEARED]
+    )
+
+
+def check(path: Path, images: list[Stored]) -> None:
+    photos.require_photo(images[0], "JPEG", ("uint8",), (3,))
+
+
+def write(path: Path, images: list[Stored]) -> set[str]:
+    image, exif = images[0], photos.exif_of(images[0])
+    options: dict[str, Any] = {"icc_profile": image.extras.get(ICC)}
+    dpi = photos.dpi_of(image, _MAX_DPI)
+    # The field holds whole numbers, and a coarse calibration would come back wrong.
+    if dpi and all(math.isclose(count, round(count), rel_tol=1e-3) for count in dpi):
+        options["dpi"] = dpi
+    held = photos.held(image, "dpi" in options) | {_COMMENT}
+    comment = provenance.appended(image.extras.get(_COMMENT, ""), image.history).encode("latin-1")
+    for option, name, segment in (
+        ("exif", EXIF, exif and photos.EXIF_PREFIX + exif),
+        ("xmp", XMP, image.extras.get(XMP, b"")),
+        ("comment", survival.HISTORY, comment),
+    ):
+        if len(segment) > _MAX_SEGMENT:
+            held.remove(name)
+        elif segment:
+            options[option] = segment
+    buffer = io.BytesIO()
+    Image.fromarray(photos.pixels_of(image)).save(buffer, "JPEG", quality=100, subsampling=0, **options)
+    path.write_bytes(buffer.getvalue())
+    return held

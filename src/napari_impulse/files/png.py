@@ -1,0 +1,107 @@
+"""PNG, through libpng directly, since Pillow reads 16-bit colour as 8-bit."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import imagecodecs
+
+from . import photos, provenance
+from .picture import DPI, EXIF, ICC, XMP, Stored, check_claim
+
+_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+_HEADER_END = 33
+_METRES_AN_INCH = 0.0254
+# Chunks that describe the picture, and not how its pixels are packed.
+_DESCRIBING = {
+    b"gAMA",
+    b"cHRM",
+    b"sRGB",
+    b"cICP",
+    b"tIME",
+    b"tEXt",
+    b"zTXt",
+    b"iTXt",
+    b"sCAL",
+    b"oFFs",
+    b"pCAL",
+}
+_XMP_START, _HISTORY_START = b"XML:com.adobe.xmp\0\0\0\0\0", provenance.KEY.encode() + b"\0"
+_OTHER_CHUNKS = "PNG text and colour chunks"
+
+
+@dataclass(frozen=True)
+class _Chunks:
+    chunks: list[tuple[bytes, bytes]]
+
+
+def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
+    at = len(_SIGNATURE)
+    while at + 8 <= len(data):
+        size, kind = struct.unpack_from(">I4s", data, at)
+        yield kind, data[at + 8 : at + 8 + size]
+        at += size + 12
+
+
+def _profile(body: bytes) -> bytes | None:
+    try:
+        return zlib.decompress(body.partition(b"\0")[2][1:])
+    except zlib.error:
+        return None
+
+
+def read(path: Path) -> list[Stored]:
+    data = path.read_bytes()
+    if not data.startswith(_SIGNATURE) or len(data) < _HEADER_END:
+        raise ValueError("it is not a PNG file.")
+    width, height, bits, colour = struct.unpack_from(">IIBB", data, 16)
+    check_claim(path, (height, width, {0: 1, 4: 2, 6: 4}.get(colour, 3)), "u2" if bits == 16 else "u1")
+    extras: dict[str, object] = {}
+    history, others = [], []
+    for kind, body in _chunks(data):
+        if kind == b"acTL":
+            raise ValueError("it is an animated PNG; save its frames as a TIFF stack.")
+        if kind == b"eXIf":
+            extras[EXIF] = body
+        elif kind == b"iCCP":
+            extras[ICC] = _profile(body)
+        elif kind == b"pHYs" and body.endswith(b"\1"):
+            extras[DPI] = tuple(count * _METRES_AN_INCH for count in struct.unpack(">II", body[:8]))
+        elif kind == b"iTXt" and body.startswith(_XMP_START):
+            extras[XMP] = body.removeprefix(_XMP_START)
+        elif kind == b"tEXt" and body.startswith(_HISTORY_START):
+            history += provenance.from_text(body.removeprefix(_HISTORY_START).decode("latin-1"))
+        elif kind in _DESCRIBING or kind == b"pHYs":  # without a unit, it gives the shape of a pixel
+            others.append((kind, body))
+    parts = [_OTHER_CHUNKS] * bool(others)
+    return photos.stored(
+        imagecodecs.png_decode(data), extras, history=history, source=_Chunks(others), parts=parts
+    )
+
+
+def check(path: Path, images: list[Stored]) -> None:
+    photos.require_photo(images[0], "PNG", ("uint8", "uint16"), (2, 3, 4))
+
+
+def write(path: Path, images: list[Stored]) -> set[str]:
+    image = images[0]
+    data = bytes(imagecodecs.png_encode(photos.pixels_of(image)))
+    dpi = photos.dpi_of(image, (2**31 - 1) * _METRES_AN_INCH)
+    profile, xmp = image.extras.get(ICC), image.extras.get(XMP)
+    chunks = [
+        (b"eXIf", photos.exif_of(image)),
+        (b"pHYs", dpi and struct.pack(">IIB", *(round(count / _METRES_AN_INCH) for count in dpi), 1)),
+        (b"iCCP", profile and b"ICC\0\0" + zlib.compress(profile)),
+        (b"iTXt", xmp and _XMP_START + xmp),
+        *(image.source.chunks if isinstance(image.source, _Chunks) else []),
+        (b"tEXt", image.history and _HISTORY_START + provenance.as_text(image.history).encode()),
+    ]
+    extra = b"".join(
+        struct.pack(">I", len(body)) + kind + body + struct.pack(">I", zlib.crc32(kind + body))
+        for kind, body in chunks
+        if isinstance(body, bytes) and body
+    )
+    path.write_bytes(data[:_HEADER_END] + extra + data[_HEADER_END:])
+    return photos.held(image, bool(dpi)) | {_OTHER_CHUNKS}

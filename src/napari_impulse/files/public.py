@@ -1,0 +1,208 @@
+"""`read` and `write`: the command line's files, for Python."""
+
+import os
+import warnings
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..images.lazy import as_dask, is_lazy
+from ..results import Result
+from . import formats, provenance
+from .picture import Stored, guess_axes
+from .units import calibration
+
+
+@dataclass(frozen=True, eq=False)
+class StoredImage:
+    """An image with its axes and calibration, as `read` returns it and `write` takes it.
+
+    Attributes
+    ----------
+    image : array
+        The pixels, as the format's own reader gives them.
+    axes : str
+        A letter for each axis: T, C, Z, Y and X, S for the samples of a colour pixel, E for wavelength, and
+        Q or I for an axis that the file does not name.
+    scale : tuple of float, optional
+        The step along each axis; 1 where it is not known.
+    units : tuple of str or None, optional
+        The unit of each step, such as ``"µm"`` or ``"s"``; None where it is not known.
+    channel_names : tuple of str, optional
+    scenes : tuple of str
+        The names of all the images in the file. A name may be empty.
+    provenance : dict or None
+        How this package made the file, if it did: ``version``, ``method``, ``parameters`` and ``pixels_changed``.
+    """
+
+    image: Any
+    axes: str
+    scale: tuple[float, ...] | None = None
+    units: tuple[str | None, ...] | None = None
+    channel_names: tuple[str, ...] = ()
+    scenes: tuple[str, ...] = field(default=(), kw_only=True)
+    provenance: dict[str, Any] | None = field(default=None, kw_only=True, repr=False)
+    _origin: tuple[Path, Stored] | None = field(default=None, kw_only=True, repr=False)
+
+    @property
+    def channel_axis(self) -> int | None:
+        """For `restore`."""
+        return Stored(self.image, self.axes).channel_axis
+
+
+def read(path: str | os.PathLike[str], *, scene: int | str | None = None, lazy: bool = False) -> StoredImage:
+    """Read an image with its axes and calibration.
+
+    Parameters
+    ----------
+    path : str or path
+        TIFF, OME-Zarr, PNG, JPEG or NPY, or with the ``formats`` extra CZI, ND2, LIF, MCD, FITS, MRC, HDF5 or a
+        camera's raw file. Any file of a multi-file OME-TIFF stands for the set.
+    scene : int or str, optional
+        The number or name of a scene, acquisition, extension or dataset. By default it is the first, with a
+        warning if the file has others.
+    lazy : bool, optional
+        Give a dask array, which reads only what is computed.
+
+    Returns
+    -------
+    StoredImage
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged or incomplete, or its reader is not installed.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> import napari_impulse as ni
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> cells = ni.StoredImage(np.zeros((8, 8), np.uint16), "YX", scale=(0.5, 0.5), units=("µm", "µm"))
+    >>> ni.write(f"{folder.name}/cells.ome.zarr", cells)
+    >>> stored = ni.read(f"{folder.name}/cells.ome.zarr")
+    >>> stored.axes, stored.scale, stored.units
+    ('YX', (0.5, 0.5), ('µm', 'µm'))
+    >>> folder.cleanup()
+    """
+    path = Path(path)
+    try:
+        images = formats.scenes(path)
+        stored, *others = formats.choose(images, () if scene is None else [scene])
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error
+    except FileNotFoundError as error:
+        raise FileNotFoundError(f"{path}: {error}") from error
+    notes = [f"It holds {len(others) + 1} images, and the first was read; choose one with scene=."] * bool(
+        others
+    )
+    for note in (*stored.warnings, *notes):
+        warnings.warn(f"{path.name}: {note}", stacklevel=2)
+    steps = [stored.spacing.get(letter, (1.0, None)) for letter in stored.axes]
+    return StoredImage(
+        as_dask(stored.pixels) if lazy else np.asarray(stored.pixels[...]),
+        stored.axes,
+        tuple(size for size, _ in steps),
+        tuple(unit for _, unit in steps),
+        tuple(stored.channel_names),
+        scenes=tuple(image.name for image in images),
+        provenance=stored.history[-1] if stored.history else None,
+        _origin=(path.absolute(), stored),
+    )
+
+
+def _to_write(pixels: Any, like: StoredImage) -> Stored:
+    ndim = len(pixels.shape)
+    for name, values in (("axes", like.axes), ("scale", like.scale), ("units", like.units)):
+        if values is not None and len(values) != ndim:
+            raise ValueError(f"{name} is {values!r}, but the image has {ndim} axes, of shape {pixels.shape}.")
+    named = [letter for letter in like.axes if letter not in "QI"]
+    if not {"X", "Y"} <= set(named) or len(set(named)) < len(named) or not like.axes.isupper():
+        raise ValueError(
+            f"axes is {like.axes!r}; it must be capital letters with Y and X, each once, such as 'TCYX'."
+        )
+    steps = zip(like.scale or (1,) * ndim, like.units or (None,) * ndim, strict=True)
+    given = Stored(
+        pixels,
+        like.axes,
+        like.axes.endswith("S") and pixels.shape[-1] == 4,
+        calibration(dict(zip(like.axes, steps, strict=True))),
+        channel_names=list(like.channel_names),
+    )
+    if like._origin is None:
+        return given
+    stored = like._origin[1]
+    spacing = {letter: size for letter, size in stored.spacing.items() if letter in stored.axes}
+    was = stored.pixels.shape, stored.pixels.dtype.name, stored.axes, spacing, stored.channel_names
+    if was == (pixels.shape, pixels.dtype.name, given.axes, given.spacing, given.channel_names):
+        return replace(stored, pixels=pixels)
+    # The file's own header would no longer be true.
+    lost = ["the rest of the input's metadata"] * bool(stored.documents or stored.parts or stored.extras)
+    return replace(given, orientation=stored.orientation, history=stored.history, parts=lost)
+
+
+def write(
+    path: str | os.PathLike[str], image: Any, *, like: StoredImage | None = None, overwrite: bool = False
+) -> None:
+    """Write an image, whole or not at all, in the format that its suffix names.
+
+    A warning names any metadata that the format cannot hold.
+
+    Parameters
+    ----------
+    path : str or path
+        Ends in .tif, .ome.tif, .ome.zarr, .png, .jpg or .npy, or with the ``formats`` extra in .fits, .mrc or .h5.
+    image : Result, StoredImage or array
+        For a result of `restore`, the file also records how it was made. A dask array is computed in pieces.
+    like : StoredImage, optional
+        Gives the axes and calibration. If it came from `read`, the rest of its file's metadata is kept too.
+    overwrite : bool, optional
+        Replace an existing file. The files that `like` was read from are never replaced.
+
+    Raises
+    ------
+    FileExistsError
+        If `path` exists, and `overwrite` is false.
+    ValueError
+        If the format cannot hold the pixels, or `path` belongs to the input.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> import napari_impulse as ni
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> ni.write(f"{folder.name}/raw.tif", ni.corrupt(np.full((32, 32), 90, np.uint8), salt_pepper=0.1, seed=0).image)
+    >>> raw = ni.read(f"{folder.name}/raw.tif")
+    >>> result = ni.restore(raw.image, "two-phase", channel_axis=raw.channel_axis)
+    >>> ni.write(f"{folder.name}/clean.ome.tif", result, like=raw)
+    >>> ni.read(f"{folder.name}/clean.ome.tif").provenance["method"]
+    'two-phase'
+    """
+    from . import drafts
+    from .protection import Inputs
+
+    path, pixels = Path(path), image.image if isinstance(image, Result | StoredImage) else image
+    pixels = pixels if is_lazy(pixels) else np.asarray(pixels)
+    if pixels.dtype.kind not in "biuf" or len(pixels.shape) < 2 or not all(pixels.shape):
+        raise ValueError(
+            f"image holds {pixels.dtype} in the shape {pixels.shape}; it must be real numbers with rows and columns."
+        )
+    if not isinstance(like, StoredImage | None):
+        raise TypeError(f"like is a {type(like).__name__}; it must be a StoredImage, as read returns.")
+    inputs = [own._origin[0] for own in (like, image) if isinstance(own, StoredImage) and own._origin]
+    like = like or (
+        image if isinstance(image, StoredImage) else StoredImage(pixels, guess_axes(pixels.shape))
+    )
+    stored = _to_write(pixels, like)
+    if isinstance(image, Result):
+        stored = replace(stored, history=[*stored.history, provenance.of_report(image.report)])
+    if reason := Inputs(member for source in inputs for member in formats.members(source)).objection(path):
+        raise ValueError(reason)
+    if os.path.lexists(path) and not overwrite:
+        raise FileExistsError(f"{path} exists; pass overwrite=True to replace it.")
+    if lost := drafts.write(path, [stored]):
+        warnings.warn(f"{path.name} cannot hold: {', '.join(lost)}.", stacklevel=2)

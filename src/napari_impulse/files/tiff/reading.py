@@ -1,0 +1,199 @@
+"""Finds the images in a TIFF or a set of them. Every page ends up in an image, or is named."""
+
+import math
+from collections import defaultdict
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import tifffile
+
+from ..axes import by_position
+from ..picture import CUT_SHORT, Stored, check_claim, unreadable
+from ..raw import RawArray
+from ..stores import Reopened
+from ..units import from_dpi
+from . import imagej, ome, relatives, sets
+from .pages import Page, PageList, open_files, pages_in, require_unbroken_chain
+from .source import Flavour, as_json, described, dpi_of
+
+_THUMBNAILS = "thumbnails"
+
+
+def _with_levels(image: Stored, pages: PageList, candidates: list[PageList]) -> Stored:
+    levels = [own.pixels() for own in candidates if own.is_smaller_copy_of(pages)]
+    fitting = [level for level in levels if level.ndim == image.pixels.ndim]
+    fitting.sort(key=lambda level: -math.prod(level.shape))
+    return replace(
+        image, levels=fitting, parts=image.parts + [_THUMBNAILS] * (len(fitting) < len(candidates))
+    )
+
+
+def _loose_pages(files: Reopened, pages: list[Page]) -> list[Stored]:
+    """Pages that no header describes. Those of one size are a stack, and only those marked as reduced are levels."""
+    groups = defaultdict(list)
+    for page in pages:
+        groups[page.is_reduced, page.layout].append(page)
+    lists = [PageList.of(files, own, (len(own),) * (len(own) > 1)) for own in groups.values()]
+    lists += [sub for own in lists for sub in own.sub_images()]
+    reduced = [own for own in lists if own.page(0).keyframe.is_reduced]
+    full = [own for own in lists if own not in reduced] or lists
+    images = []
+    for own in full:
+        image = described(own.pixels(), "I" * len(own.outer) + own.page(0).keyframe.axes, own, "pages", {})
+        siblings = [
+            level
+            for level in reduced
+            if level.places is own.places or (level.level is None and own is full[0])
+        ]
+        images.append(_with_levels(image, own, [level for level in siblings if level is not own]))
+    if not all(page.is_whole for page in pages):
+        raise ValueError(CUT_SHORT)
+    return images
+
+
+def _with_leftovers(images: list[Stored], files: Reopened, pages: list[Page]) -> list[Stored]:
+    full = [page for page in pages if not page.is_reduced]
+    if len(full) < len(pages):
+        images = [replace(images[0], parts=[*images[0].parts, _THUMBNAILS]), *images[1:]]
+    if not full:
+        return images
+    note = f"Its header does not count {len(full)} of its pages. They follow as a further image, without calibration."
+    return images + [replace(image, warnings=[note, *image.warnings]) for image in _loose_pages(files, full)]
+
+
+def _read_ome(header: sets.Header) -> list[Stored]:
+    files, pages_of, annotations = open_files(), cache(pages_in), ome.annotations_in(header.root)
+    images, used = [], set[Page]()
+    for number, element in enumerate(header.root.findall("Image")):
+        try:
+            sizes, pages = sets.planes_of(header, element.findall("Pixels")[0], pages_of, len(used))
+        except sets.UnusableHeaderError:
+            raise
+        except ValueError as error:
+            images.append(unreadable(element.get("Name", ""), str(error)))
+            continue
+        used.update(pages)
+        notes = ome.annotations_of(element, annotations)
+        outer, steps = ome.unfolded(sizes, notes)
+        own = PageList.of(files, pages, [size for _, size in outer])
+        axes = "".join(letter for letter, _ in outer) + pages[0].layout[1]
+        image = described(own.pixels(), axes, own, "ome", {"number": number})
+        if len(image.axes) > len(axes):  # a palette became colours, which the header does not describe
+            image.source.header.clear()
+        image = replace(
+            image, documents=image.documents | {ome.XML: header.xml} | _other_headers(own.page(0).parent)
+        )
+        images.append(_with_levels(ome.described(image, element, notes, steps), own, own.sub_images()))
+    if not images:
+        raise sets.UnusableHeaderError("its OME-XML describes no image")
+    if any(image.fault for image in images):
+        return images
+    return _with_leftovers(
+        images, files, [page for path in header.files for page in pages_of(path) if page not in used]
+    )
+
+
+def _other_headers(file: Any) -> dict[str, str]:
+    """What Micro-Manager and ScanImage keep outside the tags."""
+    if file.is_micromanager:
+        kept = {key: value for key, value in (file.micromanager_metadata or {}).items() if key != "IndexMap"}
+        return {"Micro-Manager metadata": as_json(kept)}
+    return {"ScanImage metadata": as_json(file.scanimage_metadata)} if file.is_scanimage else {}
+
+
+def _series_pixels(files: Reopened, series: Any) -> tuple[Any, PageList]:
+    first, shape = series.keyframe, tuple(series.shape)
+    count, path = max(series.size // first.size, 1), Path(first.parent.filehandle.path)
+    if series.transform is None and not series.is_multifile and series.dataoffset is not None:
+        raw = RawArray(path, series.dataoffset, shape, series.dtype, first.parent.byteorder).checked()
+        return raw, PageList.of(files, [Page.of(first)], ())
+    pages = [Page.of(page) for page in series[:count] if page is not None]
+    if len(pages) < count or not all(page.is_whole for page in pages):
+        raise ValueError(
+            f"its header promises {count} planes, and {sum(page.is_whole for page in pages)} are there. "
+            "The acquisition may have been stopped, or the file only partly copied."
+        )
+    own = PageList.of(files, pages, shape[: -len(first.shape)])
+    if series.transform is None and shape[-len(first.shape) :] == first.shape:
+        return own.pixels(), own
+    check_claim(path, shape, series.dtype)
+    return series.asarray(), own
+
+
+def _read_series(files: Reopened, file: Any, index: int) -> list[Stored]:
+    series = file.series[index]
+    pixels, pages = _series_pixels(files, series)
+    flavour: Flavour = "imagej" if series.kind == "imagej" else "shaped"
+    shaped = (file.shaped_metadata or ())[index : index + 1] if series.kind == "shaped" else ()
+    header = file.imagej_metadata if flavour == "imagej" else dict(*shaped)
+    image = described(pixels, series.axes, pages, flavour, header)
+    levels = [
+        _series_pixels(files, level)[0] for level in series.levels[1:] if level.ndim == image.pixels.ndim
+    ]
+    image = replace(
+        image, levels=levels, name=series.name or "", documents=image.documents | _other_headers(file)
+    )
+    if series.kind == "lsm":
+        return relatives.lsm(image, file.lsm_metadata)
+    if series.kind == "stk":
+        return relatives.stk(image, file.stk_metadata)
+    if flavour == "imagej":
+        return [imagej.described(image, series.keyframe, header)]
+    return by_position(image, "R") if series.kind in ("mmstack", "ndtiff") else [image]
+
+
+def _read_single(path: Path) -> list[Stored]:
+    files = open_files()
+    with tifffile.TiffFile(path, is_ome=False) as file:
+        require_unbroken_chain(file)
+        kind = file.series[0].kind if file.series else "generic"
+        if kind in ("generic", "uniform"):
+            images = _loose_pages(files, pages_in(path))
+            first = file.pages.first
+            claimed = (file.imagej_metadata or {}).get("images", 0) * first.imagelength * first.imagewidth
+            if sum(math.prod(image.pixels.shape) for image in images) < claimed:
+                raise ValueError(CUT_SHORT)
+            if file.is_metaseries:
+                return [relatives.metaseries(image, file.metaseries_metadata) for image in images]
+            return images
+        # The second series of an LSM file is its thumbnails.
+        count = 1 if kind == "lsm" else len(file.series)
+        images = [image for index in range(count) for image in _read_series(files, file, index)]
+        series = file.series[0]
+        counted = {"imagej": series.size // series.keyframe.size, "stk": 1}.get(kind, len(file.pages))
+        return _with_leftovers(images, files, pages_in(path)[counted:] if counted < len(file.pages) else [])
+
+
+def read(path: Path) -> list[Stored]:
+    try:
+        header = sets.header_of(path)
+        return _read_ome(header) if header else _read_single(path)
+    except sets.UnusableHeaderError as error:
+        if path.suffix.lower() == ".ome":
+            raise ValueError(f"{error}.") from error
+        first, *others = _read_single(path)
+        note = f"It is read as plain pages, since {error}."
+        return [replace(first, parts=[*first.parts, ome.XML], warnings=[note, *first.warnings]), *others]
+
+
+def members(path: Path) -> list[Path]:
+    if header := sets.header_of(path):
+        return list(dict.fromkeys([*header.files, header.path]))
+    with tifffile.TiffFile(path) as file:
+        if not (file.is_mmstack or file.is_ndtiff):
+            return [path]
+        return sorted(
+            {Path(page.parent.filehandle.path) for series in file.series for page in series if page}
+        )
+
+
+def is_calibrated(path: Path) -> bool:
+    """From the first page alone."""
+    with tifffile.TiffFile(path) as file:
+        if file.is_ome or file.is_stk or file.is_lsm or file.is_metaseries:
+            return True
+        if (file.imagej_metadata or {}).keys() & {"unit", "spacing", "finterval", "channels"}:
+            return True
+        return bool(from_dpi(dpi_of(file.pages.first) or (0, 0)))

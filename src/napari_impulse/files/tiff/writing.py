@@ -1,0 +1,250 @@
+"""Writes uncompressed TIFF in the input's flavour, a piece at a time."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from .. import provenance, survival
+from ..picture import DPI, EXIF, ICC, LOOK_UP_TABLE, XMP, Stored
+from ..pyramid import Reduced
+from ..stores import View, grid, slabs
+from ..units import from_dpi, tidy, to_dpi
+from . import imagej, ome_writing, tags
+from .source import DESCRIPTION, TAGS, Flavour, Source, free_text
+
+_CLASSIC_LIMIT = 2**32 - 2**26
+_TAG_BYTES_A_PAGE = 1 << 13
+_TILE = 512
+_COLOUR_SAMPLES = {"rgb": 3, "ycbcr": 3, "cielab": 3, "icclab": 3, "itulab": 3, "separated": 4}
+
+
+def _source(image: Stored) -> Source:
+    return image.source if isinstance(image.source, Source) else Source("shaped")
+
+
+def _flavour(path: Path, images: list[Stored], for_imagej: bool) -> Flavour:
+    """OME also where plain TIFF would lose something."""
+    if for_imagej or ".ome." in path.name.lower():
+        return "imagej" if for_imagej else "ome"
+    own = {image.source.flavour if isinstance(image.source, Source) else None for image in images}
+    rich = any(
+        image.channel_names or image.documents or image.levels or image.acquired or any(image.origin.values())
+        or image.spacing.keys() - from_dpi(to_dpi(image.spacing) or (0, 0)).keys()
+        for image in images
+    )  # fmt: skip
+    if own == {"imagej"} and len(images) == 1:
+        return "imagej"
+    wants_ome = own & {"ome", "imagej"} or (None in own and rich)
+    if wants_ome and all(image.pixels.dtype.name in ome_writing.TYPES for image in images):
+        return "ome"
+    return "pages" if own == {"pages"} else "shaped"
+
+
+def check(path: Path, images: list[Stored], for_imagej: bool = False) -> None:
+    flavour = _flavour(path, images, for_imagej)
+    if for_imagej and len(images) > 1:
+        raise ValueError("an ImageJ TIFF holds only one image; write OME-TIFF.")
+    for image in images:
+        name = image.pixels.dtype.name
+        if flavour == "ome" and name not in ome_writing.TYPES:
+            raise ValueError(f"OME-TIFF cannot hold {name} pixels; write plain TIFF or OME-Zarr.")
+        if for_imagej and name not in imagej.TYPES:
+            raise ValueError(f"an ImageJ TIFF cannot hold {name} pixels; write OME-TIFF or OME-Zarr.")
+        _order(image, flavour)
+
+
+def _order(image: Stored, flavour: Flavour) -> tuple[str, list[int]]:
+    """The axes as they are stored, and where each is in the image."""
+    letters, order = image.axes, list(range(len(image.axes)))
+    if flavour == "ome":
+        order = ome_writing.order(image)
+    elif flavour == "imagej" and not _source(image).header.get("ImageJ"):
+        letters, order = imagej.order(image)
+    return "".join(letters[axis] for axis in order), order
+
+
+def _bytes(pixels: Any, byte_order: str) -> Iterator[bytes] | np.ndarray:
+    if pixels.dtype == bool:  # tifffile packs the bits, but only those of an array
+        return np.asarray(pixels)
+    return (slab.astype(slab.dtype.newbyteorder(byte_order)).tobytes() for _, slab in slabs(pixels))
+
+
+def _tiles(page: Any, axes: str) -> Iterator[np.ndarray]:
+    sides = [
+        _TILE if letter in "YX" else 1 if place == 0 else size
+        for place, (letter, size) in enumerate(zip(axes, page.shape, strict=True))
+    ]
+    for box in grid(page.shape, sides):
+        yield page[box][0] if axes[0] == "S" else page[box]
+
+
+def _colouring(image: Stored, axes: str) -> dict[str, Any]:
+    samples = image.size("S") if "S" in axes else 1
+    model = image.colour_model or ("rgb" if samples in (3, 4) else "minisblack")
+    if samples < _COLOUR_SAMPLES.get(model, 1):
+        model = "minisblack"
+    options: dict[str, Any] = {"photometric": model}
+    if samples > 1:
+        options["planarconfig"] = "contig" if axes.endswith("S") else "separate"
+        extra = _source(image).extra_samples
+        if image.alpha and samples == _COLOUR_SAMPLES.get(model, 1) + 1:
+            options["extrasamples"] = ["assocalpha" if extra == (1,) else "unassalpha"]
+        elif samples > _COLOUR_SAMPLES.get(model, 1):
+            options["extrasamples"] = ["unspecified"] * (samples - _COLOUR_SAMPLES.get(model, 1))
+    elif (
+        LOOK_UP_TABLE in image.extras
+        and image.extras[LOOK_UP_TABLE].shape[1] == 256**image.pixels.dtype.itemsize
+    ):
+        options |= {"photometric": "palette", "colormap": image.extras[LOOK_UP_TABLE]}
+    return options
+
+
+def _dpi(image: Stored) -> tuple[float, float] | None:
+    dpi = to_dpi(image.spacing)
+    return dpi if dpi and max(dpi) < 2**32 else None
+
+
+def _resolution(image: Stored) -> dict[str, Any]:
+    if dpi := _dpi(image):
+        return {"resolution": tuple(tidy(count / 2.54) for count in dpi), "resolutionunit": "centimeter"}
+    return {"resolution": image.extras[DPI], "resolutionunit": "inch"} if DPI in image.extras else {}
+
+
+def _resolution_of(page: Any) -> dict[str, Any]:
+    known = page.resolutionunit in (1, 2, 3) and all(page.resolution)
+    return {"resolution": page.resolution, "resolutionunit": page.resolutionunit} if known else {}
+
+
+class _Writer:
+    def __init__(self, file: Any, flavour: Flavour, byte_order: str) -> None:
+        self._file, self._flavour, self._byte_order = file, flavour, byte_order
+        self._pages = 0
+        self.exifs: dict[int, tags.Exif] = {}
+
+    def _tags(self, image: Stored, page: Any, is_first: bool) -> list[Any]:
+        """Those of the input's `page`, or else what another format has brought along."""
+        own: list[tags.Tag] = []
+        exif: tags.Exif = {}
+        if page is not None and page.parent.byteorder == self._byte_order:
+            own, exif = tags.of_page(page)
+            own = [tag for tag in own if tag.code not in tags.OF_YCBCR or image.colour_model == "ycbcr"]
+        elif is_first:
+            block = image.extras.get(EXIF, b"")
+            own, exif = tags.of_block(block) if tags.byte_order_of(block) == self._byte_order else ([], {})
+            own = [tag for tag in own if tag.code not in (*tags.OF_YCBCR, tags.XMP_TAG, tags.ICC_TAG)]
+            own += [
+                tags.blob(code, image.extras[key])
+                for code, key in ((tags.XMP_TAG, XMP), (tags.ICC_TAG, ICC))
+                if key in image.extras
+            ]
+        if image.orientation != 1:
+            own.append(tags.short(tags.ORIENTATION, image.orientation, self._byte_order))
+        if is_first and image.history and self._flavour in ("shaped", "pages"):
+            own.append(tags.text(tags.IMAGE_HISTORY, provenance.as_text(image.history).encode()))
+        if exif:
+            self.exifs[self._pages] = exif
+        return [(*tag, tag.code != tags.ORIENTATION) for tag in (*own, *tags.placeholders(exif))]
+
+    def _write(self, pixels: Any, data: Any, **options: Any) -> None:
+        dtype = pixels.dtype.newbyteorder(self._byte_order)
+        self._file.write(
+            data, shape=pixels.shape, dtype=dtype, software=False, **({"metadata": None} | options)
+        )
+
+    def in_one_run(self, image: Stored) -> set[str]:
+        """ImageJ and tifffile's own flavour want all the planes side by side."""
+        source, (axes, order) = _source(image), _order(image, self._flavour)
+        first = source.pages.page(0).keyframe if source.pages else None
+        pixels, held = View(image.pixels, order), {survival.AXES, survival.HISTORY, DESCRIPTION}
+        options = _colouring(image, axes) | (_resolution_of(first) if first else _resolution(image))
+        options["extratags"] = self._tags(image, first, True)
+        if self._flavour == "shaped":
+            kept = source.header if source.flavour == "shaped" else {}
+            options["metadata"] = {
+                key: value for key, value in kept.items() if key not in ("shape", "truncated")
+            } | {"axes": axes}
+            options["description"] = image.documents.get(DESCRIPTION, "").encode() or None
+        else:
+            if first and source.flavour == "imagej":
+                description, binary = first.imagej_description, imagej.binary_of(source.header)
+                held |= survival.contents(image) - {*image.parts} | {imagej.DRAWINGS}
+            else:
+                description, binary, resolution, in_header = imagej.new_header(image)
+                options |= {"resolution": resolution, "resolutionunit": "none"} if resolution else {}
+                held |= in_header | {*image.documents}
+            options["description"] = description.encode()
+            options["extratags"] += imagej.as_tags(image, binary, self._byte_order)
+        self._write(pixels, _bytes(pixels, self._byte_order), **options)
+        self._pages += math.prod(pixels.shape[: -2 - ("S" in axes)])
+        return held
+
+    def page_by_page(self, image: Stored, header: bytes | None) -> set[str]:
+        """Each page keeps its own tags, and has its pyramid beneath it."""
+        source, (axes, order) = _source(image), _order(image, self._flavour)
+        depth = len(axes) - 2 - ("S" in axes)
+        outer, in_page = [image.pixels.shape[axis] for axis in order[:depth]], axes[depth:]
+        paired = source.pages is not None and len(source.pages) == math.prod(outer) and order == sorted(order)
+        shapes = [
+            tuple(
+                level.shape[axis] if image.axes[axis] in "YX" else image.pixels.shape[axis]
+                for axis in order[depth:]
+            )
+            for level in image.levels
+        ]
+        for number, index in enumerate(np.ndindex(*outer)):
+            page = source.pages.page(number).keyframe if source.pages and (paired or number == 0) else None
+            pixels = View(image.pixels, order[depth:], dict(zip(order, index, strict=False)))
+            options = _colouring(image, axes)
+            own = options | (
+                _resolution_of(page) if page and self._flavour == "pages" else _resolution(image)
+            )
+            text = header if header and self._pages == 0 else free_text(page).encode() if page else None
+            own |= {"description": text or None, "extratags": self._tags(image, page, number == 0)}
+            if shapes:
+                self._write(pixels, _tiles(pixels, in_page), tile=(_TILE, _TILE), subifds=len(shapes), **own)
+                for level in (Reduced(pixels, shape) for shape in shapes):
+                    self._write(level, _tiles(level, in_page), tile=(_TILE, _TILE), subfiletype=1, **options)
+            else:
+                self._write(pixels, _bytes(pixels, self._byte_order), **own)
+            self._pages += 1
+        return {survival.PYRAMID, survival.HISTORY, DESCRIPTION}
+
+
+def _byte_order(image: Stored) -> str:
+    """That of the tags which are to be copied."""
+    pages = _source(image).pages
+    return pages.page(0).parent.byteorder if pages else tags.byte_order_of(image.extras.get(EXIF, b""))
+
+
+def _padded_size(image: Stored) -> int:
+    pages = math.prod(image.pixels.shape) // (image.size("Y") * image.size("X") * image.size("S"))
+    shapes = [own.shape for own in (image.pixels, *image.levels)]
+    sides = [
+        [own[image.axes.index(letter)] + _TILE * bool(image.levels) for letter in "YX"] for own in shapes
+    ]
+    return pages * (
+        _TAG_BYTES_A_PAGE + sum(map(math.prod, sides)) * image.size("S") * image.pixels.dtype.itemsize
+    )
+
+
+def write(path: Path, images: list[Stored], for_imagej: bool = False) -> set[str]:
+    flavour, byte_order = _flavour(path, images, for_imagej), _byte_order(images[0])
+    header, held = ome_writing.header(images, byte_order) if flavour == "ome" else (None, set[str]())
+    big = sum(map(_padded_size, images)) + len(header or b"") > _CLASSIC_LIMIT
+    with tifffile.TiffWriter(path, bigtiff=big, byteorder=byte_order, ome=False) as file:
+        writer = _Writer(file, flavour, byte_order)
+        for image in images:
+            held |= (
+                writer.page_by_page(image, header)
+                if flavour in ("ome", "pages")
+                else writer.in_one_run(image)
+            )
+            held |= {TAGS, EXIF, XMP, ICC, DPI, LOOK_UP_TABLE, survival.ORIENTATION, survival.COLOUR_MODEL}
+            held |= survival.steps("XY" if _dpi(image) else "")
+    if writer.exifs:
+        tags.attach(path, writer.exifs)
+    return held

@@ -1,0 +1,71 @@
+"""Imaging mass cytometry's MCD. Each acquisition is an image."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import readimc
+
+from ..picture import CUT_SHORT, Stored, unreadable
+from ..stores import Box, Store
+from ..units import calibration
+
+_COORDINATES = 3
+"""Each shot is stored as x, y and z, and then a value for each channel."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Acquisition(Store):
+    path: Path
+    slide: int
+    number: int
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    @property
+    def chunks(self) -> tuple[int, ...]:
+        return (1, *self.shape[1:])
+
+    def read(self, box: Box) -> np.ndarray:
+        with readimc.MCDFile(self.path) as file:
+            acquisition = file.slides[self.slide].acquisitions[self.number]
+            channels = list(range(box[0].start, box[0].stop))
+            return np.array(file.read_acquisition(acquisition, channels=channels)[:, box[1], box[2]])
+
+
+def _image(path: Path, slide: int, number: int, own: Any) -> Stored:
+    name, start, end = (
+        own.description or str(own.id),
+        *(int(own.metadata.get(f"Data{k}Offset", 0)) for k in ("Start", "End")),
+    )
+    if end <= start or not own.width_px or not own.height_px:
+        return replace(unreadable(name, f"its acquisition {name!r} was never measured."), by_default=False)
+    if end > path.stat().st_size:
+        return unreadable(name, CUT_SHORT)
+    shots = (end - start) // ((own.num_channels + _COORDINATES) * int(own.metadata["ValueBytes"]))
+    missing = own.width_px * own.height_px - shots
+    return Stored(
+        _Acquisition(
+            path, slide, number, (own.num_channels, own.height_px, own.width_px), np.dtype(np.float32)
+        ),
+        "CYX",
+        spacing=calibration({"X": (own.pixel_size_x_um, "µm"), "Y": (own.pixel_size_y_um, "µm")}),
+        channel_names=[
+            label or metal for label, metal in zip(own.channel_labels, own.channel_names, strict=True)
+        ],
+        name=name,
+        acquired=own.metadata.get("StartTimeStamp", ""),
+        warnings=[f"The acquisition {name!r} was stopped early, and its last {missing:,} pixels are 0."]
+        * (missing > 0),
+    )
+
+
+def read(path: Path) -> list[Stored]:
+    with readimc.MCDFile(path) as file:
+        documents, parts = {"MCD metadata": file.schema_xml}, ["MCD slide photographs and panoramas"]
+        return [
+            replace(_image(path, place, number, acquisition), documents=documents, parts=parts)
+            for place, slide in enumerate(file.slides)
+            for number, acquisition in enumerate(slide.acquisitions)
+        ]

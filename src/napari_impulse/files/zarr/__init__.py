@@ -1,0 +1,6 @@
+"""OME-Zarr (NGFF 0.4 and 0.5) with its labels, series and plates, and plain zarr arrays."""
+
+from .reading import read
+from .writing import finish, fits_as_it_is, foreign_members, targets, write
+
+__all__ = ["finish", "fits_as_it_is", "foreign_members", "read", "targets", "write"]

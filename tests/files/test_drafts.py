@@ -1,0 +1,49 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import dask.array as da
+import numpy as np
+import pytest
+
+from napari_impulse.files import drafts
+from napari_impulse.files.picture import Stored
+
+SUFFIXES = [".tif", ".ome.tif", ".npy", ".ome.zarr", ".fits", ".mrc", ".h5"]
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_each_chunk_of_a_lazy_array_is_computed_once(read, planes, made, suffix):
+    computed = []
+    lazy = da.from_array(planes, (5, 10, 32)).map_blocks(
+        lambda block: computed.append(1) or block, meta=planes[:0]
+    )
+    drafts.write(Path(f"a{suffix}"), [Stored(lazy, "ZYX", history=[made])])
+    (image,) = read(f"a{suffix}")
+    np.testing.assert_array_equal(image.pixels[...], planes)
+    assert len(computed) == lazy.npartitions and os.listdir() == [f"a{suffix}"]
+    assert image.history == ([] if suffix == ".npy" else [made])
+
+
+def test_a_second_writer_is_refused_and_a_killed_one_blocks_nobody(planes):
+    code = "from pathlib import Path; from napari_impulse.files.drafts import Draft\nwith Draft(Path('a.tif')) as d: d.file.write_text('half'); print(flush=True); input()"
+    with subprocess.Popen(
+        [sys.executable, "-c", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as other:
+        other.stdout.readline()
+        with pytest.raises(ValueError, match="another run is writing"):
+            drafts.write(Path("a.tif"), [Stored(planes, "ZYX")])
+        assert Path(".partial-a.tif").read_text() == "half"
+        other.kill()
+    drafts.write(Path("a.tif"), [Stored(planes, "ZYX")])
+    assert os.listdir() == ["a.tif"]
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("suffix", [*SUFFIXES, ".png"])
+def test_a_write_that_the_disk_refuses_is_an_error_and_leaves_nothing(small_disk, suffix, lazy):
+    pixels = np.random.default_rng(0).integers(0, 65535, (600, 600), np.uint16)
+    with small_disk(), pytest.raises(OSError, match="too large"):
+        drafts.write(Path(f"a{suffix}"), [Stored(da.from_array(pixels) if lazy else pixels, "YX")])
+    assert os.listdir() == []
