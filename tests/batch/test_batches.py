@@ -14,7 +14,7 @@ import zarr
 
 import napari_impulse as ni
 from napari_impulse.cli.main import main
-from napari_impulse.files import formats
+from napari_impulse.files import drafts
 from napari_impulse.files.recipes import Recipe
 from napari_impulse.methods.catalogue import METHODS
 
@@ -178,7 +178,7 @@ def test_a_killed_batch_resumes(command, photo):
 def test_a_cluster_survives_the_loss_of_a_worker(command, cluster, photo):
     stack = ni.corrupt(np.stack([np.tile(photo, (11, 10))] * 64), salt_pepper=0.2, seed=0).image
     zarr.create_array("a.zarr", data=stack, chunks=(1, 600, 600))
-    draft = formats.draft_of(Path("b.zarr").absolute())
+    draft = drafts.draft_of(Path("b.zarr").absolute())
 
     def kill_midway():
         deadline = time.monotonic() + 100

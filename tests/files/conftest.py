@@ -58,7 +58,7 @@ def bumped():
 
 @pytest.fixture
 def ome_set():
-    """Writes a file for each stack. `header` says where the XML goes: in "every" file, the "first", or a "companion"."""
+    """Writes a file for each stack, with the `header` in "every" file, the "first", or a "companion"."""
     import tifffile
 
     def xml(content, uuid):

@@ -27,7 +27,10 @@ def test_each_chunk_of_a_lazy_array_is_computed_once(read, planes, made, suffix)
 
 
 def test_a_second_writer_is_refused_and_a_killed_one_blocks_nobody(planes):
-    code = "from pathlib import Path; from napari_impulse.files.drafts import Draft\nwith Draft(Path('a.tif')) as d: d.file.write_text('half'); print(flush=True); input()"
+    code = (
+        "from pathlib import Path; from napari_impulse.files.drafts import Draft\n"
+        "with Draft(Path('a.tif')) as d: d.file.write_text('half'); print(flush=True); input()"
+    )
     with subprocess.Popen(
         [sys.executable, "-c", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE
     ) as other:

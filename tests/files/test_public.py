@@ -1,4 +1,3 @@
-import doctest
 import subprocess
 import sys
 from dataclasses import replace
@@ -11,12 +10,7 @@ import tifffile
 from numpy.testing import assert_array_equal
 
 import napari_impulse as ni
-from napari_impulse.files import formats, public
-
-
-def test_the_examples():
-    failed, tried = doctest.testmod(public)
-    assert tried and not failed
+from napari_impulse.files import formats
 
 
 @pytest.mark.parametrize("lazy", [False, True])

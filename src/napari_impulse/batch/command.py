@@ -20,6 +20,8 @@ class Command:
     name: str
     """The method or the detector."""
     arguments: Keywords
+    scenes: tuple[str, ...] = ()
+    """Which images of each file to take; by default all that are data."""
 
     def __post_init__(self) -> None:
         """Refuse bad arguments before any file is touched."""
@@ -31,7 +33,7 @@ class Command:
 
     @property
     def fingerprint(self) -> str:
-        digest = hashlib.sha256(f"{self.verb} {self.name}".encode())
+        digest = hashlib.sha256(" ".join((self.verb, self.name, *map(ascii, self.scenes))).encode())
         for name, value in sorted(self.arguments.items()):
             digest.update(
                 name.encode() + (value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode())

@@ -1,94 +1,136 @@
 """The JSON report of a run, which is also what lets an interrupted batch resume.
 
 Each finished file is first noted in a journal and then moved into place. Whenever the run is
-killed, every output that exists is therefore known to be ours, and whole.
+killed, every output that exists is therefore known to be ours, and whole. Runs may share a report.
 """
 
+import contextlib
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..files.formats import draft_of, remove
+from ..files.drafts import draft_of, locked
 from ..files.text import write_text
+from ..version import __version__
 from .paths import Item
+from .stamps import Stamp, stamp
 
 FORMAT, VERSION = "napari-impulse-report", 1
+_UNNAMED_RELEASE = "0.1.0"
+"""The release whose reports do not say which made them."""
+_PATIENCE_SECONDS = 60
 Entry = dict[str, Any]
 
 
-def stamp(path: Path) -> list[int] | None:
-    """Size and time of last change, which a rename keeps. For a zarr folder, those of its metadata."""
-    if path.is_dir():
-        path = next(
-            (path / name for name in ("zarr.json", ".zgroup", ".zarray") if (path / name).exists()), path
-        )
-    return [path.stat().st_size, path.stat().st_mtime_ns] if path.exists() else None
+def _content(path: Path) -> dict[str, Any] | None:
+    try:
+        content = json.loads(path.read_bytes())
+        return content if content["format"] == FORMAT else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
 
 
 def is_report(path: Path) -> bool:
-    try:
-        return bool(json.loads(path.read_bytes())["format"] == FORMAT)
-    except (OSError, ValueError, KeyError, TypeError):
-        return False
+    return _content(path) is not None
 
 
-def outputs_in(report: Path) -> set[Path]:
-    """The files that a report names as written."""
-    entries = json.loads(report.read_bytes())["files"] if is_report(report) else []
-    return {Path(path) for entry in entries for path in entry.get("outputs", {}).values()}
+def _key(path: Path) -> str:
+    return str(path.resolve())
 
 
 class Ledger:
     def __init__(self, path: Path, settings: str, remembers: bool) -> None:
         """With `remembers`, the files of earlier runs that ended count as done too."""
-        self._path, self._journal, self._settings = path, path.with_name(f".{path.name}.journal"), settings
-        earlier = json.loads(path.read_bytes())["files"] if remembers and is_report(path) else []
-        for line in self._journal.read_text("utf-8").splitlines() if self._journal.exists() else []:
-            try:
-                earlier.append(json.loads(line))
-            except ValueError:  # the line that was being written when the run was killed
-                continue
-        self.entries: dict[str, Entry] = {entry["input"]: entry for entry in earlier}
-
-    def own_outputs(self, item: Item) -> set[str]:
-        """The roles whose outputs an earlier run made from this input, as it is now, with these settings."""
-        entry = self.entries.get(str(item.source.resolve()), {})
-        if (entry.get("settings"), entry.get("input_stamp")) != (self._settings, stamp(item.source)):
-            return set()
-        stamps = entry.get("output_stamps", {})
-        return {
-            role for role, path in item.outputs.items() if path.exists() and stamps.get(role) == stamp(path)
+        self._path, self._journal = path, path.with_name(f".{path.name}.journal")
+        self._settings, self._remembers = settings, remembers
+        self._entries = self._on_disk(remembers)
+        self._errors: dict[str, str | None] = {}
+        self.outputs: dict[Path, Stamp] = {
+            Path(own): entry.get("output_stamps", {}).get(role)
+            for entry in self._on_disk(True).values()
+            for role, own in entry.get("outputs", {}).items()
         }
+        """What earlier runs wrote, with its stamp."""
 
-    def note(self, item: Item, images: list[dict[str, Any]]) -> None:
+    def _on_disk(self, with_report: bool) -> dict[str, Entry]:
+        entries = (_content(self._path) or {}).get("files", []) if with_report else []
+        with contextlib.suppress(FileNotFoundError):
+            for line in self._journal.read_bytes().splitlines():
+                with contextlib.suppress(
+                    ValueError
+                ):  # the line that was being written when the run was killed
+                    entries.append(json.loads(line))
+        return {entry["input"]: entry for entry in entries if isinstance(entry, dict) and "input" in entry}
+
+    def is_bookkeeping(self, path: Path) -> bool:
+        return path.resolve() == self._journal.resolve() or (path.suffix == ".json" and is_report(path))
+
+    def wrote(self, path: Path) -> bool:
+        return path.resolve() in self.outputs and self.outputs[path.resolve()] == stamp([path])
+
+    def other_release(self, item: Item) -> str | None:
+        """The release that made the item's outputs, if that was not this one."""
+        release = self._entries.get(_key(item.source), {}).get("version", _UNNAMED_RELEASE)
+        return None if release == __version__ else release
+
+    def doubt(self, item: Item, role: str, input_stamp: Stamp) -> str | None:
+        """Why an output that exists does not count as done."""
+        entry, path = self._entries.get(_key(item.source), {}), item.outputs[role]
+        if role not in entry.get("output_stamps", {}):
+            return "exists"
+        if entry.get("settings") != self._settings:
+            return "was made with other settings"
+        same_input, same_output = (
+            entry.get("input_stamp") == input_stamp,
+            entry["output_stamps"][role] == stamp([path]),
+        )
+        if same_input and same_output:
+            return None
+        if release := self.other_release(item):
+            return f"was made by version {release}, and may be out of date"
+        return "has changed since it was written" if same_input else "was made before the input changed"
+
+    def note(self, item: Item, input_stamp: Stamp, images: list[dict[str, Any]], dropped: list[str]) -> None:
         """Call this while the outputs are still drafts."""
         entry = {
-            "input": str(item.source.resolve()),
-            "outputs": {role: str(path.resolve()) for role, path in item.outputs.items()},
+            "input": _key(item.source),
+            **({"members": list(map(_key, item.members))} if len(item.members) > 1 else {}),
+            "outputs": {role: _key(path) for role, path in item.outputs.items()},
             "images": images,
+            "dropped": dropped,
+            "version": __version__,
             "settings": self._settings,
-            "input_stamp": stamp(item.source),
-            "output_stamps": {role: stamp(draft_of(path)) for role, path in item.outputs.items()},
+            "input_stamp": input_stamp,
+            "output_stamps": {role: stamp([draft_of(path)]) for role, path in item.outputs.items()},
         }
-        self.entries[str(entry["input"])] = entry
-        self._journal.parent.mkdir(parents=True, exist_ok=True)
-        with self._journal.open("a", encoding="utf-8") as journal:
+        with locked(self._path, _PATIENCE_SECONDS), self._journal.open("a", encoding="utf-8") as journal:
             journal.write("\n" + json.dumps(entry))
 
-    def note_failure(self, item: Item, reason: str) -> None:
+    def note_outcome(self, item: Item, error: str | None) -> None:
         """What is known of earlier outputs stays, since those do too."""
-        key = str(item.source.resolve())
-        self.entries[key] = self.entries.get(key, {}) | {"input": key, "error": reason}
+        self._errors[_key(item.source)] = error
 
-    def note_skipped(self, item: Item) -> None:
-        self.entries[str(item.source.resolve())].pop("error", None)
-
-    def close(self) -> None:
-        self._path.parent.mkdir(parents=True, exist_ok=True)
-        content = {
-            "format": FORMAT,
-            "version": VERSION,
-            "files": sorted(self.entries.values(), key=lambda e: e["input"]),
-        }
-        write_text(self._path, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
-        remove(self._journal)
+    def close(self, skipped: Mapping[Path, str]) -> None:
+        with locked(self._path, _PATIENCE_SECONDS):
+            entries = self._entries | self._on_disk(self._remembers)
+            for key, error in self._errors.items():
+                entry = {
+                    name: value for name, value in entries.get(key, {"input": key}).items() if name != "error"
+                }
+                entries[key] = entry | ({"error": error} if error else {})
+            content = {
+                "format": FORMAT,
+                "version": VERSION,
+                "files": [entries[key] for key in sorted(entries)],
+            }
+            if skipped:
+                content["skipped"] = [
+                    {"path": str(path.absolute()), "reason": why} for path, why in skipped.items()
+                ]
+            # A name that is not valid Unicode comes out as JSON's own escape.
+            text = (
+                json.dumps(content, indent=1, ensure_ascii=False).encode(errors="backslashreplace").decode()
+            )
+            write_text(self._path, text + "\n")
+            self._journal.unlink(missing_ok=True)

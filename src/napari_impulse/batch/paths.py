@@ -1,14 +1,16 @@
-"""From the command line's inputs and outputs to a list of files, none of which is written over another."""
+"""Names the outputs of each input, and finds those that would land on an input or on one another."""
 
-import glob
-import itertools
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..files.formats import format_of, is_zarr, split_name
+from ..files.drafts import draft_of, format_to_write
+from ..files.formats import FORMATS, format_of, is_zarr, split_name
+from ..files.protection import Inputs
+from ..runtime.tiles import IMAGE, RESIDUAL
+from .inputs import Found, Input
 
 OUTPUT_SUFFIXES = {
     "tiff": ".tif",
@@ -26,67 +28,42 @@ class Item:
     source: Path
     outputs: dict[str, Path]
     """By role: image, mask or residual."""
-
-
-def _walk(folder: Path, skipped: Sequence[Path]) -> Iterator[Path]:
-    for path in sorted(folder.iterdir()):
-        if path.name.startswith(".") or path.resolve() in skipped:
-            continue
-        if path.is_dir() and not is_zarr(path):
-            yield from () if path.is_symlink() else _walk(path, skipped)
-        elif format_of(path):
-            yield path
-
-
-def find_inputs(names: Sequence[str], skipped: Sequence[Path] = ()) -> tuple[dict[Path, Path], bool]:
-    """Each input with its place below the output folder, and whether they are a batch."""
-    found: dict[Path, Path] = {}
-    batch = len(names) > 1
-    for name in names:
-        paths, root = [Path(name)], None
-        if not paths[0].exists() and glob.has_magic(name):
-            paths, batch = [Path(match) for match in sorted(glob.glob(name, recursive=True))], True
-            root = Path(*itertools.takewhile(lambda part: not glob.has_magic(part), Path(name).parts))
-            paths = [path for path in paths if format_of(path) or (path.is_dir() and "**" not in name)]
-            paths = [
-                p
-                for p in paths
-                if not any(
-                    parent.resolve() in skipped or is_zarr(parent)
-                    for parent in p.parents[:-1]
-                    if parent != root
-                )
-            ]
-        before = len(found)
-        for path in paths:
-            if path.is_dir() and not is_zarr(path):
-                batch = True
-                found |= {file: file.relative_to(root or path) for file in _walk(path, skipped)}
-            else:
-                found[path] = path.relative_to(root) if root else Path(path.resolve().name)
-        if len(found) == before and not (paths and paths[0] in found):
-            raise ValueError(f"{name} names no image file.")
-    return found, batch
+    members: Sequence[Path]
+    """All the files that the source is read from."""
 
 
 def _suffix_for(role: str, source: Path, chosen: str | None) -> str:
-    """The input's format, unless that would lose something."""
-    suffix = OUTPUT_SUFFIXES[chosen] if chosen else split_name(source)[1] or ".zarr"
+    """The input's format, unless that would lose something or cannot be written."""
+    suffix = OUTPUT_SUFFIXES[chosen] if chosen else split_name(source)[1]
     kind = format_of(Path(f"x{suffix}"))
-    if kind in ("png", "jpeg") and role == "residual":
+    if kind is None:
+        return suffix if suffix and not is_zarr(source) else ".zarr"
+    if not FORMATS[kind].writable:
+        return ".ome.tif"
+    if (kind in ("png", "jpeg") and role == RESIDUAL) or (kind == "mrc" and role != IMAGE):
         return ".tif"
+    if kind == "fits" and role != IMAGE:
+        return ".fits"
     return ".png" if kind == "jpeg" else suffix
 
 
-def _is_one_file(output: str, sources: int, batch: bool) -> bool:
+def _names_a_file(output: str) -> bool:
+    path = Path(output)
+    if format_of(path) == "zarr":
+        return True
+    return bool(format_of(path)) and not path.is_dir() and not output.endswith(("/", os.sep))
+
+
+def _is_one_file(output: str, found: Found) -> bool:
     """Whether the main output names a file, and not a folder."""
     path = Path(output)
-    is_folder = path.is_dir() and not is_zarr(path) and path.suffix != ".zarr"
-    if format_of(path) and not is_folder:
-        if sources > 1:
-            raise ValueError(f"There are {sources} inputs, so the output must be a folder, and not {path}.")
+    if _names_a_file(output):
+        if len(found.inputs) > 1:
+            raise ValueError(
+                f"There are {len(found.inputs)} inputs, so the output must be a folder, and not {path}."
+            )
         return True
-    if path.suffix and not (batch or path.is_dir() or output.endswith(("/", os.sep))):
+    if path.suffix and not (found.is_batch or path.is_dir() or output.endswith(("/", os.sep))):
         raise ValueError(f"The format of {path} is not known. For a folder, end the name with a slash.")
     return False
 
@@ -98,54 +75,46 @@ def _renamed(path: Path, tail: str, suffix: str, has_namesake: bool) -> str:
 
 
 def plan_items(
-    inputs: Sequence[str], wanted: Mapping[str, str], chosen_format: str | None
+    found: Found, wanted: Mapping[str, str], chosen_format: str | None
 ) -> tuple[list[Item], Path | None]:
     """`wanted` gives the path of each role, the main one first. Also returns the output folder, if there is one."""
     (main_role, output), *extras = wanted.items()
-    sources, batch = find_inputs(inputs, [Path(path).resolve() for path in wanted.values() if path])
-    one_file = _is_one_file(output, len(sources), batch)
-    for role, path in extras:
-        if format_of(Path(path)) and len(sources) > 1:
-            raise ValueError(
-                f"There are {len(sources)} inputs, so --{role} must name a folder, and not {path}."
-            )
-    stems = Counter(place.with_name(split_name(place)[0]) for place in sources.values())
+    one_file = _is_one_file(output, found)
+    for role, path in wanted.items():
+        if _names_a_file(path):
+            if len(found.inputs) > 1:
+                raise ValueError(
+                    f"There are {len(found.inputs)} inputs, so --{role} must name a folder, and not {path}."
+                )
+            format_to_write(Path(path))
+    stems = Counter(own.place.with_name(split_name(own.place)[0]) for own in found.inputs)
 
-    def item_for(source: Path, place: Path) -> Item:
+    def item_for(own: Input) -> Item:
+        place = own.place
         has_namesake = stems[place.with_name(split_name(place)[0])] > 1
-        name = _renamed(place, "", _suffix_for(main_role, source, chosen_format), has_namesake)
+        name = _renamed(place, "", _suffix_for(main_role, own.path, chosen_format), has_namesake)
         main = Path(output) if one_file else Path(output, place.parent, name)
         outputs = {main_role: main}
         for role, path in extras:
             folder = main.parent if path == BESIDE else Path(path, place.parent)
             name = _renamed(main, f"_{role}", _suffix_for(role, main, None), has_namesake)
-            outputs[role] = Path(path) if format_of(Path(path)) else folder / name
-        return Item(source, outputs)
+            outputs[role] = Path(path) if _names_a_file(path) else folder / name
+        return Item(own.path, outputs, own.members)
 
-    return [item_for(source, place) for source, place in sources.items()], None if one_file else Path(output)
-
-
-def _identity(path: Path) -> object:
-    """The same for two names of one file: links, and spellings that a disk does not tell apart."""
-    return (
-        (status.st_dev, status.st_ino) if path.exists() and (status := path.stat()).st_ino else path.resolve()
-    )
+    return list(map(item_for, found.inputs)), None if one_file else Path(output)
 
 
-def clashes(items: Sequence[Item], protected: Sequence[Path]) -> dict[Path, str]:
+def clashes(items: Sequence[Item], inputs: Inputs) -> dict[Path, str]:
     """Why an input cannot be processed: its output would land on or in an input, or on another output."""
-    sources = [*protected, *(item.source for item in items)]
-    inputs = {_identity(path): path for path in sources}
-    holders = {_identity(parent) for path in sources for parent in path.resolve().parents}
     taken: dict[Path, Path] = {}
     reasons = {}
     for item in items:
         for path in item.outputs.values():
             resolved = path.resolve()
-            if _identity(path) in holders or any(
-                _identity(place) in inputs for place in (resolved, *resolved.parents)
+            if objection := inputs.objection(path) or (
+                draft_of(path) in inputs and inputs.objection(draft_of(path))
             ):
-                reasons[item.source] = f"its output {path} is an input, and inputs are never overwritten."
+                reasons[item.source] = f"its output {objection}"
             elif resolved in taken:
                 reasons[item.source] = (
                     f"its output {path} is also that of {taken[resolved]}; give another output."

@@ -1,25 +1,30 @@
-"""Runs a command over files. One that fails is named, and does not stop the others."""
+"""Runs a command over files, and prints nothing. One that fails is named, and does not stop the others."""
 
-import math
-import shutil
+import errno
+import os
 from collections.abc import Generator, Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from ..files import formats
+from ..files.drafts import Draft, require_replaceable
+from ..files.picture import Stored
+from ..files.protection import Inputs, is_result
 from ..runtime.progress import Step
 from . import tasks
-from .command import Command
+from .command import Command, arguments_for_file
+from .inputs import find_inputs
 from .ledger import Ledger, is_report
 from .paths import Item, clashes, plan_items
 from .schedulers import Scheduler
-from .tasks import Record, TiledImage
+from .stamps import stamp
+from .tasks import Record, Written
+from .tiled import process_by_tiles
 
-_MAX_TILES = 10**7
+_IN_THE_WAY = "it lies where the outputs go, and is no result"
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,42 @@ class FileResult:
     item: Item
     records: list[Record] = field(default_factory=list)
     error: str | None = None
+    warnings: list[str] = field(default_factory=list)
+    """Those of the file as a whole. Each record has its own."""
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return f"there is not enough disk space for its output: {error.strerror}."
+    return (
+        str(error)
+        if isinstance(error, ValueError | TypeError | OSError)
+        else f"{type(error).__name__}: {error}"
+    )
+
+
+class _Claim(ExitStack):
+    """The locks and drafts of an item's outputs, and the state of its input when the work began."""
+
+    def __init__(self, item: Item, seen: Mapping[str, Any]) -> None:
+        """`seen` holds the stamps of the outputs when it was decided to write them."""
+        super().__init__()
+        self.item, self.input_stamp = item, stamp(item.members)
+        with ExitStack() as locks:
+            # A cluster's workers have their own working folders.
+            self.drafts = {
+                role: locks.enter_context(Draft(path.absolute())) for role, path in item.outputs.items()
+            }
+            for role, path in item.outputs.items():
+                if stamp([path]) != seen[role]:
+                    raise ValueError(f"another run has just written {path}.")
+            self.push(locks.pop_all())
+
+    def set_aside(self) -> None:
+        """Let go, and leave any finished tiles for later."""
+        for draft in self.drafts.values():
+            draft.keep = draft.scratch.exists()
+        self.close()
 
 
 class Batch:
@@ -44,117 +85,187 @@ class Batch:
         overwrite: bool = False,
     ) -> None:
         """Plans, and writes nothing. `wanted` is as for `plan_items`; `protected` are further files that are read."""
-        self._command, self._protected, self._overwrite = command, protected, overwrite
-        self.items, self._folder = plan_items(inputs, wanted, output_format)
+        self._command, self._overwrite = command, overwrite
+        found = find_inputs(inputs, [Path(path) for path in wanted.values() if path])
+        self.items, self._folder = plan_items(found, wanted, output_format)
         beside = Path(f"{Path(next(iter(wanted.values())))}.report.json")
-        self.report = report = report or (
-            self._folder / "napari-impulse-report.json" if self._folder else beside
+        self.report = report or (self._folder / "napari-impulse-report.json" if self._folder else beside)
+        self.ledger = ledger = Ledger(self.report, command.fingerprint, remembers=self._folder is not None)
+        in_the_way = [path for path in found.among_outputs if not (ledger.wrote(path) or is_result(path))]
+        skipped = found.skipped | dict.fromkeys(in_the_way, _IN_THE_WAY)
+        self.skipped = {path: why for path, why in skipped.items() if not ledger.is_bookkeeping(path)}
+        """What was passed over in the input folders, with the reason."""
+        unread = [
+            path
+            for path in self.skipped
+            if not ledger.wrote(path) and (formats.is_zarr(path) or not path.is_dir())
+        ]
+        self._inputs = Inputs(
+            [*found.files, *unread, *(own for path in protected for own in formats.members(path))]
         )
-        if formats.format_of(report) or report.resolve() in (path.resolve() for path in protected):
+        self._seen: dict[Path, dict[str, Any]] = {}
+        self._check_report()
+
+    def _check_report(self) -> None:
+        report = self.report
+        outputs = Inputs(path for item in self.items for path in item.outputs.values())
+        if (
+            formats.format_of(report)
+            or report.is_dir()
+            or self._inputs.objection(report)
+            or outputs.objection(report)
+        ):
             raise ValueError(
-                f"The report {report} would replace an image or an input; name a .json file of its own."
+                f"The report {report} would replace an image or a part of an input; name a .json file of its own."
             )
-        if report.exists() and not is_report(report) and not overwrite:
+        if report.exists() and not is_report(report) and not self._overwrite:
             raise ValueError(
                 f"{report} exists and is not a report of ours; pass --overwrite, or choose another --report."
             )
-        self._ledger = Ledger(report, command.fingerprint, remembers=self._folder is not None)
+
+    def _settled(self, item: Item) -> FileResult | None:
+        """The result of an item that needs no work, or that must not be touched."""
+        present = {role: path for role, path in item.outputs.items() if os.path.lexists(path)}
+        self._seen[item.source] = {role: stamp([path]) for role, path in item.outputs.items()}
+        if present and not self._overwrite:
+            input_stamp = stamp(item.members)
+            for role, path in present.items():
+                if doubt := self.ledger.doubt(item, role, input_stamp):
+                    require_replaceable(path)
+                    raise ValueError(f"its output {path} {doubt}; pass --overwrite to replace it.")
+            if len(present) == len(item.outputs):
+                release = self.ledger.other_release(item)
+                note = f"its result was made by version {release}, and is kept; pass --overwrite to make it anew."
+                return FileResult(item, warnings=[note] * bool(release))
+        for path in present.values():
+            require_replaceable(path)
+        return None
+
+    def _sorted_out(self) -> Iterator[FileResult | Item]:
+        refused = clashes(self.items, self._inputs)
+        for item in self.items:
+            try:
+                result = (
+                    FileResult(item, error=refused[item.source])
+                    if item.source in refused
+                    else self._settled(item)
+                )
+            except Exception as error:
+                result = FileResult(item, error=_reason(error))
+            yield result or item
+
+    def preview(self) -> Iterator[FileResult | tuple[Item, list[Stored]]]:
+        """What `run` would refuse or skip, and the images of each file that it would process. Nothing is written."""
+        for item in self._sorted_out():
+            if isinstance(item, FileResult):
+                yield item
+                continue
+            try:
+                images = formats.read(item.source, self._command.scenes)
+                for stored in images:
+                    arguments_for_file(self._command.arguments, stored)
+                for role, path in item.outputs.items():
+                    Draft(path).check([tasks.output_for(role, stored) for stored in images])
+            except Exception as error:
+                yield FileResult(item, error=_reason(error))
+            else:
+                yield item, images
 
     def run(self, scheduler: Scheduler) -> Generator[FileResult | Step, None, None]:
-        """A result for each file, and the progress within a large one. Closing the generator cancels."""
-        pending, failed = list[Item](), False
-        for event in chain(self._sort_out(pending), self._process(pending, scheduler)):
-            failed |= isinstance(event, FileResult) and event.error is not None
-            yield event
-        # A refused single file leaves the report of the run that made its output as it is.
-        if self._folder is not None or not failed:
-            self._ledger.close()
+        """A result for each file, and the progress within a large one.
 
-    def _sort_out(self, pending: list[Item]) -> Iterator[FileResult]:
-        """Gives the files that are refused or done already, and adds the others to `pending`."""
-        refused = clashes(self.items, self._protected)
-        for item in self.items:
-            own = set() if self._overwrite or item.source in refused else self._ledger.own_outputs(item)
-            others = [path for role, path in item.outputs.items() if role not in own and path.exists()]
-            if item.source in refused:
-                yield self._refuse(item, refused[item.source])
-            elif others and not self._overwrite:
-                yield self._refuse(item, f"its output {others[0]} exists; pass --overwrite to replace it.")
-            elif len(own) == len(item.outputs):
-                self._ledger.note_skipped(item)
-                yield FileResult(item)
+        Closing the generator cancels, and the same batch later goes on from the files and tiles that were done.
+        """
+        succeeded = False
+        try:
+            with closing(self._events(scheduler)) as events:
+                for event in events:
+                    if isinstance(event, FileResult):
+                        self.ledger.note_outcome(event.item, event.error)
+                        succeeded = event.error is None
+                    yield event
+        finally:
+            # A refused single file leaves the report of the run that made its output as it is.
+            if self._folder is not None or succeeded:
+                self.ledger.close(self.skipped)
+
+    def _events(self, scheduler: Scheduler) -> Generator[FileResult | Step, None, None]:
+        pending, large = [], list[Item]()
+        for item in self._sorted_out():
+            if isinstance(item, FileResult):
+                yield item
             else:
                 pending.append(item)
-
-    def _process(self, pending: list[Item], scheduler: Scheduler) -> Iterator[FileResult | Step]:
-        # A lone file gets all the cores; otherwise each worker takes a file.
-        threads, large = scheduler.slots if len(pending) == 1 and scheduler.in_process else 1, []
-        work = (
-            (item, partial(_whole, self._command, item.source.absolute(), _absolute(item), threads))
-            for item in pending
-        )
-        with closing(scheduler.completed(work)) as finished:
-            for item, future in finished:
-                try:
-                    if (records := future.result()) is None:
-                        large.append(item)
-                    else:
-                        yield self._finish(item, records)
-                except Exception as error:
-                    yield self._fail(item, error)
+        yield from self._small_files(pending, large, scheduler)
         for item in large:
-            try:
-                yield self._finish(item, (yield from self._by_tiles(item, scheduler)))
-            except Exception as error:
-                yield self._fail(item, error)
+            yield (yield from self._large_file(item, scheduler))
 
-    def _by_tiles(self, item: Item, scheduler: Scheduler) -> Generator[Step, None, list[Record]]:
-        images = formats.read(item.source.resolve())
-        _check_room(item, images)
-        tiled, records = [TiledImage(self._command, stored) for stored in images], []
-        if sum(image.tiling.count for image in tiled) > _MAX_TILES:
-            raise ValueError(f"it would take more than {_MAX_TILES:,} tiles, which is the limit.")
-        for image, sink in zip(tiled, tasks.create_targets(tiled, _absolute(item)), strict=True):
-            records.append((yield from image.process(sink, scheduler)))
-        return records
+    def _small_files(
+        self, items: list[Item], large: list[Item], scheduler: Scheduler
+    ) -> Iterator[FileResult]:
+        """Each worker takes a file, and a lone file gets all the cores. Those too large are added to `large`."""
+        threads = scheduler.slots if len(items) == 1 and scheduler.in_process else 1
+        claims, refused = set[_Claim](), list[FileResult]()
 
-    def _finish(self, item: Item, records: list[Record]) -> FileResult:
-        if any(record["status"] == "diverged" for record in records):
+        def work() -> Iterator[tuple[_Claim, Any]]:
+            for item in items:
+                try:
+                    claims.add(claim := _Claim(item, self._seen[item.source]))
+                except (ValueError, OSError) as error:
+                    refused.append(FileResult(item, error=_reason(error)))
+                    continue
+                outputs = {role: draft.path for role, draft in claim.drafts.items()}
+                yield (
+                    claim,
+                    partial(tasks.process_whole, self._command, item.source.absolute(), outputs, threads),
+                )
+
+        try:
+            with closing(scheduler.completed(work())) as finished:
+                for claim, future in finished:
+                    try:
+                        written = future.result()
+                        result = written and self._finish(claim, written)
+                    except Exception as error:
+                        result = FileResult(claim.item, error=_reason(error))
+                    claims.remove(claim)
+                    if result:
+                        claim.close()
+                        yield result
+                    else:
+                        claim.set_aside()
+                        large.append(claim.item)
+        finally:
+            for claim in claims:
+                claim.set_aside()
+        yield from refused
+
+    def _large_file(self, item: Item, scheduler: Scheduler) -> Generator[Step, None, FileResult]:
+        try:
+            with _Claim(item, self._seen[item.source]) as claim:
+                try:
+                    source = item.source.absolute()
+                    written = yield from process_by_tiles(
+                        self._command, source, claim.input_stamp, claim.drafts, scheduler
+                    )
+                except (GeneratorExit, KeyboardInterrupt):
+                    claim.set_aside()
+                    raise
+                return self._finish(claim, written)
+        except Exception as error:
+            return FileResult(item, error=_reason(error))
+
+    def _finish(self, claim: _Claim, written: Written) -> FileResult:
+        item = claim.item
+        if any(record["status"] == "diverged" for record in written.records):
             raise ValueError("the solver diverged; try the default parameters.")
-        self._ledger.note(item, records)
-        for path in item.outputs.values():
-            formats.promote(path)
-        return FileResult(item, records)
-
-    def _fail(self, item: Item, error: Exception) -> FileResult:
-        for path in item.outputs.values():
-            if path.parent.is_dir():
-                formats.remove(formats.draft_of(path))
-        expected = isinstance(error, ValueError | TypeError | OSError)
-        return self._refuse(item, str(error) if expected else f"{type(error).__name__}: {error}")
-
-    def _refuse(self, item: Item, reason: str) -> FileResult:
-        self._ledger.note_failure(item, reason)
-        return FileResult(item, error=reason)
-
-
-def _absolute(item: Item) -> dict[str, Path]:
-    """A cluster's workers have their own working folders."""
-    return {role: path.absolute() for role, path in item.outputs.items()}
-
-
-def _whole(command: Command, source: Path, outputs: dict[str, Path], threads: int) -> list[Record] | None:
-    for path in outputs.values():
-        path.parent.mkdir(parents=True, exist_ok=True)
-    return tasks.process_whole(command, source, outputs, threads)
-
-
-def _check_room(item: Item, images: list[Any]) -> None:
-    size = sum(math.prod(stored.pixels.shape) * stored.pixels.dtype.itemsize for stored in images)
-    for path in item.outputs.values():
-        free, packing = shutil.disk_usage(path.parent).free, 100 if formats.format_of(path) == "zarr" else 1
-        if size > packing * free:
-            raise ValueError(
-                f"its header claims {size / 2**30:,.1f} GiB of pixels. The limit is the {free / 2**30:,.1f} GiB "
-                f"free beside {path}, or 100 times that for OME-Zarr, which compresses."
-            )
+        if stamp(item.members) != claim.input_stamp:
+            raise ValueError("it changed while it was being read; run again when it is complete.")
+        self.ledger.note(item, claim.input_stamp, written.records, written.dropped)
+        for draft in claim.drafts.values():
+            draft.promote()
+        main = next(iter(item.outputs.values()))
+        warnings = [f"Not kept in {main.name}: {', '.join(written.dropped)}."] * bool(written.dropped)
+        if any(formats.format_of(path) == "jpeg" for path in item.outputs.values()):
+            warnings.append("JPEG output changes good pixels too.")
+        return FileResult(item, written.records, warnings=warnings)

@@ -11,15 +11,13 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     wait,
 )
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import cloudpickle
 
 from ..kernels.threads import available_cores
-from ..runtime.progress import Step, Tally
-from ..runtime.tiles import Tile
 
 LOCAL = ("threads", "processes", "synchronous")
 _CONNECT_SECONDS = 10
@@ -52,12 +50,6 @@ class Scheduler:
         finally:
             # What is still running writes to drafts, which the caller is about to remove.
             wait([future for future in running if not future.cancel()])
-
-    def run(self, tiles: Iterator[Tile]) -> Generator[Step | Tally, None, None]:
-        """As the tile loop's executor."""
-        with closing(self.completed((None, tile) for tile in tiles)) as finished:
-            for _, future in finished:
-                yield future.result()
 
 
 @contextmanager

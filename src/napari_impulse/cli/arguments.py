@@ -14,7 +14,7 @@ from ..methods.catalogue import DETECTORS, METHODS
 from ..methods.corruption import Corrupt
 from ..runtime.parameters import Flag, Interval, Keywords, Parameter, Picture, parse_value
 from ..version import __version__
-from .extras import ExtraOutput
+from .extras import EXTRAS, ExtraOutput
 
 _EXIT_CODES = """exit codes:
   0    every file was written, or had been already
@@ -22,6 +22,7 @@ _EXIT_CODES = """exit codes:
   2    the command is wrong, and nothing was done
   3    every file was written, but a solver did not converge
   130  interrupted; the same command resumes"""
+_FORMATS = ", ".join(kind.title for kind in formats.FORMATS.values())
 _VERBS = {
     "restore": "remove impulse noise",
     "detect": "write the mask of the bad pixels",
@@ -61,7 +62,7 @@ def _add_flags(
 def _add_files(parser: argparse.ArgumentParser, verb: str) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="OUT", help="a file, or a folder for many")
     parser.set_defaults(ahead_of_inputs=())
-    for role in {"restore": ("mask", "residual"), "corrupt": ("mask",)}.get(verb, ()):
+    for role in EXTRAS.get(verb, ()):
         parser.add_argument(
             f"--{role}",
             action=ExtraOutput,
@@ -76,6 +77,7 @@ def _add_files(parser: argparse.ArgumentParser, verb: str) -> None:
     parser.add_argument(
         "--report", type=Path, metavar="FILE", help="where the JSON report goes [default: with the output]"
     )
+    parser.add_argument("--dry-run", action="store_true", help="list what would be read, written and skipped")
     parser.add_argument(
         "--scheduler",
         default="threads",
@@ -105,7 +107,17 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
             **style,
         )
         sub.add_argument(
-            "inputs", nargs="+", metavar="IN", help=f"files, folders or quoted globs ({formats.SUFFIXES})"
+            "inputs", nargs="+", metavar="IN", help=f"files, folders or quoted globs ({_FORMATS})"
+        )
+        sub.add_argument(
+            "--scene",
+            "--dataset",
+            dest="scenes",
+            action="append",
+            default=[],
+            metavar="NAME",
+            help="only this scene, acquisition, extension or dataset: its number from 0, its name or a pattern; "
+            "may be repeated",
         )
         if verb != "compare":
             _add_files(sub, verb)
@@ -144,7 +156,7 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
                     "--recipe",
                     type=Path,
                     metavar="FILE",
-                    help="settings saved from a widget; flags override them",
+                    help="settings saved from a widget, or a result to take them from; flags override them",
                 )
             method = table.get(chosen or "auto", table["auto"])
             _add_flags(

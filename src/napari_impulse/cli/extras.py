@@ -6,8 +6,11 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..batch.paths import find_inputs
+from ..batch.inputs import find_inputs
 from ..files.formats import split_name
+
+EXTRAS = {"restore": ("mask", "residual"), "corrupt": ("mask",)}
+"""The further outputs that each command offers."""
 
 
 class ExtraOutput(argparse.Action):
@@ -23,7 +26,7 @@ def _images_at(name: str) -> list[Path]:
     if not Path(name).exists() and not glob.has_magic(name):
         return []
     try:
-        return list(find_inputs([name])[0])
+        return find_inputs([name]).files
     except ValueError:  # it names no image
         return []
 

@@ -3,7 +3,7 @@
 import errno
 import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -11,11 +11,11 @@ from typing import Any, Self
 import filelock
 import numpy as np
 
+from ..images.lazy import as_dask, is_dask
 from . import survival
 from .formats import FORMATS, Format, format_of, is_zarr
 from .picture import MAX_PIECE, Stored
 from .raw import RawArray
-from .stores import plane_chunks
 
 _DRAFT = ".partial-"
 _ZARR_PACKING = 100
@@ -25,6 +25,10 @@ _ZARR_PACKING = 100
 def draft_of(path: Path) -> Path:
     """Where a file grows until it is whole. The name is fixed, so that a later run finds what a killed one left."""
     return path.with_name(_DRAFT + path.name)
+
+
+def is_unfinished(path: Path) -> bool:
+    return path.name.startswith(_DRAFT)
 
 
 def remove(path: Path) -> None:
@@ -45,10 +49,8 @@ def locked(path: Path, wait: float = 0) -> Iterator[None]:
         yield
     finally:
         # Removed while it is held, or else the next holder's file might go. Windows removes it on release.
-        try:
+        with suppress(OSError):
             name.unlink()
-        except OSError:
-            pass
         lock.release()
 
 
@@ -114,12 +116,14 @@ class Draft:
         if hasattr(self.format.module, "check"):
             self.format.module.check(self.file, images, **self._options)
 
-    def _require_room(self, images: list[Stored], copies: int) -> None:
+    def require_room(self, images: list[Stored], in_tiles: bool = False) -> None:
+        copies = 2 if in_tiles and not self._is_direct(images) else 1
         size, free = sum(image.nbytes for image in images), shutil.disk_usage(self.path.parent).free
         if size * copies > free * (_ZARR_PACKING if self.format.name == "zarr" else 1):
+            twice = ", which are held twice for a while" * (copies > 1)
             raise OSError(
                 errno.ENOSPC,
-                f"its header claims {size / 2**20:,.1f} MiB of pixels{', which are held twice for a while' * (copies > 1)}. "
+                f"its header claims {size / 2**20:,.1f} MiB of pixels{twice}. "
                 f"The limit is the {free / 2**20:,.1f} MiB of free disk space beside {self.path}",
             )
 
@@ -127,7 +131,7 @@ class Draft:
         """Returns the names of what the format could not hold."""
         self.check(images)
         remove(self.file)
-        self._require_room(images, 1)
+        self.require_room(images)
         return survival.dropped(images, self.format.module.write(self.file, images, **self._options))
 
     def _is_direct(self, images: list[Stored]) -> bool:
@@ -150,7 +154,7 @@ class Draft:
         direct = self._is_direct(images)
         if not resume:
             self.clear()
-            self._require_room(images, 1 if direct else 2)
+            self.require_room(images, in_tiles=True)
             self.scratch.mkdir()
         if direct:
             return list(self.format.module.targets(self.file, images, None if resume else chunks))
@@ -182,10 +186,7 @@ def _store_lazily(draft: Draft, images: list[Stored]) -> list[str]:
     """Chunk by chunk, since a writer's own order would compute some of them several times."""
     import dask.array as da
 
-    arrays = [
-        image.pixels if isinstance(image.pixels, da.Array) else da.from_array(image.pixels, plane_chunks(image.pixels.shape), name=False)
-        for image in images
-    ]  # fmt: skip
+    arrays = [as_dask(image.pixels) for image in images]
     chunks = [array.chunksize for array in arrays]
     even = [array.rechunk(sides) for array, sides in zip(arrays, chunks, strict=True)]
     da.store(even, draft.targets(images, chunks), lock=False)
@@ -196,7 +197,7 @@ def write(path: Path, images: list[Stored], *, imagej: bool = False) -> list[str
     """Write a file, in place of any that is there. Returns the names of what the format could not hold."""
     require_replaceable(path)
     with Draft(path.absolute(), imagej=imagej) as draft:
-        lazy = any(hasattr(image.pixels, "dask") for image in images)
+        lazy = any(is_dask(image.pixels) for image in images)
         lost = _store_lazily(draft, images) if lazy else draft.write(images)
         draft.promote()
     return lost

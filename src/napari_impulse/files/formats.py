@@ -137,7 +137,7 @@ def choose(images: list[Stored], wanted: Sequence[str | int] = ()) -> list[Store
     places = places or [place for place in everything if images[place].by_default]
     if not places:
         raise ValueError(
-            f"it does not say which image is the data; choose a scene from {listing(images, everything)}."
+            f"it does not say which image is the data; choose a scene (--scene) from {listing(images, everything)}."
         )
     for place in places:
         if images[place].fault:
@@ -147,7 +147,7 @@ def choose(images: list[Stored], wanted: Sequence[str | int] = ()) -> list[Store
             )
     chosen = [images[place] for place in places]
     if not wanted and (left := [place for place in everything if place not in places]):
-        note = f"Not processed, since no scene was chosen: {listing(images, left)}."
+        note = f"Not processed: {listing(images, left)}. Choose them with --scene, or scene= in Python."
         chosen[0] = replace(chosen[0], warnings=[*chosen[0].warnings, note])
     return chosen
 

@@ -30,6 +30,9 @@ class Inputs:
         self._own, self._holders = set(map(identity, resolved)), set(map(identity, parents))
         self._stores = {identity(parent) for parent in parents if formats.is_zarr(parent)}
 
+    def __contains__(self, path: Path) -> bool:
+        return identity(path) in self._own
+
     def objection(self, path: Path) -> str | None:
         """Why nothing may be written at `path`."""
         own, parents = identity(path), set(map(identity, path.resolve().parents))

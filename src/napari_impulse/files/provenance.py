@@ -4,12 +4,12 @@ import contextlib
 import json
 import re
 from collections.abc import Iterable, Mapping
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
 from ..results import Report
+from ..version import __version__
 
 KEY = "napari-impulse"
 Record = dict[str, Any]
@@ -39,7 +39,7 @@ def record(
     role: str = "image",
 ) -> Record:
     """`parameters` are as resolved for this image, and `asked` are those that the user gave."""
-    made: Record = {"version": version(KEY), "command": command, "role": role, "method": method}
+    made: Record = {"version": __version__, "command": command, "role": role, "method": method}
     made["pixels_changed"] = pixels_changed
     for key, values in (("parameters", parameters), ("asked", asked)):
         if values is not None:

@@ -77,16 +77,11 @@ def read(path: str | os.PathLike[str], *, scene: int | str | None = None, lazy: 
 
     Examples
     --------
-    >>> import tempfile
-    >>> import numpy as np
-    >>> import napari_impulse as ni
-    >>> folder = tempfile.TemporaryDirectory()
     >>> cells = ni.StoredImage(np.zeros((8, 8), np.uint16), "YX", scale=(0.5, 0.5), units=("µm", "µm"))
-    >>> ni.write(f"{folder.name}/cells.ome.zarr", cells)
-    >>> stored = ni.read(f"{folder.name}/cells.ome.zarr")
+    >>> ni.write("cells.ome.zarr", cells)
+    >>> stored = ni.read("cells.ome.zarr")
     >>> stored.axes, stored.scale, stored.units
     ('YX', (0.5, 0.5), ('µm', 'µm'))
-    >>> folder.cleanup()
     """
     path = Path(path)
     try:
@@ -171,15 +166,11 @@ def write(
 
     Examples
     --------
-    >>> import tempfile
-    >>> import numpy as np
-    >>> import napari_impulse as ni
-    >>> folder = tempfile.TemporaryDirectory()
-    >>> ni.write(f"{folder.name}/raw.tif", ni.corrupt(np.full((32, 32), 90, np.uint8), salt_pepper=0.1, seed=0).image)
-    >>> raw = ni.read(f"{folder.name}/raw.tif")
+    >>> ni.write("raw.tif", ni.corrupt(np.full((32, 32), 90, np.uint8), salt_pepper=0.1, seed=0).image)
+    >>> raw = ni.read("raw.tif")
     >>> result = ni.restore(raw.image, "two-phase", channel_axis=raw.channel_axis)
-    >>> ni.write(f"{folder.name}/clean.ome.tif", result, like=raw)
-    >>> ni.read(f"{folder.name}/clean.ome.tif").provenance["method"]
+    >>> ni.write("clean.ome.tif", result, like=raw)
+    >>> ni.read("clean.ome.tif").provenance["method"]
     'two-phase'
     """
     from . import drafts

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any
 
 import numpy as np
 
@@ -18,7 +18,7 @@ class RawArray(Store):
     offset: int
     shape: tuple[int, ...]
     dtype: np.dtype
-    byte_order: str = "|"
+    byte_order: Any = "|"
     """That of the file, if it is not that of `dtype`."""
 
     def read(self, box: Box) -> np.ndarray:
@@ -51,12 +51,12 @@ class RawArray(Store):
         return self
 
 
-def write_pixels(file: BinaryIO, pixels: Any, dtype: np.dtype) -> None:
+def write_pixels(file: IO[bytes], pixels: Any, dtype: np.dtype) -> None:
     for _, slab in slabs(pixels):
         file.write(slab.astype(dtype, copy=False).tobytes())
 
 
-def copy_bytes(source: BinaryIO, target: BinaryIO, start: int, stop: float = math.inf) -> None:
+def copy_bytes(source: IO[bytes], target: IO[bytes], start: int, stop: float = math.inf) -> None:
     source.seek(start)
     while piece := source.read(int(min(_COPY_BYTES, stop - source.tell()))):
         target.write(piece)

@@ -13,6 +13,7 @@ import numpy as np
 from ..methods.catalogue import METHODS
 from ..runtime.method import Method
 from ..runtime.parameters import Keywords, Picture
+from . import formats
 from .text import write_text
 
 FORMAT = "napari-impulse-recipe"
@@ -49,7 +50,13 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def load_recipe(path: str | os.PathLike[str]) -> Recipe:
+    """From a recipe's own file, or from a result, which records how it was made."""
     path = Path(path)
+    if formats.format_of(path):
+        try:
+            return _of_result(path)
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"{path.name}: {error}") from error
     if path.stat().st_size > _MAX_BYTES:
         raise ValueError(f"{path.name} is too large to be a recipe.")
     try:
@@ -63,6 +70,21 @@ def load_recipe(path: str | os.PathLike[str]) -> Recipe:
         raise ValueError(f"{path.name} is not JSON text in UTF-8 or UTF-16.") from error
     except (ValueError, TypeError) as error:
         raise ValueError(f"{path.name}: {error}") from error
+
+
+def _of_result(path: Path) -> Recipe:
+    """What the user asked for suits other images too. Where that is not known, what it was resolved to."""
+    runs = [
+        made
+        for image in formats.scenes(path)
+        for made in image.history[::-1]
+        if made.get("command") == "restore"
+    ]
+    if not runs:
+        raise ValueError("it does not record a restoration, so it holds no recipe.")
+    method, values = METHODS.named(runs[0]["method"]), runs[0].get("asked", runs[0].get("parameters", {}))
+    overlays = {p.name for p in method.declared if isinstance(p, Picture) and p.aligned}
+    return Recipe.of(method, {name: value for name, value in values.items() if name not in overlays})
 
 
 def _interpret(content: Any) -> Recipe:

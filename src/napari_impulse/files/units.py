@@ -46,7 +46,9 @@ _ALIASES = {
 _BY_SPELLING = {spelling: unit for unit in _UNITS for spelling in (unit.symbol, unit.name, f"{unit.name}s")}
 _NO_UNIT = {"", "none", "pixel", "pixels", "px", "reference frame", "dimensionless"}
 # What screens, printers and cameras write when they know nothing of the scene.
-_CUSTOMARY_DPI = (72, 75, 90, 96, 100, 120, 144, 150, 180, 200, 220, 240, 300, 314, 350, 400, 480, 600, 1200)  # fmt: skip
+_CUSTOMARY_DPI = (
+    72, 75, 90, 96, 100, 120, 144, 150, 180, 200, 220, 240, 300, 314, 350, 400, 480, 600, 1200,
+)  # fmt: skip
 _LEAST_DPI = 10  # below it lie placeholders, such as one pixel an inch, a centimetre or a metre
 _DPI_ROUNDING = 0.015  # 72 dpi, rounded to whole pixels a centimetre, is off by 1.2%
 _STEP_JITTER = 0.1

@@ -52,7 +52,8 @@ def write_lif(pixels, axes):
     for letter, size, stride in zip(axes, pixels.shape, pixels.strides, strict=True):
         if letter in "CS":
             channels = "".join(
-                f'<ChannelDescription DataType="0" ChannelTag="{(3 - k) * (letter == "S")}" Resolution="16" Min="0" Max="1" '
+                f'<ChannelDescription DataType="0" ChannelTag="{(3 - k) * (letter == "S")}" '
+                'Resolution="16" Min="0" Max="1" '
                 f'NameOfMeasuredQuantity="" Unit="" LUTName="{("Red", "Green", "Blue")[k]}" IsLUTInverted="0" '
                 f'BytesInc="{k * stride}" BitInc="0"/>'
                 for k in range(size)

@@ -82,7 +82,7 @@ def test_compressed_fits_stays_compressed_and_loses_nothing(rewrite, read, bumpe
 @pytest.mark.parametrize("suffix", [".fits", ".mrc", ".h5"])
 def test_a_new_file_is_calibrated_and_a_cut_one_is_refused(read, planes, suffix):
     path = Path(f"a{suffix}")
-    drafts.write(path, [Stored(planes, "ZYX", spacing={letter: (2.0, "µm") for letter in "ZYX"})])
+    drafts.write(path, [Stored(planes, "ZYX", spacing=dict.fromkeys("ZYX", (2.0, "µm")))])
     assert read(path)[0].spacing["X"] in ((2, "µm"), (2e4, "Å"))
     path.write_bytes(path.read_bytes()[:-4000])
     with pytest.raises((ValueError, OSError), match=r"partly copied|truncated"):
@@ -142,7 +142,7 @@ def test_hdf5_changes_only_the_chosen_dataset(rewrite, read, bumped, planes, mad
 def test_hdf5_does_not_guess_between_equals(read, planes):
     with h5py.File("a.h5", "w") as file:
         file["left"], file["right"] = planes, planes
-    with pytest.raises(ValueError, match=r"choose a scene from 0 \(left\), 1 \(right\)"):
+    with pytest.raises(ValueError, match=r"choose a scene .* from 0 \(left\), 1 \(right\)"):
         read("a.h5")
 
 

@@ -239,7 +239,7 @@ def _mend_ids(root: Element) -> None:
             if not re.fullmatch(rf"(urn:lsid:\S+:)?{kind}:\S+", name)
         }
         for element in root.iter():
-            if element.tag.startswith(kind) and (name := element.get("ID")) in mended:
+            if element.tag.startswith(kind) and (name := element.get("ID", "")) in mended:
                 element.set("ID", mended[name])
                 if element.tag == kind != "Instrument":
                     element.attrib.setdefault("Model", name)

@@ -90,8 +90,9 @@ def _read_ome(header: sets.Header) -> list[Stored]:
         raise sets.UnusableHeaderError("its OME-XML describes no image")
     if any(image.fault for image in images):
         return images
+    tiffs = [path for path in dict.fromkeys([*header.files, header.path]) if path.suffix.lower() != ".ome"]
     return _with_leftovers(
-        images, files, [page for path in header.files for page in pages_of(path) if page not in used]
+        images, files, [page for path in tiffs for page in pages_of(path) if page not in used]
     )
 
 

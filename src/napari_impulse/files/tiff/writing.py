@@ -67,7 +67,7 @@ def _order(image: Stored, flavour: Flavour) -> tuple[str, list[int]]:
     return "".join(letters[axis] for axis in order), order
 
 
-def _bytes(pixels: Any, byte_order: str) -> Iterator[bytes] | np.ndarray:
+def _bytes(pixels: Any, byte_order: Any) -> Iterator[bytes] | np.ndarray:
     if pixels.dtype == bool:  # tifffile packs the bits, but only those of an array
         return np.asarray(pixels)
     return (slab.astype(slab.dtype.newbyteorder(byte_order)).tobytes() for _, slab in slabs(pixels))

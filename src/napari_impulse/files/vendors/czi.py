@@ -114,10 +114,8 @@ def _with_channels(image: Stored, metadata: Element, indices: list[int]) -> Stor
 
 
 def _image(file: Reopened, scene: int | None, kind: str, blocks: list[_Block], metadata: Element) -> Stored:
-    name = next(
-        (own.get("Name", "") for own in metadata.findall("Information/Image/Dimensions/S/Scenes/Scene") if own.get("Index") == str(scene)),
-        "",
-    )  # fmt: skip
+    scenes = metadata.findall("Information/Image/Dimensions/S/Scenes/Scene")
+    name = next((own.get("Name", "") for own in scenes if own.get("Index") == str(scene)), "")
     if kind not in _TYPES:
         return unreadable(name, f"its pixels are of type {kind}, which the reader cannot give.")
     indices = {

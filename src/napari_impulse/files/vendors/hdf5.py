@@ -165,7 +165,7 @@ def read(path: Path) -> list[Stored]:
 
 
 def _own_dataset(file: Any, name: str) -> Any:
-    """Writing to a virtual or external dataset would change the input's files, and scale-offset packing loses digits."""
+    """Writing to a virtual or external dataset would change the input's files; scale-offset loses digits."""
     old = file[name]
     if not (old.is_virtual or old.external or old.scaleoffset is not None):
         return old

@@ -185,8 +185,10 @@ def _rebuild_pyramid(group: Any) -> None:
 
 
 def finish(path: Path, images: list[Stored]) -> set[str]:
-    held, noted = {survival.HISTORY, survival.DATE, survival.WAVELENGTHS}, set()
+    held, noted = {survival.HISTORY, survival.DATE, survival.WAVELENGTHS}, set[str]()
     plain = _is_plain(path, images)
+    for leftover in list(path.rglob("*.partial")):  # half a chunk, from a worker that was killed
+        leftover.unlink()
     for image, place in zip(images, _places(images), strict=True):
         node = opened(path / place, "r+")
         if not plain:
@@ -217,10 +219,7 @@ def finish(path: Path, images: list[Stored]) -> set[str]:
 def write(path: Path, images: list[Stored]) -> set[str]:
     if not fits_as_it_is(path, images):
         images = ngff.in_five_axes(images)
-    chunks = [
-        tuple(_CHUNK_SIDE if letter in "YXS" else 1 for letter in image.axes) if {"X", "Y"} <= set(image.axes) else image.pixels.shape
-        for image in images
-    ]  # fmt: skip
+    chunks = [tuple(_CHUNK_SIDE if letter in "YXS" else 1 for letter in image.axes) for image in images]
     for image, target, sides in zip(images, targets(path, images, chunks), chunks, strict=True):
         for box in grid(image.pixels.shape, sides):
             target[box] = np.asarray(image.pixels[box])

@@ -1,14 +1,17 @@
 """Save to OME-Zarr: writes layers, lazy or not, with progress and Cancel."""
 
 from collections.abc import Generator, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...files import formats
-from ...files.ome_zarr import create_zarr, letter_for, ngff_letters
-from ...files.picture import Stored
+from ...files.axes import letter_for, with_names
+from ...files.drafts import Draft
+from ...files.picture import Stored, hollow
 from ...images.lazy import as_dask
 from ...images.tiles import Tiling
 from ...kernels.threads import Pool
@@ -26,7 +29,7 @@ def geometry_of(source: Source) -> Stored:
     for place, unit in enumerate(layer.units[:-2]):
         if named[place] == "Q" and "T" not in named and unit.is_compatible_with("second"):
             named[place] = "T"
-    axes = ngff_letters("".join(named) + "YX" + "S" * source.rgb)
+    axes = with_names("".join(named) + "YX" + "S" * source.rgb)
     spacing = {
         letter: (float(size), str(unit))
         for letter, size, unit in zip(axes, layer.scale, layer.units, strict=False)
@@ -65,14 +68,15 @@ def saving(arrays: Mapping[str, Any], like: Stored, paths: Mapping[str, Path]) -
     # zarr's chunks are all alike, but for the last.
     sides = tuple(min(own[0], 2048) for own in first.chunks)
     tiling = Tiling(first.rechunk(sides).chunks, (0,) * first.ndim)
-    try:
-        sink = {}
-        for role, array in arrays.items():
-            formats.remove(draft := formats.draft_of(paths[role]))
-            sink[role] = create_zarr(draft, like, np.dtype(np.uint8) if role == MASK else array.dtype, sides)
+    images = {
+        role: [replace(like, pixels=hollow(first.shape, np.uint8 if role == MASK else array.dtype))]
+        for role, array in arrays.items()
+    }
+    with ExitStack() as stack:
+        drafts = {role: stack.enter_context(Draft(paths[role])) for role in arrays}
+        sink = {role: draft.targets(images[role], [sides])[0] for role, draft in drafts.items()}
         yield from run_tiles(_Unchanged(), tiling, arrays, sink, Abreast(Pool()))
-        for path in paths.values():
-            formats.promote(path)
-    finally:
-        for path in paths.values():
-            formats.remove(formats.draft_of(path))
+        for role, draft in drafts.items():
+            draft.finish(images[role])
+        for draft in drafts.values():
+            draft.promote()

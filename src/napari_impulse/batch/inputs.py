@@ -1,0 +1,125 @@
+"""From names, folders and globs to inputs. A set of files is one input, and whatever is passed over is noted."""
+
+import glob
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..files import formats
+from ..files.drafts import is_unfinished
+from ..files.formats import format_of, is_zarr
+from ..files.picture import some_of
+
+_UNKNOWN, _LINKED, _HIDDEN = "its format is not known", "it is a link to a folder", "it is hidden"
+
+
+@dataclass(frozen=True)
+class Input:
+    path: Path
+    place: Path
+    """Where its output goes, below the output folder."""
+    members: list[Path]
+    """All the files that it is read from."""
+
+
+@dataclass
+class Found:
+    inputs: list[Input] = field(default_factory=list)
+    skipped: dict[Path, str] = field(default_factory=dict)
+    """With the reason."""
+    among_outputs: list[Path] = field(default_factory=list)
+    """Files below an input folder that lie where the outputs go. They may be earlier results, or raw data."""
+    is_batch: bool = False
+
+    @property
+    def files(self) -> list[Path]:
+        return [member for own in self.inputs for member in (own.path, *own.members)]
+
+
+class _Search:
+    def __init__(self, outputs: Sequence[Path]) -> None:
+        self._outputs, self.found = {path.resolve() for path in outputs}, Found()
+        self.places: dict[Path, Path] = {}
+
+    def _note(self, path: Path, root: Path, is_among_outputs: bool) -> None:
+        if is_among_outputs:
+            self.found.among_outputs.append(path)
+        elif format_of(path):
+            self.places[path] = path.relative_to(root)
+        else:
+            self.found.skipped[path] = _UNKNOWN
+
+    def _walk(self, folder: Path, root: Path, is_among_outputs: bool = False) -> None:
+        for path in sorted(folder.iterdir()):
+            inside, is_folder = is_among_outputs or path.resolve() in self._outputs, _is_folder(path)
+            if is_unfinished(path):
+                continue
+            if not inside and (path.name.startswith(".") or (is_folder and path.is_symlink())):
+                self.found.skipped[path] = _HIDDEN if path.name.startswith(".") else _LINKED
+            elif is_folder and not (is_among_outputs and path.is_symlink()):
+                self._walk(path, root, inside)
+            else:
+                self._note(path, root, inside)
+
+    def _match(self, pattern: str) -> None:
+        root = Path(*itertools.takewhile(lambda part: not glob.has_magic(part), Path(pattern).parts))
+        for path in map(Path, sorted(glob.glob(pattern, recursive=True))):
+            parents = [parent for parent in path.parents[:-1] if parent != root]
+            if any(map(is_zarr, parents)):
+                continue
+            below_root = [parent for parent in parents if root in parent.parents]
+            inside = any(own.resolve() in self._outputs for own in below_root)
+            if not _is_folder(path):
+                self._note(path, root, inside)
+            elif "**" not in pattern:
+                self._walk(path, root, inside or path.resolve() in self._outputs)
+
+    def add(self, name: str) -> None:
+        path, self.places, earlier = Path(name), {}, self.places
+        if not path.exists() and glob.has_magic(name):
+            self.found.is_batch = True
+            self._match(name)
+        elif _is_folder(path):
+            self.found.is_batch = True
+            self._walk(path, path)
+        else:
+            self.places[path] = Path(path.resolve().name)
+        if not self.places:
+            others = [own.name for own in (*self.found.skipped, *self.found.among_outputs)]
+            raise ValueError(
+                f"{name} names no image file" + f"; passed over: {some_of(others)}" * bool(others) + "."
+            )
+        self.places = earlier | self.places
+
+
+def _is_folder(path: Path) -> bool:
+    return path.is_dir() and not is_zarr(path)
+
+
+def _as_sets(places: dict[Path, Path]) -> list[Input]:
+    """A set goes by its leading file, whichever of its files were named."""
+    inputs, taken = [], set[Path]()
+    for path, place in places.items():
+        if path.resolve() in taken:
+            continue
+        members = formats.members(path)
+        if len(members) > 1 and formats.FORMATS[format_of(path) or ""].reader == "tifffile":
+            taken.update(member.resolve() for member in members)
+            path = next(member for member in members if member.exists())
+            place = place.with_name(path.name)
+        inputs.append(Input(path, place, members))
+    return inputs
+
+
+def find_inputs(names: Sequence[str], outputs: Sequence[Path] = ()) -> Found:
+    """`outputs` are the files and folders that will be written, where no inputs are looked for."""
+    search = _Search(outputs)
+    for name in names:
+        search.add(name)
+    found = search.found
+    found.inputs, found.is_batch = _as_sets(search.places), found.is_batch or len(names) > 1
+    read = {path.resolve() for path in found.files}
+    found.skipped = {path: reason for path, reason in found.skipped.items() if path.resolve() not in read}
+    found.among_outputs = [path for path in found.among_outputs if path.resolve() not in read]
+    return found

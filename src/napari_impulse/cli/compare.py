@@ -1,0 +1,70 @@
+"""compare: a table of several methods on each image."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from ..batch.command import arguments_for_file
+from ..batch.inputs import Found, find_inputs
+from ..batch.tasks import is_large, run_on
+from ..comparison import COLUMNS, CONTENDERS, Comparison, arguments_for, as_csv, cell_text, row_for
+from ..files import formats
+from ..files.protection import Inputs
+from ..files.text import write_text
+from ..runtime.parameters import Keywords
+from .arguments import read_array
+from .console import FAILED, name_skipped, say
+
+
+def _is_our_table(path: Path) -> bool:
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        return file.readline(200).strip() == ",".join(COLUMNS)
+
+
+def _check_table(table: Path, found: Found, options: argparse.Namespace) -> None:
+    others = [
+        path
+        for path in found.skipped
+        if path.is_file() and not (path.suffix == table.suffix and _is_our_table(path))
+    ]
+    reference = formats.members(options.reference) if options.reference else []
+    if objection := Inputs([*found.files, *others, *reference]).objection(table):
+        raise ValueError(objection)
+    if formats.format_of(table) or (table.exists() and not options.overwrite):
+        raise ValueError(f"{table} exists or names an image; give a new .csv file, or pass --overwrite.")
+
+
+def compare(options: argparse.Namespace, given: Keywords) -> int:
+    Comparison.of(given, "compare")
+    found, table = find_inputs(options.inputs), options.output
+    if table:
+        _check_table(table, found, options)
+    name_skipped(found.skipped)
+    clean, rows, failed = options.reference and read_array(options.reference), [], False
+    for source in (own.path for own in found.inputs):
+        try:
+            images = formats.read(source, options.scenes)
+            if is_large(images):
+                raise ValueError("it is too large to compare methods on; crop it first.")
+            for stored in images:
+                shared, pixels = arguments_for_file(given, stored), np.asarray(stored.pixels[...])
+                for name in options.methods:
+                    result = run_on(
+                        CONTENDERS[name], stored, pixels, arguments_for(name, shared), options.workers
+                    )
+                    rows.append(row_for(source.name, result, clean))
+        except (ValueError, TypeError, OSError) as error:
+            say(f"error: {source}: {error}")
+            failed = True
+    lines = [list(COLUMNS), *([cell_text(row, column) for column in COLUMNS] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines if rows and not options.quiet else ():
+        print("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
+    try:
+        if table and rows:
+            write_text(table, as_csv(rows), "utf-8-sig")
+    except OSError as error:
+        say(f"error: {table} could not be written: {error}")
+        return FAILED
+    return FAILED if failed else 0

@@ -1,0 +1,30 @@
+"""Messages, on consoles of any encoding."""
+
+import io
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+
+from tqdm import tqdm
+
+from ..files.picture import some_of
+
+FAILED, WRONG_COMMAND, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
+
+
+def tolerate_any_encoding() -> None:
+    """Redirected output on Windows is in a code page, where σ or a file's name would raise an error."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def say(message: str) -> None:
+    """Above the progress bar, if there is one."""
+    tqdm.write(message, sys.stderr)
+
+
+def name_skipped(skipped: Mapping[Path, str]) -> None:
+    for reason in dict.fromkeys(skipped.values()):
+        names = [str(path) for path, own in skipped.items() if own == reason]
+        say(f"warning: skipped, since {reason}: {some_of(names)}")

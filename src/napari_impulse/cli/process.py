@@ -1,0 +1,90 @@
+"""restore, detect and corrupt: a batch, with its progress and its messages."""
+
+import argparse
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+
+from tqdm import tqdm
+
+from ..batch.command import Command
+from ..batch.run import Batch, FileResult
+from ..batch.schedulers import scheduler
+from ..files.recipes import load_recipe
+from ..runtime.parameters import Keywords
+from . import dry_run
+from .arguments import read_array
+from .console import FAILED, NOT_CONVERGED, name_skipped, say
+from .extras import EXTRAS, refuse_swallowed_inputs
+
+
+def _command(options: argparse.Namespace, given: Keywords) -> Command:
+    name = getattr(options, "name", None)
+    values = {key: read_array(value) if isinstance(value, Path) else value for key, value in given.items()}
+    if getattr(options, "recipe", None):
+        recipe = load_recipe(options.recipe)
+        if name not in (None, recipe.method.name):
+            raise ValueError(
+                f"The recipe is for {recipe.method.name!r}, and --method is {name!r}; leave one out."
+            )
+        name, values = recipe.method.name, recipe.parameters | values
+    return Command(options.verb, name or "auto", values, tuple(options.scenes))
+
+
+def _tell(result: FileResult, options: argparse.Namespace) -> None:
+    source = result.item.source
+    if result.error is not None:
+        say(f"error: {source}: {result.error}")
+    for number, record in enumerate(result.records):
+        title = f"{source} [{record['scene'] or number}]" if len(result.records) > 1 else source
+        for message in record["warnings"]:
+            say(f"warning: {title}: {message}")
+        if not options.quiet:
+            count = record["pixels_in_mask" if options.verb == "detect" else "pixels_changed"]
+            say(f"{title}: {record['summary']} {count:,} pixels.")
+    for message in result.warnings:
+        say(f"warning: {source}: {message}")
+
+
+def _run(batch: Batch, options: argparse.Namespace) -> int:
+    results = []
+    name_skipped(batch.skipped)
+    with (
+        scheduler(options.scheduler, options.workers) as workers,
+        closing(batch.run(workers)) as events,
+        tqdm(total=len(batch.items), unit="file", miniters=0, disable=options.quiet) as bar,
+    ):
+        try:
+            for event in events:
+                if isinstance(event, FileResult):
+                    results.append(event)
+                    _tell(event, options)
+                    bar.update()
+                else:
+                    bar.set_postfix_str(f"a large file: {event.progress.fraction:.0%}", refresh=False)
+                    bar.update(0)
+        except OSError as error:
+            say(f"error: the report {batch.report} could not be written: {error}")
+            return FAILED
+    written, failed = sum(bool(r.records) for r in results), sum(r.error is not None for r in results)
+    if not options.quiet:
+        skipped = f" {len(batch.skipped)} skipped; see {batch.report}." * bool(batch.skipped)
+        say(f"{written} written, {len(results) - written - failed} already done, {failed} failed.{skipped}")
+    converged = all(record["status"] == "converged" for result in results for record in result.records)
+    return FAILED if failed else 0 if converged else NOT_CONVERGED
+
+
+def process(options: argparse.Namespace, given: Keywords, words: Sequence[str]) -> int:
+    wanted = {"mask" if options.verb == "detect" else "image": options.output}
+    wanted |= {
+        role: path for role in EXTRAS.get(options.verb, ()) if (path := getattr(options, role)) is not None
+    }
+    protected = [
+        value for value in (*given.values(), getattr(options, "recipe", None)) if isinstance(value, Path)
+    ]
+    batch = Batch(
+        _command(options, given), options.inputs, wanted, output_format=options.format, report=options.report,
+        protected=protected, overwrite=options.overwrite,
+    )  # fmt: skip
+    refuse_swallowed_inputs(options, words, batch.ledger.outputs)
+    return dry_run.show(batch) if options.dry_run else _run(batch, options)
