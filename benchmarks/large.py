@@ -1,23 +1,28 @@
-"""Tiled against whole, and the command line on a zarr of 8 GB. It needs about 10 GB of temporary disk space."""
+"""Tiled against whole, and the command line on files of 8 GB. It needs about 25 GB of temporary disk space."""
 
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import dask.array as da
+import h5py
+import mrcfile
 import numpy as np
 import psutil
 import tifffile
 import zarr
+from astropy.io import fits
 from common import main, table
 
 import napari_impulse as ni
 from napari_impulse.methods.catalogue import DETECTORS, METHODS
 
-FRAMES = 960
+FRAMES, CHUNKS = 960, (1, 1024, 1024)
+FORMATS = {"OME-TIFF": ".tif", "zarr": ".zarr", "HDF5": ".h5", "MRC": ".mrc", "FITS": ".fits"}
 
 
 def tiles(data):
@@ -61,21 +66,48 @@ def tiles(data):
     table(("detector", "mask pixels that differ"), rows)
 
 
-def write_time_lapse(data, path, frames):
+def time_lapse(data, frames):
     """A real micrograph that drifts, with 0.2% hot pixels."""
     plane = np.pad(
         tifffile.imread(data.folder / "microscopy/speckles_foci.tif"), ((0, 1048), (0, 848)), "symmetric"
     )
     hot = ni.corrupt(plane, hot_pixels=0.002, seed=0).image
-    store = zarr.create_array(path, shape=(frames, 2048, 2048), chunks=(1, 1024, 1024), dtype=np.uint16)
-    for t in range(frames):
-        store[t] = np.roll(hot, (3 * t, 7 * t), (0, 1))
+    return (np.roll(hot, (3 * t, 7 * t), (0, 1)) for t in range(frames))
 
 
-def run_command(source, workers, cores=None):
+def write_time_lapse(data, path, frames):
+    """With the format's own library."""
+    shape, planes = (frames, 2048, 2048), time_lapse(data, frames)
+    with ExitStack() as stack:
+        if path.suffix == ".tif":
+            return tifffile.imwrite(path, planes, shape=shape, dtype=np.uint16, bigtiff=True, ome=True)
+        if path.suffix == ".fits":
+            header = fits.PrimaryHDU(np.zeros((1, 1, 1), np.int16)).header
+            header.update({f"NAXIS{3 - axis}": size for axis, size in enumerate(shape)})
+            file = stack.enter_context(fits.StreamingHDU(str(path), header))
+            for plane in planes:
+                file.write(plane.astype(np.int16))
+            return
+        if path.suffix == ".mrc":
+            store = stack.enter_context(mrcfile.new_mmap(path, shape, mrc_mode=6)).data
+        elif path.suffix == ".h5":
+            store = stack.enter_context(h5py.File(path, "w")).create_dataset(
+                "data", shape, np.uint16, chunks=CHUNKS
+            )
+        else:
+            store = zarr.create_array(path, shape=shape, chunks=CHUNKS, dtype=np.uint16)
+        for t, plane in enumerate(planes):
+            store[t] = plane
+
+
+def remove(path):
+    shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+def run_command(source, workers, cores=None, flags=()):
     """Seconds and peak resident bytes of the whole process, start-up included."""
-    output = source.with_name("out.zarr")
-    arguments = "restore", source, "-o", output, "-q", "--workers", str(workers)
+    output = source.with_stem("out")
+    arguments = "restore", source, "-o", output, "-q", "--workers", str(workers), *flags
     started, peak = time.perf_counter(), 0
     process = psutil.Popen([sys.executable, "-m", "napari_impulse", *arguments])
     if cores:
@@ -86,8 +118,25 @@ def run_command(source, workers, cores=None):
     seconds = time.perf_counter() - started
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, process.args)
-    shutil.rmtree(output)
+    remove(output)
     return seconds, peak
+
+
+def memory(data):
+    """Each format at two sizes. The method is the quickest, since it is the reading and writing that is measured."""
+
+    def peak(suffix, frames):
+        with tempfile.TemporaryDirectory() as folder:
+            write_time_lapse(data, source := Path(folder, f"in{suffix}"), frames)
+            return run_command(source, 2, flags=("--method", "hot-pixels"))[1] / 1e9
+
+    def rows():
+        peak(".zarr", 10)  # so that the kernels are compiled
+        for name, suffix in FORMATS.items():
+            small, large = peak(suffix, FRAMES // 10), peak(suffix, FRAMES)
+            yield name, small, large, large / small
+
+    table(("format", "peak memory for 0.8 GB", "for 8.1 GB", "ratio"), rows())
 
 
 def command_line(data):
@@ -120,4 +169,4 @@ def command_line(data):
 
 
 if __name__ == "__main__":
-    main(__doc__, tiles, command_line)
+    main(__doc__, tiles, command_line, memory)

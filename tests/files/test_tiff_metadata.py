@@ -12,9 +12,7 @@ from PIL import Image
 from skimage.transform import downscale_local_mean
 
 from napari_impulse.files import drafts, formats
-from napari_impulse.files.picture import Stored, hollow
-from napari_impulse.files.tiff import relatives
-from napari_impulse.files.tiff.source import Source
+from napari_impulse.files.picture import Stored
 
 XMP, ICC = b"<x:xmpmeta>mine</x:xmpmeta>", bytes(range(200))
 
@@ -212,10 +210,41 @@ def test_metamorphs_calibration(rewrite, planes, is_calibrated):
     assert ome_of("b.tif").images[0].pixels.physical_size_x == (6.25 if is_calibrated else None)
 
 
-def test_an_lsm_header_gives_sizes_channels_and_positions():
-    header = {"VoxelSizeX": 2e-7, "VoxelSizeY": 2e-7, "VoxelSizeZ": 0.0, "TimeIntervall": 1.5}
-    header["ChannelColors"] = {"ColorNames": ["Ch1", "Ch2"], "Colors": [[255, 0, 0, 0], [0, 255, 0, 0]]}
-    images = relatives.lsm(Stored(hollow((3, 5, 2, 8, 8), "u1"), "PTCYX", source=Source("shaped")), header)
-    assert [image.axes for image in images] == ["TCYX"] * 3
-    assert images[2].spacing == {"X": (0.2, "µm"), "Y": (0.2, "µm"), "T": (1.5, "s")}
-    assert (images[2].channel_names, images[2].channel_colours) == (["Ch1", "Ch2"], ["FF0000", "00FF00"])
+def test_an_stk_stack_has_its_planes_and_its_time_interval(rewrite, read, bumped, planes):
+    """One page is followed by the pixels of the others. A tag gives each plane's z step, day and millisecond."""
+    times = [number for k in range(12) for number in (0, 1, 2454215, 500 * k, 2454215, 0)]
+    tags = [(33628, "I", 2, (3, 0)), (33629, "2I", 36, times)]
+    tifffile.imwrite("a.stk", planes[0], metadata=None, extratags=tags)
+    with tifffile.TiffFile("a.stk") as file:
+        counts = {file.pages[0].tags[code].offset + 4: count for code, count in ((33628, 1), (33629, 12))}
+    with open("a.stk", "r+b") as file:
+        for at, count in counts.items():
+            file.seek(at)
+            file.write(struct.pack("<I", count))
+        file.seek(0, 2)
+        file.write(planes[1:].tobytes())
+    rewrite("a.stk", "b.ome.tif")
+    assert_array_equal(tifffile.imread("b.ome.tif"), bumped(planes))
+    assert (read("b.ome.tif")[0].axes, read("b.ome.tif")[0].spacing) == ("TYX", {"T": (500, "ms")})
+
+
+def test_an_lsm_file_has_its_positions_and_sizes_and_not_its_thumbnails(rewrite, read, bumped, planes):
+    header, pixels = np.zeros(1, tifffile.TIFF.CZ_LSMINFO), planes.reshape(2, 2, 3, 24, 32)
+    header["MagicNumber"], header["StructureSize"] = 67127628, header.nbytes
+    for name, size in zip(("P", "Z", "Channels", "Y", "X"), pixels.shape, strict=True):
+        header[f"Dimension{name}"] = size
+    header["VoxelSizeX"], header["VoxelSizeY"], header["VoxelSizeZ"] = 2e-7, 2e-7, 1e-6
+    planar = {"metadata": None, "planarconfig": "separate"}
+    with tifffile.TiffWriter("a.lsm") as file:
+        for k, page in enumerate(pixels.reshape(4, 3, 24, 32)):
+            file.write(
+                page,
+                extratags=[(34412, "B", header.nbytes, header.tobytes())] * (k == 0),
+                photometric="rgb",
+                **planar,
+            )
+            file.write(np.zeros((3, 8, 8), np.uint8), photometric="rgb", subfiletype=1, **planar)
+    rewrite("a.lsm", "b.ome.tif")
+    _, second = read("b.ome.tif")
+    assert_array_equal(second.pixels[...], bumped(pixels[1]))
+    assert (second.axes, second.spacing) == ("ZCYX", {"X": (0.2, "µm"), "Y": (0.2, "µm"), "Z": (1, "µm")})

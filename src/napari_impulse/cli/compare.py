@@ -19,7 +19,7 @@ from .console import FAILED, name_skipped, say
 
 def _is_our_table(path: Path) -> bool:
     with path.open(encoding="utf-8-sig", errors="replace") as file:
-        return file.readline(200).strip() == ",".join(COLUMNS)
+        return file.readline(200).strip() == as_csv([]).strip()
 
 
 def _check_table(table: Path, found: Found, options: argparse.Namespace) -> None:

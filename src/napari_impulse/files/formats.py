@@ -9,6 +9,7 @@ import fnmatch
 import importlib
 import importlib.util
 import logging
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -99,6 +100,17 @@ def _format_to_read(path: Path) -> Format:
     return FORMATS[kind]
 
 
+def _with_plane(image: Stored) -> Stored:
+    """Whatever a file calls its axes, every image has a Y and an X."""
+    if len(image.axes) < 2:
+        return replace(
+            image, fault=f"its pixels have the shape {image.pixels.shape}, and no rows and columns."
+        )
+    if {"X", "Y"} <= set(image.axes):
+        return image
+    return replace(image, axes=re.sub("[XY]", "Q", image.axes[:-2]) + "YX")
+
+
 def scenes(path: Path) -> list[Stored]:
     """Every image in a file, those that cannot be read too. The pixels stay on disk where the reader allows."""
     kind = _format_to_read(path)
@@ -111,7 +123,7 @@ def scenes(path: Path) -> list[Stored]:
         raise ValueError(f"it cannot be read as {kind.title} ({type(error).__name__}: {error}).") from error
     if not images:
         raise ValueError("it holds no image.")
-    return images
+    return list(map(_with_plane, images))
 
 
 def listing(images: list[Stored], places: Sequence[int]) -> str:

@@ -1,5 +1,6 @@
 """Finds the images in a TIFF or a set of them. Every page ends up in an image, or is named."""
 
+import json
 import math
 from collections import defaultdict
 from dataclasses import replace
@@ -16,9 +17,11 @@ from ..stores import Reopened
 from ..units import from_dpi
 from . import imagej, ome, relatives, sets
 from .pages import Page, PageList, open_files, pages_in, require_unbroken_chain
-from .source import Flavour, as_json, described, dpi_of
+from .source import OWN_KEYS, Flavour, as_json, described, dpi_of
 
-_THUMBNAILS = "thumbnails"
+_THUMBNAILS, _LATER_TAGS = "thumbnails", "tags of the pages after the first"
+# The own tags of LSM and STK cannot be written again, so OME takes over what they say.
+_FLAVOURS: dict[str, Flavour] = {"imagej": "imagej", "shaped": "shaped", "lsm": "ome", "stk": "ome"}
 
 
 def _with_levels(image: Stored, pages: PageList, candidates: list[PageList]) -> Stored:
@@ -80,11 +83,9 @@ def _read_ome(header: sets.Header) -> list[Stored]:
         own = PageList.of(files, pages, [size for _, size in outer])
         axes = "".join(letter for letter, _ in outer) + pages[0].layout[1]
         image = described(own.pixels(), axes, own, "ome", {"number": number})
-        if len(image.axes) > len(axes):  # a palette became colours, which the header does not describe
-            image.source.header.clear()
-        image = replace(
-            image, documents=image.documents | {ome.XML: header.xml} | _other_headers(own.page(0).parent)
-        )
+        file = own.page(0).parent
+        documents = image.documents | {ome.XML: header.xml} | _other_headers(file)
+        image = replace(image, documents=documents, parts=image.parts + [imagej.DRAWINGS] * file.is_imagej)
         images.append(_with_levels(ome.described(image, element, notes, steps), own, own.sub_images()))
     if not images:
         raise sets.UnusableHeaderError("its OME-XML describes no image")
@@ -126,15 +127,20 @@ def _series_pixels(files: Reopened, series: Any) -> tuple[Any, PageList]:
 def _read_series(files: Reopened, file: Any, index: int) -> list[Stored]:
     series = file.series[index]
     pixels, pages = _series_pixels(files, series)
-    flavour: Flavour = "imagej" if series.kind == "imagej" else "shaped"
-    shaped = (file.shaped_metadata or ())[index : index + 1] if series.kind == "shaped" else ()
-    header = file.imagej_metadata if flavour == "imagej" else dict(*shaped)
+    flavour, header, documents = _FLAVOURS.get(series.kind, "shaped"), {}, _other_headers(file)
+    if series.kind == "imagej":
+        header = file.imagej_metadata
+    elif series.kind == "shaped":
+        given = json.loads(text) if (text := series.keyframe.shaped_description or "").startswith("{") else {}
+        header = {key: value for key, value in given.items() if key not in ("shape", "axes", "truncated")}
+        documents |= {OWN_KEYS: as_json(header)} if header else {}
     image = described(pixels, series.axes, pages, flavour, header)
     levels = [
         _series_pixels(files, level)[0] for level in series.levels[1:] if level.ndim == image.pixels.ndim
     ]
+    parts = image.parts + [_LATER_TAGS] * (series.kind not in _FLAVOURS and len(series) > 1)
     image = replace(
-        image, levels=levels, name=series.name or "", documents=image.documents | _other_headers(file)
+        image, levels=levels, name=series.name or "", documents=image.documents | documents, parts=parts
     )
     if series.kind == "lsm":
         return relatives.lsm(image, file.lsm_metadata)
@@ -168,11 +174,12 @@ def _read_single(path: Path) -> list[Stored]:
 
 
 def read(path: Path) -> list[Stored]:
+    header = None
     try:
         header = sets.header_of(path)
         return _read_ome(header) if header else _read_single(path)
     except sets.UnusableHeaderError as error:
-        if path.suffix.lower() == ".ome":
+        if path.suffix.lower() == ".ome" or (header and len(header.files) > 1):
             raise ValueError(f"{error}.") from error
         first, *others = _read_single(path)
         note = f"It is read as plain pages, since {error}."

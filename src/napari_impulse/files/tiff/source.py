@@ -17,7 +17,7 @@ from .pages import PageList
 
 Flavour = Literal["ome", "imagej", "shaped", "pages"]
 """`shaped` is tifffile's own, with the shape and axes as JSON. `pages` has no header at all."""
-TAGS, DESCRIPTION = "TIFF tags", "TIFF description"
+TAGS, DESCRIPTION, OWN_KEYS = "TIFF tags", "TIFF description", "tifffile's metadata"
 _JPEG = (6, 7, 33007, 34892)
 _INCHES = {tifffile.RESUNIT.INCH: 1.0, tifffile.RESUNIT.CENTIMETER: 1 / 2.54}
 _MODELS = {
@@ -30,7 +30,7 @@ _MODELS = {
     10: "itulab",
     32803: "cfa",
 }
-_SOFTWARE = 305
+_CAMERA_MAKE, _SOFTWARE = 271, 305
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,8 +87,8 @@ def described(pixels: Any, axes: str, pages: PageList, flavour: Flavour, header:
         model = "rgb"  # the decoder converts it
     if page.photometric == tifffile.PHOTOMETRIC.PALETTE and page.colormap is not None:
         steps = np.diff(page.colormap.astype(int), axis=1)
-        # ImageJ's tables, and any ramp, only colour intensities. Elsewhere the indices mean nothing.
-        if flavour == "imagej" or (steps >= 0).all() or (steps <= 0).all():
+        # The tables of microscopy's formats, and any ramp, only colour intensities. Elsewhere indices mean nothing.
+        if flavour in ("imagej", "ome") or (steps >= 0).all() or (steps <= 0).all():
             extras[LOOK_UP_TABLE] = page.colormap
         else:
             table = page.colormap.T >> 8 if page.colormap.max() > 255 else page.colormap.T
@@ -99,7 +99,7 @@ def described(pixels: Any, axes: str, pages: PageList, flavour: Flavour, header:
     # Left to itself, tifffile writes a stack of four planes as planar RGBA.
     alpha = alpha and (axes.endswith("S") or flavour != "shaped")
     dpi = dpi_of(page)
-    spacing = from_dpi(dpi) if dpi and not exif else {}
+    spacing = from_dpi(dpi) if dpi and not (exif and _CAMERA_MAKE in values) else {}
     noted = values.keys() - {tags.ICC_TAG, tags.XMP_TAG, _SOFTWARE}
     instrument = {tag.name: tag.value for tag in page.tags if tag.code in tags.OF_INSTRUMENTS}
     documents = {DESCRIPTION: free_text(page), "instrument's TIFF tags": instrument and as_json(instrument)}

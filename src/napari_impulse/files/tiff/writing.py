@@ -14,7 +14,7 @@ from ..pyramid import Reduced
 from ..stores import View, grid, slabs
 from ..units import from_dpi, tidy, to_dpi
 from . import imagej, ome_writing, tags
-from .source import DESCRIPTION, TAGS, Flavour, Source, free_text
+from .source import DESCRIPTION, OWN_KEYS, TAGS, Flavour, Source, free_text
 
 _CLASSIC_LIMIT = 2**32 - 2**26
 _TAG_BYTES_A_PAGE = 1 << 13
@@ -161,12 +161,12 @@ class _Writer:
         first = source.pages.page(0).keyframe if source.pages else None
         pixels, held = View(image.pixels, order), {survival.AXES, survival.HISTORY, DESCRIPTION}
         options = _colouring(image, axes) | (_resolution_of(first) if first else _resolution(image))
-        options["extratags"] = self._tags(image, first, True)
+        options["extratags"], levels = self._tags(image, first, True), []
         if self._flavour == "shaped":
-            kept = source.header if source.flavour == "shaped" else {}
-            options["metadata"] = {
-                key: value for key, value in kept.items() if key not in ("shape", "truncated")
-            } | {"axes": axes}
+            options["metadata"] = (source.header if source.flavour == "shaped" else {}) | {"axes": axes}
+            levels = [Reduced(pixels, level.shape) for level in image.levels]
+            options["subifds"] = len(levels)
+            held |= {OWN_KEYS, survival.PYRAMID}
             options["description"] = image.documents.get(DESCRIPTION, "").encode() or None
         else:
             if first and source.flavour == "imagej":
@@ -179,6 +179,10 @@ class _Writer:
             options["description"] = description.encode()
             options["extratags"] += imagej.as_tags(image, binary, self._byte_order)
         self._write(pixels, _bytes(pixels, self._byte_order), **options)
+        for level in levels:
+            self._write(
+                level, _bytes(level, self._byte_order), subfiletype=1, metadata={}, **_colouring(image, axes)
+            )
         self._pages += math.prod(pixels.shape[: -2 - ("S" in axes)])
         return held
 

@@ -156,8 +156,11 @@ def read(path: Path) -> list[Stored]:
         if not datasets:
             hint = f" It links to {some_of(linked)}; name those files." * bool(linked)
             raise ValueError(f"none of its datasets is an image.{hint}")
-        notes = [f"It links to {some_of(linked)}, whose data is neither processed nor copied."] * bool(linked)
         chosen = _the_data(datasets)
+        linked += [
+            own.name for name in datasets.keys() - chosen for own in _backing_files(path, datasets[name])
+        ]
+        notes = [f"It links to {some_of(linked)}, whose data is neither processed nor copied."] * bool(linked)
         return [
             replace(_image(path, name, own), by_default=name in chosen, warnings=notes)
             for name, own in datasets.items()

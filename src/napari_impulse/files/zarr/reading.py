@@ -106,8 +106,6 @@ def _image(path: Path, place: str) -> Stored:
         for axis in multiscale.get("axes", ORDER[-pixels.ndim :])
     ]
     letters = "".join(map(_letter, axes))
-    if not {"X", "Y"} <= set(letters):
-        letters = letters[:-2].replace("X", "Q").replace("Y", "Q") + "YX"
     scale, shift = np.ones(pixels.ndim), np.zeros(pixels.ndim)
     for owner in (multiscale["datasets"][0], multiscale):
         for step in owner.get("coordinateTransformations") or []:

@@ -69,7 +69,7 @@ def _create_array(
         path,
         shape=tuple(shape),
         chunks=tuple(max(min(side, size), 1) for side, size in zip(chunks, shape, strict=True)),
-        dtype=np.dtype(dtype).newbyteorder("="),
+        dtype=np.dtype(dtype).name,
         compressors=codec,
         zarr_format=version,
         **more,
