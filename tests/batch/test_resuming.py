@@ -81,6 +81,14 @@ def test_a_second_run_to_one_output_is_refused(command, stack):
     assert os.listdir() == ["a.npy"]
 
 
+def test_a_run_that_was_killed_at_its_last_step_leaves_nothing_for_good(command, stack):
+    np.save("a.npy", stack[0])
+    command("restore", "a.npy", "-o", "out/", *FAST)
+    Path("out/.partial-a.npy.lock").touch()
+    assert "1 already done" in command("restore", "a.npy", "-o", "out/", *FAST)
+    assert sorted(os.listdir("out")) == ["a.npy", REPORT.name]
+
+
 def test_two_runs_may_share_a_folder_and_its_report(command, stack):
     for name in "ab":
         np.save(f"{name}.npy", stack[0])

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -89,3 +90,13 @@ def test_importing_and_help_load_no_reader():
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).splitlines()[-1].split())
     assert "napari_impulse.files.formats" in loaded
     assert not loaded & {kind.reader for kind in formats.FORMATS.values() if kind.vendor}
+
+
+@pytest.mark.parametrize("name", ["a.ome.tif", "a.fits", "a.mrc", "a.h5"])
+def test_a_file_that_has_changed_since_it_was_read_is_not_copied_from(planes, name):
+    ni.write(name, planes)
+    raw = ni.read(name)
+    ni.write(name, planes[:2], overwrite=True)
+    with warnings.catch_warnings(action="ignore"):
+        ni.write(f"new {name}", raw)
+    assert_array_equal(ni.read(f"new {name}").image, planes)

@@ -3,7 +3,7 @@
 import errno
 import os
 from collections.abc import Generator, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing
+from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -15,6 +15,7 @@ from ..files.picture import Stored
 from ..files.protection import Inputs, is_result
 from ..runtime.progress import Step
 from . import tasks
+from .claims import Claim, tidy_up
 from .command import Command, arguments_for_file
 from .inputs import find_inputs
 from .ledger import Ledger, is_report
@@ -46,30 +47,6 @@ def _reason(error: Exception) -> str:
         if isinstance(error, ValueError | TypeError | OSError)
         else f"{type(error).__name__}: {error}"
     )
-
-
-class _Claim(ExitStack):
-    """The locks and drafts of an item's outputs, and the state of its input when the work began."""
-
-    def __init__(self, item: Item, seen: Mapping[str, Any]) -> None:
-        """`seen` holds the stamps of the outputs when it was decided to write them."""
-        super().__init__()
-        self.item, self.input_stamp = item, stamp(item.members)
-        with ExitStack() as locks:
-            # A cluster's workers have their own working folders.
-            self.drafts = {
-                role: locks.enter_context(Draft(path.absolute())) for role, path in item.outputs.items()
-            }
-            for role, path in item.outputs.items():
-                if stamp([path]) != seen[role]:
-                    raise ValueError(f"another run has just written {path}.")
-            self.push(locks.pop_all())
-
-    def set_aside(self) -> None:
-        """Let go, and leave any finished tiles for later."""
-        for draft in self.drafts.values():
-            draft.keep = draft.scratch.exists()
-        self.close()
 
 
 class Batch:
@@ -193,6 +170,8 @@ class Batch:
         pending, large = [], list[Item]()
         for item in self._sorted_out():
             if isinstance(item, FileResult):
+                if item.error is None:
+                    tidy_up(item.item)
                 yield item
             else:
                 pending.append(item)
@@ -205,12 +184,12 @@ class Batch:
     ) -> Iterator[FileResult]:
         """Each worker takes a file, and a lone file gets all the cores. Those too large are added to `large`."""
         threads = scheduler.slots if len(items) == 1 and scheduler.in_process else 1
-        claims, refused = set[_Claim](), list[FileResult]()
+        claims, refused = set[Claim](), list[FileResult]()
 
-        def work() -> Iterator[tuple[_Claim, Any]]:
+        def work() -> Iterator[tuple[Claim, Any]]:
             for item in items:
                 try:
-                    claims.add(claim := _Claim(item, self._seen[item.source]))
+                    claims.add(claim := Claim(item, self._seen[item.source]))
                 except (ValueError, OSError) as error:
                     refused.append(FileResult(item, error=_reason(error)))
                     continue
@@ -242,7 +221,7 @@ class Batch:
 
     def _large_file(self, item: Item, scheduler: Scheduler) -> Generator[Step, None, FileResult]:
         try:
-            with _Claim(item, self._seen[item.source]) as claim:
+            with Claim(item, self._seen[item.source]) as claim:
                 try:
                     source = item.source.absolute()
                     written = yield from process_by_tiles(
@@ -255,7 +234,7 @@ class Batch:
         except Exception as error:
             return FileResult(item, error=_reason(error))
 
-    def _finish(self, claim: _Claim, written: Written) -> FileResult:
+    def _finish(self, claim: Claim, written: Written) -> FileResult:
         item = claim.item
         if any(record["status"] == "diverged" for record in written.records):
             raise ValueError("the solver diverged; try the default parameters.")

@@ -31,6 +31,15 @@ def is_unfinished(path: Path) -> bool:
     return path.name.startswith(_DRAFT)
 
 
+def _lock_of(path: Path) -> Path:
+    return path.with_name(f"{_DRAFT}{path.name}.lock")
+
+
+def has_leftovers(path: Path) -> bool:
+    """The lock's file is the last to go."""
+    return _lock_of(path).exists()
+
+
 def remove(path: Path) -> None:
     shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink(missing_ok=True)
 
@@ -39,7 +48,7 @@ def remove(path: Path) -> None:
 def locked(path: Path, wait: float = 0) -> Iterator[None]:
     """The system holds the lock, and lets go of it when its process ends in any way."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    name = path.with_name(f"{_DRAFT}{path.name}.lock")
+    name = _lock_of(path)
     lock = filelock.FileLock(name, timeout=wait, thread_local=False)
     try:
         lock.acquire()

@@ -4,7 +4,7 @@ import os
 import warnings
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,16 @@ from ..results import Result
 from . import formats, provenance
 from .picture import Stored, guess_axes
 from .units import calibration
+
+
+def _state(path: Path) -> tuple[int, int] | None:
+    return (path.stat().st_size, path.stat().st_mtime_ns) if path.exists() else None
+
+
+class _Origin(NamedTuple):
+    path: Path
+    state: tuple[int, int] | None
+    stored: Stored
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +43,8 @@ class StoredImage:
     channel_names : tuple of str, optional
     scenes : tuple of str
         The names of all the images in the file. A name may be empty.
+    bayer : bool
+        Whether it is a camera's colour mosaic; pass this on to `restore`.
     provenance : dict or None
         How this package made the file, if it did: ``version``, ``method``, ``parameters`` and ``pixels_changed``.
     """
@@ -43,8 +55,9 @@ class StoredImage:
     units: tuple[str | None, ...] | None = None
     channel_names: tuple[str, ...] = ()
     scenes: tuple[str, ...] = field(default=(), kw_only=True)
+    bayer: bool = field(default=False, kw_only=True)
     provenance: dict[str, Any] | None = field(default=None, kw_only=True, repr=False)
-    _origin: tuple[Path, Stored] | None = field(default=None, kw_only=True, repr=False)
+    _origin: _Origin | None = field(default=None, kw_only=True, repr=False)
 
     @property
     def channel_axis(self) -> int | None:
@@ -104,8 +117,9 @@ def read(path: str | os.PathLike[str], *, scene: int | str | None = None, lazy: 
         tuple(unit for _, unit in steps),
         tuple(stored.channel_names),
         scenes=tuple(image.name for image in images),
+        bayer=stored.bayer,
         provenance=stored.history[-1] if stored.history else None,
-        _origin=(path.absolute(), stored),
+        _origin=_Origin(path.absolute(), _state(path), stored),
     )
 
 
@@ -129,11 +143,14 @@ def _to_write(pixels: Any, like: StoredImage) -> Stored:
     )
     if like._origin is None:
         return given
-    stored = like._origin[1]
+    stored = like._origin.stored
     spacing = {letter: size for letter, size in stored.spacing.items() if letter in stored.axes}
     was = stored.pixels.shape, stored.pixels.dtype.name, stored.axes, spacing, stored.channel_names
     if was == (pixels.shape, pixels.dtype.name, given.axes, given.spacing, given.channel_names):
-        return replace(stored, pixels=pixels)
+        if _state(like._origin.path) == like._origin.state:
+            return replace(stored, pixels=pixels)
+        # Writers copy from the file, which has changed or gone since it was read.
+        return replace(stored, pixels=pixels, source=None)
     # The file's own header would no longer be true.
     lost = ["the rest of the input's metadata"] * bool(stored.documents or stored.parts or stored.extras)
     return replace(given, orientation=stored.orientation, history=stored.history, parts=lost)
@@ -184,7 +201,7 @@ def write(
         )
     if not isinstance(like, StoredImage | None):
         raise TypeError(f"like is a {type(like).__name__}; it must be a StoredImage, as read returns.")
-    inputs = [own._origin[0] for own in (like, image) if isinstance(own, StoredImage) and own._origin]
+    inputs = [own._origin.path for own in (like, image) if isinstance(own, StoredImage) and own._origin]
     like = like or (
         image if isinstance(image, StoredImage) else StoredImage(pixels, guess_axes(pixels.shape))
     )

@@ -10,6 +10,7 @@ from ..picture import DPI, Spacing, Stored, hex_colour
 from ..units import calibration, in_micrometres, tidy
 
 XML = "OME-XML"
+SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
 STEPS = {"X": "PhysicalSizeX", "Y": "PhysicalSizeY", "Z": "PhysicalSizeZ", "T": "TimeIncrement"}
 HISTORY_NAMESPACE = f"{provenance.KEY}/provenance"
 _LETTERS = {word: letter for letter, word in OTHER_AXES.items()}

@@ -14,9 +14,9 @@ from ..axes import OTHER_AXES, with_names
 from ..picture import Stored
 from ..units import suits, symbol
 from . import ome, sets
+from .ome_annotations import Annotations
 from .source import Source
 
-_SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
 _XSI = "{http://www.w3.org/2001/XMLSchema-instance}"
 TYPES = {name: name for name in ("int8", "int16", "int32", "uint8", "uint16", "uint32")}
 TYPES |= {"float32": "float", "float64": "double", "bool": "bit"}
@@ -56,43 +56,6 @@ def _number_in_header(image: Stored) -> int | None:
         if isinstance(image.source, Source) and ome.XML in image.documents
         else None
     )
-
-
-class _Annotations:
-    def __init__(self, root: Element) -> None:
-        schema = root.get("xmlns", _SCHEMA)
-        self._own_schema = (
-            {} if schema >= _SCHEMA else {"xmlns": schema.replace("/Schemas/OME/", "/Schemas/SA/")}
-        )
-        self._root, self._taken = root, set(ome.annotations_in(root))
-        self._of_text: dict[tuple[str, str], str] = {}
-
-    def _holder(self) -> Element:
-        holder = self._root.find("{*}StructuredAnnotations")
-        if holder is None:
-            holder = Element("StructuredAnnotations", self._own_schema)
-            self._root.insert(list(self._root).index(self._root.findall("Image")[-1]) + 1, holder)
-        return holder
-
-    def _refer(self, image: Element, name: str) -> None:
-        SubElement(image, "AnnotationRef", self._own_schema, ID=name)
-
-    def add(self, image: Element, kind: str, namespace: str) -> Element:
-        name = next(
-            free for k in itertools.count(len(self._taken)) if (free := f"Annotation:{k}") not in self._taken
-        )
-        self._taken.add(name)
-        self._refer(image, name)
-        return SubElement(self._holder(), kind, self._own_schema, ID=name, Namespace=namespace)
-
-    def add_text(self, image: Element, namespace: str, text: str, title: str) -> None:
-        """The scenes of a file share its metadata, which is stored once."""
-        if (title, text) in self._of_text:
-            return self._refer(image, self._of_text[title, text])
-        note = self.add(image, "CommentAnnotation", namespace)
-        SubElement(note, "Description").text = title
-        SubElement(note, "Value").text = text
-        self._of_text[title, text] = note.attrib["ID"]
 
 
 def _add_channels(pixels: Element, image: Stored, number: int, count: int) -> set[str]:
@@ -151,7 +114,7 @@ def _add_position(pixels: Element, image: Stored) -> set[str]:
     return {survival.POSITION} if len(known) == len(placed) else set()
 
 
-def _add_folds(element: Element, image: Stored, notes: _Annotations) -> set[str]:
+def _add_folds(element: Element, image: Stored, notes: Annotations) -> set[str]:
     letters, held = with_names(image.axes), set()
     folded = {host: axes[-1] for host, axes in _folding(image).items() if axes and letters[axes[-1]] != host}
     if folded:
@@ -182,7 +145,7 @@ def _add_folds(element: Element, image: Stored, notes: _Annotations) -> set[str]
     return held
 
 
-def _new_image(root: Element, image: Stored, notes: _Annotations) -> tuple[Element, set[str]]:
+def _new_image(root: Element, image: Stored, notes: Annotations) -> tuple[Element, set[str]]:
     taken, earlier = {own.get("ID") for own in root.findall("Image")}, root.findall("Image")
     number = next(k for k in itertools.count(len(taken)) if f"Image:{k}" not in taken)
     element = Element("Image", {"ID": f"Image:{number}"} | ({"Name": image.name} if image.name else {}))
@@ -254,13 +217,15 @@ def header(images: list[Stored], byte_order: str) -> tuple[bytes, set[str]]:
     root = (
         sets.parse(own)
         if own
-        else Element("OME", {"xmlns": _SCHEMA, f"{_XSI}schemaLocation": f"{_SCHEMA} {_SCHEMA}/ome.xsd"})
+        else Element(
+            "OME", {"xmlns": ome.SCHEMA, f"{_XSI}schemaLocation": f"{ome.SCHEMA} {ome.SCHEMA}/ome.xsd"}
+        )
     )
     root.attrib.pop("UUID", None)  # it names the input
     _mend_ids(root)
     elements = root.findall("Image")
     _keep_only(root, [elements[k] for k in numbers if k is not None])
-    notes, known, page = _Annotations(root), ome.annotations_in(root), 0
+    notes, known, page = Annotations(root), ome.annotations_in(root), 0
     lost: set[str] = set()
     for image, number in zip(images, numbers, strict=True):
         if number is None:

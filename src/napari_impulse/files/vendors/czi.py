@@ -40,6 +40,7 @@ class _Block:
 class _Scene:
     file: Reopened
     number: int | None
+    kind: str
     indices: dict[str, list[int]]
     left: int
     top: int
@@ -54,7 +55,7 @@ class _Scene:
             columns.stop - columns.start,
             rows.stop - rows.start,
         )
-        pixels = self.file.file.read(roi=area, plane=plane, scene=self.number)
+        pixels = self.file.file.read(roi=area, plane=plane, scene=self.number, pixel_type=self.kind)
         return pixels[..., ::-1][..., box[2]] if len(box) == 3 else pixels[..., 0]  # BGR becomes RGB
 
 
@@ -137,7 +138,11 @@ def _image(file: Reopened, scene: int | None, kind: str, blocks: list[_Block], m
     piece = [min(size, 2048) for size in frame] if is_mosaic else None
     image = Stored(
         Frames(
-            list(outer.values()), frame, _TYPES[kind], _Scene(file, scene, indices, left, top).read, piece
+            list(outer.values()),
+            frame,
+            _TYPES[kind],
+            _Scene(file, scene, kind, indices, left, top).read,
+            piece,
         ),
         "".join(_LETTERS[key] for key in outer) + "YXS"[: len(frame)],
         spacing=_spacing(metadata),

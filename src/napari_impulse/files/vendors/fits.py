@@ -24,33 +24,11 @@ from ..raw import copy_bytes
 from ..stores import Box, Frames, Reopened, slabs
 from ..units import calibration, in_micrometres
 from . import fits_cards as cards
+from .fits_packing import Packing
 
 _HEADER, _REST = "FITS header", "other FITS extensions"
 _STORED_TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 _LOSSLESS_FOR_INTEGERS = ("RICE_1", "GZIP_1", "GZIP_2")
-
-
-@dataclass(frozen=True)
-class _Packing:
-    """How values are stored: value = zero + scale × stored."""
-
-    stored: np.dtype
-    scale: float
-    zero: float
-    blank: int | None
-
-    def packed(self, values: np.ndarray) -> np.ndarray:
-        if (self.scale, self.zero) == (1, 0) and values.dtype.kind == self.stored.kind:
-            return values.astype(self.stored)
-        if values.dtype.kind != "f":  # the other signedness, which differs in the top bit
-            unsigned = values.astype(f"u{self.stored.itemsize}")
-            return (unsigned ^ unsigned.dtype.type(1 << 8 * self.stored.itemsize - 1)).astype(self.stored)
-        scaled = (values.astype(float) - self.zero) / self.scale
-        if self.stored.kind == "f":
-            return scaled.astype(self.stored)
-        limits = np.iinfo(self.stored)
-        low, high = limits.min + (self.blank == limits.min), limits.max - (self.blank == limits.max)
-        return np.where(np.isnan(scaled), self.blank or 0, scaled.round().clip(low, high)).astype(self.stored)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +36,7 @@ class _Source:
     path: Path
     number: int
     pixels: Any
-    packing: _Packing
+    packing: Packing
     span: tuple[int, int, int]
     """Where the header begins, where the data begins, and where it ends."""
     is_compressed: bool
@@ -73,8 +51,9 @@ def _quietly() -> Iterator[None]:
 
 
 def _open(path: Path) -> Any:
+    """gzip cannot seek, so such a file is unpacked at once."""
     with _quietly():
-        return fits.open(path, memmap=False, lazy_load_hdus=False, ignore_missing_simple=False)
+        return fits.open(path, memmap=False, lazy_load_hdus=False, decompress_in_memory=True)
 
 
 def _is_gzip(path: Path) -> bool:
@@ -120,7 +99,7 @@ def _image(path: Path, file: Reopened, number: int, original: IO[bytes]) -> Stor
     header, place, shape = hdu.header, hdu.fileinfo(), tuple(hdu.shape)
     span = place["hdrLoc"], place["datLoc"], place["datLoc"] + place["datSpan"]
     is_compressed, blank = isinstance(hdu, fits.CompImageHDU), _value(header, "BLANK")
-    packing = _Packing(
+    packing = Packing(
         np.dtype(_STORED_TYPES[header["BITPIX"]]),
         header.get("BSCALE", 1),
         header.get("BZERO", 0),
@@ -151,14 +130,14 @@ def _image(path: Path, file: Reopened, number: int, original: IO[bytes]) -> Stor
 
 
 def read(path: Path) -> list[Stored]:
-    """The science images are the data: those named SCI, or else those named like the first."""
+    """The science images are the data: those named SCI, or else those named like the first, as CCD2 is like CCD1."""
     file = Reopened(_open, path)
     with _quietly(), _bytes_of(path) as original:
         numbers = [
             k for k, hdu in enumerate(file.file) if hdu.is_image and len(hdu.shape) >= 2 and all(hdu.shape)
         ]
         images = [_image(path, file, number, original) for number in numbers]
-    kinds = [image.name.partition(",")[0].upper() for image in images]
+    kinds = [image.name.upper().rstrip(",0123456789") for image in images]
     return [
         replace(image, by_default=kind == ("SCI" if "SCI" in kinds else kinds[0]))
         for image, kind in zip(images, kinds, strict=True)
@@ -240,7 +219,7 @@ def _write_new(file: IO[bytes], image: Stored, is_first: bool) -> set[str]:
     for letter in filter(sizes.get, sizes):
         number = len(image.axes) - image.axes.index(letter)
         header[f"CDELT{number}"], header[f"CUNIT{number}"] = sizes[letter], "um"
-    packing = _Packing(np.dtype(_STORED_TYPES[header["BITPIX"]]), 1, header.get("BZERO", 0), None)
+    packing = Packing(np.dtype(_STORED_TYPES[header["BITPIX"]]), 1, header.get("BZERO", 0), None)
     pieces = (packing.packed(slab.astype(dtype)).tobytes() for _, slab in slabs(image.pixels))
     cards.write_unit(file, cards.parse(header.tostring().encode()), image.history, pieces)
     return survival.steps(filter(sizes.get, sizes))

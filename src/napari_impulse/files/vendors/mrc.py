@@ -53,7 +53,7 @@ def _labels(header: Any) -> list[str]:
 
 def read(path: Path) -> list[Stored]:
     with (
-        warnings.catch_warnings(action="ignore"),
+        warnings.catch_warnings(action="ignore", category=RuntimeWarning),
         mrcfile.open(path, permissive=True, header_only=True) as file,
     ):
         header, voxel = file.header.copy(), file.voxel_size

@@ -57,14 +57,14 @@ def _spacing(file: Any, outer: dict[str, int]) -> Spacing:
     sizes = {
         k: (size, "µm") for k, size, is_known in zip("XYZ", file.voxel_size(), known, strict=True) if is_known
     }
-    if "T" in outer and not file.is_legacy and (interval := _interval(file, outer)):
+    if "T" in outer and channels and not file.is_legacy and (interval := _interval(file, outer)):
         sizes["T"] = interval / 1000, "s"
     return calibration({letter: size for letter, size in sizes.items() if letter in "XY" or letter in outer})
 
 
 def _placed(image: Stored, file: Any, first_frame: int) -> Stored:
     """The stage is at the middle of the frame, in axes of its own, so its position is no origin; it is kept as text."""
-    if file.is_legacy:
+    if file.is_legacy or not file.metadata.channels:
         return image
     position = file.frame_metadata(first_frame).channels[0].position
     stage = position.stagePositionUm

@@ -133,6 +133,7 @@ def _image(path: Path, place: str) -> Stored:
         [colour if re.fullmatch("[0-9A-F]{6}", colour) else "" for colour in colours],
         name=str(multiscale.get("name") or place),
         levels=levels,
+        warnings=["Only the first of its multiscales is processed."] * (len(attributes["multiscales"]) > 1),
         source=Source(group.metadata.zarr_format, False, path, place),
         parts=[OTHER_MEMBERS] * bool(others or place)
         + [ATTRIBUTES]

@@ -13,16 +13,14 @@ from numcodecs import Blosc
 from zarr.codecs import BloscCodec
 
 from .. import provenance, survival
-from ..formats import is_zarr
-from ..picture import Stored, some_of
+from ..picture import Stored
 from ..pyramid import Reduced
 from ..stores import View, grid
 from . import ngff
+from .contents import other_members
 from .reading import Source, image_places, level_paths, ome_attributes, opened
 
 _CHUNK_SIDE = 1024
-_METADATA = {"zarr.json", ".zgroup", ".zarray", ".zattrs", ".zmetadata", ".DS_Store"}
-_CHUNK_CHARACTERS = set("c0123456789.")
 
 
 def _source(image: Stored) -> Source:
@@ -210,7 +208,7 @@ def finish(path: Path, images: list[Stored]) -> set[str]:
         }
         if any(notes.values()):
             node.attrs[provenance.KEY] = {key: value for key, value in notes.items() if value}
-    if not plain and (others := _other_members(path)):
+    if not plain and (others := other_members(path)):
         root = opened(path, "r+")
         root.attrs[provenance.KEY] = root.attrs.get(provenance.KEY, {}) | {"members": others}
     return held
@@ -224,29 +222,3 @@ def write(path: Path, images: list[Stored]) -> set[str]:
         for box in grid(image.pixels.shape, sides):
             target[box] = np.asarray(image.pixels[box])
     return finish(path, images)
-
-
-def _members(path: Path, place: str = "") -> list[str]:
-    """The arrays and the stray files of a store."""
-    names = sorted(child.name for child in (path / place).iterdir() if child.name not in _METADATA)
-    node = opened(path / place) if is_zarr(path / place) else None
-    if isinstance(node, zarr.Array):
-        return [place] + [
-            f"{place}/{name}".lstrip("/") for name in names if not set(name) <= _CHUNK_CHARACTERS
-        ]
-    below = [f"{place}/{name}".lstrip("/") for name in names]
-    return [member for own in below for member in (_members(path, own) if (path / own).is_dir() else [own])]
-
-
-def _other_members(path: Path) -> list[str]:
-    """All but the levels of the one image at the top."""
-    root = opened(path)
-    is_image = isinstance(root, zarr.Group) and ome_attributes(root).get("multiscales")
-    return [member for member in _members(path) if member not in (level_paths(root) if is_image else [""])]
-
-
-def foreign_members(path: Path) -> str:
-    """What replacing the store would destroy, beyond an image and what a run of ours put beside it."""
-    notes = opened(path).attrs.get(provenance.KEY)
-    ours = set(notes.get("members", []) if isinstance(notes, dict) else [])
-    return some_of([member for member in _other_members(path) if member not in ours])

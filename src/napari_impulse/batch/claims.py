@@ -1,0 +1,40 @@
+"""A run's hold on the outputs of one input."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from typing import Any
+
+from ..files.drafts import Draft, has_leftovers
+from .paths import Item
+from .stamps import stamp
+
+
+class Claim(ExitStack):
+    """The locks and drafts of an item's outputs, and the state of its input when the work began."""
+
+    def __init__(self, item: Item, seen: Mapping[str, Any]) -> None:
+        """`seen` holds the stamps of the outputs when it was decided to write them."""
+        super().__init__()
+        self.item, self.input_stamp = item, stamp(item.members)
+        with ExitStack() as locks:
+            # A cluster's workers have their own working folders.
+            self.drafts = {
+                role: locks.enter_context(Draft(path.absolute())) for role, path in item.outputs.items()
+            }
+            for role, path in item.outputs.items():
+                if stamp([path]) != seen[role]:
+                    raise ValueError(f"another run has just written {path}.")
+            self.push(locks.pop_all())
+
+    def set_aside(self) -> None:
+        """Let go, and leave any finished tiles for later."""
+        for draft in self.drafts.values():
+            draft.keep = draft.scratch.exists()
+        self.close()
+
+
+def tidy_up(item: Item) -> None:
+    """Remove what a run left that was killed just after it had finished these outputs."""
+    for path in filter(has_leftovers, item.outputs.values()):
+        with suppress(ValueError, OSError), Draft(path):
+            pass
