@@ -1,0 +1,55 @@
+"""The trained networks, on onnxruntime. docs/models.md describes them, and training/ makes them."""
+
+from dataclasses import dataclass
+from functools import cache
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+VERSION = 1
+"""Of the weights. It rises whenever they change, because results change with them."""
+
+
+@dataclass(frozen=True)
+class Network:
+    name: str
+    outputs: int
+
+    def __call__(self, *planes: np.ndarray) -> np.ndarray:
+        """The outputs, stacked, for (Y, X) inputs whose sides are multiples of 4."""
+        session = _session(self.name)
+        feed = {
+            slot.name: np.ascontiguousarray(plane, np.float32)[None, None]
+            for slot, plane in zip(session.get_inputs(), planes, strict=True)
+        }
+        return np.concatenate([output[0] for output in session.run(None, feed)])
+
+
+FILLER = Network("filler", 1)
+"""From a first fill and its mask, a better fill."""
+FINDER = Network("finder", 2)
+"""From pixels on 0..1 and a mask of lost ones: what lies under each if it is an impulse, and the log-odds of that."""
+
+
+def runtime_problem() -> str | None:
+    """Why the networks cannot run here, if they cannot."""
+    try:
+        import onnxruntime  # noqa: F401
+    except (ImportError, OSError) as error:
+        return f"onnxruntime cannot be imported ({error})"
+    return None
+
+
+@cache
+def _session(name: str) -> Any:
+    """It has no threads of its own: callers share it, a tile each, so `workers` holds and changes no sum."""
+    import onnxruntime
+
+    onnxruntime.disable_telemetry_events()
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    # A plan for each shape of tile would keep its memory for ever.
+    options.enable_mem_pattern = False
+    weights = resources.files(__package__).joinpath("weights", f"{name}.onnx").read_bytes()
+    return onnxruntime.InferenceSession(weights, options, providers=["CPUExecutionProvider"])

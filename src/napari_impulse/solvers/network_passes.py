@@ -1,0 +1,85 @@
+"""Runs a network over (C, Z, Y, X) blocks, plane by plane and tile by tile."""
+
+import itertools
+import math
+from collections.abc import Generator
+
+import numpy as np
+
+from ..models.networks import Network
+from ..threads import Pool
+from .iteration import Iterate
+
+REACH = 24
+"""Pixels farther apart than this have next to no effect on each other."""
+_GRID = 4
+_TILE = (256, 512)
+# Rows and columns mirrored; transposed. Any first few differ as much as they can.
+_VIEWS = [
+    (1, 1, False),
+    (-1, -1, True),
+    (-1, 1, False),
+    (1, -1, True),
+    (-1, -1, False),
+    (1, 1, True),
+    (1, -1, False),
+    (-1, 1, True),
+]
+
+
+def _spans(size: int, longest: int) -> list[slice]:
+    """Nearly equal parts, which start on the network's grid."""
+    count = math.ceil(size / longest)
+    step = _GRID * math.ceil(size / count / _GRID)
+    return [slice(start, min(start + step, size)) for start in range(0, size, step)]
+
+
+def _in_view(network: Network, planes: list[np.ndarray], view: int) -> np.ndarray:
+    rows, columns, transposed = _VIEWS[view]
+    mirrored = [plane[::rows, ::columns] for plane in planes]
+    outputs = network(*(plane.T for plane in mirrored)).swapaxes(1, 2) if transposed else network(*mirrored)
+    return outputs[:, ::rows, ::columns]
+
+
+def _on_tile(network: Network, planes: list[np.ndarray], box: tuple[slice, ...], view: int) -> np.ndarray:
+    outer = tuple(slice(max(span.start - REACH, 0), span.stop + REACH) for span in box)
+    padding = [(0, -side % _GRID) for side in planes[0][outer].shape]
+    # The last input is a mask, and padding counts as masked.
+    padded = [np.pad(plane[outer], padding, "edge") for plane in planes[:-1]]
+    padded.append(np.pad(planes[-1][outer], padding, constant_values=True))
+    rows, columns = (slice(a.start - b.start, a.stop - b.start) for a, b in zip(box, outer, strict=True))
+    return _in_view(network, padded, view)[:, rows, columns]
+
+
+def apply_network(
+    network: Network,
+    pixels: np.ndarray,
+    mask: np.ndarray,
+    views: int,
+    pool: Pool,
+    wanted: np.ndarray | None = None,
+) -> Generator[Iterate, None, np.ndarray]:
+    """The outputs, stacked, each the mean over up to 8 mirrored and turned views.
+
+    Tiles without a `wanted` pixel are left at zero. Tiles and the order of the sums are fixed by the shape.
+    """
+    boxes = itertools.product(*map(_spans, pixels.shape[2:], _TILE))
+    jobs = [
+        (plane, box, view)
+        for plane, box in itertools.product(np.ndindex(pixels.shape[:2]), boxes)
+        if wanted is None or wanted[plane][box].any()
+        for view in range(views)
+    ]
+
+    def work(number: int) -> np.ndarray:
+        plane, box, view = jobs[number]
+        return _on_tile(network, [pixels[plane], mask[plane]], box, view)
+
+    total = np.zeros((network.outputs, *pixels.shape), np.float32)
+    for first in range(0, len(jobs), pool.workers):
+        numbers = range(first, min(first + pool.workers, len(jobs)))
+        for number, outputs in zip(numbers, pool.map(work, numbers), strict=True):
+            plane, box, _ = jobs[number]
+            total[:, *plane, *box] += outputs
+        yield Iterate(fraction=numbers.stop / len(jobs))
+    return total / np.float32(views)

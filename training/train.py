@@ -1,0 +1,95 @@
+"""Trains the networks on one core, and writes them as ONNX files: python training/train.py DATA OUT
+
+DATA holds photos/, micrographs/ and screens/. The learning rate falls in stages, and schedule.json
+gives the steps of each. With --minutes the stages are timed instead, and OUT gets their steps.
+A run that was stopped resumes from its last stage.
+"""
+
+import argparse
+import json
+import time
+from pathlib import Path
+
+import numpy as np
+import torch
+from export import export
+from lessons import LESSONS, batch
+from networks import NETWORKS
+from pictures import Pictures
+from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
+
+STAGES, WARM_UP, CROPS, SIDE = 30, 100, 6, 72
+PEAK_RATE = 2.5e-3
+
+
+def optimisers(network):
+    """Muon for the inner convolutions, where it learns faster, and Adam for the rest."""
+    inner = [p for name, p in network.named_parameters() if p.ndim == 2 and len(p) > 12]
+    rest = [p for p in network.parameters() if all(p is not q for q in inner)]
+    return [
+        torch.optim.Muon(inner, weight_decay=0.03, adjust_lr_fn="match_rms_adamw"),
+        torch.optim.Adam(rest, betas=(0.9, 0.99)),
+    ]
+
+
+def learn(network, lesson, pictures, solvers, step, rate):
+    loss = lesson.loss(network, *batch(lesson, pictures, CROPS, SIDE, np.random.default_rng([1, step])))
+    network.zero_grad()
+    loss.backward()
+    if torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0).isfinite():
+        for solver, share in zip(solvers, (1, 0.3), strict=True):
+            solver.param_groups[0]["lr"] = share * rate * min((step + 1) / WARM_UP, 1)
+            solver.step()
+
+
+@torch.no_grad()
+def validate(network, lesson, batches):
+    """The PSNR of each batch of held-out crops."""
+    errors = [(lesson.restored(network.eval(), *parts) - parts[lesson.CLEAN]).square().mean() for parts in batches]
+    return " ".join(f"{-10 * error.log10():.2f}" for error in errors)
+
+
+def train(name, data, out, minutes):
+    torch.manual_seed(0)
+    network, lesson, pictures = NETWORKS[name](), LESSONS[name], Pictures(data)
+    average, solvers = AveragedModel(network, multi_avg_fn=get_ema_multi_avg_fn(0.99)), optimisers(network)
+    held_out = Pictures(data, validation=True)
+    checks = [
+        batch(lesson, held_out, 12, 96, np.random.default_rng(2), kind, density)
+        for kind, density in (("photos", 0.2), ("photos", 0.6), ("spots", 0.4), ("text", 0.4))
+    ]
+    checkpoint, kept, done = out / f"{name}.pt", [network, average, *solvers], []
+    if checkpoint.exists():
+        *states, done = torch.load(checkpoint)
+        for part, state in zip(kept, states, strict=True):
+            part.load_state_dict(state)
+    planned = None if minutes else json.loads(Path(__file__).with_name("schedule.json").read_text())[name]
+    end = time.time() + 60 * (minutes or 0)
+    for stage in range(len(done), STAGES):
+        rate, steps = PEAK_RATE * min((STAGES - stage - 0.7) / (0.8 * STAGES), 1), 0
+        stage_end = time.time() + (end - time.time()) / (STAGES - stage)
+        while steps < planned[stage] if planned else time.time() < stage_end:
+            learn(network, lesson, pictures, solvers, sum(done) + steps, rate)
+            average.update_parameters(network)
+            steps += 1
+        done.append(steps)
+        torch.save([*(part.state_dict() for part in kept), done], partial := checkpoint.with_suffix(".part"))
+        partial.replace(checkpoint)
+        (out / f"{name}.json").write_text(json.dumps({name: done}))
+        export(average.module, out / f"{name}.onnx")
+        scores = validate(average.module, lesson, checks)
+        print(f"{name}: stage {stage + 1}, {sum(done)} steps, {time.process_time():.0f} s, {scores} dB", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("out", type=Path, help="the folder for checkpoints and ONNX files")
+    parser.add_argument("--only", choices=NETWORKS, help="train this network alone")
+    parser.add_argument("--minutes", type=float, help="train each network for this long")
+    arguments = parser.parse_args()
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    for chosen in [arguments.only] if arguments.only else NETWORKS:
+        train(chosen, arguments.data, arguments.out, arguments.minutes)
