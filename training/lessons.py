@@ -83,12 +83,12 @@ class Finding:
 
     @staticmethod
     def loss(network, noisy, lost, hit, clean, gain):
-        estimate, log_odds, rough_odds = network(noisy, lost)
+        estimate, log_odds, *earlier_odds = network(noisy, lost)
         chance = torch.maximum(torch.sigmoid(log_odds), lost)
         blended = _crop_errors((noisy + chance * (estimate - noisy) - clean) / gain)
         filled = _crop_errors(hit * (estimate - clean) / gain)
-        verdicts = sum(F.binary_cross_entropy_with_logits(o, hit, 1 - lost) for o in (log_odds, rough_odds))
-        return (torch.log(blended + 0.02) + 0.5 * torch.log(filled + 0.02)).mean() + 2 * verdicts
+        verdicts = sum(F.binary_cross_entropy_with_logits(o, hit, 1 - lost) for o in (log_odds, *earlier_odds))
+        return (torch.log(blended + 0.02) + 0.5 * torch.log(filled + 0.02)).mean() + 1.5 * verdicts
 
 
 LESSONS = {"filler": Filling, "finder": Finding}

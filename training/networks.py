@@ -36,20 +36,53 @@ class Residual(nn.Module):
 
 
 class UNet(nn.Module):
-    """Works at a half and a quarter of the resolution, where convolutions are cheap."""
+    """Blocks at one resolution, round a wider block at half of it."""
 
-    def __init__(self, inputs, outputs, half, quarter, stem):
+    def __init__(self, stem, width, coarse_width, outputs):
         super().__init__()
-        self.stem, self.before = Conv(inputs, half, stem, 2), Residual(half)
-        self.down, self.up = Conv(half, quarter, 2, 2), Conv(quarter, 4 * half, 1, gain=0.5)
-        self.coarse = nn.Sequential(Residual(quarter), Residual(quarter))
-        self.after, self.head = Residual(half), Conv(half, 4 * outputs, gain=0.02)
+        self.stem, self.before, self.after = stem, Residual(width), Residual(width)
+        self.down, self.up = Conv(width, coarse_width, 2, 2), Conv(coarse_width, width, 1, gain=0.5)
+        self.coarse, self.head = Residual(coarse_width), Conv(width, outputs, 1, gain=0.05)
 
     def forward(self, x):
         with _bfloat16(self.training):
             x = self.before(self.stem(x.contiguous(memory_format=torch.channels_last)))
-            x = self.after(x + F.pixel_shuffle(self.up(self.coarse(self.down(x))), 2))
-            return F.pixel_shuffle(self.head(x).float().contiguous(), 2)
+            x = x + F.interpolate(self.up(self.coarse(self.down(x))), scale_factor=2.0)
+            return self.head(self.after(x)).float().contiguous()
+
+
+class Smoother(nn.Module):
+    """A few steps of descent on Σ weight·(filter ∗ u)², with learned filters, step sizes and momenta.
+
+    A network then has only to say which filters suit each place, as the direction of an edge does. That
+    is learned about ten times sooner than the values themselves.
+    """
+
+    FILTERS = 8
+    _SCALE = 4  # of the parameters, so that they learn as fast as the convolutions
+
+    def __init__(self, steps):
+        super().__init__()
+        filters = 0.03 * torch.randn(self.FILTERS, 1, 3, 3)
+        for k, (y, x) in enumerate([(0, 1), (1, 0), (1, 1), (1, -1)]):
+            filters[k, 0, [1 - y, 1, 1 + y], [1 - x, 1, 1 + x]] += torch.tensor([1.0, -2.0, 1.0])
+            filters[k + 4, 0, [1 - y * (k > 1), 1 + y], [1 - x * (k > 1), 1 + x]] += torch.tensor([-0.5, 0.5])
+        self.filters = nn.Parameter(filters / self._SCALE)
+        self.rates, self.momenta = (nn.Parameter(torch.full((steps,), 0.5 / self._SCALE)) for _ in range(2))
+
+    def pull(self, preferences):
+        """The function that gives how far each pixel lies above the value that its neighbours ask for."""
+        weights = torch.softmax(2 * preferences[:, :, 1:-1, 1:-1], 1)
+        filters = self._SCALE * (self.filters - self.filters.mean((2, 3), keepdim=True))
+        inverse = 1 / (F.conv_transpose2d(weights, filters * filters) + 0.05)
+        return lambda u: inverse * F.conv_transpose2d(weights * F.conv2d(u, filters), filters)
+
+    def forward(self, u, slope):
+        velocity = 0
+        for rate, momentum in zip(self._SCALE * self.rates, self._SCALE * self.momenta, strict=True):
+            velocity = momentum * velocity - rate * slope(u)
+            u = u + velocity
+        return u
 
 
 def _bfloat16(enabled):
@@ -91,14 +124,16 @@ class Filler(nn.Module):
 
     def __init__(self):
         super().__init__()
-        self.body = UNet(4, 1, 64, 96, stem=6)
+        self.body, self.smoother = UNet(Conv(4, 32, 5), 32, 48, 1 + Smoother.FILTERS), Smoother(8)
 
     def forward(self, filled, bad):
         mean, contrast = _standardised(filled, 1e-7)
         detail = (filled - mean) / contrast
         broad = (mean - _wide_mean(filled)) / contrast
         features = torch.cat([0.6 * detail, 0.8 * detail * (1 - bad), 0.3 * broad.clamp(-12, 12), 2 * bad - 1], 1)
-        return filled + contrast * self.body(features)
+        correction, preferences = self.body(features).split([1, Smoother.FILTERS], 1)
+        pull = self.smoother.pull(preferences)
+        return self.smoother(filled, lambda u: bad * pull(u)) + contrast * correction
 
 
 class Finder(nn.Module):
@@ -115,7 +150,8 @@ class Finder(nn.Module):
         super().__init__()
         self.likeness, self.screen = Conv(26, 16, 1, gain=1.4), Conv(16, 16, gain=1.4)
         self.verdict = Conv(16, 1, 1)
-        self.body = UNet(8, 3, 48, 64, stem=4)
+        self.body, self.smoother = UNet(Conv(8, 32, 4, 2), 32, 64, 8 + Smoother.FILTERS), Smoother(5)
+        self.judge = nn.Sequential(Conv(9, 16), Residual(16), Conv(16, 3, 1, gain=0.05))
 
     def screened(self, pixels, lost):
         height, width = pixels.shape[-2:]
@@ -150,13 +186,33 @@ class Finder(nn.Module):
                 3 * (pixels - 0.5) * (1 - lost),
                 2 * lost,
             ]
-        correction, log_spread, prior = self.body(torch.cat(features, 1)).split(1, 1)
-        estimate = rough + 2 * contrast * correction
+        fine, preferences = self.body(torch.cat(features, 1)).split([8, Smoother.FILTERS], 1)
+        second_thought, hint = F.pixel_shuffle(fine, 2).split(1, 1)
+        second_odds = rough_odds + 4 * second_thought
+        trust = torch.sigmoid(-1.5 * second_odds) * (1 - lost)
+        target = rough + contrast * departure.clamp(-40, 40)
+        pull = self.smoother.pull(F.interpolate(preferences, scale_factor=2.0, mode="bilinear"))
+        smooth = self.smoother(around + trust * (target - around), lambda u: torch.lerp(pull(u), u - target, trust))
+        expected = smooth - pull(smooth)
+        misfit = (pixels - expected) / contrast * (1 - lost)
+        evidence = [
+            0.6 * (smooth - mean) / contrast,
+            (smooth - expected) / contrast,
+            2 * torch.tanh(misfit / 4),
+            0.7 * torch.log(misfit.abs() + 0.1),
+            3 * trust - 1.5,
+            2 * hint,
+            *features[-3:],
+        ]
+        with _bfloat16(self.training):
+            verdicts = self.judge(torch.cat(evidence, 1).contiguous(memory_format=torch.channels_last))
+        correction, log_spread, prior = verdicts.float().contiguous().split(1, 1)
+        estimate = expected + 2 * contrast * correction
         # A pixel far from its estimate, for the spread expected there, is an impulse.
         spread = 2 * contrast * torch.exp(log_spread.clamp(-6, 6))
         surprise = torch.log(1 + ((pixels - estimate.detach()) / spread) ** 2)
-        log_odds = 3 * prior + surprise + 0.5 * rough_odds - 0.5
-        return (estimate, log_odds, rough_odds) if self.training else (estimate, log_odds)
+        log_odds = 3 * prior + surprise + 0.6 * second_odds - 0.5
+        return (estimate, log_odds, rough_odds, second_odds) if self.training else (estimate, log_odds)
 
 
 NETWORKS = {"filler": Filler, "finder": Finder}

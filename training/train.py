@@ -19,7 +19,7 @@ from pictures import Pictures
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 STAGES, WARM_UP, CROPS, SIDE = 30, 100, 6, 72
-PEAK_RATE = 2.5e-3
+PEAK_RATE = 1.8e-3
 
 
 def optimisers(network):
