@@ -6,7 +6,7 @@ from scipy import ndimage
 from torch.nn import functional as F
 
 from napari_impulse.solvers.directional_fill import directional_fill
-from napari_impulse.threads import Pool
+from napari_impulse.kernels.threads import Pool
 
 _POOL = Pool(1)
 

@@ -21,6 +21,9 @@ contributions:
     - id: napari-impulse.nonlocal
       title: "Non-local restoration"
       python_name: napari_impulse.widgets.docks.catalogue:NonlocalWidget
+    - id: napari-impulse.learned
+      title: "Learned restoration"
+      python_name: napari_impulse.widgets.docks.catalogue:LearnedWidget
     - id: napari-impulse.two_phase
       title: "Two-phase restoration"
       python_name: napari_impulse.widgets.docks.catalogue:TwoPhaseWidget
@@ -76,6 +79,7 @@ contributions:
     - {command: napari-impulse.detect, display_name: Detect}
     - {command: napari-impulse.compare, display_name: Compare}
     - {command: napari-impulse.nonlocal, display_name: Non-local}
+    - {command: napari-impulse.learned, display_name: Learned}
     - {command: napari-impulse.two_phase, display_name: Two-phase}
     - {command: napari-impulse.relaxation, display_name: Relaxation}
     - {command: napari-impulse.cg, display_name: Conjugate gradients}
@@ -101,6 +105,7 @@ contributions:
       - command: napari-impulse.detect
       - command: napari-impulse.compare
       - command: napari-impulse.nonlocal
+      - command: napari-impulse.learned
       - command: napari-impulse.two_phase
       - command: napari-impulse.relaxation
       - command: napari-impulse.cg

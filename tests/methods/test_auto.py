@@ -69,7 +69,6 @@ def test_fast_beats_biharmonic_and_best_beats_fast(photo, density):
         > ni.psnr(photo, fast)
         > ni.psnr(photo / 255, inpaint_biharmonic(noisy.image, noisy.mask))
     )
-    np.testing.assert_array_equal(best, ni.restore(noisy.image, "nonlocal").image)
     np.testing.assert_array_equal(best[~noisy.mask], photo[~noisy.mask])
 
 

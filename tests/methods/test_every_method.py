@@ -83,7 +83,7 @@ def test_threads_do_not_change_the_result(method, photo, monkeypatch):
     monkeypatch.setattr("napari_impulse.kernels.threads._WORK_PER_THREAD", 1000)
     monkeypatch.setattr("napari_impulse.models.fourier._PIXELS_FOR_THREADS", 1000)
     noisy = ni.corrupt(np.tile(photo, (4, 3)) / 255, salt_pepper=0.4, seed=0).image
-    brief = {} if method == "hot-pixels" else {"max_iter": 3}
+    brief = {} if method in ("hot-pixels", "learned") else {"max_iter": 3}
     one, three = (ni.restore(noisy, method, workers=n, **brief) for n in (1, 3))
     np.testing.assert_array_equal(one.image, three.image)
     assert one.report.objective == three.report.objective

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-VERSION = 1
-"""Of the weights. It rises whenever they change, because results change with them."""
+NAME = "ImpulseNet 1"
+"""The number rises whenever the weights change, because results change with them."""
 
 
 @dataclass(frozen=True)

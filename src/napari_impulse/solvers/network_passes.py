@@ -7,7 +7,7 @@ from collections.abc import Generator
 import numpy as np
 
 from ..models.networks import Network
-from ..threads import Pool
+from ..kernels.threads import Pool
 from .iteration import Iterate
 
 REACH = 24

@@ -12,12 +12,20 @@ import numpy as np
 from ..kernels.threads import Pool
 from .iteration import Iterate, stage
 from .patch_prediction import UNOBSERVED, Settings, predict
+from .verdict import CERTAIN, Verdict
 
 Rounds = Generator[Iterate, None, np.ndarray]
 
 _STUDENT_DEGREES = 4
 _STUDENT_PEAK = 0.375
 _TINY_VARIANCE = 1e-10
+# The variance given to a pixel that is as likely bad as good.
+_DOUBT = 6e-4
+# The model's least variance, in light and in heavy random-valued noise.
+_FLOORS = 2e-6, 1e-4
+# For a review, set on crops of ten photographs outside Set12 and BSD68: the first and last nugget; the share of the
+# model's variance that fits the law's narrow peak, in light and in heavy noise; and the weight of the first verdict.
+_REVIEW_NUGGETS, _REVIEW_NARROWING, _FIRST_VOICE = (1.0, 0.01), (0.25, 0.4), 0.2
 
 
 @dataclass(frozen=True)
@@ -43,30 +51,45 @@ def _between(first: float, last: float, share: float) -> float:
     return float(first * (last / first) ** share)
 
 
-def _root_mean_square(difference: np.ndarray) -> float:
+def root_mean_square(difference: np.ndarray) -> float:
     return math.sqrt(float(np.mean(np.square(difference), dtype=np.float64)))
 
 
+def _heaviness(density: float) -> float:
+    """From 0 for light random-valued noise to 1 for heavy."""
+    return float(np.clip((density - 0.35) / 0.25, 0, 1))
+
+
+def _likelihood(misfit: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """Student's density, whose squared width is `scale`."""
+    surprise = 1 + np.square(misfit) / (_STUDENT_DEGREES * scale)
+    return _STUDENT_PEAK / (surprise * surprise * np.sqrt(surprise * scale))
+
+
 def fill(
-    start: np.ndarray, bad: np.ndarray, density: float, sigma: float, search: Search, pool: Pool
+    start: np.ndarray, bad: np.ndarray, density: float, sigma: float, search: Search, pool: Pool, skip: int = 0
 ) -> Rounds:
-    """Improve the bad pixels of `start`. The objective is how far a round moves them."""
+    """Improve the bad pixels of `start`. The objective is how far a round moves them.
+
+    A start that is good already can `skip` the first rounds, which are the coarsest.
+    """
     scarce = float(np.clip((density - 0.7) / 0.2, 0, 1))
     nuggets = _between(0.3, 1.0, scarce), _between(0.025, 0.1, scarce) / len(start)
     momentum = np.float32(0.8 if len(start) > 1 else 0.5 + 0.3 * scarce)
     noise = np.where(bad, UNOBSERVED, np.float32(sigma**2))
     estimate = last = start
-    for done in range(search.rounds):
+    for done in range(skip, search.rounds):
         nugget = _between(*nuggets, done / max(search.rounds - 1, 1))
         settings = Settings(
             search.patch, search.stride, 2 * done, search.neighbours, nugget, _TINY_VARIANCE, 1 - scarce
         )
+        begun, ended = ((done - skip + k) / (search.rounds - skip) for k in (0, 1))
         guide, last = estimate + momentum * (estimate - last), estimate
         predicted, _ = yield from stage(
-            predict(guide, start, noise, settings, pool), done / search.rounds, (done + 1) / search.rounds
+            predict(guide, start, noise, settings, pool), begun, ended
         )
         estimate = np.where(bad, predicted.clip(0, 1), start)
-        yield Iterate(estimate, _root_mean_square(estimate - last), (done + 1) / search.rounds)
+        yield Iterate(estimate, root_mean_square(estimate - last), ended)
     return estimate
 
 
@@ -85,12 +108,12 @@ def weigh_pixels(
     Every round predicts each pixel without its own value, and weighs Student's law round that
     prediction against the uniform law of an impulse. Doubtful pixels then count for less in the next.
     """
-    heavy = float(np.clip((density - 0.35) / 0.25, 0, 1))
-    floor, last_nugget = _between(2e-6, 1e-4, heavy), _between(0.005, 0.06, heavy)
+    heavy = _heaviness(density)
+    floor, last_nugget = _between(*_FLOORS, heavy), _between(0.005, 0.06, heavy)
     good = np.where(suspect, np.float32(_between(0.2, 0.02, heavy)), np.float32(0.98)) * ~lost
     for done in range(search.rounds):
         share = done / max(search.rounds - 1, 1)
-        doubt = 6e-4 * _between(_between(0.2, 1, heavy), 1, share)
+        doubt = _DOUBT * _between(_between(0.2, 1, heavy), 1, share)
         noise = np.minimum(doubt * (1 - good) / (good + 1e-6), 1) + np.float32(sigma**2)
         settings = Settings(
             search.patch,
@@ -110,12 +133,37 @@ def weigh_pixels(
         scale = _between(0.3, _between(0.24, 0.8, share), heavy) * variance + np.float32(
             0.7 * sigma**2 + 1e-7
         )
-        surprise = 1 + np.square(data - predicted) / (_STUDENT_DEGREES * scale)
-        odds = (1 - density) * _STUDENT_PEAK / (surprise * surprise * np.sqrt(surprise * scale))
+        odds = (1 - density) * _likelihood(data - predicted, scale)
         good = odds / (odds + density) * ~lost
         last, guide = guide, predicted + (1 - 0.15 * heavy) * good * (data - predicted)
-        yield Iterate(guide, _root_mean_square(guide - last), (done + 1) / search.rounds)
+        yield Iterate(guide, root_mean_square(guide - last), (done + 1) / search.rounds)
     return guide.clip(0, 1), good
+
+
+def review(
+    data: np.ndarray, first: Verdict, density: float, sigma: float, search: Search, pool: Pool
+) -> Generator[Iterate, None, Verdict]:
+    """Rounds like those of `weigh_pixels`, which start from another model's verdict and keep it as a second voice."""
+    heavy = _heaviness(density)
+    floor, narrowing = _between(*_FLOORS, heavy), _between(*_REVIEW_NARROWING, heavy)
+    lost, verdict, guide = first.log_odds >= CERTAIN, first, first.expected(data)
+    for done in range(search.rounds):
+        doubt = _DOUBT * np.exp(verdict.log_odds.clip(-CERTAIN, CERTAIN))
+        nugget = _between(*_REVIEW_NUGGETS, done / max(search.rounds - 1, 1))
+        settings = Settings(search.patch, search.stride, done, search.neighbours, nugget, floor, 0.0, True, True)
+        predicted, variance = yield from stage(
+            predict(guide, data, np.minimum(doubt, 1) + np.float32(sigma**2), settings, pool),
+            done / search.rounds,
+            (done + 1) / search.rounds,
+        )
+        likelihood = _likelihood(data - predicted, narrowing * variance + np.float32(0.7 * sigma**2 + 1e-7))
+        own = Verdict(predicted.clip(0, 1), math.log(density / (1 - density)) - np.log(likelihood + 1e-20))
+        mixed = own.mixed_with(first, _FIRST_VOICE / len(data))
+        # The next round starts from the patches' own estimate, or it could never leave the first one.
+        verdict = Verdict(own.estimate, np.where(lost, CERTAIN, mixed.log_odds))
+        last, guide = guide, verdict.expected(data)
+        yield Iterate(guide, root_mean_square(guide - last), (done + 1) / search.rounds)
+    return Verdict(mixed.estimate, verdict.log_odds)
 
 
 def denoise(start: np.ndarray, bad: np.ndarray, sigma: float, search: Search, pool: Pool) -> Rounds:
@@ -140,5 +188,5 @@ def denoise(start: np.ndarray, bad: np.ndarray, sigma: float, search: Search, po
         estimate, _ = yield from stage(
             predict(last, start, noise, settings, pool), done / search.rounds, (done + 1) / search.rounds
         )
-        yield Iterate(estimate, _root_mean_square(estimate - last), (done + 1) / search.rounds)
+        yield Iterate(estimate, root_mean_square(estimate - last), (done + 1) / search.rounds)
     return estimate

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from ...runtime.parameters import Choice, Parameters
+from ...models import networks
+from ...runtime.parameters import Choice, Flag, Parameters
 from ...solvers.nonlocal_rounds import GRID, Search
 from .noise import NOTABLE_GAUSSIAN, Noise
 
@@ -17,6 +18,15 @@ class Effort:
     patch: int | None = None
     neighbours: int | None = None
     rounds: int | None = None
+    learned: bool = False
+    """Whether the trained networks are wanted. They are used only where they can run."""
+    patches: bool = True
+    """Whether the patch model may be used."""
+
+    @property
+    def views(self) -> int:
+        """How many mirrored views of the image a network averages. More than two gain under 0.05 dB."""
+        return 2 if self.best else 1
 
     def search(self, patch: int, neighbours: int, rounds: int) -> Search:
         """The given defaults, unless the user chose otherwise."""
@@ -26,7 +36,17 @@ class Effort:
         """The Gaussian noise that the patch model allows for."""
         return noise.gaussian if self.denoise or noise.gaussian > NOTABLE_GAUSSIAN else 0.0
 
+    def _wants_networks(self, detector: str) -> bool:
+        """Hot pixels are so few that the patches round them cost less than a network's pass over the image."""
+        if not self.patches:
+            return self.learned
+        return self.learned and (detector == "random-valued" or (self.best and detector != "hot-pixels"))
+
+    def uses_networks(self, detector: str) -> bool:
+        return self._wants_networks(detector) and networks.runtime_problem() is None
+
     def uses_patches(self, detector: str) -> bool:
+        """Whether more than the first fill runs."""
         return self.best or self.denoise or detector == "random-valued"
 
     def reach(self, detector: str) -> int:
@@ -39,18 +59,29 @@ class Effort:
 
     def in_words(self, detector: str) -> str:
         """Where the new values come from."""
+        if self.uses_networks(detector):
+            return f"with the help of the trained model {networks.NAME}"
+        if self._wants_networks(detector):
+            return f"from similar patches, without the trained model, because {networks.runtime_problem()}"
         if self.best or detector == "random-valued":
             return "from similar patches"
         return "from the neighbours" if detector == "hot-pixels" else "along the contours"
+
+    def credit(self, detector: str) -> str:
+        """A sentence, or none, for a summary that does not use `in_words`."""
+        return f" Impulses were handled {self.in_words(detector)}." if self._wants_networks(detector) else ""
 
 
 class Quality(Parameters):
     """What the user of `auto` says about it."""
 
     quality: Annotated[str, Choice(
-        "'fast' fills along edges; 'best' fills from similar patches, in about 30 times as long.",
+        "'best' draws on similar patches and a trained model, and takes up to 20 times as long as 'fast'.",
         options=("fast", "best"), basic=True,
     )] = "fast"  # fmt: skip
+    learned: Annotated[bool, Flag(
+        "Use the trained model where it does better. Turn this off if nothing may be learned from other images."
+    )] = True  # fmt: skip
 
     def effort(self, denoise: bool = False) -> Effort:
-        return Effort(self.quality == "best", denoise)
+        return Effort(self.quality == "best", denoise, learned=self.learned)

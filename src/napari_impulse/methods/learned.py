@@ -1,0 +1,24 @@
+"""The trained networks alone, without the patch model."""
+
+from ..images.scene import Scene
+from ..models import networks
+from ..runtime.method import Mask, Plan
+from .catalogue import METHODS
+from .steps.diagnosed import Diagnosed
+from .steps.effort import Effort
+
+
+@METHODS.add
+class Learned(Diagnosed):
+    name, title = "learned", "Learned"
+    description = "Finds and fills the impulses with small neural networks, trained on photographs and micrographs."
+
+    mask: Mask = None
+
+    def plan(self, scene: Scene) -> Plan:
+        if problem := networks.runtime_problem():
+            raise ValueError(
+                f"The method 'learned' cannot run, because {problem}. Install onnxruntime, or use 'nonlocal'."
+            )
+        effort = Effort(best=True, learned=True, patches=False)
+        return self.diagnosed(scene, denoise=False).restoration(scene, effort)

@@ -1,0 +1,30 @@
+"""What the trained networks make of a (C, Z, Y, X) block. They see each plane of each channel alone."""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from ..kernels.threads import Pool
+from ..models.networks import FILLER, FINDER
+from .iteration import Iterate
+from .network_passes import apply_network
+from .nonlocal_rounds import root_mean_square
+from .verdict import CERTAIN, Verdict
+
+
+def improve(filled: np.ndarray, bad: np.ndarray, views: int, pool: Pool) -> Generator[Iterate, None, np.ndarray]:
+    """Correct a directional fill. The objective is how far the pixels move."""
+    (estimate,) = yield from apply_network(FILLER, filled, bad, views, pool, wanted=bad)
+    improved = np.where(bad, estimate.clip(0, 1), filled)
+    yield Iterate(improved, root_mean_square(improved - filled), 1)
+    return improved
+
+
+def judge(pixels: np.ndarray, lost: np.ndarray, views: int, pool: Pool) -> Generator[Iterate, None, Verdict]:
+    """Find random-valued impulses. `lost` marks the pixels already known to be bad."""
+    seen = np.where(lost, np.float32(0), pixels.clip(0, 1))
+    estimate, log_odds = yield from apply_network(FINDER, seen, lost, views, pool)
+    verdict = Verdict(estimate.clip(0, 1), np.where(lost, CERTAIN, log_odds))
+    restored = verdict.restored(pixels)
+    yield Iterate(restored, root_mean_square(restored - pixels), 1)
+    return verdict
