@@ -5,8 +5,8 @@ import torch
 from scipy import ndimage
 from torch.nn import functional as F
 
-from napari_impulse.solvers.directional_fill import directional_fill
 from napari_impulse.kernels.threads import Pool
+from napari_impulse.solvers.directional_fill import directional_fill
 
 _POOL = Pool(1)
 
@@ -87,7 +87,9 @@ class Finding:
         chance = torch.maximum(torch.sigmoid(log_odds), lost)
         blended = _crop_errors((noisy + chance * (estimate - noisy) - clean) / gain)
         filled = _crop_errors(hit * (estimate - clean) / gain)
-        verdicts = sum(F.binary_cross_entropy_with_logits(o, hit, 1 - lost) for o in (log_odds, *earlier_odds))
+        verdicts = sum(
+            F.binary_cross_entropy_with_logits(o, hit, 1 - lost) for o in (log_odds, *earlier_odds)
+        )
         return (torch.log(blended + 0.02) + 0.5 * torch.log(filled + 0.02)).mean() + 1.5 * verdicts
 
 
@@ -96,4 +98,6 @@ LESSONS = {"filler": Filling, "finder": Finding}
 
 def batch(lesson, pictures, count, side, rng, kind=None, density=None):
     examples = [lesson.example(pictures.crop(side, rng, kind), rng, density) for _ in range(count)]
-    return [torch.from_numpy(np.stack(part).astype(np.float32)[:, None]) for part in zip(*examples, strict=True)]
+    return [
+        torch.from_numpy(np.stack(part).astype(np.float32)[:, None]) for part in zip(*examples, strict=True)
+    ]

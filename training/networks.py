@@ -130,7 +130,9 @@ class Filler(nn.Module):
         mean, contrast = _standardised(filled, 1e-7)
         detail = (filled - mean) / contrast
         broad = (mean - _wide_mean(filled)) / contrast
-        features = torch.cat([0.6 * detail, 0.8 * detail * (1 - bad), 0.3 * broad.clamp(-12, 12), 2 * bad - 1], 1)
+        features = torch.cat(
+            [0.6 * detail, 0.8 * detail * (1 - bad), 0.3 * broad.clamp(-12, 12), 2 * bad - 1], 1
+        )
         correction, preferences = self.body(features).split([1, Smoother.FILTERS], 1)
         pull = self.smoother.pull(preferences)
         return self.smoother(filled, lambda u: bad * pull(u)) + contrast * correction
@@ -192,7 +194,9 @@ class Finder(nn.Module):
         trust = torch.sigmoid(-1.5 * second_odds) * (1 - lost)
         target = rough + contrast * departure.clamp(-40, 40)
         pull = self.smoother.pull(F.interpolate(preferences, scale_factor=2.0, mode="bilinear"))
-        smooth = self.smoother(around + trust * (target - around), lambda u: torch.lerp(pull(u), u - target, trust))
+        smooth = self.smoother(
+            around + trust * (target - around), lambda u: torch.lerp(pull(u), u - target, trust)
+        )
         expected = smooth - pull(smooth)
         misfit = (pixels - expected) / contrast * (1 - lost)
         evidence = [

@@ -54,7 +54,9 @@ class Pictures:
 
     def crop(self, side, rng, kind=None):
         kind = kind or rng.choice(list(SHARES), p=list(SHARES.values()))
-        windows = [self._window(kind, side, rng) for _ in range(4 if kind == "screens" else rng.integers(1, 3))]
+        windows = [
+            self._window(kind, side, rng) for _ in range(4 if kind == "screens" else rng.integers(1, 3))
+        ]
         # Blank crops teach little.
         crop = max(windows, key=lambda window: np.abs(np.diff(window)).mean())
         crop = np.rot90(crop, rng.integers(4))[:: rng.choice([-1, 1])]

@@ -55,7 +55,10 @@ def text(rng):
     page = Image.new("L", (SIDE, SIDE), paper)
     draw, size = ImageDraw.Draw(page), int(rng.integers(9, 28))
     draw.fontmode = "1" if rng.random() < 0.35 else "L"
-    font, letters = ImageFont.load_default(size), list(string.ascii_letters + string.digits + ".,-" + " " * 12)
+    font, letters = (
+        ImageFont.load_default(size),
+        list(string.ascii_letters + string.digits + ".,-" + " " * 12),
+    )
     for top in range(0, SIDE, int(size * rng.uniform(1.1, 2.2))):
         draw.text((0, top), "".join(rng.choice(letters, 50)), ink, font)
         if rng.random() < 0.15:

@@ -45,7 +45,9 @@ def learn(network, lesson, pictures, solvers, step, rate):
 @torch.no_grad()
 def validate(network, lesson, batches):
     """The PSNR of each batch of held-out crops."""
-    errors = [(lesson.restored(network.eval(), *parts) - parts[lesson.CLEAN]).square().mean() for parts in batches]
+    errors = [
+        (lesson.restored(network.eval(), *parts) - parts[lesson.CLEAN]).square().mean() for parts in batches
+    ]
     return " ".join(f"{-10 * error.log10():.2f}" for error in errors)
 
 
@@ -78,7 +80,10 @@ def train(name, data, out, minutes):
         (out / f"{name}.json").write_text(json.dumps({name: done}))
         export(average.module, out / f"{name}.onnx")
         scores = validate(average.module, lesson, checks)
-        print(f"{name}: stage {stage + 1}, {sum(done)} steps, {time.process_time():.0f} s, {scores} dB", flush=True)
+        print(
+            f"{name}: stage {stage + 1}, {sum(done)} steps, {time.process_time():.0f} s, {scores} dB",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

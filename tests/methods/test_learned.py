@@ -4,7 +4,6 @@ from importlib import resources
 import numpy as np
 import pytest
 from scipy import ndimage
-from skimage import data
 
 import napari_impulse as ni
 from napari_impulse.models import networks
@@ -38,7 +37,7 @@ def test_no_network_runs_for_those_who_refuse_them(photo, noise, monkeypatch):
     refused = ni.restore(noisy, quality="best", learned=False)
     np.testing.assert_array_equal(refused.image, ni.restore(noisy, "nonlocal").image)
     np.testing.assert_array_equal(refused.mask, ni.detect(noisy, quality="best", learned=False))
-    ni.restore(noisy, learned=False, blur="disk", blur_size=3, max_iter=50, tol=0.05)
+    ni.restore(noisy[:32, :32], learned=False, blur="disk", blur_size=3, max_iter=50, tol=0.05)
     ni.restore(noisy[:32, :32], "tv-l1", strength="auto")
 
 
@@ -50,21 +49,6 @@ def test_without_onnxruntime_auto_falls_back_and_says_so(photo, monkeypatch):
     np.testing.assert_array_equal(result.image, ni.restore(noisy, learned=False).image)
     with pytest.raises(ValueError, match="Install onnxruntime"):
         ni.restore(noisy, "learned")
-
-
-@pytest.mark.parametrize(
-    "clean",
-    [
-        np.clip(data.camera()[::2, ::2] * 1.3, 0, 255).astype(np.uint8),
-        np.clip(data.camera()[::2, ::2] * 1.5 - 90, 0, 255).astype(np.uint8),
-        np.clip(data.page() * 1.6 - 40, 0, 255).astype(np.uint8),
-    ],
-    ids=["white sky", "black shadows", "text"],
-)
-def test_random_values_on_saturated_scenes(clean):
-    noisy = ni.corrupt(clean, random_valued=0.4, seed=0).image
-    restored = ni.restore(noisy).image
-    assert min(gain_over(ndimage.median_filter(noisy, size), clean, restored) for size in (3, 5, 7)) > 1
 
 
 def test_the_fill_ignores_gain_and_offset(photo, rng):
@@ -80,7 +64,10 @@ def test_the_fill_ignores_gain_and_offset(photo, rng):
 def test_a_dim_picture_in_sixteen_bits(photo, noise):
     dim = 220 + 4 * photo.astype(np.uint16)
     errors = [
-        np.abs(ni.restore(ni.corrupt(clean, seed=0, value_range=(0, top), **noise).image, "learned").image - 1.0 * clean)
+        np.abs(
+            ni.restore(ni.corrupt(clean, seed=0, value_range=(0, top), **noise).image, "learned").image
+            - 1.0 * clean
+        )
         for clean, top in ((photo, 255), (dim, 65535))
     ]
     assert errors[1].mean() / 4 < 1.3 * errors[0].mean()

@@ -68,7 +68,10 @@ class Auto(Blurred, Weighted, Diagnosed, Quality):
     def search_strength(self, scene: Scene, pool: Pool) -> Searching:
         psf, known, crops = self.kernel(), self.diagnosed(scene, self.denoise), []
         assert psf is not None
-        filling, depth = known.restoration(scene, Quality().effort()), self.spatial_ndim == 3
+        filling, depth = (
+            known.restoration(scene, Quality(learned=self.learned).effort()),
+            self.spatial_ndim == 3,
+        )
         for box in trial_boxes(scene.layout, depth):
             part = scene.crop(box)
             filled = yield from pausing(execute(Job(part, filling, is_tile=True), pool))

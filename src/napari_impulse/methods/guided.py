@@ -24,7 +24,7 @@ def best_estimate(method: Method, scene: Scene, pool: Pool) -> Generator[Step, N
     noisy = getattr(method, "noise", None) in ("gaussian", "mixed") or (
         diagnosis_of(scene).gaussian > NOTABLE_GAUSSIAN and not isinstance(method, TwoPhaseFamily)
     )
-    guide = Auto(quality="best", denoise=noisy).filled_from(method.over(Blurred()))
+    guide = Auto(quality="best", denoise=noisy, learned=False).filled_from(method.over(Blurred()))
     return (yield from guide.on(scene).tuned(scene, pool))
 
 

@@ -11,7 +11,9 @@ from .steps.effort import Effort
 @METHODS.add
 class Learned(Diagnosed):
     name, title = "learned", "Learned"
-    description = "Finds and fills the impulses with small neural networks, trained on photographs and micrographs."
+    description = (
+        "Finds and fills the impulses with small neural networks, trained on photographs and micrographs."
+    )
 
     mask: Mask = None
 

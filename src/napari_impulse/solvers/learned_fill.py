@@ -12,7 +12,9 @@ from .nonlocal_rounds import root_mean_square
 from .verdict import CERTAIN, Verdict
 
 
-def improve(filled: np.ndarray, bad: np.ndarray, views: int, pool: Pool) -> Generator[Iterate, None, np.ndarray]:
+def improve(
+    filled: np.ndarray, bad: np.ndarray, views: int, pool: Pool
+) -> Generator[Iterate, None, np.ndarray]:
     """Correct a directional fill. The objective is how far the pixels move."""
     (estimate,) = yield from apply_network(FILLER, filled, bad, views, pool, wanted=bad)
     improved = np.where(bad, estimate.clip(0, 1), filled)

@@ -6,25 +6,14 @@ from collections.abc import Generator
 
 import numpy as np
 
-from ..models.networks import Network
 from ..kernels.threads import Pool
+from ..models.networks import Network
 from .iteration import Iterate
 
 REACH = 24
 """Pixels farther apart than this have next to no effect on each other."""
 _GRID = 4
 _TILE = (256, 512)
-# Rows and columns mirrored; transposed. Any first few differ as much as they can.
-_VIEWS = [
-    (1, 1, False),
-    (-1, -1, True),
-    (-1, 1, False),
-    (1, -1, True),
-    (-1, -1, False),
-    (1, 1, True),
-    (1, -1, False),
-    (-1, 1, True),
-]
 
 
 def _spans(size: int, longest: int) -> list[slice]:
@@ -35,10 +24,10 @@ def _spans(size: int, longest: int) -> list[slice]:
 
 
 def _in_view(network: Network, planes: list[np.ndarray], view: int) -> np.ndarray:
-    rows, columns, transposed = _VIEWS[view]
-    mirrored = [plane[::rows, ::columns] for plane in planes]
-    outputs = network(*(plane.T for plane in mirrored)).swapaxes(1, 2) if transposed else network(*mirrored)
-    return outputs[:, ::rows, ::columns]
+    """View 1 is mirrored about the diagonal that runs upwards, which changes every direction."""
+    if view == 0:
+        return network(*planes)
+    return network(*(plane[::-1, ::-1].T for plane in planes)).swapaxes(1, 2)[:, ::-1, ::-1]
 
 
 def _on_tile(network: Network, planes: list[np.ndarray], box: tuple[slice, ...], view: int) -> np.ndarray:
@@ -59,7 +48,7 @@ def apply_network(
     pool: Pool,
     wanted: np.ndarray | None = None,
 ) -> Generator[Iterate, None, np.ndarray]:
-    """The outputs, stacked, each the mean over up to 8 mirrored and turned views.
+    """The outputs, stacked, each the mean over one or two views of the image.
 
     Tiles without a `wanted` pixel are left at zero. Tiles and the order of the sums are fixed by the shape.
     """

@@ -67,7 +67,13 @@ def _likelihood(misfit: np.ndarray, scale: np.ndarray) -> np.ndarray:
 
 
 def fill(
-    start: np.ndarray, bad: np.ndarray, density: float, sigma: float, search: Search, pool: Pool, skip: int = 0
+    start: np.ndarray,
+    bad: np.ndarray,
+    density: float,
+    sigma: float,
+    search: Search,
+    pool: Pool,
+    skip: int = 0,
 ) -> Rounds:
     """Improve the bad pixels of `start`. The objective is how far a round moves them.
 
@@ -85,9 +91,7 @@ def fill(
         )
         begun, ended = ((done - skip + k) / (search.rounds - skip) for k in (0, 1))
         guide, last = estimate + momentum * (estimate - last), estimate
-        predicted, _ = yield from stage(
-            predict(guide, start, noise, settings, pool), begun, ended
-        )
+        predicted, _ = yield from stage(predict(guide, start, noise, settings, pool), begun, ended)
         estimate = np.where(bad, predicted.clip(0, 1), start)
         yield Iterate(estimate, root_mean_square(estimate - last), ended)
     return estimate
@@ -150,7 +154,9 @@ def review(
     for done in range(search.rounds):
         doubt = _DOUBT * np.exp(verdict.log_odds.clip(-CERTAIN, CERTAIN))
         nugget = _between(*_REVIEW_NUGGETS, done / max(search.rounds - 1, 1))
-        settings = Settings(search.patch, search.stride, done, search.neighbours, nugget, floor, 0.0, True, True)
+        settings = Settings(
+            search.patch, search.stride, done, search.neighbours, nugget, floor, 0.0, True, True
+        )
         predicted, variance = yield from stage(
             predict(guide, data, np.minimum(doubt, 1) + np.float32(sigma**2), settings, pool),
             done / search.rounds,

@@ -52,7 +52,9 @@ def refine(filled: np.ndarray, bad: np.ndarray, noise: Noise, effort: Effort, po
         return Outcome((yield from from_patches(filled, search.rounds)))
     # With other channels or slices to draw on, the patches know far more than the network, and have the last word.
     joint = filled.shape[:2] != (1, 1)
-    rounds = search.rounds if joint or scarce else min(int(_ROUNDS_PER_DENSITY * density + 0.3), search.rounds)
+    rounds = (
+        search.rounds if joint or scarce else min(int(_ROUNDS_PER_DENSITY * density + 0.3), search.rounds)
+    )
     learned = yield from stage(learned_fill.improve(filled, bad, 1, pool), 0, 1 / (1 + rounds))
     patched = yield from stage(from_patches(learned, rounds), 1 / (1 + rounds), 1)
     return Outcome(patched if joint else patched + _NETWORK_SHARE * (learned - patched))

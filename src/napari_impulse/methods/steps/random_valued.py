@@ -3,6 +3,7 @@
 from collections.abc import Generator
 
 import numpy as np
+from scipy import ndimage
 
 from ...images.scene import Block
 from ...kernels.threads import Pool
@@ -15,10 +16,21 @@ from .noise import Noise
 
 Finding = Generator[Iterate, None, tuple[np.ndarray, np.ndarray]]
 
+# Saturated scenery fills a window with one end of the range, where salt and pepper bring both. This rule takes about
+# 3% of an even salt and pepper for scenery, and `find_and_fill` then judges those pixels like any other.
+_PLATEAU_WINDOW, _PLATEAU_SHARE, _OTHER_END_WEIGHT = (1, 1, 7, 7), 0.11, 2
 
-def find_and_fill(
-    pixels: np.ndarray, lost: np.ndarray, noise: Noise, effort: Effort, pool: Pool
-) -> Finding:
+
+def off_plateaus(pixels: np.ndarray, extremes: np.ndarray) -> np.ndarray:
+    """Those `extremes` that cannot be a white sky or page, which random values break up into specks."""
+    white, black = (
+        ndimage.uniform_filter(end.astype(np.float32), _PLATEAU_WINDOW) for end in (pixels >= 1, pixels <= 0)
+    )
+    same, other = np.where(pixels > 0.5, white, black), np.where(pixels > 0.5, black, white)
+    return extremes & (same - _OTHER_END_WEIGHT * other < _PLATEAU_SHARE)
+
+
+def find_and_fill(pixels: np.ndarray, lost: np.ndarray, noise: Noise, effort: Effort, pool: Pool) -> Finding:
     """The mask, and the pixels with those in it filled. `lost` marks those already known to be bad."""
     density = min(max(noise.density, 1e-3), 0.95)
     finding = _by_network if effort.uses_networks("random-valued") else _by_patches
@@ -41,7 +53,9 @@ def _by_network(
     split = 0.2 if reviewed else 1
     verdict = yield from stage(learned_fill.judge(pixels, lost, effort.views, pool), 0, split)
     if reviewed:
-        verdict = yield from stage(nonlocal_rounds.review(pixels, verdict, density, sigma, search, pool), split, 1)
+        verdict = yield from stage(
+            nonlocal_rounds.review(pixels, verdict, density, sigma, search, pool), split, 1
+        )
     return verdict.mask, verdict.restored(pixels)
 
 
