@@ -4,12 +4,14 @@ The names below are the public API. Every submodule is internal.
 """
 
 from .api import corrupt, detect, partial_dct, recover, restore
+from .changes import Changes
 from .files.public import StoredImage, read, write
 from .metrics import precision_recall, psnr, snr, ssim
 from .results import Corrupted, Progress, Report, Result
 from .version import __version__
 
 __all__ = [
+    "Changes",
     "Corrupted",
     "Progress",
     "Report",

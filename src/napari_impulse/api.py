@@ -177,7 +177,7 @@ def restore(
     Returns
     -------
     Result
-        ``image``, ``mask``, ``residual`` and ``report``.
+        ``image``, ``mask``, ``residual``, ``report``, and the table ``changes``.
 
     Warns
     -----

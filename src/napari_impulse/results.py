@@ -1,9 +1,12 @@
 """What the public functions hand back."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+
+from .changes import Changes, spots_in
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,25 @@ class Result:
     residual: np.ndarray
     """Input minus restored, signed, in the input's units."""
     report: Report
+    _input: Any = field(default=None, repr=False, kw_only=True)
+
+    @cached_property
+    def changes(self) -> Changes:
+        """A table with a row for each repaired spot. It is built when first asked for, which computes a lazy result."""
+        if self.mask.shape != self.image.shape:
+            raise ValueError("This result was recovered from measurements, so it has no repaired spots.")
+        return spots_in(self._before(), self.image, self.mask, self.report.parameters.get("channel_axis"))
+
+    def _before(self) -> Any:
+        """The input, unless it has been written to since; the residual gives floats back only to rounding."""
+        if self._input is not None and not isinstance(self._input, np.ndarray):
+            return self._input
+        with np.errstate(over="ignore", invalid="ignore"):
+            if self._input is not None:
+                now = np.subtract(self._input[self.mask], self.image[self.mask], dtype=self.residual.dtype)
+                if np.array_equal(now, self.residual[self.mask], equal_nan=True):
+                    return self._input
+            return (self.image + self.residual).astype(self.image.dtype)
 
 
 @dataclass(frozen=True, eq=False)

@@ -114,7 +114,7 @@ def execute(job: Job, pool: Pool, started: float | None = None) -> Run:
         difference = residual(array, restored)
     tally.warnings[:0] = job.scene.layout.doubts()
     yield Step(Progress(1.0, len(tally.objective)))
-    return Result(restored, mask, difference, job.report(tally, time.perf_counter() - started))
+    return Result(restored, mask, difference, job.report(tally, time.perf_counter() - started), _input=array)
 
 
 def prepare(

@@ -1,0 +1,174 @@
+"""The table of repairs, worked out from an image, its restoration and the mask."""
+
+import csv
+import io
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+# The sixteen pixels two steps from a pixel, in order round it.
+_RING = np.array([(-2, x) for x in range(-2, 2)] + [(y, 2) for y in range(-2, 2)])
+_RING = np.concatenate([_RING, -_RING])
+_STEP_TO_SIGMA = 0.886
+_SHORTEST_LINE, _WIDEST_LINE, _SHORTEST_TRACK = 32, 3, 5
+# Spots are salt or pepper if this many of them, and most of those of their sign, hold one value.
+_LEAST_PILE = 10
+# Where more of a plane than this has changed, neighbouring impulses join up by chance.
+_CROWDED = 0.05
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Changes:
+    """A table with a row for each repaired spot: touching pixels, in one plane of one channel, that were changed.
+
+    ``changes["score"]`` is a column, as an array. The columns are:
+
+    - ``axis_0``, ``axis_1`` ...: the index of the spot's most changed pixel along each axis of the image;
+    - ``size``: the number of pixels;
+    - ``kind``: hot, dead, track, line, salt, pepper, impulse (in dense noise) or missing (NaN or inf);
+    - ``before`` and ``after``: the values of that pixel;
+    - ``score``: its change in σ of the noise and texture around it. The lowest are the least certain.
+    """
+
+    columns: Mapping[str, np.ndarray]
+    _shape: tuple[int, ...]
+    _places: np.ndarray
+    """The flat index of every changed pixel, in the order of the rows."""
+
+    def __len__(self) -> int:
+        return len(self["size"])
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        return self.columns[column]
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        """Each row, by column name."""
+        rows = zip(*(column.tolist() for column in self.columns.values()), strict=True)
+        return (dict(zip(self.columns, row, strict=True)) for row in rows)
+
+    def __repr__(self) -> str:
+        return f"<Changes: {len(self):,} spots; columns {', '.join(self.columns)}>"
+
+    def pixels(self, row: int) -> tuple[np.ndarray, ...]:
+        """The index of a spot's pixels: ``result.image[changes.pixels(0)]``."""
+        start = int(self["size"][:row].sum())
+        return np.unravel_index(self._places[start : start + self["size"][row]], self._shape)
+
+    def to_pandas(self) -> Any:
+        """The table as a ``pandas.DataFrame``."""
+        import pandas as pd
+
+        return pd.DataFrame(dict(self.columns))
+
+    def to_csv(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the table as UTF-8. A file that exists is replaced only with `overwrite`."""
+        if Path(path).exists() and not overwrite:
+            raise FileExistsError(f"{path} exists; pass overwrite=True to replace it.")
+        Path(path).write_text(csv_text(self), "utf-8", newline="")
+
+
+def csv_text(changes: Changes, header: bool = True) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerows([changes.columns] * header)
+    # As text, a float32 keeps its short form.
+    writer.writerows(zip(*(column.astype(str) for column in changes.columns.values()), strict=True))
+    return text.getvalue()
+
+
+def pixel_rows(changes: Changes) -> tuple[np.ndarray, np.ndarray]:
+    """The flat index of every changed pixel, and the row of its spot."""
+    return changes._places, np.repeat(np.arange(len(changes)), changes["size"])
+
+
+def _scores(after: np.ndarray, y: np.ndarray, x: np.ndarray, jumps: np.ndarray) -> np.ndarray:
+    height, width = after.shape
+    places = np.clip(y[:, None] + _RING[:, 0], 0, height - 1) * width + np.clip(
+        x[:, None] + _RING[:, 1], 0, width - 1
+    )
+    ring = after.take(places).astype(np.float64)
+    sigmas = _STEP_TO_SIGMA * np.abs(ring - np.roll(ring, 1, axis=1)).mean(axis=1)
+    finest = np.finfo(after.dtype).eps * np.abs(ring[:, 0]) if after.dtype.kind == "f" else 0.5
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.asarray(np.abs(jumps) / np.fmax(sigmas, finest), np.float32)
+
+
+def _kinds(
+    values: np.ndarray, jumps: np.ndarray, sizes: np.ndarray, extents: np.ndarray, crowded: bool
+) -> np.ndarray:
+    kinds = np.where(jumps > 0, "hot", "dead").astype("U7")
+    if crowded:
+        kinds[:] = "impulse"
+    else:
+        kinds[(jumps > 0) & (sizes >= _SHORTEST_TRACK) & (extents.max(axis=0) >= _SHORTEST_TRACK - 1)] = (
+            "track"
+        )
+    for name, chosen, end in (("salt", jumps > 0, np.max), ("pepper", jumps < 0, np.min)):
+        piled = chosen & (values == end(values[chosen])) if chosen.any() else chosen
+        if piled.sum() >= max(_LEAST_PILE, 0.9 * chosen.sum()):
+            kinds[piled] = name
+    length = extents.max(axis=0)
+    # A line may have picked up a hot pixel beside it, or cross another.
+    straight = (extents.min(axis=0) <= _WIDEST_LINE) | (extents == extents.max(initial=0)).all(
+        axis=0
+    ) & ~np.bool_(crowded)
+    kinds[straight & (length >= _SHORTEST_LINE) & (sizes >= length) & (kinds != "impulse")] = "line"
+    kinds[np.isinf(jumps)] = "missing"
+    return kinds
+
+
+def _in_plane(before: np.ndarray, after: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The changed pixels' rows and columns, spot by spot; then the peaks', and the table's other columns."""
+    from scipy import ndimage
+
+    changed = mask & (before != after) & (after == after)
+    places = np.flatnonzero(changed)
+    labels = ndimage.label(changed, np.ones((3, 3)))[0].take(places) if len(places) else places
+    order = np.argsort(labels, kind="stable")
+    (y, x), labels = np.divmod(places[order], before.shape[1]), labels[order]
+    with np.errstate(over="ignore", invalid="ignore"):
+        jumps = np.nan_to_num(
+            before[y, x].astype(np.float64) - after[y, x], nan=np.inf, posinf=np.inf, neginf=-np.inf
+        )
+    starts = np.flatnonzero(np.diff(labels, prepend=0))
+    sizes = np.diff(starts, append=len(labels))
+    greatest = np.flatnonzero(np.abs(jumps) == np.maximum.reduceat(np.abs(jumps), starts).repeat(sizes))
+    peaks = greatest[np.diff(labels[greatest], prepend=0) != 0]
+    extents = np.array([np.maximum.reduceat(a, starts) - np.minimum.reduceat(a, starts) + 1 for a in (y, x)])
+    at = y[peaks], x[peaks]
+    kinds = _kinds(before[at], jumps[peaks], sizes, extents, len(places) > _CROWDED * before.size)
+    return y, x, *at, sizes, kinds, before[at], after[at], _scores(after, *at, jumps[peaks])
+
+
+def spots_in(before: Any, after: Any, mask: Any, channel_axis: int | None = None) -> Changes:
+    """Lazy arrays are read a plane at a time."""
+    shape = tuple(after.shape)
+    down, across = [
+        axis for axis in range(len(shape)) if channel_axis is None or axis != channel_axis % len(shape)
+    ][-2:]
+    others = [axis for axis in range(len(shape)) if axis not in (down, across)]
+    places, tables = [], []
+    for plane in np.ndindex(*(shape[axis] for axis in others)):
+        index: dict[int, Any] = dict(zip(others, plane, strict=True))
+        parts = [
+            array[tuple(index.get(axis, slice(None)) for axis in range(len(shape)))]
+            for array in (before, after, mask)
+        ]
+        if hasattr(after, "dask"):
+            import dask
+
+            parts = list(dask.compute(*parts))
+        y, x, peak_y, peak_x, *rest = _in_plane(*map(np.asarray, parts))
+        pixels, peaks = (
+            [np.broadcast_to((index | {down: j, across: i})[axis], j.shape) for axis in range(len(shape))]
+            for j, i in ((y, x), (peak_y, peak_x))
+        )
+        places.append(np.ravel_multi_index(pixels, shape))
+        tables.append([*peaks, *rest])
+    names = [*(f"axis_{axis}" for axis in range(len(shape))), "size", "kind", "before", "after", "score"]
+    columns = dict(zip(names, map(np.concatenate, zip(*tables, strict=True)), strict=True))
+    return Changes(columns, shape, np.concatenate(places))
