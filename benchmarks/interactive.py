@@ -6,13 +6,16 @@ Drawing is excluded by hiding the window once it has been laid out, so that the 
 import statistics
 import time
 
+import dask.array as da
 import napari
 import numpy as np
+import tifffile
 from common import main, side_by_side, table
 from qtpy.QtCore import QEventLoop, QThreadPool, QTimer
 
 import napari_impulse as ni
 from napari_impulse.methods.catalogue import METHODS
+from napari_impulse.widgets.parts.lifetime import open_widgets
 
 VIEW = np.s_[1792:2304, 1792:2304]
 
@@ -117,5 +120,76 @@ def blocking(data):
     table(("longest block, ms", "while solving", "while adding the layers", "while updating them"), rows)
 
 
+def hot_frame():
+    """4096² pixels of counts with 100,000 hot ones, none of which touch."""
+    rng = np.random.default_rng(0)
+    frame = rng.poisson(500, (4096, 4096)).astype(np.uint16)
+    rows, columns = np.unravel_index(rng.choice(1024**2, 100_000, replace=False), (1024, 1024))
+    frame[4 * rows, 4 * columns] += rng.integers(400, 3000, len(rows), np.uint16)
+    return frame
+
+
+def seconds_until(action, condition=lambda: True):
+    started = time.perf_counter()
+    action()
+    wait_until(condition)
+    return time.perf_counter() - started
+
+
+def open_review(widget):
+    """The seconds until a new Review dock has listed the repairs and painted its gallery."""
+    started = time.perf_counter()
+    widget.review_button.native.click()
+    review = open_widgets()[-1]
+    wait_until(lambda: review.browser.listing is not None and not review.browser.runner.busy)
+    review.browser.gallery.grab()
+    return review, time.perf_counter() - started
+
+
+def answers(review, key, repeats=21):
+    """Milliseconds from a key until the layers, the markers and the gallery have followed: median and worst."""
+    times = []
+    for _ in range(repeats):
+        if key != "next":
+            seconds_until(review.buttons["next"].native.click)
+        waited = seconds_until(review.buttons[key].native.click)
+        times.append(1e3 * (waited + seconds_until(review.browser.gallery.grab)))
+    return f"{statistics.median(times):.0f} ({max(times):.0f})"
+
+
+def review(data):
+    neutron, rows = tifffile.imread(data.folder / "real/neutron_edge_8frames.tif"), []
+    scenes = {
+        "one frame of 4096²": hot_frame(),
+        "16 neutron frames of 600²": np.tile(neutron, (2, 1, 1)),
+        "800 of them, lazy": da.from_array(neutron, (1, -1, -1))[np.arange(800) % 8].rechunk((1, -1, -1)),
+    }
+    for title, image in scenes.items():
+        viewer = napari.Viewer()
+        viewer.add_image(image)
+        widget = dock(viewer, "auto")
+        viewer.fit_to_view()
+        for _ in range(2):  # the first run loads the kernels
+            clicked = seconds_until(widget.run_button.native.click, lambda w=widget: not w.runner.busy)
+        solved = widget.result().review.result.report.seconds
+        dialog, opened = open_review(widget)
+        rows.append((
+            title, f"{len(dialog.browser.listing.order):,}", solved, clicked, opened, f"{opened / clicked:.2f}×",
+            answers(dialog, "next"), answers(dialog, "reject"),
+        ))  # fmt: skip
+        viewer.close()
+    header = (
+        "",
+        "repairs listed",
+        "solve, s",
+        "Restore, s",
+        "open Review, s",
+        "against Restore",
+        "step, ms",
+        "reject, ms",
+    )
+    table(header, rows)
+
+
 if __name__ == "__main__":
-    main(__doc__, preview, blocking)
+    main(__doc__, preview, blocking, review)

@@ -1,71 +1,110 @@
-"""Regenerates the pictures in docs/images from the real viewer.
+"""Regenerates the pictures in docs/images from the real viewer, at the size of a small laptop's screen.
 
-With no display, run it under xvfb-run -a -s "-screen 0 1600x1000x24".
+With no display, run it under xvfb-run -a -s "-screen 0 1366x768x24".
+Given a folder, it puts every step there in both themes instead, to be looked through.
 """
 
+import contextlib
+import sys
+import tempfile
 import time
 from pathlib import Path
 from typing import Any
 
 import napari
+import numpy as np
 from PIL import Image
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QThreadPool
 from qtpy.QtWidgets import QApplication, QScrollArea
 from skimage import data
 
+import napari_impulse as ni
+from napari_impulse import samples
+from napari_impulse.widgets.parts.lifetime import open_widgets
+
 FOLDER = Path(__file__).resolve().parents[1] / "docs/images"
+SCREEN = (1366, 768)
 
 
 class Stage:
-    def __init__(self) -> None:
-        self.viewer = napari.Viewer()
-        self.viewer.window.resize(1400, 900)
-        self.widget: Any = None
+    def __init__(self, everything_to: Path | None = None) -> None:
+        self.viewer, self._everything_to = napari.Viewer(), everything_to
+        self.viewer.window.resize(*SCREEN)
 
     def dock(self, name: str) -> Any:
-        if self.widget is not None:
-            self.viewer.window.remove_dock_widget(self.widget.native)
-        frame, self.widget = self.viewer.window.add_plugin_dock_widget("napari-impulse", name)
-        self.settle()
-        frame.parent().resizeDocks([frame], [400], Qt.Orientation.Horizontal)
+        widget = self.viewer.window.add_plugin_dock_widget("napari-impulse", name)[1]
         self.settle()
         self.viewer.fit_to_view()
-        return self.widget
+        return widget
+
+    def clear(self) -> None:
+        for widget in open_widgets():
+            self.viewer.window.remove_dock_widget(widget.native)
+        self.viewer.layers.clear()
 
     def settle(self) -> None:
-        owners = [self.widget, *(getattr(self.widget, name, None) for name in ("preview", "inspector"))]
         quiet_since = time.monotonic()
-        while time.monotonic() - quiet_since < 0.4:
+        while time.monotonic() - quiet_since < 0.5:
+            started = time.monotonic()
             QApplication.processEvents()
-            time.sleep(0.005)
-            if any(owner is not None and owner.runner.busy for owner in owners):
+            working = QThreadPool.globalInstance().activeThreadCount() or time.monotonic() - started > 0.1
+            if working or any(widget.runner.busy for widget in open_widgets()):
                 quiet_since = time.monotonic()
+            time.sleep(0.01)
 
-    def click(self, button: Any) -> None:
+    def click(self, button: Any) -> Any:
+        """Returns the dock that was opened last."""
         button.native.click()
         self.settle()
+        return open_widgets()[-1]
 
-    def shoot(self, name: str, showing: Any = None) -> None:
-        self.settle()
-        if showing is not None:
-            self.widget.native.findChild(QScrollArea).ensureWidgetVisible(showing)
+    def shoot(self, name: str, theme: str | None = "dark") -> None:
+        """A step without a theme is not in the tutorials."""
+        for own in ("light", "dark") if self._everything_to else filter(None, [theme]):
+            self.viewer.theme = own
             self.settle()
-        picture = Image.fromarray(self.viewer.window.screenshot(flash=False)).convert("RGB")
-        picture.save(FOLDER / f"{name}.webp", quality=88)
+            picture = Image.fromarray(self.viewer.window.screenshot(flash=False)).convert("RGB")
+            path = (
+                self._everything_to / f"{name}-{own}.png" if self._everything_to else FOLDER / f"{name}.webp"
+            )
+            picture.save(path, quality=70)
 
 
-def restoring(stage: Stage) -> None:
-    stage.viewer.open_sample("napari-impulse", "noisy_photo")
+def reviewing(stage: Stage) -> None:
+    stage.viewer.open_sample("napari-impulse", "spots")
     widget = stage.dock("Restore")
+    stage.shoot("open", None)
     for _ in range(2):  # the first run's time includes loading the kernels
         stage.click(widget.run_button)
-    stage.viewer.canvas.grid.enabled, stage.viewer.canvas.grid.stride = True, -1
-    stage.viewer.canvas.grid.shape = (2, 2)
-    for layer in stage.viewer.layers:
-        layer.visible = layer.name_overlay.visible = True
-    stage.viewer.fit_to_view()
     stage.shoot("restore")
-    stage.viewer.canvas.grid.reset()
+    review = stage.click(widget.review_button)
+    for name in ("next", "reject", "next", "next", "next"):
+        stage.click(review.buttons[name])
+    stage.shoot("review")
+    review.browser.tabs.setCurrentIndex(1)
+    review.least_score.value = 10
+    stage.shoot("table", None)
+    review.browser.tabs.setCurrentIndex(2)
+    stage.viewer.dims.set_point(0, 4)
+    stage.viewer.fit_to_view()
+    stage.shoot("counts", "light")
+
+
+def batching(stage: Stage) -> None:
+    with tempfile.TemporaryDirectory() as temporary, contextlib.chdir(temporary):
+        folder, stack = Path("cells"), np.stack([pixels for pixels, *_ in samples.spots()], axis=1)
+        for number, frame in enumerate(stack):
+            image = ni.StoredImage(frame, "CYX", (1, 0.1, 0.1), (None, "µm", "µm"), ("nuclei", "foci"))
+            ni.write(folder / f"well_{number + 1}.ome.tif", image)
+        stage.viewer.open(folder / "well_1.ome.tif", plugin="napari-impulse")
+        batch = stage.click(stage.dock("Restore").folder_button)
+        batch.source.line_edit.value = folder.name
+        stage.click(batch.run_button)
+        batch.table.selectRow(4)
+        stage.shoot("folder", "light")
+        stage.viewer.layers.clear()
+        stage.click(batch.review_button)
+        stage.shoot("folder-review", None)
 
 
 def tuning(stage: Stage) -> None:
@@ -74,36 +113,38 @@ def tuning(stage: Stage) -> None:
     stage.viewer.scene.camera.zoom *= 2.5
     widget.preview.switch.value = True
     stage.shoot("preview")
-    widget.sections["Sweep"].expand(animate=False)
-    widget.sweep.ends.value = 0.04, 0.4
+    widget.sections["Sweep"].expand()
+    widget.sweep.ends.value, widget.sweep.count.value = (0.04, 0.4), 5
     stage.click(widget.sweep.run_button)
+    widget.native.findChild(QScrollArea).ensureWidgetVisible(widget.sweep.plot.native)
     stage.shoot("sweep")
     stage.viewer.layers.remove(widget.sweep.layer)
-    stage.click(stage.dock("Compare").run_button)
+    compare = stage.dock("Compare")
+    stage.click(compare.run_button)
     stage.shoot("compare")
-    stage.click(stage.widget.grid_button)
+    stage.click(compare.grid_button)
 
 
 def inspecting(stage: Stage) -> None:
-    stage.viewer.theme = "light"
     stage.viewer.add_image(data.coins(), name="coins")
     noise = stage.dock("Add noise")
     noise.form.adopt({"random_valued": 0.03, "seed": 0})
     stage.click(noise.run_button)
     widget = stage.dock("Two-phase")
     widget.form["noise"].value = "random-valued"
-    widget.sections["Inspect"].expand(animate=False)
+    widget.sections["Inspect"].expand()
     stage.click(widget.run_button)
     widget.inspector.threshold.value = 60
     stage.viewer.scene.camera.zoom *= 3
-    stage.shoot("inspect", widget.inspector.caption)
-    stage.viewer.theme = "dark"
+    stage.settle()
+    widget.native.findChild(QScrollArea).ensureWidgetVisible(widget.inspector.caption)
+    stage.shoot("inspect", "light")
 
 
 if __name__ == "__main__":
-    FOLDER.mkdir(exist_ok=True)
-    stage = Stage()
-    for scene in (restoring, tuning, inspecting):
+    stage = Stage(Path(sys.argv[1]) if sys.argv[1:] else None)
+    for scene in (reviewing, batching, tuning, inspecting):
         scene(stage)
-        stage.viewer.layers.clear()
+        stage.clear()
+    stage.viewer.theme = "dark"
     stage.viewer.close()

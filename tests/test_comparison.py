@@ -34,5 +34,3 @@ def test_residual_summaries(rng, dtype):
     residual = (rng.integers(-300, 300, (20, 30)) * (rng.random((20, 30)) < 0.3)).astype(dtype)
     counts, edges = residuals.histogram(residual)
     assert counts.sum() == np.count_nonzero(residual) and edges[0] == -edges[-1]
-    sizes = [abs(residual[place]) for place in residuals.largest(residual, 10)]
-    assert sizes == sorted(np.abs(residual).ravel(), reverse=True)[:10]

@@ -2,32 +2,54 @@
 
 import csv
 import io
-from collections.abc import Iterable, Mapping
+from collections.abc import Generator, Iterable, Mapping
 from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
 
+from .kernels.threads import Pool
+from .methods.auto import Auto
 from .methods.baselines import AdaptiveMedian, Median
 from .methods.catalogue import METHODS
 from .methods.two_phase import NOISE
 from .metrics import psnr, snr, ssim
 from .results import Report, Result
+from .runtime.execution import prepare
 from .runtime.image_parameters import ImageParameters
 from .runtime.method import Method
+from .runtime.progress import Step
 
 CONTENDERS: dict[str, type[Method]] = {Median.name: Median, AdaptiveMedian.name: AdaptiveMedian, **METHODS}
 FIRST_CHOICE = ("median", "amf", "auto", "two-phase", "tsgv")
 COLUMNS = ("image", "method", "PSNR", "SNR", "SSIM", "pixels changed", "iterations", "seconds", "status")
 _FORMATS = {"PSNR": ".2f", "SNR": ".2f", "SSIM": ".4f", "seconds": ".3g"}
+# A share of all pixels, well above the error of the estimated density.
+_OVERREACH = 0.1
 
 Row = dict[str, Any]
 
 
 class Comparison(ImageParameters):
-    noise: Annotated[str, replace(NOISE, help="The kind of impulses, for the methods that must be told.")] = (
-        "salt-pepper"
-    )
+    noise: Annotated[str | None, replace(
+        NOISE, help="The kind of impulses, for the methods that must be told; diagnosed if not given."
+    )] = None  # fmt: skip
+
+
+def diagnosing(image: Any, shared: Mapping[str, Any]) -> Generator[Step, None, tuple[dict[str, Any], float]]:
+    """The `Comparison`'s arguments with the noise filled in, and the share of the pixels that seem to be hit."""
+    job = yield from prepare(Auto, image, arguments_for(Auto.name, shared), Pool())
+    found = job.plan.resolved.keywords()
+    noise = shared.get("noise") or ("salt-pepper" if found["noise"] == "salt-pepper" else "random-valued")
+    return {**shared, "noise": noise}, found["density"] or 0.0
+
+
+def overreach(rows: Iterable[Row], total: int, density: float) -> str:
+    """A warning about the methods that changed far more pixels than impulses hit, or nothing."""
+    shares = {row["method"]: row["pixels changed"] / total for row in rows}
+    named = [f"{method} {share:.0%}" for method, share in shares.items() if share > density + _OVERREACH]
+    hit = f"About {100 * density:.2g}% of the pixels seem bad"
+    return f"{hit}, so these changed good pixels too: {', '.join(named)}." if named else ""
 
 
 def arguments_for(name: str, shared: Mapping[str, Any]) -> dict[str, Any]:
@@ -59,7 +81,7 @@ def cell_text(row: Mapping[str, Any], column: str) -> str:
     return format(row[column], _FORMATS.get(column, "")) if column in row else ""
 
 
-def _as_text(value: Any) -> Any:
+def as_text(value: Any) -> Any:
     """Spreadsheets run a cell that starts like a formula; an apostrophe marks it as text."""
     formula = isinstance(value, str) and (
         value.lstrip()[:1] in tuple("=+-@＝＋－＠") or value[:1] in tuple("\t\r\n")
@@ -71,5 +93,5 @@ def as_csv(rows: Iterable[Mapping[str, Any]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(COLUMNS)
-    writer.writerows([_as_text(row.get(column, "")) for column in COLUMNS] for row in rows)
+    writer.writerows([as_text(row.get(column, "")) for column in COLUMNS] for row in rows)
     return text.getvalue()

@@ -9,6 +9,9 @@ contributions:
     - id: napari-impulse.hot_pixels
       title: "Remove hot pixels"
       python_name: napari_impulse.widgets.docks.catalogue:HotPixelsWidget
+    - id: napari-impulse.review
+      title: "Review the repairs"
+      python_name: napari_impulse.widgets.docks.review:ReviewWidget
     - id: napari-impulse.add_noise
       title: "Add noise"
       python_name: napari_impulse.widgets.docks.noise:NoiseWidget
@@ -56,25 +59,93 @@ contributions:
       python_name: napari_impulse.widgets.docks.recover:RecoverWidget
     - id: napari-impulse.sample_photo
       title: "Open sample: photo"
-      python_name: napari_impulse.samples:photo
+      python_name: napari_impulse.widgets.storage.samples:photo
     - id: napari-impulse.sample_noisy_photo
       title: "Open sample: photo, noisy"
-      python_name: napari_impulse.samples:noisy_photo
+      python_name: napari_impulse.widgets.storage.samples:noisy_photo
     - id: napari-impulse.sample_colour
       title: "Open sample: colour photo"
-      python_name: napari_impulse.samples:colour
+      python_name: napari_impulse.widgets.storage.samples:colour
     - id: napari-impulse.sample_noisy_colour
       title: "Open sample: colour photo, noisy"
-      python_name: napari_impulse.samples:noisy_colour
+      python_name: napari_impulse.widgets.storage.samples:noisy_colour
     - id: napari-impulse.sample_micrograph
       title: "Open sample: micrograph"
-      python_name: napari_impulse.samples:micrograph
+      python_name: napari_impulse.widgets.storage.samples:micrograph
     - id: napari-impulse.sample_noisy_micrograph
       title: "Open sample: micrograph, noisy"
-      python_name: napari_impulse.samples:noisy_micrograph
+      python_name: napari_impulse.widgets.storage.samples:noisy_micrograph
+    - id: napari-impulse.sample_spots
+      title: "Open sample: foci with hot pixels"
+      python_name: napari_impulse.widgets.storage.samples:spots
+    - id: napari-impulse.read
+      title: "Open a calibrated or vendor file"
+      python_name: napari_impulse.widgets.storage.reader:get_reader
+    - id: napari-impulse.write_ome
+      title: "Save as OME-TIFF or OME-Zarr"
+      python_name: napari_impulse.widgets.storage.writer:write_ome
+    - id: napari-impulse.write_imagej
+      title: "Save as ImageJ TIFF"
+      python_name: napari_impulse.widgets.storage.writer:write_imagej
+    - id: napari-impulse.open_nonlocal
+      title: "Fill from similar patches: Non-local"
+      python_name: napari_impulse.widgets.docks.menu:nonlocal
+    - id: napari-impulse.open_learned
+      title: "Fill with trained networks: Learned"
+      python_name: napari_impulse.widgets.docks.menu:learned
+    - id: napari-impulse.open_two_phase
+      title: "Fill salt and pepper quickly: Two-phase"
+      python_name: napari_impulse.widgets.docks.menu:two_phase
+    - id: napari-impulse.open_relaxation
+      title: "Fill with a data term, pixel by pixel: Relaxation"
+      python_name: napari_impulse.widgets.docks.menu:relaxation
+    - id: napari-impulse.open_cg
+      title: "Fill by gradients, no line search: Conjugate gradients"
+      python_name: napari_impulse.widgets.docks.menu:cg
+    - id: napari-impulse.open_descent_cg
+      title: "Fill by gradients that always descend: Descent CG"
+      python_name: napari_impulse.widgets.docks.menu:descent_cg
+    - id: napari-impulse.open_wolfe_cg
+      title: "Fill by gradients with a line search: Wolfe CG"
+      python_name: napari_impulse.widgets.docks.menu:wolfe_cg
+    - id: napari-impulse.open_tv_l1
+      title: "Smooth or deblur, with light noise: TV-L1"
+      python_name: napari_impulse.widgets.docks.menu:tv_l1
+    - id: napari-impulse.open_tv_scad
+      title: "Smooth or deblur, with heavy noise: TV-SCAD"
+      python_name: napari_impulse.widgets.docks.menu:tv_scad
+    - id: napari-impulse.open_nndcl1
+      title: "Deblur sharp edges, with heavy noise: NNDCL1"
+      python_name: napari_impulse.widgets.docks.menu:nndcl1
+    - id: napari-impulse.open_tsgv
+      title: "Smooth, keeping ramps and corners: TSGV"
+      python_name: napari_impulse.widgets.docks.menu:tsgv
+    - id: napari-impulse.open_recover
+      title: "Rebuild from few measurements: Compressed sensing"
+      python_name: napari_impulse.widgets.docks.menu:recover
+  readers:
+    - command: napari-impulse.read
+      accepts_directories: true
+      filename_patterns: [
+        "*.tif", "*.tiff", "*.btf", "*.tf2", "*.tf8", "*.lsm", "*.stk", "*.companion.ome", "*.zarr", "*.czi", "*.nd2",
+        "*.lif", "*.mcd", "*.fits", "*.fit", "*.fts", "*.fits.gz", "*.fit.gz", "*.fz", "*.mrc", "*.mrcs", "*.st",
+        "*.ali", "*.rec", "*.h5", "*.hdf5", "*.hdf", "*.nxs", "*.3fr", "*.arw", "*.cr2", "*.cr3", "*.crw", "*.dcr",
+        "*.dng", "*.erf", "*.iiq", "*.kdc", "*.mef", "*.mos", "*.mrw", "*.nef", "*.nrw", "*.orf", "*.pef", "*.raf",
+        "*.rw2", "*.rwl", "*.sr2", "*.srf", "*.srw",
+      ]
+  writers:
+    - command: napari-impulse.write_ome
+      display_name: OME-TIFF or OME-Zarr
+      layer_types: ["image+", "labels*"]
+      filename_extensions: [".ome.tif", ".ome.tiff", ".ome.zarr"]
+    - command: napari-impulse.write_imagej
+      display_name: ImageJ TIFF
+      layer_types: ["image+", "labels*"]
+      filename_extensions: [".tif", ".tiff"]
   widgets:
     - {command: napari-impulse.restore, display_name: Restore}
     - {command: napari-impulse.hot_pixels, display_name: Remove hot pixels}
+    - {command: napari-impulse.review, display_name: Review}
     - {command: napari-impulse.add_noise, display_name: Add noise}
     - {command: napari-impulse.detect, display_name: Detect}
     - {command: napari-impulse.compare, display_name: Compare}
@@ -97,22 +168,31 @@ contributions:
     - {command: napari-impulse.sample_noisy_colour, key: noisy_colour, display_name: "Colour photo, noisy"}
     - {command: napari-impulse.sample_micrograph, key: micrograph, display_name: "Micrograph"}
     - {command: napari-impulse.sample_noisy_micrograph, key: noisy_micrograph, display_name: "Micrograph, noisy"}
+    - {command: napari-impulse.sample_spots, key: spots, display_name: "Foci with hot pixels"}
+  submenus:
+    - {id: impulse_solvers, label: "Solvers from the papers (Impulse)"}
+    - {id: impulse_trials, label: "Trials (Impulse)"}
   menus:
     napari/layers/filter:
-      - command: napari-impulse.restore
-      - command: napari-impulse.hot_pixels
-      - command: napari-impulse.add_noise
-      - command: napari-impulse.detect
+      - {command: napari-impulse.restore, group: impulse@1}
+      - {command: napari-impulse.hot_pixels, group: impulse@2}
+      - {command: napari-impulse.review, group: impulse@3}
+      - {submenu: impulse_trials, group: impulse@4}
+      - {submenu: impulse_solvers, group: impulse@5}
+    impulse_trials:
       - command: napari-impulse.compare
-      - command: napari-impulse.nonlocal
-      - command: napari-impulse.learned
-      - command: napari-impulse.two_phase
-      - command: napari-impulse.relaxation
-      - command: napari-impulse.cg
-      - command: napari-impulse.descent_cg
-      - command: napari-impulse.wolfe_cg
-      - command: napari-impulse.tv_l1
-      - command: napari-impulse.tv_scad
-      - command: napari-impulse.nndcl1
-      - command: napari-impulse.tsgv
-      - command: napari-impulse.recover
+      - command: napari-impulse.detect
+      - command: napari-impulse.add_noise
+    impulse_solvers:
+      - command: napari-impulse.open_nonlocal
+      - command: napari-impulse.open_learned
+      - command: napari-impulse.open_two_phase
+      - command: napari-impulse.open_relaxation
+      - command: napari-impulse.open_cg
+      - command: napari-impulse.open_descent_cg
+      - command: napari-impulse.open_wolfe_cg
+      - command: napari-impulse.open_tv_l1
+      - command: napari-impulse.open_tv_scad
+      - command: napari-impulse.open_nndcl1
+      - command: napari-impulse.open_tsgv
+      - command: napari-impulse.open_recover

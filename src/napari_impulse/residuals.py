@@ -20,17 +20,6 @@ def histogram(residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.histogram(changes, 2 * half + 1, (-(half + 0.5) * width, (half + 0.5) * width))
 
 
-def largest(residual: np.ndarray, count: int) -> list[tuple[int, ...]]:
-    """The places of the greatest changes, greatest first."""
-    places = np.flatnonzero(residual)
-    sizes = np.abs(residual.ravel()[places])
-    if len(places) > count:
-        top = np.argpartition(sizes, -count)[-count:]
-        places, sizes = places[top], sizes[top]
-    order = places[np.lexsort((places, -sizes))]
-    return [tuple(place) for place in np.transpose(np.unravel_index(order, residual.shape)).tolist()]
-
-
 def verdicts(true_mask: Any, mask: Any) -> Any:
     """HIT, MISS, FALSE_ALARM or 0 for each pixel, as uint8."""
     truth = true_mask != 0

@@ -1,7 +1,9 @@
-"""Sample data, from the images that scikit-image bundles, so that nothing is downloaded."""
+"""Sample data, synthetic or from the images that scikit-image bundles, so that nothing is downloaded."""
 
 from typing import Any
 
+import numpy as np
+from scipy.ndimage import gaussian_filter
 from skimage import data
 
 from .api import corrupt
@@ -45,3 +47,41 @@ def micrograph() -> LayerData:
 
 def noisy_micrograph() -> LayerData:
     return _noisy("cell", data.cell(), salt_pepper=0.1)
+
+
+def _points(rng: np.random.Generator, count: int, side: int) -> tuple[np.ndarray, ...]:
+    return tuple(rng.integers(8, side - 8, (2, count)))
+
+
+def _glow(
+    rng: np.random.Generator, count: int, side: int, sigma: float, heights: tuple[float, float]
+) -> np.ndarray:
+    """Gaussian spots, with peaks between these heights."""
+    plane = np.zeros((side, side))
+    plane[_points(rng, count, side)] = rng.uniform(*heights, count) * 2 * np.pi * sigma**2
+    return gaussian_filter(plane, sigma)
+
+
+def spots() -> LayerData:
+    """A synthetic time series of nuclei and foci, to practise the review on.
+
+    Some foci are so sharp that they pass for hot pixels, some hot pixels are faint, and one frame has a shower of them.
+    """
+    rng, frames, side, shower = np.random.default_rng(0), 6, 320, 4
+    cells = gaussian_filter((_glow(rng, 22, side, 13, (1, 1.3)) > 0.45).astype(float), 2)
+    foci = _glow(rng, 70, side, 1.3, (150, 900)) + _glow(rng, 8, side, 0.55, (300, 700))
+    nuclei = cells * (500 + 900 * gaussian_filter(rng.normal(size=cells.shape), 3))
+    layers: LayerData = []
+    for name, colour, light in (("nuclei", "magenta", nuclei), ("foci", "green", 60 * cells + foci)):
+        clean = rng.poisson(100 + np.maximum(light, 0), (frames, side, side)).astype(np.uint16)
+        noisy = clean.copy()
+        for frame in range(frames):
+            count = 60 if (frame, name) == (shower, "foci") else 10
+            noisy[frame][_points(rng, count, side)] += np.geomspace(60, 2500, count).astype(np.uint16)
+        options = {
+            "name": name, "colormap": colour, "blending": "additive", "scale": (1, 0.1, 0.1),
+            "units": ("second", "micrometer", "micrometer"), "axis_labels": ("t", "y", "x"),
+            "metadata": {METADATA_KEY: {"clean": clean, "true_mask": noisy != clean}},
+        }  # fmt: skip
+        layers.append((noisy, options, "image"))
+    return layers

@@ -6,22 +6,46 @@ from npe2 import PluginManifest
 
 import napari_impulse
 from napari_impulse.methods.catalogue import METHODS
+from napari_impulse.widgets.parts.lifetime import open_widgets
+from napari_impulse.widgets.parts.tabs import is_in_sight
 
 MANIFEST = PluginManifest.from_file(Path(napari_impulse.__file__).with_name("napari.yaml"))
 WIDGETS = [widget.display_name for widget in MANIFEST.contributions.widgets]
 
 
-def test_every_widget_is_in_the_filter_menu():
+def titles(menu):
+    menu.aboutToShow.emit()
+    return {action.text(): action for action in menu.actions() if action.text() not in ("", "Empty")}
+
+
+def test_the_filter_menu_is_short_and_leads_to_every_widget(viewer):
     MANIFEST.validate_imports()
-    in_menu = [item.command for item in MANIFEST.contributions.menus["napari/layers/filter"]]
-    assert in_menu == [widget.command for widget in MANIFEST.contributions.widgets]
+    entries = titles(titles(viewer.window.layers_menu)["Filter"].menu())
+    assert len(entries) <= 6 and next(iter(entries)).startswith("Restore")
+    opened = {}
+    for entry in entries.values():
+        for title, action in titles(entry.menu()).items() if entry.menu() else [(entry.text(), entry)]:
+            action.trigger()
+            opened[title] = open_widgets()[-1]
+    assert len(set(map(type, opened.values()))) == len(WIDGETS)
+    assert {getattr(widget, "method", None) for widget in opened.values()} >= set(METHODS.values())
+    assert opened["Smooth, keeping ramps and corners: TSGV (Impulse)"].method.name == "tsgv"
 
 
-def test_every_method_has_a_widget(dock):
-    assert {getattr(dock(name), "method", None) for name in WIDGETS} >= set(METHODS.values())
+def test_docks_share_a_place_and_fit_a_small_screen(viewer, dock, qtbot):
+    window = viewer.window._qt_window
+    viewer.window.resize(1366, 768)
+    widgets = [dock(name) for name in ("Restore", "Compare", "Review", "Add noise")]
+    widgets[0].folder_button.native.click()
+    qtbot.wait(10)
+    assert len(window.tabifiedDockWidgets(widgets[0].native.parent())) == 4
+    assert window.height() == 768 and [is_in_sight(widget) for widget in open_widgets()] == [False] * 4 + [
+        True
+    ]
+    viewer.window.resize(1300, 900)
 
 
-@pytest.mark.parametrize("name", WIDGETS)
+@pytest.mark.parametrize("name", [name for name in WIDGETS if name != "Review"])
 def test_each_widget_runs_at_its_defaults(viewer, dock, click, noisy, name):
     widget = dock(name)
     assert "Open an image first" in click(widget)

@@ -82,21 +82,19 @@ def test_a_rerun_updates_its_own_layers_and_not_a_namesake(viewer, dock, click, 
     np.testing.assert_array_equal(layers[2].data, ni.restore(noisy.image, "two-phase", edge_scale=200).image)
 
 
-@pytest.mark.parametrize("claim", ["paint", "script", "rename"])
-def test_a_layer_that_the_user_made_theirs_is_kept(viewer, dock, click, noisy, claim):
-    viewer.add_image(noisy.image, name="a")
-    widget = dock("Restore")
+@pytest.mark.parametrize("claim", ["data", "rename"])
+def test_a_layer_that_the_user_made_theirs_is_kept(model, unshown, click, noisy, claim):
+    model.add_image(noisy.image, name="a")
+    widget = unshown("Restore")
     click(widget)
-    mask = viewer.layers["a mask"]
-    if claim == "paint":
-        mask.paint((20, 20), 1)
-    elif claim == "script":
-        mask.data[:9] = 1
+    restored = model.layers["a restored"]
+    if claim == "data":
+        restored.data = restored.data // 2
     else:
-        mask.name = "keep"
-    data = mask.data
+        restored.name = "keep"
+    data = restored.data
     click(widget)
-    assert mask.data is data and len(viewer.layers) == 5
+    assert restored.data is data and len(model.layers) == 5
 
 
 def test_a_painted_layer_serves_as_the_mask(viewer, dock, click, colour_photo):

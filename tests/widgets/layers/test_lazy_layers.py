@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import zarr
 from qtpy.QtCore import QThreadPool
-from qtpy.QtWidgets import QFileDialog
+from qtpy.QtWidgets import QFileDialog, QMessageBox
 
 import napari_impulse as ni
 from napari_impulse.results import Progress
@@ -31,7 +31,7 @@ def solves(monkeypatch):
 def test_browsing_computes_only_what_is_viewed(viewer, dock, click, qtbot, stack, solves):
     viewer.add_image(da.from_array(stack, chunks=(1, -1, -1)), name="a")
     widget = dock("Two-phase")
-    widget.sections["Inspect"].expand(animate=False)
+    widget.sections["Inspect"].expand()
     assert "lazy" in click(widget)
     qtbot.waitUntil(lambda: not widget.inspector.runner.busy)
     assert all(isinstance(layer.data, da.Array) for layer in viewer.layers) and len(solves) <= 6
@@ -57,7 +57,7 @@ def test_one_slice_of_a_lazy_layer(viewer, dock, click, stack):
     viewer.add_image(da.from_array(stack, chunks=(1, -1, -1)), name="a")
     viewer.dims.set_point(0, 1)
     widget = dock("Two-phase")
-    widget.scope.value = "current slice"
+    widget.scope.part.value = "current slice"
     assert "Changed" in click(widget)
     np.testing.assert_array_equal(
         viewer.layers["a two-phase restored"].data[:2], [stack[0], ni.restore(stack[1], "two-phase").image]
@@ -65,7 +65,7 @@ def test_one_slice_of_a_lazy_layer(viewer, dock, click, stack):
 
 
 def test_a_huge_multiscale_layer_stays_multiscale(viewer, dock, click, noisy, monkeypatch):
-    monkeypatch.setattr(large, "_VIEWABLE_PIXELS", 1000)
+    monkeypatch.setattr(large, "VIEWABLE_PIXELS", 1000)
     viewer.add_image([noisy.image, noisy.image[::2, ::2]], name="a")
     click(dock("Two-phase"))
     layer = viewer.layers["a two-phase restored"]
@@ -82,18 +82,19 @@ def test_save_to_ome_zarr_and_cancel(viewer, dock, click, qtbot, stack, solves, 
     )
     widget = dock("Two-phase")
     click(widget)
+    widget.saver.extras.value = "with mask and residual"
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *args: (str(tmp_path / "r.ome.zarr"), ""))
     with monkeypatch.context() as patch:
         patch.setattr(
             "napari_impulse.runtime.tiles.Progress", lambda fraction: time.sleep(0.1) or Progress(fraction)
         )
-        widget.save_button.native.click()
+        widget.saver.button.native.click()
         qtbot.waitUntil(lambda: widget.progress.value() > 0)
         widget.cancel_button.native.click()
         qtbot.waitUntil(lambda: QThreadPool.globalInstance().activeThreadCount() == 0)
     assert not os.listdir(tmp_path)
     solves.clear()
-    assert "Saved" in click(widget, widget.save_button)
+    assert "Saved" in click(widget, widget.saver.button)
     assert len(solves) <= len(stack)
     expected, group = ni.restore(stack, "two-phase"), zarr.open_group(tmp_path / "r.ome.zarr")
     np.testing.assert_array_equal(group["0"][...], expected.image)
@@ -110,4 +111,8 @@ def test_save_to_ome_zarr_and_cancel(viewer, dock, click, qtbot, stack, solves, 
         [5, 0.2, 0.3],
         [0, 7, 0],
     ]
-    assert "exists" in click(widget, widget.save_button)
+    asked = []
+    monkeypatch.setattr(QMessageBox, "question", lambda *args: asked.append(args[2]))
+    solves.clear()
+    click(widget, widget.saver.button)
+    assert asked == ["Replace r_mask.ome.zarr and r_residual.ome.zarr?"] and not solves

@@ -4,25 +4,9 @@ import dask.array as da
 import numpy as np
 import pytest
 
-import napari_impulse as ni
-from napari_impulse.widgets.docks import restore
-from napari_impulse.widgets.layers.sources import Source
-from napari_impulse.widgets.tools.saving import geometry_of
-
 
 def on_screen(viewer):
     return viewer.screenshot(flash=False)[..., :3].astype(float)
-
-
-def test_the_mask_of_a_re_solve_stays_with_its_image(viewer, dock, click, noisy, photo):
-    viewer.add_image(noisy.image, name="a")
-    widget = dock("Two-phase")
-    click(widget)
-    click(widget, widget.inspector.buttons["resolve"])
-    other = viewer.add_image(ni.corrupt(photo, salt_pepper=0.3, seed=1).image, name="b")
-    click(widget)
-    expected = ni.restore(other.data, "two-phase").image
-    np.testing.assert_array_equal(viewer.layers["b two-phase restored"].data, expected)
 
 
 @pytest.mark.parametrize("channel", [0, 1])
@@ -30,12 +14,12 @@ def test_a_restored_channel_takes_its_place_in_the_composite(viewer, dock, click
     layers = viewer.add_image(np.stack([noisy.image, noisy.image[::-1]]), channel_axis=0, name=["a", "b"])
     widget = dock("Two-phase")
     widget.image.value = source = layers[channel]
+    widget.scope.which.value = "this layer alone"
     before = on_screen(viewer)
     click(widget)
     restored = viewer.layers[f"{source.name} two-phase restored"]
-    restored.contrast_limits = source.contrast_limits
     after = on_screen(viewer)
-    click(widget, widget.inspector.buttons["flip"])
+    click(widget, widget.flip_button)
     np.testing.assert_array_equal(on_screen(viewer), before)
     restored.visible = True
     viewer.layers.remove(restored)
@@ -97,29 +81,19 @@ def test_the_preview_follows_its_source_and_goes_with_it(viewer, dock, noisy, qt
     assert not viewer.layers and not preview.switch.value
 
 
-def test_a_lazy_stack_is_judged_by_all_slices_and_inspected_by_the_one_on_show(
-    viewer, dock, click, photo, qtbot
-):
+def test_the_contrast_of_a_lazy_stack_is_judged_by_all_slices(model, unshown, click, photo):
     stack = np.stack([photo * np.uint16(fade) for fade in (10, 1, 1, 1, 1)])
-    stack[:, 40, 50] = 4000
-    layer = viewer.add_image(da.from_array(stack, (1, -1, -1)), name="a", contrast_limits=(0, 4000))
-    layer.axis_labels = "time", "y", "x"
-    assert geometry_of(Source.of(layer)).axes == "TYX"
-    widget = dock("Remove hot pixels")
-    click(widget)
-    assert 2200 < viewer.layers["a hot-pixels restored"].contrast_limits[1] < 2600
-    for t in (1, 3):
-        viewer.dims.set_point(0, t)
-        widget.inspector.buttons["next"].native.click()
-        qtbot.waitUntil(lambda: not widget.inspector.runner.busy)
-        assert f"({t}, 40, 50)" in widget.inspector.caption.words
+    stack[:, 40, 50] = 8000
+    model.add_image(da.from_array(stack, (1, -1, -1)), name="a")
+    click(unshown("Remove hot pixels"))
+    assert 2200 < model.layers["a hot-pixels restored"].contrast_limits[1] < 2600
 
 
-def test_a_save_is_not_dropped_for_other_work(viewer, dock, click, noisy, tmp_path, monkeypatch, qtbot):
-    monkeypatch.setattr(restore, "ask_where_to_save", lambda *_: tmp_path / "a.ome.zarr")
+def test_a_save_is_not_dropped_for_other_work(viewer, dock, click, noisy, tmp_path, choose_file):
+    choose_file(tmp_path / "a.ome.zarr")
     viewer.add_image(noisy.image)
     widget = dock("Two-phase")
     click(widget)
-    widget.save_button.native.click()
+    widget.saver.button.native.click()
     assert "Saved" in click(widget, widget.sweep.run_button)
     assert (tmp_path / "a.ome.zarr").exists()

@@ -5,7 +5,7 @@ from napari.utils.key_bindings import coerce_keybinding
 from napari.utils.theme import get_theme
 
 import napari_impulse as ni
-from napari_impulse.widgets.tools.flip import KEY
+from napari_impulse.widgets.parts.keys import FLIP_KEY
 
 
 @pytest.fixture
@@ -19,7 +19,7 @@ def widget(viewer, dock, click, damaged, photo):
     viewer.add_image(damaged.image, name="a", scale=(1, 2, 2), metadata={"napari-impulse": known})
     widget = dock("Two-phase")
     widget.form["noise"].value = "random-valued"
-    widget.sections["Inspect"].expand(animate=False)
+    widget.sections["Inspect"].expand()
     click(widget)
     return widget
 
@@ -32,7 +32,7 @@ def done(qtbot, widget):
 def test_convergence_is_plotted_during_the_run(viewer, dock, qtbot, noisy):
     viewer.add_image(noisy.image)
     widget = dock("TV-L1")
-    widget.sections["Inspect"].expand(animate=False)
+    widget.sections["Inspect"].expand()
     widget.form.adopt({"tol": 0, "max_iter": 10**8})
     widget.run_button.native.click()
     curve = widget.inspector.convergence.curve
@@ -58,7 +58,7 @@ def test_residual_against_the_reference_and_its_threshold(viewer, widget, done, 
 
 def test_the_key_flips(viewer, widget):
     for visible in (False, True):
-        viewer.keymap[coerce_keybinding(KEY)](viewer)
+        viewer.keymap[coerce_keybinding(FLIP_KEY)](viewer)
         assert viewer.layers["a two-phase restored"].visible is visible
 
 
@@ -73,39 +73,28 @@ def test_hits_misses_and_false_alarms(viewer, widget, done, damaged):
     assert f"{(expected == 2).sum():,} misses" in widget.inspector.caption.words
 
 
-def test_stepping_through_the_largest_changes(viewer, widget, done):
-    done()
-    sizes = np.abs(viewer.layers["a two-phase residual"].data)
-    for expected in np.sort(sizes.ravel())[::-1][:4]:
-        widget.inspector.buttons["next"].native.click()
-        y, x = np.rint(np.array(viewer.scene.camera.center[-2:]) / 2).astype(int)
-        assert sizes[viewer.dims.current_step[0], y, x] == expected
-
-
-def test_edit_the_mask_and_resolve(viewer, widget, click, damaged):
-    widget.inspector.buttons["edit"].native.click()
-    mask = viewer.layers.selection.active
-    assert mask.mode == "paint" and mask.visible
-    mask.brush_size = 12
-    mask.paint((0, 30, 30), 1)
-    mask.paint((0, 60, 60), 0)
-    edited = mask.data.copy()
-    click(widget, widget.inspector.buttons["resolve"])
-    np.testing.assert_array_equal(
-        viewer.layers["a two-phase restored"].data, ni.restore(damaged.image, "two-phase", mask=edited).image
+def test_no_plot_is_empty(viewer, dock, click, qtbot, noisy):
+    viewer.add_image(noisy.image)
+    widget = dock("Remove hot pixels")
+    widget.sections["Inspect"].expand()
+    plots = widget.inspector.convergence.native, widget.inspector.histogram.native
+    assert not any(plot.isVisible() for plot in plots)
+    click(widget)
+    qtbot.waitUntil(plots[1].isVisible)
+    assert not plots[0].isVisible()
+    qtbot.waitUntil(
+        lambda: plots[1].geometry().bottom() < widget.inspector.truth.native.parent().parent().y()
     )
-    np.testing.assert_array_equal(mask.data, edited)
-    assert len(viewer.layers) == 4
 
 
 def test_tools_explain_that_they_need_a_result(dock, click):
     widget = dock("Restore")
-    assert "Restore first" in click(widget, widget.inspector.buttons["next"])
+    assert "Restore first" in click(widget, widget.inspector.buttons["verdicts"])
 
 
 def test_plots_follow_the_theme_and_everything_fits_the_dock(viewer, widget):
     for section in (*widget.sections.values(), widget.form.more):
-        section.expand(animate=False)
+        section.expand()
     assert widget.body.minimumSizeHint().width() <= 375 and widget.native.minimumSizeHint().height() < 450
     for theme in ("light", "dark"):
         viewer.theme = theme

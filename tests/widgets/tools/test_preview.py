@@ -3,6 +3,7 @@ import pytest
 
 import napari_impulse as ni
 from napari_impulse.methods.catalogue import METHODS
+from napari_impulse.widgets.layers.compat import camera_of, canvas_size
 from napari_impulse.widgets.tools import preview
 
 
@@ -30,8 +31,8 @@ def large(photo):
 
 
 def zoom_to(viewer, centre, width):
-    viewer.scene.camera.center = centre
-    viewer.scene.camera.zoom = max(viewer.canvas.size) / width
+    camera_of(viewer).center = centre
+    camera_of(viewer).zoom = max(canvas_size(viewer)) / width
 
 
 @pytest.mark.parametrize("name", METHODS)
@@ -124,7 +125,14 @@ def test_colour_and_deleting_the_layer(viewer, dock, settled, colour_photo):
 
 def test_ten_openings_leave_nothing_behind(viewer, dock, click, settled, noisy, qtbot):
     source = viewer.add_image(noisy.image)
-    groups = (viewer.layers, viewer.dims, viewer.scene.camera, viewer.canvas, viewer, source)
+    groups = (
+        viewer.layers,
+        viewer.dims,
+        camera_of(viewer),
+        getattr(viewer, "canvas", viewer),
+        viewer,
+        source,
+    )
 
     def listeners():
         emitters = [getattr(group.events, name) for group in groups for name in group.events]

@@ -2,19 +2,11 @@ import csv
 
 import numpy as np
 import pytest
-from qtpy.QtWidgets import QApplication, QFileDialog
+from qtpy.QtWidgets import QApplication
 
 import napari_impulse as ni
 from napari_impulse.methods.catalogue import METHODS
-
-
-@pytest.fixture
-def choose_file(monkeypatch):
-    def choose(path):
-        for dialog in ("getSaveFileName", "getOpenFileName"):
-            monkeypatch.setattr(QFileDialog, dialog, lambda *args: (str(path), ""))
-
-    return choose
+from napari_impulse.widgets.layers.compat import caption_of, grid_of
 
 
 def pasted(viewer, widget):
@@ -36,7 +28,7 @@ def test_sweep_scrub_and_adopt(viewer, dock, click, noisy, photo):
     np.testing.assert_array_equal(stack.data, expected)
     np.testing.assert_allclose(stack.data_to_world((2, 4, 9)), (2, *source.data_to_world((4, 9))))
     np.testing.assert_allclose(widget.sweep.plot.curve.yData, [ni.psnr(photo, image) for image in expected])
-    assert "The best is 0.12" in status and viewer.canvas.overlays.text.text.startswith("strength = 0.12")
+    assert "The best is 0.12" in status and caption_of(viewer).text.startswith("strength = 0.12")
     viewer.dims.set_point(0, 3)
     widget.sweep.adopt_button.native.click()
     assert widget.form["strength"].value == 0.24
@@ -44,7 +36,7 @@ def test_sweep_scrub_and_adopt(viewer, dock, click, noisy, photo):
     click(widget, widget.sweep.run_button)
     assert widget.sweep.layer is stack and len(stack.data) == 3
     viewer.layers.remove(stack)
-    assert not viewer.canvas.overlays.text.visible
+    assert not caption_of(viewer).visible
 
 
 def test_compare_fills_a_table_a_grid_and_a_file(viewer, dock, click, noisy, photo, choose_file, tmp_path):
@@ -56,7 +48,7 @@ def test_compare_fills_a_table_a_grid_and_a_file(viewer, dock, click, noisy, pho
     widget = dock("Compare")
     widget.reference.value = clean
     assert "The best is" in click(widget)
-    assert viewer.canvas.grid.enabled and sum(layer.visible for layer in viewer.layers) == 6
+    assert grid_of(viewer).enabled and sum(layer.visible for layer in viewer.layers) == 6
     choose_file(tmp_path / "t.csv")
     widget.export_button.native.click()
     rows = {
@@ -68,7 +60,7 @@ def test_compare_fills_a_table_a_grid_and_a_file(viewer, dock, click, noisy, pho
     assert float(rows["two-phase"]["PSNR"]) == pytest.approx(ni.psnr(photo, expected.image))
     assert int(rows["two-phase"]["pixels changed"]) == expected.report.pixels_changed
     widget.grid_button.native.click()
-    assert clean.visible and not viewer.canvas.grid.enabled
+    assert clean.visible and not grid_of(viewer).enabled
 
 
 def test_apply_to_the_current_slice(viewer, dock, click, noisy):
@@ -76,7 +68,7 @@ def test_apply_to_the_current_slice(viewer, dock, click, noisy):
     viewer.add_image(stack, name="a")
     viewer.dims.set_point(0, 2)
     widget = dock("Two-phase")
-    widget.scope.value = "current slice"
+    widget.scope.part.value = "current slice"
     click(widget)
     restored = viewer.layers["a two-phase restored"].data
     np.testing.assert_array_equal(
@@ -89,7 +81,7 @@ def test_apply_to_shapes(viewer, dock, click, noisy):
     viewer.add_image(noisy.image, name="a", scale=(2, 2))
     mask = viewer.add_labels(noisy.mask.astype(np.uint8), scale=(2, 2))
     widget = dock("Two-phase")
-    widget.scope.value, widget.form["mask"].value = "Shapes region", mask
+    widget.scope.part.value, widget.form["mask"].value = "Shapes region", mask
     assert "no Shapes layer" in click(widget)
     viewer.add_shapes([[[19, 19], [59, 79]], [[120, 150], [41, 41]]], shape_type=["rectangle", "ellipse"])
     click(widget)
@@ -109,7 +101,7 @@ def test_copy_as_python_reproduces_the_layer(viewer, dock, click, colour_photo, 
     viewer.add_image(ni.corrupt(colour_photo[:32, :40], salt_pepper=0.3, seed=0).image, name="it's", rgb=True)
     widget = dock(METHODS[name].title)
     click(widget)
-    layer = widget.inspector.last.layers["restored"]
+    layer = widget.result().layers["restored"]
     assert layer.metadata["napari-impulse"]["report"].method == name
     np.testing.assert_array_equal(pasted(viewer, widget), layer.data)
 
@@ -141,3 +133,28 @@ def test_the_auto_button_and_a_sweep_without_a_reference_agree(viewer, dock, cli
     widget.sweep.ends.value, widget.sweep.count.value = (chosen / 2, chosen * 2), 3
     assert f"The best is {chosen:g}" in click(widget, widget.sweep.run_button)
     assert "no reference" in widget.status.words
+
+
+def test_sweep_offers_what_has_an_effect_and_owns_up_to_identical_images(model, unshown, click, noisy):
+    model.add_image(noisy.image)
+    widget = unshown("Restore")
+    assert widget.sweep.parameter.value == "sensitivity" and "blur_size" not in widget.sweep.parameter.choices
+    widget.sweep.count.value = 2
+    assert "same image" in click(widget, widget.sweep.run_button)
+    assert not widget.sweep.adopt_button.enabled and len(model.layers) == 1
+    widget.form["blur"].value = "disk"
+    assert "blur_size" in widget.sweep.parameter.choices
+
+
+def test_compare_diagnoses_the_noise_and_names_the_methods_that_overreach(model, unshown, click, spotted):
+    model.add_image(spotted[0])
+    widget = unshown("Compare")
+    for name, tick in widget.ticks.items():
+        tick.value = name in ("median", "auto", "two-phase")
+    status = click(widget)
+    assert "changed good pixels too: median" in status and "auto" not in status
+    assert widget.table.column_headers[0] == "pixels changed"
+    assert (
+        model.layers["by two-phase"].metadata["napari-impulse"]["report"].parameters["noise"]
+        == "random-valued"
+    )

@@ -6,9 +6,17 @@ from ...methods.catalogue import METHODS
 from .restore import MethodWidget
 
 
+def _class_name(method: str) -> str:
+    return f"{method.title().replace('-', '')}Widget"
+
+
 @cache
+def widget_of(name: str) -> type[MethodWidget]:
+    return type(_class_name(name), (MethodWidget,), {"method": METHODS[name]})
+
+
 def __getattr__(name: str) -> type[MethodWidget]:
-    for method in METHODS.values():
-        if name == f"{method.name.title().replace('-', '')}Widget":
-            return type(name, (MethodWidget,), {"method": method})
+    for method in METHODS:
+        if name == _class_name(method):
+            return widget_of(method)
     raise AttributeError(name)

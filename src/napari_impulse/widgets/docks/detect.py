@@ -52,4 +52,4 @@ class DetectWidget(TaskWidget):
             publish(self.viewer, source.layer, "", value[0], inputs)
             self.status.say(value[1])
 
-        self.launch(source.layer, work, show)
+        self.launch([source.layer], work, show)

@@ -52,4 +52,4 @@ class NoiseWidget(TaskWidget):
             yield from publish_all(self.viewer, source.layer, "", value[0], inputs)
             self.status.say(value[1])
 
-        self.launch(source.layer, work, show)
+        self.launch([source.layer], work, show)

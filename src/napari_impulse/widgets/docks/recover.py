@@ -75,4 +75,4 @@ class RecoverWidget(TaskWidget):
             text = f"{report.summary} It took {report.seconds:.2g} s. PSNR {decibels:.2f} dB."
             self.status.say(text, " ".join(report.warnings))
 
-        self.launch(source.layer, work, show)
+        self.launch([source.layer], work, show)

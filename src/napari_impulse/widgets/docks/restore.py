@@ -1,39 +1,32 @@
 """The widget of any restoration method."""
 
-import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-from magicgui.widgets import ComboBox
-from napari.layers import Shapes
-
-from ...comparison import score
-from ...images.lazy import is_lazy
 from ...kernels.threads import Pool
-from ...results import Result
+from ...review.listing import Listing, Sheet
 from ...runtime import execution
 from ...runtime.job import Job
-from ...runtime.progress import Step
-from ...runtime.regions import Region, execute_region, with_margin
 from ...runtime.strength import Weighted
-from ..layers import appearance, viewport
-from ..layers.large import LAZY, glimpse, with_levels
-from ..layers.outputs import Output, publish_all
-from ..layers.sources import Source
-from ..layers.stacking import bring_into_view
-from ..parts.controls import layer_choice
-from ..parts.layout import button, folded, labelled
-from ..parts.status import restoration_status
-from ..tools.flip import Flip
+from ..layers import appearance, restorations
+from ..layers.channels import channels_of
+from ..layers.restorations import MASK, RESIDUAL, RESTORED, Finished, Restoration, with_other_channels
+from ..layers.sources import Source, lineage, notes
+from ..parts.keys import FLIP_KEY, flip
+from ..parts.layout import Fold, labelled, row
+from ..parts.status import edits_status, several_status
+from ..parts.tabs import open_dock
 from ..tools.host import Host
-from ..tools.inspector import Finished, Inspector
+from ..tools.inspector import Inspector
+from ..tools.markers import mark
 from ..tools.preview import Preview
-from ..tools.recipe_panel import RecipePanel, ask_where_to_save
-from ..tools.saving import geometry_of, paths_for, saving
+from ..tools.recipe_panel import RecipePanel
+from ..tools.restoring import Order, in_turn, is_sparse
+from ..tools.saving import Saver
+from ..tools.scope import ALONE, CHANNELS, Scope
 from ..tools.sweep import Sweep
-
-WHOLE, SLICE, SHAPES = "whole layer", "current slice", "Shapes region"
+from .folder import FolderWidget
+from .review import ReviewWidget
 
 
 class MethodWidget(Host):
@@ -41,43 +34,66 @@ class MethodWidget(Host):
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
-        self.scope = ComboBox(
-            choices=[WHOLE, SLICE, SHAPES], label="apply to", tooltip="What Restore works on."
-        )
-        self.shapes = layer_choice(
-            self.viewer, self.lifetime, lambda layer: isinstance(layer, Shapes), blank=None
-        )
-        self.shapes.label, self.shapes.tooltip = "shapes", "The layer whose shapes enclose the region."
-        flip = Flip(self.viewer, self.lifetime, self._covering_layers)
-        self.inspector = Inspector(self, flip)
+        self.scope, self.inspector = Scope(self), Inspector(self)
         self.preview = Preview(self, self.inspector)
-        self.sweep, self.recipes = Sweep(self, self.preview), RecipePanel(self, self.inspector)
+        self.sweep, self.recipes, self.saver = (
+            Sweep(self, self.preview),
+            RecipePanel(self),
+            Saver(self, self.result),
+        )
         self.sections = {
-            "Sweep": folded("Sweep", self.sweep.native),
-            "Inspect": folded("Inspect", self.inspector.native),
+            "Sweep": Fold("Sweep", self.sweep.native),
+            "Inspect": Fold("Inspect", self.inspector.native),
         }
         if issubclass(self.method, Weighted):
-            self.auto_button = button(
-                "Auto", "Choose the strength without a reference.", lambda: self.attempt(self._tune)
-            )
+            self.auto_button = self.button("Auto", "Choose the strength without a reference.", self._tune)
             self.form["strength"].native.layout().addWidget(self.auto_button.native)
-        self.save_button = button(
-            "Save to OME-Zarr",
-            "Write the last result, its mask and its residual.",
-            lambda: self.attempt(self._save),
+        self.flip_button = self.button(
+            "Before/after", f"Show or hide the result ({FLIP_KEY} over the canvas).", self.flip
         )
-        shapes_row = labelled(self.shapes)
+        self.review_button = self.button("Review", "Look at each repair, reject it or add one.", self._review)
+        self.folder_button = self.button(
+            "Apply to a folder", "Run these settings on many files.", self._folder
+        )
+        toggles = row(self.flip_button, self.inspector.buttons["residual"], self.inspector.buttons["mask"])
         self.arrange(
-            labelled(self.image), self.form, labelled(self.scope), shapes_row, self.preview.switch,
-            self.inspector.toggles, *self.sections.values(), self.recipes, self.save_button,
+            labelled(self.image), self.scope, self.form, self.preview.switch, toggles, *self.sections.values(),
+            self.recipes, labelled(self.saver.extras),
+            below=(row(self.review_button, self.saver.button, self.folder_button),),
         )  # fmt: skip
-        shapes_row.hide()
-        self.scope.changed.connect(lambda scope: shapes_row.setVisible(scope == SHAPES))
+        self._last_run: list[Any] = []
         self.sections["Inspect"].toggled.connect(self.inspector.opened)
         self.sections["Sweep"].toggled.connect(self.sweep.opened)
+        self.lifetime.listen(restorations.events.listed, self.image_chosen)
+        self.lifetime.listen(restorations.events.edited, self._tell_when_idle)
 
-    def _covering_layers(self) -> list[Any]:
-        return [self.preview.layer, self.inspector.last and self.inspector.last.layers["restored"]]
+    def _shown(self) -> list[Restoration]:
+        """The chosen image's results, with those that were made along with them."""
+        if (chosen := self.restoration()) is None:
+            return []
+        together = self._last_run if chosen.source.layer in self._last_run else []
+        others = [restorations.restoration_of(self.viewer, layer, self.tag) for layer in together]
+        return list(dict.fromkeys([*filter(None, others), *with_other_channels(chosen)]))
+
+    def flip(self) -> None:
+        flip(self.viewer, [self.preview.layer, *(run.layers[RESTORED] for run in self._shown())])
+
+    def image_chosen(self) -> None:
+        super().image_chosen()
+        self.inspector.follow()
+        self._tell_when_idle()
+
+    def _tell_when_idle(self) -> None:
+        if not self.runner.busy:
+            self._tell_of_result()
+
+    def _tell_of_result(self) -> None:
+        chosen, runs = self.restoration(), self._shown()
+        if chosen is not None:
+            reviews = {run.source.layer.name: run.review for run in runs}
+            text = chosen.status if len(runs) == 1 else several_status(reviews)
+            warnings = dict.fromkeys(line for run in runs for line in run.review.result.report.warnings)
+            self.status.say(text + edits_status(reviews.values()), " ".join(warnings))
 
     def show_step(self, step: Any) -> None:
         super().show_step(step)
@@ -96,100 +112,66 @@ class MethodWidget(Host):
             self.status.say(f"Chose a strength of {resolved.weight:g}.")
 
         self.launch(
-            source.layer, lambda: execution.prepare(self.method, source.pixels, arguments, Pool()), adopt
+            [source.layer], lambda: execution.prepare(self.method, source.pixels, arguments, Pool()), adopt
         )
 
-    def _save(self) -> None:
-        run = self.inspector.last
-        if run is None:
-            raise ValueError("There is no result to save yet; click Restore first.")
-        if path := ask_where_to_save(self.native, "Save to OME-Zarr", "restored.ome.zarr"):
-            paths, like, layer = paths_for(path), geometry_of(run.source), run.source.layer
-            arrays = {role: getattr(run.result, role) for role in paths}
-            turned = not np.allclose(layer.affine.linear_matrix @ layer.rotate, np.eye(layer.ndim)) or any(
-                layer.shear
-            )
-            trouble = "OME-Zarr cannot hold the layer's rotation, shear or affine." if turned else ""
-            names = ", ".join(path.name for path in paths.values())
-            self.launch(
-                layer,
-                lambda: saving(arrays, like, paths),
-                lambda _: self.status.say(f"Saved {names}.", trouble),
-                must_finish=True,
-            )
+    def _review(self) -> None:
+        chosen = self.result()
+        open_dock(self.viewer, ReviewWidget, "Review").choose(chosen)
 
-    def _region_finder(self, source: Source) -> Callable[[], Region | None]:
-        """Reads the viewer now; the function that it returns does the slow part, in the worker."""
-        if self.scope.value == SLICE:
-            region = Region(viewport.slice_box(self.viewer, source))
-            return lambda: region
-        if self.scope.value == SHAPES:
-            if self.shapes.value is None:
-                raise ValueError("There is no Shapes layer; add one and draw the region in it.")
-            outlines = viewport.outlines_of(self.shapes.value, source)
-            return lambda: viewport.region_within(outlines, source)
-        return lambda: None
+    def _folder(self) -> None:
+        open_dock(self.viewer, FolderWidget, "Folder").follow(self)
+
+    def _order(self, layer: Any) -> Order:
+        source = self.source() if layer is self.image.value else Source.of(layer)
+        arguments = self.form.arguments(source)
+        if "bayer" in arguments and "file" in notes(layer) and notes(layer)["file"].stored.bayer:
+            arguments["bayer"] = True
+        for run in restorations.restorations_of(self.viewer, layer):
+            run.settle()
+        earlier = restorations.restoration_of(self.viewer, layer, self.tag)
+        region, look = self.scope.region_finder(source), appearance.look_of(layer)
+        return Order(self.method, self.tag, source, arguments, region, look, lineage(layer), earlier)
 
     def run(self) -> None:
-        source, method = self.source(), self.method
-        arguments, look = self.form.arguments(source), appearance.look_of(source.layer)
-        inputs, given_mask = [self.reference.value, *self.form.layers()], self.form["mask"].value
-        find_region = self._region_finder(source)
-
-        def work() -> Generator[Step, None, tuple[Result, list[Output], str]]:
-            started, region = time.perf_counter(), find_region()
-            job = yield from execution.prepare(method, source.lazy_if_multiscale(), arguments, Pool())
-            run = (
-                execution.execute(job, Pool(), started)
-                if region is None
-                else execute_region(job, region, Pool())
+        layers, has_mask = self.scope.layers(), self.form["mask"].value is not None
+        if not layers:
+            raise ValueError("No image is selected in the layer list.")
+        if has_mask and len(layers) > 1 and self.scope.which.value == CHANNELS:
+            raise ValueError(
+                f"A mask belongs to one channel; set layers to {ALONE!r}, or select those that it fits."
             )
-            result = yield from run
-            notes = {"report": result.report} | ({} if region is None else _record_of(job, region))
-            values, changes = (
-                (yield from glimpse(job)) if is_lazy(result.image) else (result.image, result.residual)
-            )
+        orders, inputs = [self._order(layer) for layer in layers], [self.reference.value, *self.form.layers()]
+        # Among several, a mask and a residual each would bury the list. Their buttons make them.
+        lone = len(layers) == 1 and len(channels_of(self.viewer, layers[0])) == 1
+        overlays = [RESIDUAL, *[MASK] * (not has_mask)] if lone else []
 
-            def layers_of(level: Result) -> list[Output]:
-                mask = [appearance.mask_overlay("mask", level.mask, source, notes, visible=False)] * (
-                    given_mask is None
-                )
-                image = appearance.picture("restored", level.image, source, look, notes, values)
-                return [
-                    image,
-                    *mask,
-                    appearance.residual_overlay(level.residual, source, notes, changes),
-                ]
-
-            outputs = layers_of(result) if region is not None else with_levels(layers_of, job, result, source)
-            if result.report.status == "pending":
-                return result, outputs, f"{result.report.summary} {LAZY}"
-            box = () if region is None else region.box
-            scores = (
-                {} if source.clean is None else score(source.clean[box], result.image[box], result.report)
-            )
-            return result, outputs, restoration_status(result.report, result.image[box].size, scores)
-
-        def show(value: tuple[Result, list[Output], str]) -> Iterator[None]:
-            result, outputs, text = value
+        def show(finished: list[Finished]) -> Iterator[None]:
             self.preview.switch.value = False
-            layers = yield from publish_all(self.viewer, source.layer, self.tag, outputs, inputs)
             self.sweep.hide()
-            restored, *overlays = layers.values()
-            bring_into_view(self.viewer, source.layer, restored, overlays)
-            self.inspector.take(Finished(source, result, {"mask": given_mask} | layers, outputs[0].notes))
-            self.form.suggest(result.report.parameters)
-            self.status.say(text, " ".join(result.report.warnings))
+            made = []
+            for run in finished:
+                made.append(Restoration(self.viewer, run, inputs))
+                yield
+                yield from made[-1].complete(overlays)
+            self._last_run = layers
+            if self.image.value not in layers:
+                self.image.value = layers[0]
+            self._present(made)
 
-        self.launch(source.layer, work, show)
+        self.launch(layers, lambda: in_turn(orders), show)
 
-
-def _record_of(job: Job, region: Region) -> dict[str, Any]:
-    """What it takes, beside the report, to repeat a run on a region."""
-    outer, inner = with_margin(job, region.box, job.plan.margin)
-    aligned = {
-        name: array[outer]
-        for name, array in {**job.scene.masks, **job.scene.pictures}.items()
-        if name != "masked"
-    }
-    return {"region": region, "context": (outer, inner), "aligned": aligned}
+    def _present(self, made: list[Restoration]) -> None:
+        sparse = [run for run in with_other_channels(self.result()) if run in made and is_sparse(run.review)]
+        if sparse:
+            sheets = [
+                Sheet(k, run.review, run.review.parts[index])
+                for k, run in enumerate(sparse)
+                for index in run.review.parts.within()
+            ]
+            mark(self.viewer, sparse, Listing(sheets))
+        self.viewer.layers.selection = [run.layers[RESTORED] for run in made]
+        self.flip_key.claim()
+        self.form.suggest(self.result().review.result.report.parameters)
+        restorations.events.listed()
+        self._tell_of_result()

@@ -48,13 +48,23 @@ def label_colours(*colours: str) -> CyclicLabelColormap:
     return CyclicLabelColormap(colors=["transparent", *colours])
 
 
+def labels_of(mask: Any, rgb: bool) -> Any:
+    return (mask.any(axis=-1) if rgb else mask).astype(np.uint8)
+
+
 def mask_overlay(role: str, mask: Any, source: Source, notes: dict[str, Any], visible: bool) -> Output:
     import_module(
         "pandas"
     )  # napari's first Labels layer would import it in the GUI thread, for a quarter second
-    labels = (mask.any(axis=-1) if source.rgb else mask).astype(np.uint8)
     first = {"colormap": label_colours(YELLOW), "visible": visible, "opacity": 0.7}
-    return Output(role, "labels", labels, {}, first, notes | ({"channel_mask": mask} if source.rgb else {}))
+    return Output(
+        role,
+        "labels",
+        labels_of(mask, source.rgb),
+        {},
+        first,
+        notes | ({"channel_mask": mask} if source.rgb else {}),
+    )
 
 
 # Blue to orange, and clear at zero. The gap is two steps of a 256-entry colour table.
@@ -80,11 +90,16 @@ def residual_limit(residual: np.ndarray) -> float:
     return float(np.quantile(sizes, 0.98)) if sizes.size else 1.0
 
 
-def residual_overlay(residual: Any, source: Source, notes: dict[str, Any], sample: Any = None) -> Output:
-    data = strongest_channel(residual) if source.rgb else residual
-    limit = residual_limit(data if sample is None else sample)
+def shown_residual(residual: Any, rgb: bool, limit: float) -> Any:
+    data = strongest_channel(residual) if rgb else residual
     if data.dtype.kind == "f":  # a filled NaN is a change too
         data = np.where(np.isfinite(data), data, np.where(data < 0, -limit, limit).astype(data.dtype))
+    return data
+
+
+def residual_overlay(residual: Any, source: Source, notes: dict[str, Any], sample: Any = None) -> Output:
+    limit = residual_limit(residual if sample is None else sample)
+    data = shown_residual(residual, source.rgb, limit)
     style = {"contrast_limits": (-limit, limit)}
     first = {"rgb": False, "colormap": DIVERGING, "visible": False, "blending": "translucent_no_depth"}
     return Output("residual", "image", data, style, first, notes | {"overlay": True})

@@ -20,7 +20,7 @@ from .outputs import Output
 from .sources import Source
 
 LAZY = "The layers are lazy: each part is computed when you view it."
-_VIEWABLE_PIXELS = 1 << 24
+VIEWABLE_PIXELS = 1 << 24
 
 
 def glimpse(job: Job) -> Generator[Step, None, tuple[np.ndarray, np.ndarray]]:
@@ -43,7 +43,7 @@ def with_levels(
     """
     outputs, scene = layers_of(result), job.scene
     rows, columns = (scene.layout.shape[axis] for axis in scene.layout.grid_axes[-2:])
-    if rows * columns <= _VIEWABLE_PIXELS:
+    if rows * columns <= VIEWABLE_PIXELS:
         return outputs
     coarser = []
     for level in source.levels[1:]:

@@ -29,6 +29,13 @@ class Output:
     notes: dict[str, Any] = field(default_factory=dict)
     coarser: tuple[Any, ...] = ()
     """Further levels, for a multiscale layer."""
+    name: str = ""
+    """The layer's whole name, if it is not to start with the source's."""
+
+    @property
+    def levels(self) -> Any:
+        """As a layer takes them."""
+        return [self.data, *self.coarser] if self.coarser else self.data
 
 
 def _checksum(layer: Any) -> int:
@@ -42,10 +49,13 @@ class _Claim:
 
     def __init__(self, layer: Any) -> None:
         self.layer = weakref.ref(layer)
-        self._name, self._data_id, self._checksum = layer.name, id(layer.data), _checksum(layer)
-        self._painted = False
+        self._name = layer.name
+        self.renew(layer)
         if hasattr(layer.events, "paint"):
             layer.events.paint.connect(self._note_painting)
+
+    def renew(self, layer: Any) -> None:
+        self._data_id, self._checksum, self._painted = id(layer.data), _checksum(layer), False
 
     def _note_painting(self) -> None:
         self._painted = True
@@ -64,6 +74,18 @@ def own_layer(viewer: Any, source: Any, name: str) -> Any:
     claim = _claims.get(source, {}).get(name)
     layer = claim and claim.layer()
     return layer if claim and layer is not None and layer in viewer.layers and claim.holds(layer) else None
+
+
+def renew_claim(source: Any, layer: Any) -> None:
+    """What the layer now holds is ours, so a re-run may replace it."""
+    for claim in _claims.get(source, {}).values():
+        if claim.layer() is layer:
+            claim.renew(layer)
+
+
+def name_of(tag: str, role: str) -> str:
+    """What follows the source's name."""
+    return " ".join(filter(None, (tag, role)))
 
 
 def publish_all(
@@ -86,16 +108,15 @@ def publish(
     placement: dict[str, Any] | None = None,
 ) -> Any:
     """Show `output` over `source`. Layers among `inputs` are left alone."""
-    name = " ".join(filter(None, (tag, output.role)))
+    name = name_of(tag, output.role)
     placement = placement_of(source) if placement is None else placement
     layer = own_layer(viewer, source, name)
-    data = [output.data, *output.coarser] if output.coarser else output.data
     fits = layer is not None and (len(layer.data.shape), layer.multiscale) == (
         output.data.ndim,
         bool(output.coarser),
     )
     if fits and layer not in inputs:
-        layer.data = data
+        layer.data = output.levels
         if "contrast_limits" in output.style:
             low, high = output.style["contrast_limits"]
             widest = layer.contrast_limits_range
@@ -106,9 +127,9 @@ def publish(
         layer.metadata[METADATA_KEY] = output.notes
     else:
         layer = getattr(viewer, f"add_{output.kind}")(
-            data,
+            output.levels,
             multiscale=bool(output.coarser),
-            name=f"{source.name} {name}",
+            name=output.name or f"{source.name} {name}",
             metadata={METADATA_KEY: output.notes},
             **placement | output.first_style | output.style,
         )

@@ -4,19 +4,20 @@ napari 0.9 frees a removed layer's textures in whichever OpenGL context is curre
 the canvas's own, a later draw ends the process.
 """
 
+import sys
 from typing import Any
 
 
-def guard_removals(viewer: Any) -> None:
-    """From now on, for every removal in this viewer: ours, the user's and other plugins'."""
-    qt_viewer = getattr(getattr(viewer, "window", None), "_qt_viewer", None)
-    canvas = getattr(qt_viewer, "canvas", None)
+def guard_removals() -> None:
+    """From now on, for every removal in any viewer: ours, the user's and other plugins'."""
+    canvas: Any = getattr(sys.modules.get("napari._vispy.canvas"), "VispyCanvas", None)
     clean_up = getattr(canvas, "_clean_and_update_scenegraph", None)
-    if canvas is None or clean_up is None or clean_up.__name__ == "in_own_context":
+    if clean_up is None or hasattr(clean_up, "unguarded"):
         return
 
-    def in_own_context() -> None:
-        canvas.native.makeCurrent()
-        clean_up()
+    def in_own_context(self: Any) -> None:
+        self.native.makeCurrent()
+        clean_up(self)
 
+    in_own_context.unguarded = clean_up  # type: ignore[attr-defined]
     canvas._clean_and_update_scenegraph = in_own_context

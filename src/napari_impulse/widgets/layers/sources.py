@@ -13,10 +13,22 @@ from ...images.lazy import as_dask, is_lazy
 from ...images.memory import require_memory
 from ...samples import METADATA_KEY
 
+_SMALL_FILE_BYTES = 1 << 27
+
 
 def notes(layer: Any) -> dict[str, Any]:
     """What this plugin has recorded on a layer."""
     return layer.metadata.get(METADATA_KEY, {})
+
+
+def lineage(layer: Any) -> dict[str, Any]:
+    """The notes that tell where a result of `layer` came from."""
+    known = notes(layer)
+    inherited = {key: known[key] for key in ("file", "channel") if key in known}
+    return inherited | {
+        "source": known.get("source", layer.name),
+        "earlier": dict(known) if "report" in known else None,
+    }
 
 
 def pixels_of(layer: Any) -> Any:
@@ -40,6 +52,14 @@ def placement_of(layer: Any) -> dict[str, Any]:
         "units": tuple(layer.units),
         "axis_labels": tuple(layer.axis_labels),
     }
+
+
+def lies_over(layer: Any, other: Any) -> bool:
+    """Whether the same indices are the same place in both."""
+    ours, theirs = placement_of(layer), placement_of(other)
+    return all(
+        np.array_equal(ours[key], theirs[key]) for key in ("scale", "translate", "rotate", "shear", "affine")
+    )
 
 
 def placement_at(layer: Any, corner: Sequence[int]) -> dict[str, Any]:
@@ -101,6 +121,11 @@ class Source:
             true_mask,
             tuple(layer.data) if layer.multiscale else (),
         )
+
+    def to_restore(self) -> Any:
+        """A small file is read whole, so that its result can be counted and painted. Call this in a worker."""
+        small = math.prod(self.pixels.shape) * self.pixels.dtype.itemsize <= _SMALL_FILE_BYTES
+        return np.asarray(self.pixels) if small and "file" in notes(self.layer) else self.lazy_if_multiscale()
 
     def lazy_if_multiscale(self) -> Any:
         return as_dask(self.pixels) if self.levels and not is_lazy(self.pixels) else self.pixels

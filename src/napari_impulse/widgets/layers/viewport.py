@@ -9,6 +9,7 @@ from skimage.measure import grid_points_in_poly
 
 from ...images.tiles import Box, size_of
 from ...runtime.regions import Region
+from .compat import camera_of, canvas_size
 from .sources import Source
 
 _CORNERS_OF_AN_ELLIPSE = 96
@@ -39,8 +40,8 @@ def visible_box(viewer: Any, source: Source) -> Box | None:
     layer, box = source.layer, list(slice_box(viewer, source))
     if viewer.dims.ndisplay == 3:
         return tuple(box)
-    camera, corners = viewer.scene.camera, []
-    reach = np.asarray(viewer.canvas.size) / (2 * camera.zoom)
+    camera, corners = camera_of(viewer), []
+    reach = np.asarray(canvas_size(viewer)) / (2 * camera.zoom)
     for signs in itertools.product((-1, 1), repeat=2):
         world = np.array(viewer.dims.point, float)
         world[list(viewer.dims.displayed)] = np.asarray(camera.center[-2:]) + reach * signs
@@ -117,12 +118,17 @@ def region_within(outlines: list[tuple[dict[int, int], np.ndarray]], source: Sou
     return Region(tuple(map(slice, origin.tolist(), end.tolist())), inside)
 
 
-def look_at(viewer: Any, layer: Any, pixel: tuple[int, ...], magnification: float) -> None:
-    """Bring a pixel to the middle of the canvas, at least `magnification` screen pixels wide."""
+def show_slice(viewer: Any, layer: Any, pixel: tuple[int, ...]) -> np.ndarray:
+    """Go to the slice that holds a pixel. Returns the pixel's place in the world."""
     world = np.array(viewer.dims.point, float)
     world[-layer.ndim :] = layer.data_to_world(pixel)
-    for axis in viewer.dims.not_displayed:
-        viewer.dims.set_point(axis, world[axis])
-    camera = viewer.scene.camera
+    if axes := viewer.dims.not_displayed:
+        viewer.dims.set_point(axes, world[list(axes)].tolist())
+    return world
+
+
+def look_at(viewer: Any, layer: Any, pixel: tuple[int, ...], magnification: float) -> None:
+    """Bring a pixel to the middle of the canvas, at least `magnification` screen pixels wide."""
+    world, camera = show_slice(viewer, layer, pixel), camera_of(viewer)
     camera.zoom = max(camera.zoom, magnification / abs(layer.scale[-1]))
     camera.center = tuple(world[list(viewer.dims.displayed)])

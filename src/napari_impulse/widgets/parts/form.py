@@ -8,12 +8,16 @@ from magicgui.widgets import ComboBox
 from ...runtime.parameters import Keywords, Parameter, Picture
 from ..layers.sources import Source
 from .controls import NumberControl, control_for
-from .layout import column, folded, labelled
+from .layout import Fold, column, labelled, show_row
 from .lifetime import Lifetime
+from .relevance import applies
+
+# It is what a user turns first, whichever method has it.
+_ON_TOP = "sensitivity"
 
 
 class Form:
-    """The basic parameters up front, and the rest folded away."""
+    """The basic parameters up front, and the rest folded away. Those without effect are hidden, unless they are set."""
 
     def __init__(
         self,
@@ -25,10 +29,28 @@ class Form:
     ) -> None:
         self.parameters = {parameter.name: parameter for parameter in parameters}
         self.controls = {p.name: control_for(p, viewer, lifetime) for p in parameters}
-        basic = [self.controls[p.name] for p in parameters if p.basic]
-        others = [self.controls[p.name] for p in parameters if not p.basic]
-        self.more = folded(title, labelled(*extra, *others))
-        self.native = column(labelled(*basic), self.more)
+        front = sorted(
+            (p for p in parameters if p.basic or p.name == _ON_TOP), key=lambda p: p.name != _ON_TOP
+        )
+        self._title, self._folded = title, [p.name for p in parameters if p not in front]
+        self.more = Fold(title, labelled(*extra, *(self[name] for name in self._folded)))
+        self.native = column(labelled(*(self[p.name] for p in front)), self.more)
+        self.on_change(self._show_relevant)
+        self._show_relevant()
+
+    def relevant(self) -> list[str]:
+        values = {name: control.value for name, control in self.controls.items()}
+        return [name for name in values if applies(name, values)]
+
+    def _show_relevant(self) -> None:
+        relevant, is_set = self.relevant(), self.changed_settings() | self.chosen_layers()
+        for name, control in self.controls.items():
+            show_row(control, name in relevant or name in is_set)
+        # What acts from inside the fold is named on it.
+        acting = [name.replace("_", " ") for name in self._folded if name in is_set]
+        self.more.retitle(
+            self._title + (f": {', '.join(acting[:2])}{', …' * (len(acting) > 2)}" if acting else "")
+        )
 
     def __getitem__(self, name: str) -> Any:
         return self.controls[name]
@@ -48,6 +70,14 @@ class Form:
     def settings(self) -> Keywords:
         """The arguments that are not layers."""
         return {name: self[name].value for name, p in self.parameters.items() if not isinstance(p, Picture)}
+
+    def changed_settings(self) -> Keywords:
+        """Those that are not at their defaults."""
+        return {
+            name: value
+            for name, value in self.settings().items()
+            if value not in (None, self.parameters[name].default)
+        }
 
     def arguments(self, source: Source) -> Keywords:
         values = self.settings() | {

@@ -6,17 +6,16 @@ from typing import Any
 
 from magicgui.widgets import PushButton
 from qtpy.QtCore import Qt
-from qtpy.QtGui import QIcon
-from qtpy.QtWidgets import QFormLayout, QHBoxLayout, QLabel, QSizePolicy, QVBoxLayout, QWidget
-from superqt import QCollapsible
+from qtpy.QtWidgets import QHBoxLayout, QLabel, QPushButton, QSizePolicy, QVBoxLayout, QWidget
+
+_LABEL_WIDTH = 104
 
 
 def _native(part: Any) -> QWidget:
     return getattr(part, "native", part)
 
 
-def _box(layout: Any, parts: tuple[Any, ...]) -> QWidget:
-    box = QWidget()
+def _fill(box: QWidget, layout: Any, parts: tuple[Any, ...]) -> QWidget:
     box.setLayout(layout)
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setSpacing(4)
@@ -26,35 +25,51 @@ def _box(layout: Any, parts: tuple[Any, ...]) -> QWidget:
 
 
 def row(*parts: Any) -> QWidget:
-    return _box(QHBoxLayout(), parts)
+    return _fill(QWidget(), QHBoxLayout(), parts)
 
 
 def column(*parts: Any) -> QWidget:
-    return _box(QVBoxLayout(), parts)
+    return _fill(QWidget(), QVBoxLayout(), parts)
 
 
 def labelled(*controls: Any) -> QWidget:
-    """magicgui controls, each beside its label."""
-    form = QFormLayout()
-    box = _box(form, ())
-    form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+    """magicgui controls, each in a row of its own beside its label."""
+    rows = []
     for control in controls:
         label = QLabel(control.label)
         label.setToolTip(control.tooltip or "")
-        label.setMinimumWidth(96)
-        form.addRow(label, control.native)
-    return box
+        label.setMinimumWidth(_LABEL_WIDTH)
+        rows.append(row(label, control))
+        rows[-1].layout().setStretch(1, 1)
+    return column(*rows)
 
 
-def folded(title: str, content: QWidget) -> QCollapsible:
-    # The arrow is text, since superqt paints its own in a colour that napari's dark theme hides.
-    section = QCollapsible(f"▸ {title}", expandedIcon=QIcon(), collapsedIcon=QIcon())
-    section.toggled.connect(lambda is_open: section.setText(f"{'▾' if is_open else '▸'} {title}"))
-    section.setDuration(0)
-    section.layout().setContentsMargins(0, 0, 0, 0)
-    section.content().layout().setContentsMargins(4, 0, 0, 0)
-    section.addWidget(content)
-    return section
+def show_row(control: Any, shown: bool) -> None:
+    """Show or hide a control of `labelled`, with its label."""
+    control.native.parent().setHidden(not shown)
+
+
+class Fold(QWidget):
+    """A section that opens at a click on its title. superqt's keeps its height when rows come and go."""
+
+    def __init__(self, title: str, content: QWidget) -> None:
+        super().__init__()
+        self.header = QPushButton(checkable=True, styleSheet="text-align: left; border: none")
+        self.header.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.toggled = self.header.toggled
+        _fill(self, QVBoxLayout(), (self.header, content))
+        content.setContentsMargins(4, 0, 0, 4)
+        content.hide()
+        self.toggled.connect(content.setVisible)
+        self.toggled.connect(lambda: self.retitle(self._title))
+        self.retitle(title)
+
+    def retitle(self, title: str) -> None:
+        self._title = title
+        self.header.setText(f"{'▾' if self.header.isChecked() else '▸'} {title}")
+
+    def expand(self) -> None:
+        self.header.setChecked(True)
 
 
 def button(text: str, tooltip: str, action: Callable[[], Any]) -> PushButton:

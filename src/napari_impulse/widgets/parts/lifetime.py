@@ -23,6 +23,7 @@ class Lifetime(QObject):
         widget.installEventFilter(self)
         widget.destroyed.connect(lambda: _release(state))
         self._disposal = QTimer(self, singleShot=True, interval=_GRACE_MS, timeout=widget.deleteLater)
+        self._docking = QTimer(self, singleShot=True, interval=0)
 
     @property
     def is_open(self) -> bool:
@@ -40,12 +41,17 @@ class Lifetime(QObject):
     def on_reopen(self, action: Callable[[], None]) -> None:
         self._state.openers.append(action)
 
+    def on_docking(self, action: Callable[[], None]) -> None:
+        """Once napari has put the widget in its place."""
+        self._docking.timeout.connect(action)
+
     def eventFilter(self, widget: QWidget, event: QEvent) -> bool:
         if event.type() == QEvent.Type.Close:
             self._state.end()
         elif event.type() == QEvent.Type.ParentChange:
             (self._state.end if widget.parent() is None else self._state.resume)()
             (self._disposal.start if widget.parent() is None else self._disposal.stop)()
+            (self._docking.stop if widget.parent() is None else self._docking.start)()
         elif event.type() == QEvent.Type.Show:
             self._disposal.stop()
             self._state.resume()
@@ -81,3 +87,8 @@ class _State:
 def _release(state: _State) -> None:
     state.end()
     _alive.pop(state, None)
+
+
+def open_widgets() -> list[Any]:
+    """The owners of all that are open."""
+    return [owner for state, owner in _alive.items() if state.open]

@@ -1,7 +1,7 @@
 """Small plots in napari's colours."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,19 +12,22 @@ import pyqtgraph as pg
 from napari.utils.theme import get_theme
 from qtpy.QtWidgets import QSizePolicy
 
-from ..layers.appearance import SKY, VERMILION
+from ..layers.appearance import BLUE, SKY, VERMILION
 from .lifetime import Lifetime
 
 _HEIGHT = 130
 _MAX_POINTS = 400
+_SERIES = (SKY, "#e69f00", "#009e73", "#cc79a7", VERMILION, BLUE)
 
 
 class Plot:
-    def __init__(self, viewer: Any, lifetime: Lifetime, across: str, up: str) -> None:
+    def __init__(self, viewer: Any, lifetime: Lifetime, across: str, up: str, grows: bool = False) -> None:
         self._viewer = viewer
         self.native = pg.PlotWidget(enableMenu=False)
-        self.native.setFixedHeight(_HEIGHT)
-        self.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        policy = QSizePolicy.Policy
+        self.native.setSizePolicy(policy.Ignored, policy.Ignored if grows else policy.Fixed)
+        if not grows:
+            self.native.setFixedHeight(_HEIGHT)
         self.native.setMouseEnabled(False, False)
         self.native.hideButtons()
         self.curve = self.native.plot(pen=pg.mkPen(SKY, width=2))
@@ -43,6 +46,9 @@ class Plot:
         for side in ("left", "bottom"):
             self.native.getAxis(side).setPen(colours.secondary.as_hex())
             self.native.getAxis(side).setTextPen(colours.text.as_hex())
+        if legend := self.native.getPlotItem().legend:
+            for _, label in legend.items:
+                label.setText(label.text, color=colours.text.as_hex())
 
     def name_axes(self, across: str, up: str) -> None:
         self.native.setLabels(bottom=across, left=up)
@@ -63,6 +69,38 @@ class Plot:
         ticks = [(math.log10(value) if log else value, f"{value:g}") for value in x[:: 1 + len(x) // 8]]
         self.native.getAxis("bottom").setTicks([ticks])
         self.curve.sigPointsClicked.connect(lambda _, points, event: on_click(points[0].index()))
+
+    def show_series(self, series: Mapping[str, np.ndarray], on_click: Callable[[int, int], None]) -> None:
+        """A curve for each name, with gaps at NaN. `on_click` gets the numbers of the curve and of the point."""
+        self.native.clear()
+        self.native.addItem(self.marker, ignoreBounds=True)
+        legend = self.native.addLegend(
+            offset=(-2, 2), labelTextColor=self.native.getAxis("left").textPen().color()
+        )
+        self.curves = []
+        for number, (name, values) in enumerate(series.items()):
+            colour, known = _SERIES[number % len(_SERIES)], np.flatnonzero(np.isfinite(values))
+            curve = self.native.plot(
+                known,
+                values[known],
+                name=name,
+                pen=pg.mkPen(colour),
+                symbol="o",
+                symbolSize=8,
+                symbolBrush=colour,
+            )
+            curve.sigPointsClicked.connect(
+                lambda _, points, event, k=number: on_click(k, round(points[0].pos().x()))
+            )
+            self.curves.append(curve)
+        legend.setVisible(1 < len(series) <= len(_SERIES))
+        length = max(map(len, series.values()))
+        self.native.getAxis("bottom").setTicks([[(at, str(at)) for at in range(0, length, 1 + length // 9)]])
+        # With room for the legend.
+        self.native.setRange(
+            xRange=(0, length - 1),
+            yRange=(0, 1.4 * max(np.nan_to_num(own).max() for own in series.values()) + 1),
+        )
 
     def show_histogram(self, counts: np.ndarray, edges: np.ndarray) -> None:
         self.curve.setData(edges, np.log10(1 + counts), stepMode="center", fillLevel=0, brush=SKY)

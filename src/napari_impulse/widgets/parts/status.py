@@ -1,11 +1,19 @@
 """The sentences of the status line."""
 
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from ...metrics import precision_recall
 from ...results import Report
+from ...review.listing import Listing
+from ...review.model import Review
+from ...review.part import IS_ADDED, IS_REPAIRED, STATES
+from ...review.verdicts import ADDED, ERASED, REJECTED
+from ..layers.large import LAZY
+
+_NAMED_LAYERS = 5
 
 
 def share_of(count: int | np.integer, total: int) -> str:
@@ -26,3 +34,42 @@ def detection_status(report: Report, mask: np.ndarray, true_mask: Any) -> str:
     if true_mask is not None:
         text += " Precision {:.3f}, recall {:.3f}.".format(*precision_recall(true_mask, mask))
     return text
+
+
+def several_status(reviews: Mapping[str, Review]) -> str:
+    """For the results of several layers, by their names."""
+    reports = {name: review.result.report for name, review in reviews.items()}
+    if any(report.status == "pending" for report in reports.values()):
+        return f"Restored {len(reports)} layers. {LAZY}"
+    counts = [f"{report.pixels_changed:,} in {name}" for name, report in reports.items()]
+    rest = f", and more in {len(counts) - _NAMED_LAYERS} others" * (len(counts) > _NAMED_LAYERS)
+    total = share_of(
+        sum(r.pixels_changed for r in reports.values()), sum(r.image.size for r in reviews.values())
+    )
+    seconds = sum(report.seconds for report in reports.values())
+    found = {report.summary for report in reports.values()}
+    summary = f"{found.pop()} " if len(found) == 1 else ""
+    return f"{summary}Changed {total} in {seconds:.2g} s: {', '.join(counts[:_NAMED_LAYERS])}{rest}."
+
+
+def edits_status(reviews: Iterable[Review]) -> str:
+    verdicts = [review.verdicts for review in reviews]
+    back, added = (sum(own.count(*kinds) for own in verdicts) for kinds in ((REJECTED, ERASED), (ADDED,)))
+    least = max(own.least_score for own in verdicts)
+    edits = [f"{back:,} put back"] * bool(back) + [f"{added:,} added"] * bool(added)
+    return f" Pixels that you overruled: {' and '.join(edits)}." * bool(edits) + (
+        f" Repairs that score below {least:g} are left out." * bool(least)
+    )
+
+
+def review_status(listing: Listing) -> tuple[str, str]:
+    """What stays of the repairs on show, and any warning."""
+    counts = np.bincount(listing.columns["state"][listing.order], minlength=len(STATES)).tolist()
+    rest = [
+        f"{count:,} {STATES[state]}" for state, count in enumerate(counts) if count and state != IS_REPAIRED
+    ]
+    where = "" if listing.box is None else " in this slice"
+    text = f"{counts[IS_REPAIRED] + counts[IS_ADDED]:,} of {len(listing.order):,} repairs{where} stay"
+    unlisted = sum(sheet.part.unlisted for sheet in listing.sheets)
+    warning = f"This method also changed {unlisted:,} other pixels, which are not listed." if unlisted else ""
+    return (f"{text} ({', '.join(rest)})." if rest else f"{text}."), warning

@@ -21,11 +21,13 @@ from ...runtime.progress import Step
 from ...runtime.regions import execute_box, with_margin
 from ...samples import METADATA_KEY
 from ..layers import appearance
+from ..layers.compat import view_events
 from ..layers.sources import Source, placement_at
 from ..layers.viewport import capped, visible_box
+from ..parts import warming
+from ..parts.dock import COMPILING
 from ..parts.runner import Runner
 from ..parts.status import share_of
-from ..parts.task import COMPILING
 from .host import Host
 from .inspector import Inspector
 
@@ -83,15 +85,7 @@ class Preview:
         self.switch.changed.connect(self._toggle)
         host.form.on_change(self.request)
         host.image.changed.connect(self.request)
-        camera, dims = self._viewer.scene.camera.events, self._viewer.dims.events
-        for emitter in (
-            camera.center,
-            camera.zoom,
-            dims.point,
-            dims.order,
-            dims.ndisplay,
-            self._viewer.canvas.events.size,
-        ):
+        for emitter in view_events(self._viewer):
             host.lifetime.listen(emitter, self._view_moved)
         host.lifetime.listen(self._viewer.layers.events.removed, self._layer_removed)
         host.lifetime.on_close(self._clear)
@@ -216,6 +210,7 @@ class Preview:
             host.form.suggest(report.parameters)
             host.status.say(text, " ".join(report.warnings))
 
+        warming.stop()
         self._compile_watch.start()
         self.runner.start(work, done, host.status.complain, iterate, digest)
 
@@ -254,7 +249,7 @@ class Preview:
         )
         self._remove(stale)
         layers.selection = [layer for layer in selected if layer in layers]
-        self._inspector.flip.claim()
+        self._host.flip_key.claim()
 
 
 def _describe(source: Source, box: Box, is_capped: bool, image: np.ndarray, report: Report) -> str:

@@ -1,7 +1,6 @@
 """Save and load a widget's settings, and copy its last run as Python."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from qtpy.QtWidgets import QApplication, QFileDialog
@@ -9,31 +8,28 @@ from qtpy.QtWidgets import QApplication, QFileDialog
 from ...files.recipes import Recipe, load_recipe, python_call
 from ...images.lazy import is_lazy
 from ...images.tiles import Box
-from ...runtime.method import Method
+from ...methods.catalogue import METHODS
 from ...samples import METADATA_KEY
+from ..layers.restorations import RESTORED, Restoration
 from ..layers.sources import pixels_of
-from ..parts.layout import button, row
+from ..parts.dialogs import ask_where_to_save
+from ..parts.layout import row
 from .host import Host
-from .inspector import Finished, Inspector
-
-
-def ask_where_to_save(parent: Any, title: str, name: str) -> Path | None:
-    """The dialog asks before it names a file that exists."""
-    suffix = Path(name).suffix
-    path, _ = QFileDialog.getSaveFileName(parent, title, name, f"{suffix[1:].upper()} (*{suffix})")
-    return Path(path) if path else None
 
 
 def _slices(box: Box) -> str:
     return ", ".join(f"{side.start}:{side.stop}" for side in box)
 
 
-def script_for(method: type[Method], run: Finished) -> str:
-    """Python for napari's console that leaves the restored layer's pixels in `restored`."""
-    layer, values = run.source.layer, run.result.report.parameters
+def script_for(run: Restoration) -> str:
+    """Python for napari's console that leaves the run's pixels in `restored`."""
+    layer, report = run.source.layer, run.review.result.report
+    method, values = METHODS[report.method], report.parameters
     lines = ["import numpy as np", "import napari_impulse as ni", ""]
     lines.append(f"image = viewer.layers[{layer.name!r}].data" + ("[0]" if layer.multiscale else ""))
-    if layer.multiscale and not is_lazy(pixels_of(layer)):
+    if is_lazy(pixels_of(layer)) and not run.review.parts.lazy:
+        lines.append("image = np.asarray(image)")
+    elif layer.multiscale and not is_lazy(pixels_of(layer)):
         lines += ["import dask.array as da", "image = da.from_array(image, name=False)"]
     fetch = {name: f"record['report'].parameters[{name!r}]" for name in values}
     if "region" not in run.notes:
@@ -49,20 +45,16 @@ def script_for(method: type[Method], run: Finished) -> str:
             + (part if region.inside is None else f"np.where(record['region'].inside, {part}, {target})")
         )
     if any("record[" in line for line in body):
-        lines.append(f"record = viewer.layers[{run.layers['restored'].name!r}].metadata[{METADATA_KEY!r}]")
+        lines.append(f"record = viewer.layers[{run.layers[RESTORED].name!r}].metadata[{METADATA_KEY!r}]")
     return "\n".join(lines + body) + "\n"
 
 
 class RecipePanel:
-    def __init__(self, host: Host, inspector: Inspector) -> None:
-        self._host, self._inspector = host, inspector
-        self.save_button = button(
-            "Save recipe", "Save these settings as JSON.", lambda: host.attempt(self._save)
-        )
-        self.load_button = button("Load recipe", "Load settings from JSON.", lambda: host.attempt(self._load))
-        self.copy_button = button(
-            "Copy as Python", "Copy code that repeats the last run.", lambda: host.attempt(self._copy)
-        )
+    def __init__(self, host: Host) -> None:
+        self._host = host
+        self.save_button = host.button("Save recipe", "Save these settings as JSON.", self._save)
+        self.load_button = host.button("Load recipe", "Load settings from JSON.", self._load)
+        self.copy_button = host.button("Copy as Python", "Copy code that repeats the last run.", self._copy)
         self.native = row(self.save_button, self.load_button, self.copy_button)
 
     def _save(self) -> None:
@@ -100,8 +92,10 @@ class RecipePanel:
         target.status.say(f"Loaded {Path(path).name}.")
 
     def _copy(self) -> None:
-        host = self._host
-        if self._inspector.last is None:
-            raise ValueError("There is no run to copy yet; click Restore first.")
-        QApplication.clipboard().setText(script_for(host.method, self._inspector.last))
-        host.status.say("Copied. In napari's console, it leaves the result in `restored`.")
+        run = self._host.result()
+        QApplication.clipboard().setText(script_for(run))
+        more = "It repeats the last run alone, without your edits or other regions."
+        self._host.status.say(
+            "Copied. In napari's console, it leaves the result in `restored`.",
+            more * bool(run.review.verdicts or run.notes["regions"]),
+        )

@@ -21,6 +21,7 @@ from ...runtime.parameters import Number
 from ...runtime.progress import Step, pausing, share_of_run
 from ...runtime.regions import execute_box
 from ..layers import appearance
+from ..layers.compat import caption_of
 from ..layers.outputs import publish
 from ..layers.sources import placement_at, with_leading_axis
 from ..layers.stacking import bring_into_view
@@ -30,6 +31,8 @@ from ..parts.layout import button, column, labelled, row
 from ..parts.plots import Plot
 from .host import Host
 from .preview import Preview, affordable
+
+_FIRST_TO_SWEEP = ("strength", "sensitivity", "edge_scale")
 
 
 def values_between(parameter: Number, ends: Any, count: int) -> list[float]:
@@ -57,12 +60,10 @@ class Sweep:
         self._host, self._viewer, self._preview = host, host.viewer, preview
         numbers = sorted(
             (p for p in host.method.declared if isinstance(p, Number) and not p.common),
-            key=lambda p: not p.basic,
+            key=lambda p: (p.name not in _FIRST_TO_SWEEP, not p.basic),
         )
         self._numbers = {parameter.name: parameter for parameter in numbers}
-        self.parameter = narrow(
-            ComboBox(choices=list(self._numbers), name="parameter", tooltip="What to vary.")
-        )
+        self.parameter = narrow(ComboBox(choices=self._offered, name="parameter", tooltip="What to vary."))
         self.ends = IntervalControl()
         self.ends.label, self.ends.tooltip = "range", "The first and the last value."
         self.count = SpinBox(value=7, min=2, max=50, name="steps", tooltip="How many values to try.")
@@ -86,9 +87,14 @@ class Sweep:
         self._caption: tuple[str, bool] | None = None
         self.parameter.changed.connect(self._suggest_range)
         self._suggest_range()
+        host.form.on_change(self.parameter.reset_choices)
         host.lifetime.listen(self._viewer.dims.events.point, self._label_slice)
         host.lifetime.listen(self._viewer.layers.events.removed, self._layer_removed)
         host.lifetime.on_close(self._restore_caption)
+
+    def _offered(self, _: Any) -> list[str]:
+        relevant = self._host.form.relevant()
+        return [name for name in self._numbers if name in relevant] or list(self._numbers)
 
     def opened(self, is_open: bool) -> None:
         """Centre the range on the current value, unless the user has chosen one."""
@@ -102,7 +108,7 @@ class Sweep:
             self._restore_caption()
 
     def _suggest_range(self) -> None:
-        parameter = self._numbers[self.parameter.value]
+        parameter = self._numbers[self.parameter.value or self._swept.name]
         centre, (low, high) = self._host.form[parameter.name].effective, parameter.span
         if parameter.log and isinstance(centre, int | float) and low <= centre <= high:
             low, high = max(centre / 5, low), min(centre * 5, high)
@@ -146,6 +152,14 @@ class Sweep:
 
         def show(value: Any) -> None:
             output, box = value
+            if all(np.array_equal(image, output.data[0], equal_nan=True) for image in output.data[1:]):
+                self.hide()
+                self.adopt_button.enabled = False
+                self.plot.native.hide()
+                host.status.say(
+                    f"All {len(values)} values give the same image, so {parameter.name} has no effect here."
+                )
+                return
             output = replace(output, first_style=output.first_style | {"blending": "translucent_no_depth"})
             placement = placement_at(source.layer, [side.start for side in box[: source.layer.ndim]])
             placement = with_leading_axis(placement, parameter.name)
@@ -156,7 +170,7 @@ class Sweep:
             )
 
         self._preview.switch.value = False
-        host.launch(source.layer, work, show)
+        host.launch([source.layer], work, show)
 
     def _present(
         self, parameter: Number, values: list[float], scores: list[float], reports: list[Any], true: bool
@@ -188,7 +202,7 @@ class Sweep:
     def _label_slice(self) -> None:
         if self.layer is None or self.layer not in self._viewer.layers or not self.values:
             return
-        index, caption = self._index(), self._viewer.canvas.overlays.text
+        index, caption = self._index(), caption_of(self._viewer)
         value = self.values[index]
         score = f"   {self._scores[index]:.2f} dB" if index < len(self._scores) else ""
         if self.layer.visible:
@@ -202,7 +216,7 @@ class Sweep:
 
     def _restore_caption(self) -> None:
         if self._caption is not None:
-            caption = self._viewer.canvas.overlays.text
+            caption = caption_of(self._viewer)
             (caption.text, caption.visible), self._caption = self._caption, None
 
     def _layer_removed(self, event: Any) -> None:

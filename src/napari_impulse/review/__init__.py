@@ -1,0 +1,1 @@
+"""Overruling a result, repair by repair. Nothing here knows of the viewer."""

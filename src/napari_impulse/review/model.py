@@ -1,0 +1,171 @@
+"""The review of one result. The restored image, the mask and what is saved all follow from it."""
+
+import uuid
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..images.tiles import Box
+from ..images.values import count_changes
+from ..results import Result
+from ..runtime.image_parameters import ImageParameters
+from . import missed
+from .part import IS_ADDED, IS_REPAIRED, Part, Ruling
+from .parts import Index, Parts
+from .verdicts import ADDED, ERASED, KEPT, REJECTED, Verdicts, now
+
+_UNDO_STEPS = 1000
+
+
+class Review:
+    """`image` and `mask` are the result with the verdicts applied. The original and the result are never written to."""
+
+    def __init__(self, original: Any, result: Result) -> None:
+        self.original, self.result = original, result
+        self.channel_axis = ImageParameters.among(result.report.parameters).channel_axis
+        self.parts = Parts(original, result, self.channel_axis)
+        self.image: Any = result.image
+        self.mask: Any = result.mask
+        self.verdicts = Verdicts()
+        self.on_change: Callable[[np.ndarray], None] = lambda places: None
+        """Gets the flat indices at which `image` or `mask` changed in place. Lazy ones are replaced instead."""
+        self._earlier: list[Verdicts] = []
+        self._applied: Ruling | None = None
+        self.pixels_changed = result.report.pixels_changed
+        """Of a lazy result it is not known."""
+
+    @property
+    def grid_axes(self) -> list[int]:
+        """The axes of the rows and the columns."""
+        return [axis for axis in range(len(self.parts.shape)) if axis != self.channel_axis][-2:]
+
+    def box_around(self, place: Any, reach: int, shape: tuple[int, ...] | None = None) -> Box:
+        """In one plane."""
+        box = [slice(int(at), int(at) + 1) for at in place]
+        for axis in self.grid_axes:
+            at, size = int(place[axis]), (shape or self.parts.shape)[axis]
+            box[axis] = slice(max(at - reach, 0), min(at + reach + 1, size))
+        return tuple(box)
+
+    def continue_from(self, earlier: "Review") -> None:
+        """Take over the verdicts, and what Undo knows, from an earlier run on the same original."""
+        self._earlier = list(earlier._earlier)
+        self._show(earlier.verdicts)
+
+    def toggle(self, part: Part, row: int) -> None:
+        """Reject a repair, bring back one that was left out, or take away one that was added."""
+        spots, verdicts = part.spots(self.verdicts), self.verdicts
+        state, (places, before) = spots["state"][row], part.pixels(row, verdicts)
+        if state == IS_ADDED:
+            self._decide(verdicts.without(places))
+        else:
+            self._decide(verdicts.giving(REJECTED if state == IS_REPAIRED else KEPT, places, before))
+
+    def keep_from(self, score: float, when: int) -> None:
+        """Leave out the repairs that score lower. The moves of one drag share `when`, and are one step for Undo."""
+        verdicts = replace(self.verdicts, least_score=score, when=when)
+        self._show(verdicts) if self.verdicts.when == when else self._decide(verdicts)
+
+    def spot_near(self, place: Any, slack: int) -> tuple[np.ndarray, float]:
+        """The indices of the spot that stands out most within `slack` pixels, and by how many noise sigmas."""
+        box = self.box_around(place, slack + missed.REACH)
+        crop, corner = self._read(box), np.array([side.start for side in box])
+        centre = tuple(int(place[axis] - corner[axis]) for axis in self.grid_axes)
+        spot, score = missed.spot_near(self._plane(crop), centre, slack)
+        return np.argwhere(spot.reshape(crop.shape)) + corner, score
+
+    def edit(self, repair: np.ndarray, erase: np.ndarray | None = None) -> None:
+        """Repair some pixels, and put others back. Each has a row of indices for a pixel.
+
+        A pixel that the run has repaired gets the run's value again. Any other is filled from its neighbours.
+        """
+        verdicts = self.verdicts
+        if erase is not None and len(erase):
+            verdicts = verdicts.giving(ERASED, self._flat(erase), np.zeros(len(erase), self.image.dtype))
+        planes = np.delete(repair, self.grid_axes, axis=1)
+        for plane in np.unique(planes, axis=0) if planes.size else planes[:1]:
+            own = repair[(planes == plane).all(axis=1)]
+            values, found = self._filled(own)
+            for verdict, which in ((KEPT, found), (ADDED, ~found)):
+                verdicts = verdicts.giving(verdict, self._flat(own[which]), values[which])
+        self._decide(verdicts)
+
+    @property
+    def last_edit(self) -> int:
+        """When the edit was made that `undo` would take back, or 0."""
+        return self.verdicts.when if self._earlier else 0
+
+    def undo(self) -> None:
+        self._show(self._earlier.pop())
+
+    def _flat(self, indices: np.ndarray) -> np.ndarray:
+        return np.ravel_multi_index(tuple(indices.T), self.parts.shape)
+
+    def _plane(self, crop: np.ndarray) -> np.ndarray:
+        return crop.reshape([crop.shape[axis] for axis in self.grid_axes])
+
+    def _read(self, box: Box) -> np.ndarray:
+        return np.asarray((self._lazily(self.verdicts)[0] if self.parts.lazy else self.image)[box])
+
+    def _filled(self, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For pixels of one plane: their values from the neighbours, and whether they are in the run's mask."""
+        first, last = self.box_around(indices.min(axis=0), 1), self.box_around(indices.max(axis=0), 1)
+        box = tuple(slice(a.start, b.stop) for a, b in zip(first, last, strict=True))
+        found = np.asarray((self._lazily(Verdicts())[1] if self.parts.lazy else self.result.mask)[box])
+        within = indices - [side.start for side in box]
+        return missed.filled(self._plane(self._read(box)), within[:, self.grid_axes]), found[tuple(within.T)]
+
+    def _decide(self, verdicts: Verdicts) -> None:
+        self._earlier = [*self._earlier[-_UNDO_STEPS:], self.verdicts]
+        self._show(verdicts if verdicts.when != self.verdicts.when else replace(verdicts, when=now()))
+
+    def _show(self, verdicts: Verdicts) -> None:
+        self.verdicts, changed = verdicts, np.empty(0, np.int64)
+        if self.parts.lazy:
+            self.image, self.mask = (
+                self._lazily(verdicts) if verdicts else (self.result.image, self.result.mask)
+            )
+        elif verdicts or self._applied is not None:
+            changed = self._in_place(self.parts[next(self.parts.within())])
+        self.on_change(changed)
+
+    def _in_place(self, part: Part) -> np.ndarray:
+        ruling = part.ruling(self.verdicts)
+        if self._applied is None:
+            self.image, self.mask = part.after.copy(), part.mask.copy()
+        places = np.concatenate([ruling.places, (self._applied or ruling).places])
+        image, mask, self._applied = self.image.flat[places], self.mask.flat[places], ruling
+        self.image.flat[places], self.mask.flat[places] = part.after.flat[places], part.mask.flat[places]
+        part.apply(ruling, self.image, self.mask)
+        moved = (self.image.flat[places] != image) | (self.mask.flat[places] != mask)
+        places, first = np.unique(places[moved], return_index=True)
+        before = part.before.flat[places]
+        self.pixels_changed += count_changes(before, self.image.flat[places]) - count_changes(
+            before, image[moved][first]
+        )
+        return places
+
+    def _lazily(self, verdicts: Verdicts) -> list[Any]:
+        """The image and the mask, as dask arrays that keep to these verdicts."""
+        import dask.array as da
+
+        parts = self.parts
+
+        def both(block_id: Index = ()) -> tuple[np.ndarray, np.ndarray]:
+            part = parts[block_id]
+            image, mask = part.after.copy(), part.mask.copy()
+            part.apply(part.ruling(verdicts), image, mask)
+            return image, mask
+
+        return [
+            da.map_blocks(
+                lambda block_id=(), role=role: both(block_id)[role],
+                name=f"reviewed-{uuid.uuid4().hex}",
+                chunks=parts.chunks,
+                dtype=like.dtype,
+                meta=np.empty((0,) * like.ndim, like.dtype),
+            )
+            for role, like in enumerate((self.result.image, self.result.mask))
+        ]

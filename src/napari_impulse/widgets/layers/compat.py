@@ -1,0 +1,36 @@
+"""The parts of the viewer that moved between napari 0.6 and 0.9."""
+
+from typing import Any
+
+
+def _has_canvas(viewer: Any) -> bool:
+    return hasattr(viewer, "canvas")
+
+
+def camera_of(viewer: Any) -> Any:
+    return viewer.scene.camera if hasattr(viewer, "scene") else viewer.camera
+
+
+def grid_of(viewer: Any) -> Any:
+    return viewer.canvas.grid if _has_canvas(viewer) else viewer.grid
+
+
+def caption_of(viewer: Any) -> Any:
+    """The text over the canvas."""
+    return viewer.canvas.overlays.text if _has_canvas(viewer) else viewer.text_overlay
+
+
+def canvas_size(viewer: Any) -> tuple[int, int]:
+    return viewer.canvas.size if _has_canvas(viewer) else viewer._canvas_size
+
+
+def view_events(viewer: Any) -> list[Any]:
+    """Whatever changes which pixels are on show."""
+    camera, dims = camera_of(viewer).events, viewer.dims.events
+    resized = [viewer.canvas.events.size] if _has_canvas(viewer) else []
+    return [camera.center, camera.zoom, dims.point, dims.order, dims.ndisplay, *resized]
+
+
+def name_overlay_of(layer: Any) -> Any:
+    """None where layers cannot show their names."""
+    return getattr(layer, "name_overlay", None)

@@ -1,0 +1,37 @@
+"""A source and its result look alike, so that what differs on screen differs in the data."""
+
+from typing import Any
+
+import numpy as np
+from napari.experimental import link_layers
+
+from ...images.lazy import is_lazy
+from ...images.ranges import finite_extremes
+from ...images.tiles import size_of
+from .large import VIEWABLE_PIXELS
+from .sources import Source
+from .viewport import slice_box
+
+
+def _is_automatic(viewer: Any, source: Source) -> bool:
+    """napari takes the limits from the data's extremes, and for a lazy layer from those of its first slice on show."""
+    limits, shown = list(source.layer.contrast_limits), slice_box(viewer, source)
+    if limits == list(source.layer.contrast_limits_range):
+        return True
+    if not is_lazy(source.pixels) or size_of(shown) > VIEWABLE_PIXELS:
+        return False
+    first = tuple(slice(0, side.stop - side.start) for side in shown)
+    slices = (np.asarray(source.pixels[box]) for box in (first, shown))
+    return any(np.isfinite(own).any() and np.allclose(limits, finite_extremes(own)) for own in slices)
+
+
+def suit_contrast(viewer: Any, source: Source, clean: tuple[float, float]) -> None:
+    """Impulses stretch the limits that napari picks, and leave the scene dark. The user's own limits stay."""
+    low, high = source.layer.contrast_limits
+    if clean[1] - clean[0] < (high - low) / 2 and _is_automatic(viewer, source):
+        source.layer.contrast_limits = clean
+
+
+def link_looks(source: Any, result: Any) -> None:
+    result.contrast_limits_range = source.contrast_limits_range
+    link_layers([source, result], ["contrast_limits", "gamma", *["colormap"] * (not source.rgb)])

@@ -1,0 +1,121 @@
+"""What every dock shares: work in the background, with progress, Cancel and a status line."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from magicgui.widgets import Container
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QProgressBar, QSizePolicy
+
+from ...kernels.jit import is_compiling
+from ..layers.removal import guard_removals
+from . import tabs, warming
+from .layout import Message, button
+from .lifetime import Lifetime
+from .runner import Runner, Work, in_words
+
+COMPILING = "Compiling for this computer. That takes some seconds, and only the first run needs it."
+LEAST_WIDTH = 330
+
+
+class Dock(Container):
+    def __init__(self, viewer: Any) -> None:
+        super().__init__(labels=False)
+        # napari hands plugins a proxy, whose layers are never identical to the real ones.
+        self.viewer = getattr(viewer, "__wrapped__", viewer)
+        guard_removals()
+        self.lifetime = Lifetime(self.native, self)
+        self.runner = Runner()
+        self.cancel_button = button("Cancel", "Stop the work in hand.", self.cancel)
+        self.cancel_button.enabled = False
+        self.progress = QProgressBar()
+        self.progress.setTextVisible(False)
+        self.progress.setMaximumHeight(6)
+        self.status = Message()
+        self._running_on: list[Any] = []
+        self._must_finish = False
+        self._compile_watch = QTimer(self.native, interval=100, timeout=self._announce_compiling)
+        self.lifetime.listen(self.viewer.layers.events.removed, self._drop_removed_source)
+        self.lifetime.on_close(self.runner.cancel)
+        self.lifetime.on_close(self._undo_docking)
+        self.lifetime.on_reopen(lambda: self.show_busy(False))
+        tabs.keep_tabbed(self, self.lifetime)
+
+    def _undo_docking(self) -> None:
+        """napari connects every magicgui widget that it docks to the layer list, and never lets go."""
+        for name in ("inserted", "removed", "reordered", "renamed"):
+            getattr(self.viewer.layers.events, name).disconnect(self.reset_choices)
+
+    def stack(self, *parts: Any) -> None:
+        """Above the progress bar and the status line."""
+        self.margins = (6, 4, 6, 6)
+        self.native.layout().setSpacing(4)
+        self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        for part in (*parts, self.progress, self.status):
+            self.native.layout().addWidget(getattr(part, "native", part))
+
+    def attempt(self, action: Callable[[], None]) -> None:
+        """Do what a button asks, and put any error into the status line."""
+        try:
+            action()
+        except Exception as error:
+            self.status.complain(in_words(error))
+
+    def button(self, text: str, tooltip: str, action: Callable[[], None]) -> Any:
+        return button(text, tooltip, lambda: self.attempt(action))
+
+    def launch(
+        self,
+        layers: list[Any],
+        work: Work,
+        on_done: Callable[[Any], Iterator[None] | None],
+        must_finish: bool = False,
+    ) -> None:
+        """Run `work`, which reads `layers` and yields `Progress` or `Step`s, in a worker.
+
+        It replaces the work in hand, unless that was launched with `must_finish`.
+        """
+        if self.runner.busy and self._must_finish:
+            raise ValueError("Still saving; wait until that is done, or click Cancel.")
+        self._must_finish = must_finish
+
+        def done(value: Any) -> Iterator[None]:
+            self.progress.setValue(100)
+            yield
+            yield from on_done(value) or ()
+            self.show_busy(False)
+
+        def failed(message: str) -> None:
+            self.show_busy(False)
+            self.status.complain(message)
+
+        warming.stop()
+        self._running_on = layers
+        self.show_busy(True)
+        self.status.say("Working…")
+        self.runner.start(work, done, failed, self.show_step)
+
+    def show_step(self, step: Any) -> None:
+        self.progress.setValue(round(99 * getattr(step, "progress", step).fraction))
+
+    def show_busy(self, busy: bool) -> None:
+        self.cancel_button.enabled = busy
+        self.progress.setValue(0)
+        self._compile_watch.start() if busy else self._compile_watch.stop()
+        if not busy:
+            self._running_on = []
+
+    def cancel(self, reason: str = "Cancelled.") -> None:
+        self.runner.cancel()
+        self.show_busy(False)
+        self.status.say(reason)
+
+    def _announce_compiling(self) -> None:
+        if not self.runner.busy:
+            self._compile_watch.stop()
+        elif is_compiling():
+            self.status.say(COMPILING)
+
+    def _drop_removed_source(self, event: Any) -> None:
+        if event.value in self._running_on:
+            self.cancel("Cancelled, because the image was removed.")

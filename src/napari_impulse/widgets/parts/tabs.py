@@ -1,0 +1,58 @@
+"""Our docks share one place, as tabs. napari would stack them, until the window outgrows the screen."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from qtpy.QtWidgets import QDockWidget, QMainWindow
+
+from .lifetime import Lifetime, open_widgets
+
+W = TypeVar("W")
+
+
+def _frame(widget: Any) -> Any:
+    parent = widget.native.parent()
+    while parent is not None and not isinstance(parent, QDockWidget):
+        parent = parent.parent()
+    return parent
+
+
+def _docked(viewer: Any) -> list[Any]:
+    return [widget for widget in open_widgets() if widget.viewer is viewer and _frame(widget) is not None]
+
+
+def is_in_sight(widget: Any) -> bool:
+    """Qt calls a dock behind another's tab visible."""
+    return not widget.native.visibleRegion().isEmpty()
+
+
+def keep_tabbed(widget: Any, lifetime: Lifetime) -> None:
+    sizes = {window: window.size() for other in _docked(widget.viewer) if (window := other.native.window())}
+
+    def join() -> None:
+        frame = _frame(widget)
+        window = frame and frame.parent()
+        if not isinstance(window, QMainWindow) or frame.isFloating():
+            return
+        for other in map(_frame, _docked(widget.viewer)):
+            beside = window.dockWidgetArea(other) == window.dockWidgetArea(frame)
+            if other is not frame and beside and not other.isFloating() and not other.isHidden():
+                window.tabifyDockWidget(other, frame)
+                frame.raise_()
+                if window in sizes and not window.isMaximized():
+                    window.layout().activate()
+                    window.resize(sizes.pop(window))
+                return
+
+    lifetime.on_docking(join)
+
+
+def open_dock(viewer: Any, kind: Callable[[Any], W], title: str) -> W:
+    """The viewer's dock of this kind, in front. It has the name that napari's menus give it, so that they find it."""
+    widget = next((widget for widget in _docked(viewer) if type(widget) is kind), None)
+    if widget is None:
+        widget = kind(viewer)
+        viewer.window.add_dock_widget(widget, name=f"{title} (Impulse)")
+    _frame(widget).show()
+    _frame(widget).raise_()
+    return widget

@@ -1,0 +1,128 @@
+"""Writes layers as one calibrated file, a few tiles at a time. Nothing appears unless all is written."""
+
+import warnings
+from collections.abc import Generator, Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import napari
+import numpy as np
+
+from ...batch.tasks import WHITE
+from ...files import formats
+from ...files.drafts import Draft, require_replaceable
+from ...files.picture import Stored
+from ...files.protection import Inputs
+from ...images.tiles import Tiling
+from ...kernels.threads import Pool
+from ...results import Progress
+from ...runtime.progress import Step, Tally
+from ...runtime.tiles import IMAGE, MASK, Abreast, Working, run_tiles
+from ...solvers.iteration import finish
+from ..layers.sources import notes
+from .description import Description, State, is_turned, notes_in, origin_of
+
+Layers = Sequence[tuple[Any, State, str]]
+_MAX_SIDE = 2048
+TURNED = "rotation, shear and affine"
+
+
+def beside(path: Path, role: str) -> Path:
+    stem, suffix = formats.split_name(path)
+    return path if role == IMAGE else path.with_name(f"{stem}_{role}{suffix}")
+
+
+def path_of(layer: Any) -> Path | None:
+    """The file that a layer was opened from, by any reader."""
+    known = notes(layer)
+    return known["file"].path if "file" in known else Path(layer.source.path) if layer.source.path else None
+
+
+def files_in_use(layers: Iterable[Any]) -> list[Path]:
+    return [path for layer in layers for path in (path_of(layer), notes(layer).get("opened_from")) if path]
+
+
+def require_writable(paths: Iterable[Path], in_use: Iterable[Path]) -> None:
+    """Open files are the raw data, and lazy layers go on reading them."""
+    inputs = Inputs(member for path in set(in_use) for member in formats.members(path))
+    for path in paths:
+        if reason := inputs.objection(path):
+            raise ValueError(f"{reason} Choose another name.")
+        require_replaceable(path)
+
+
+def with_extra(image: Stored, role: str, pixels: Any) -> Stored:
+    """A mask or a residual, with the image's geometry."""
+    history = [record | {"role": role} for record in image.history]
+    return replace(image.derived((pixels != 0) * WHITE if role == MASK else pixels), history=history)
+
+
+class _Unchanged:
+    def solve(self, arrays: Mapping[str, np.ndarray], index: Sequence[int], pool: Pool) -> Working:
+        yield from ()
+        # The tile loop counts a mask, even where none is written.
+        return {MASK: np.zeros((0,) * len(index), bool), **arrays}, Tally()
+
+
+def writing(images: Mapping[str, Stored], path: Path, imagej: bool) -> Generator[Step, None, list[str]]:
+    """By role; their dask arrays are computed together. Returns the names of what the format could not hold."""
+    first = images[IMAGE].pixels
+    # zarr's chunks are all alike, but for the last.
+    sides = tuple(min(own[0], _MAX_SIDE) for own in first.chunks)
+    tiling = Tiling(first.rechunk(sides).chunks, (0,) * first.ndim)
+    with ExitStack() as stack:
+        drafts = {
+            role: stack.enter_context(Draft(beside(path.absolute(), role), imagej=imagej)) for role in images
+        }
+        sink = {role: drafts[role].targets([image], [sides])[0] for role, image in images.items()}
+        source = {role: image.pixels for role, image in images.items()}
+        yield from run_tiles(_Unchanged(), tiling, source, sink, Abreast(Pool()))
+        lost = {role: drafts[role].finish([image]) for role, image in images.items()}
+        yield Step(Progress(1.0))
+        for draft in drafts.values():
+            draft.promote()
+    return lost[IMAGE]
+
+
+def _write(path: Path, layers: Layers, imagej: bool) -> list[str]:
+    def full(kind: str) -> list[Any]:
+        return [data[0] if state.get("multiscale") else data for data, state, own in layers if own == kind]
+
+    states, masks = [state for _, state, kind in layers if kind == "image"], full("labels")
+    description = Description(states)
+    images = {IMAGE: description.stored(full("image"))}
+    if masks:
+        if [mask.shape for mask in masks] != [image.shape for image in full("image")]:
+            raise ValueError(
+                "Labels are saved as the masks of the images, so select one of the same shape for each."
+            )
+        if beside(path, MASK).exists():
+            raise ValueError(
+                f"{beside(path, MASK).name} exists, and the mask would replace it; choose another name."
+            )
+        images[MASK] = with_extra(images[IMAGE], MASK, description.joined(masks))
+    paths, viewer = [beside(path, role) for role in images], napari.current_viewer()
+    own_files = [origin.path for origin in map(origin_of, states) if origin]
+    require_writable(paths, [*own_files, *files_in_use(viewer.layers if viewer else ())])
+    if lost := finish(writing(images, path, imagej)) + [TURNED] * any(map(is_turned, states)):
+        warnings.warn(f"Not kept in {path.name}: {', '.join(lost)}.", stacklevel=1)
+    return [str(path) for path in paths]
+
+
+def _for_napari(path: str, layers: Layers, imagej: bool) -> list[str]:
+    # As in their file, wherever they lie in the layer list.
+    in_order = sorted(layers, key=lambda layer: notes_in(layer[1]).get("channel", 0))
+    try:
+        return _write(Path(path), in_order, imagej)
+    except ValueError as error:  # napari takes that kind to mean that there is no writer, and hides the cause
+        raise OSError(str(error)) from error
+
+
+def write_ome(path: str, layers: Layers) -> list[str]:
+    return _for_napari(path, layers, imagej=False)
+
+
+def write_imagej(path: str, layers: Layers) -> list[str]:
+    return _for_napari(path, layers, imagej=True)

@@ -1,0 +1,199 @@
+"""Goes through the repairs of one image: the gallery, the table, the plot and the canvas stay on the same one."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import CheckBox, ComboBox
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QTabWidget
+
+from ...review.listing import Listing
+from ..layers.compat import view_events
+from ..layers.restorations import Restoration
+from ..layers.viewport import look_at, show_slice, slice_box
+from ..parts.controls import narrow
+from ..parts.dock import Dock
+from ..parts.layout import Message, row
+from ..parts.runner import Runner
+from . import surveying
+from .crops import REACH, LocalContrast
+from .frame_counts import FrameCounts
+from .markers import mark, markers_in
+from .repair_views import Gallery, RepairTable, cell
+
+_MAGNIFICATION = 10
+_DEBOUNCE_MS = 60
+
+
+class Browser:
+    def __init__(self, dock: Dock) -> None:
+        self._dock, self._viewer = dock, dock.viewer
+        self.runner = Runner()
+        self.runs: list[Restoration] = []
+        self.listing: Listing | None = None
+        self.current: int | None = None
+        self._wanted: surveying.Wanted = []
+        self._sorting = "score", False
+        self.on_refresh: Callable[[], None] = lambda: None
+        self.channel = narrow(ComboBox(choices=self._channels, tooltip="Whose repairs are listed."))
+        self.this_slice = CheckBox(text="this slice", tooltip="List only the repairs of the slice on show.")
+        self.gallery, self.table = Gallery(self.go_to), RepairTable(self.go_to, self._sort)
+        self.counts = FrameCounts(dock, self._go_to_frame, self._count_all)
+        self.tabs = QTabWidget()
+        for title, page in (("Gallery", self.gallery), ("Table", self.table), ("Counts", self.counts.native)):
+            self.tabs.addTab(page, title)
+        self.local_contrast = LocalContrast(dock.lifetime)
+        self.local_contrast.switch.changed.connect(self._suit_contrast)
+        self.filters, self.caption = row(self.channel, self.this_slice, self.local_contrast.switch), Message()
+        self.debounce = QTimer(dock.native, singleShot=True, interval=_DEBOUNCE_MS, timeout=self._follow_view)
+        self.tabs.currentChanged.connect(self._draw_counts)
+        self.channel.changed.connect(self._arrange)
+        self.this_slice.changed.connect(self._arrange)
+        for emitter in view_events(self._viewer):
+            dock.lifetime.listen(emitter, self._view_moved)
+        dock.lifetime.on_close(self.runner.cancel)
+
+    @property
+    def names(self) -> list[str]:
+        return [run.source.layer.name for run in self.runs]
+
+    @property
+    def is_lazy(self) -> bool:
+        return any(run.review.parts.lazy for run in self.runs)
+
+    def _channels(self, _: Any) -> list[tuple[str, int]]:
+        return [("all channels", -1), *((name, k) for k, name in enumerate(self.names))]
+
+    def chosen_runs(self) -> list[Restoration]:
+        return self.runs if self.channel.value < 0 else [self.runs[self.channel.value]]
+
+    def open(self, runs: list[Restoration]) -> None:
+        self.runner.cancel()
+        self.local_contrast.give_back()
+        self.runs, self.listing, self.current, self._wanted = runs, None, None, []
+        self.counts.reset([run.review for run in runs], self.names)
+        self.channel.reset_choices()
+        self.channel.native.setVisible(len(runs) > 1)
+        self.this_slice.native.setVisible(bool(runs) and runs[0].source.layer.ndim > 2 and not self.is_lazy)
+        self.refresh()
+        self._follow_view()
+
+    def _view_moved(self) -> None:
+        if self.runs and (self.is_lazy or self.this_slice.value):
+            self.debounce.start()
+
+    def _follow_view(self) -> None:
+        if not self.runs or not self._dock.lifetime.is_open:
+            return
+        wanted = surveying.on_show(self._viewer, self.runs)
+        if wanted != self._wanted:
+            self._wanted = wanted
+            self.caption.say("Listing the repairs…")
+            self.runner.start(lambda: surveying.listing_of(wanted), self._take, self._dock.status.complain)
+        elif self.listing is not None and self.listing.box != self._box():
+            self._arrange()
+
+    def _take(self, listing: Listing) -> None:
+        self.listing, self.current = listing, None
+        for sheet in listing.sheets:
+            self.counts.note(sheet.channel, sheet.part)
+        self._arrange()
+        mark(self._viewer, self.runs, listing)
+        self._draw_counts()
+
+    def _box(self) -> Any:
+        return slice_box(self._viewer, self.runs[0].source) if self.is_lazy or self.this_slice.value else None
+
+    def _sort(self, column: str, descending: bool) -> None:
+        self._sorting = column, descending
+        self._arrange()
+
+    def _arrange(self) -> None:
+        if (listing := self.listing) is not None:
+            wanted = self._sorting, None if self.channel.value < 0 else self.channel.value, self._box()
+            if wanted != (listing.sorting, listing.channel, listing.box):
+                listing.sorting, listing.channel, listing.box = wanted
+                listing.arrange()
+        self.refresh()
+
+    def position(self) -> int | None:
+        """Of the current repair, in the order on show."""
+        found = np.empty(0) if self.listing is None else np.flatnonzero(self.listing.order == self.current)
+        return int(found[0]) if len(found) else None
+
+    def refresh(self) -> None:
+        """After the verdicts, the order or the current repair have changed."""
+        if (listing := self.listing) is not None:
+            before = listing.columns["place"]
+            listing.refresh()
+            if listing.columns["place"] is not before:  # the entries have new numbers
+                self.current = None
+        position = self.position()
+        self.current = None if position is None else self.current
+        for view in (self.gallery, self.table):
+            view.show_listing(listing, self.names)
+            view.point_at(self.current, position)
+        if (markers := markers_in(self._viewer)) is not None and markers.listing is listing:
+            markers.current = self.current
+            markers.request()
+        self.caption.say(self._describe(position))
+        self.on_refresh()
+
+    def _describe(self, position: int | None) -> str:
+        if (listing := self.listing) is None:
+            return ""
+        if position is None or self.current is None:
+            return (
+                "Click a repair to go there." if len(listing.order) else "There are no repairs to list here."
+            )
+        facts = {name: cell(listing, self.names, name, self.current) for name in listing.columns}
+        return "{:,} of {:,}, at ({place}): {before} → {after}, score {score}, {size} px, {state}.".format(
+            position + 1, len(listing.order), **facts
+        )
+
+    def go_to(self, entry: int, move: bool = True) -> None:
+        assert self.listing is not None
+        if (markers := markers_in(self._viewer)) is None or markers.listing is not self.listing:
+            mark(self._viewer, self.runs, self.listing)
+        self.current, layer = entry, self.runs[0].source.layer
+        if move:
+            look_at(
+                self._viewer, layer, tuple(self.listing.columns["place"][entry, : layer.ndim]), _MAGNIFICATION
+            )
+        self._suit_contrast()
+        self.refresh()
+
+    def _suit_contrast(self) -> None:
+        if self.local_contrast.switch.value and self.listing is not None and self.current is not None:
+            layer = self.runs[self.listing.columns["channel"][self.current]].source.layer
+            self.local_contrast.show(layer, self.listing.crops(self.current, REACH))
+
+    def step(self, by: int) -> None:
+        if self.listing is not None and len(order := self.listing.order):
+            position = self.position()
+            self.go_to(int(order[0 if position is None else min(max(position + by, 0), len(order) - 1)]))
+
+    def _draw_counts(self) -> None:
+        if self.tabs.currentWidget() is self.counts.native:
+            self.counts.draw()
+
+    def _go_to_frame(self, channel: int, place: tuple[int, ...]) -> None:
+        layer = self.runs[channel].source.layer
+        show_slice(self._viewer, layer, place[: layer.ndim])
+        self._viewer.fit_to_view()
+        self.channel.value, self.this_slice.value = channel if len(self.runs) > 1 else -1, layer.ndim > 2
+        self._arrange()
+        self.tabs.setCurrentWidget(self.gallery)
+
+    def _count_all(self) -> None:
+        wanted, note = surveying.everything(self.runs), self.counts.note
+
+        def done(_: None) -> None:
+            self._draw_counts()
+            self._dock.status.say("Counted the repairs of all frames.")
+
+        layers = [run.source.layer for run in self.runs]
+        self._dock.launch(
+            layers, lambda: surveying.visiting(wanted, lambda sheet: note(sheet.channel, sheet.part)), done
+        )

@@ -1,0 +1,39 @@
+"""A batch as a command line and as Python, to copy."""
+
+import os
+import shlex
+import subprocess
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ...batch.paths import Item
+from ...runtime.tiles import IMAGE
+from ..storage.writer import path_of
+
+
+def command_line(
+    method: str, settings: Mapping[str, Any], layers: Mapping[str, Any], places: Sequence[str]
+) -> str:
+    """`places` are the words for the input and the outputs. A layer that has no file gets a name to fill in."""
+    words = ["napari-impulse", "restore", *places, *["--method", method] * (method != "auto")]
+    files = {name: str(path_of(layer) or f"{name.upper()}.tif") for name, layer in layers.items()}
+    for name, value in {**settings, **files}.items():
+        flag = name.replace("_", "-")
+        if isinstance(value, bool):
+            words.append(f"--{flag}" if value else f"--no-{flag}")
+        else:
+            words += [f"--{flag}", *map(str, value if isinstance(value, tuple) else [value])]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def python_loop(
+    method: str, settings: Mapping[str, Any], layers: Mapping[str, Any], items: Sequence[Item]
+) -> str:
+    given = {"channel_axis": "raw.channel_axis"} | {name: repr(value) for name, value in settings.items()}
+    given |= {name: f"viewer.layers[{layer.name!r}].data" for name, layer in layers.items()}
+    arguments = ", ".join(f"{name}={text}" for name, text in given.items())
+    pairs = "".join(f"    ({str(item.source)!r}, {str(item.outputs[IMAGE])!r}),\n" for item in items)
+    return (
+        f"import napari_impulse as ni\n\nfor source, output in [\n{pairs}]:\n    raw = ni.read(source)\n"
+        f"    ni.write(output, ni.restore(raw.image, {method!r}, {arguments}), like=raw)\n"
+    )

@@ -1,0 +1,72 @@
+"""Turns a click on the canvas into the repair of a missed spot."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import PushButton
+
+from ..layers.compat import camera_of
+from ..layers.restorations import RESTORED, Restoration
+from ..parts.dock import Dock
+from ..parts.tabs import is_in_sight
+
+# How far a hand misses, in screen pixels. Zoomed in, the pixel under the pointer is the one that is meant.
+_AIM, _MOST_SLACK = 4, 8
+# In a colour image, the spot is also repaired in each other colour where it stands out by so many sigmas.
+_ALSO_IN_COLOUR = 5.0
+
+
+def repair_near(viewer: Any, runs: list[Restoration], position: Any) -> tuple[Restoration, np.ndarray]:
+    """In the channel on show where the spot stands out most. Returns that, and the pixels' indices."""
+    shown = [run for run in runs if run.layers[RESTORED].visible or run.source.layer.visible] or runs
+    layer = shown[0].source.layer
+    place = np.rint(layer.world_to_data(position[-layer.ndim :])).astype(int)
+    if viewer.dims.ndisplay == 3:
+        raise ValueError("A click has no depth in the 3D view; switch to 2D.")
+    if ((place < 0) | (place >= shown[0].source.pixels.shape[: layer.ndim])).any():
+        raise ValueError("That click was outside the image.")
+    slack = min(int(_AIM / (camera_of(viewer).zoom * abs(layer.scale[-1]))), _MOST_SLACK)
+    places = [(*place, colour) for colour in range(3)] if layer.rgb else [tuple(place)]
+    found = [(run, *run.review.spot_near(own, slack)) for run in shown for own in places]
+    run, pixels, _ = max(found, key=lambda spot: spot[2])
+    if layer.rgb:
+        others = (
+            run.review.spot_near((*pixels[0, :-1], colour), 0)
+            for colour in range(3)
+            if colour != pixels[0, -1]
+        )
+        pixels = np.concatenate([pixels, *(own for own, score in others if score >= _ALSO_IN_COLOUR)])
+    run.review.edit(pixels)
+    return run, pixels
+
+
+class Picker:
+    """While its button is down, a click is passed on. A drag still pans."""
+
+    def __init__(self, dock: Dock, on_click: Callable[[Any], None]) -> None:
+        self._dock, self._on_click = dock, on_click
+        self.button = PushButton(
+            text="Add by click", tooltip="While this is down, a click on a missed spot repairs it."
+        )
+        self.button.native.setCheckable(True)
+        self.button.native.toggled.connect(self._listen)
+        dock.lifetime.on_close(lambda: self._listen(False))
+        dock.lifetime.on_reopen(lambda: self.button.native.setChecked(False))
+
+    def _listen(self, on: bool) -> None:
+        viewer = self._dock.viewer
+        if self._pressed in viewer.mouse_drag_callbacks:
+            viewer.mouse_drag_callbacks.remove(self._pressed)
+        if on:
+            viewer.mouse_drag_callbacks.append(self._pressed)
+            self._dock.status.say("Click a missed spot on the canvas. Drag to pan.")
+
+    def _pressed(self, viewer: Any, event: Any) -> Iterator[None]:
+        start, position, is_click = np.array(event.pos), event.position, event.button == 1
+        yield
+        while event.type == "mouse_move":
+            is_click &= np.abs(event.pos - start).max() <= _AIM
+            yield
+        if is_click and is_in_sight(self._dock):
+            self._dock.attempt(lambda: self._on_click(position))

@@ -1,0 +1,214 @@
+"""A gallery and a table over one listing. Both draw only the rows in sight, so their length costs nothing."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import QAbstractTableModel, QModelIndex, QRect, QSize, Qt
+from qtpy.QtGui import QColor, QImage, QPainter, QPen
+from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QStyledItemDelegate, QTableView
+
+from ...review.listing import Listing
+from ...review.part import IS_ADDED, IS_REPAIRED, STATES
+from ..layers.appearance import SKY
+from .crops import REACH, greys
+from .markers import COLOURS
+
+_ZOOM = 5
+_SIDE = (2 * REACH + 1) * _ZOOM
+_GAP = 4
+_TABLE = ("score", "before", "after", "size", "state", "channel", "place", "kind")
+
+
+def number(value: Any) -> str:
+    """Whole numbers in full, and others to four digits."""
+    if isinstance(value, np.integer | int):
+        return str(value)
+    return f"{value:.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.4g}"
+
+
+def cell(listing: Listing, names: list[str], column: str, entry: int) -> str:
+    value = listing.columns[column][entry]
+    words: dict[str, Callable[[], str]] = {
+        "state": lambda: STATES[value],
+        "channel": lambda: names[value],
+        "place": lambda: ", ".join(map(str, value)),
+        "kind": lambda: str(value),
+        "score": lambda: "–" if np.isnan(value) else f"{value:.1f}" if value < 1e3 else number(value),
+    }
+    return words[column]() if column in words else number(value)
+
+
+class _Rows(QAbstractTableModel):
+    def __init__(self, view: "_View") -> None:
+        super().__init__(view)
+        self._view = view
+
+    def rowCount(self, parent: QModelIndex | None = None) -> int:
+        return -(-self._view.length // self._view.abreast)
+
+    def columnCount(self, parent: QModelIndex | None = None) -> int:
+        return len(self._view.titles) or self._view.abreast
+
+    def headerData(self, section: int, orientation: Any, role: int = 0) -> Any:
+        is_title = role == Qt.ItemDataRole.DisplayRole and orientation == Qt.Orientation.Horizontal
+        return self._view.titles[section] if is_title and self._view.titles else None
+
+    def data(self, index: QModelIndex, role: int = 0) -> Any:
+        view, entry = self._view, self._view.entry_at(index)
+        if role != Qt.ItemDataRole.DisplayRole or not view.titles or view.listing is None or entry is None:
+            return None
+        return cell(view.listing, view.names, view.titles[index.column()], entry)
+
+
+class _View(QTableView):
+    titles: tuple[str, ...] = ()
+
+    def __init__(self, on_choice: Callable[[int], None]) -> None:
+        """`on_choice` gets the entry that is clicked, or reached with the arrow keys."""
+        super().__init__()
+        self.listing: Listing | None = None
+        self.names: list[str] = []
+        self.length, self.abreast = 0, 1
+        self.current: int | None = None
+        self._on_choice, self._is_quiet = on_choice, False
+        self.setModel(_Rows(self))
+        self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
+        self.setTabKeyNavigation(False)
+        self.verticalHeader().hide()
+        self.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
+        self.clicked.connect(self._chosen)
+        self.selectionModel().currentChanged.connect(self._moved)
+
+    def entry_at(self, index: QModelIndex) -> int | None:
+        position = index.row() * self.abreast + index.column() * (not self.titles)
+        return (
+            int(self.listing.order[position])
+            if self.listing and 0 <= position < len(self.listing.order)
+            else None
+        )
+
+    def _chosen(self, index: QModelIndex) -> None:
+        if (entry := self.entry_at(index)) is not None:
+            self._on_choice(entry)
+
+    def _moved(self, index: QModelIndex) -> None:
+        if not self._is_quiet and self.entry_at(index) != self.current:
+            self._chosen(index)
+
+    def keyPressEvent(self, event: Any) -> None:
+        """Letters are the review's keys, and no search through the cells."""
+        event.ignore() if event.text().isalpha() else super().keyPressEvent(event)
+
+    def focusInEvent(self, event: Any) -> None:
+        """Qt makes the first cell current, which is no choice of the user's."""
+        self._is_quiet = True
+        super().focusInEvent(event)
+        self._is_quiet = False
+
+    def show_listing(self, listing: Listing | None, names: list[str]) -> None:
+        length = len(listing.order) if listing else 0
+        self.listing, self.names = listing, names
+        if length != self.length:
+            self._reshape(length, self.abreast)
+        self.viewport().update()
+
+    def _reshape(self, length: int, abreast: int) -> None:
+        self.model().beginResetModel()
+        self.length, self.abreast = length, abreast
+        self.model().endResetModel()
+
+    def point_at(self, entry: int | None, position: int | None) -> None:
+        self.current, self._is_quiet = entry, True
+        if position is None:
+            self.selectionModel().clear()
+        else:
+            row, column = divmod(position, self.abreast)
+            self.setCurrentIndex(
+                self.model().index(row, max(self.currentIndex().column(), 0) if self.titles else column)
+            )
+        self._is_quiet = False
+        self.viewport().update()
+
+
+class RepairTable(_View):
+    titles = _TABLE
+
+    def __init__(self, on_choice: Callable[[int], None], on_sort: Callable[[str, bool], None]) -> None:
+        super().__init__(on_choice)
+        self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 8)
+        header = self.horizontalHeader()
+        header.setDefaultSectionSize(60)
+        header.resizeSection(_TABLE.index("size"), 44)
+        header.resizeSection(_TABLE.index("state"), 76)
+        header.resizeSection(_TABLE.index("place"), 96)
+        header.setSortIndicatorShown(True)
+        header.setSortIndicator(0, Qt.SortOrder.AscendingOrder)
+        header.sortIndicatorChanged.connect(
+            lambda at, order: on_sort(_TABLE[at], order == Qt.SortOrder.DescendingOrder)
+        )
+
+
+def _caption(listing: Listing, names: list[str], entry: int) -> tuple[str, str]:
+    before, after, score, channel, state = (
+        cell(listing, names, column, entry) for column in ("before", "after", "score", "channel", "state")
+    )
+    if state == STATES[IS_ADDED]:
+        facts = state
+    elif state != STATES[IS_REPAIRED]:
+        facts = f"score {score}, {state}"
+    else:
+        facts = f"score {score}, {channel}" if len(names) > 1 else f"score {score}"
+    return f"{before} → {after}", facts
+
+
+class _Card(QStyledItemDelegate):
+    """Before on the left, after on the right, and the values below."""
+
+    def paint(self, painter: QPainter, option: Any, index: QModelIndex) -> None:
+        view = self.parent()
+        if (entry := view.entry_at(index)) is None:
+            return
+        state, frame = view.listing.columns["state"][entry], option.rect.adjusted(1, 1, -2, -2)
+        left = QRect(frame.center().x() - _SIDE - 1, frame.top() + _GAP, _SIDE, _SIDE)
+        right, metrics = left.translated(_SIDE + 3, 0), option.fontMetrics
+        painter.save()
+        for square, pixels in zip((left, right), greys(*view.listing.crops(entry, REACH)), strict=True):
+            raw, side = pixels.tobytes(), len(pixels)
+            painter.drawImage(square, QImage(raw, side, side, side, QImage.Format.Format_Grayscale8))
+        painter.setPen(option.palette.text().color())
+        line = QRect(frame.left() + _GAP, left.bottom() + 2, frame.width() - 2 * _GAP, metrics.height())
+        for text in _caption(view.listing, view.names, entry):
+            text = metrics.elidedText(text, Qt.TextElideMode.ElideRight, line.width())
+            painter.drawText(line, Qt.AlignmentFlag.AlignCenter, text)
+            line.translate(0, metrics.height())
+        if state != IS_REPAIRED:
+            painter.setPen(QPen(QColor(COLOURS[state]), 3))
+            painter.drawRect(right.adjusted(1, 1, -1, -1))
+        if state not in (IS_REPAIRED, IS_ADDED):  # struck out, since it is not in the result
+            painter.drawLine(right.bottomLeft(), right.topRight())
+        if entry == view.current:
+            painter.setPen(QPen(QColor(SKY), 2))
+            painter.drawRect(frame)
+        painter.restore()
+
+
+class Gallery(_View):
+    def __init__(self, on_choice: Callable[[int], None]) -> None:
+        super().__init__(on_choice)
+        self.setItemDelegate(_Card(self))
+        self.setShowGrid(False)
+        self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
+        self.horizontalHeader().hide()
+        self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+        self.setToolTip("Each repair before (left) and after (right), at a contrast of its own.")
+
+    def sizeHint(self) -> QSize:
+        return QSize(2 * (2 * _SIDE + 4 * _GAP) + 24, 2 * _SIDE)
+
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        self.verticalHeader().setDefaultSectionSize(_SIDE + 2 * self.fontMetrics().height() + 3 * _GAP)
+        if (abreast := max(self.viewport().width() // (2 * _SIDE + 3 * _GAP), 1)) != self.abreast:
+            self._reshape(self.length, abreast)

@@ -1,0 +1,134 @@
+"""A run on one layer: what is read from the viewer for it, and what the worker makes of that."""
+
+import math
+import time
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...comparison import score
+from ...images.lazy import as_dask, is_lazy
+from ...images.values import count_changes, residual
+from ...kernels.threads import Pool
+from ...results import Result
+from ...review.model import Review
+from ...runtime import execution
+from ...runtime.job import Job
+from ...runtime.method import Method
+from ...runtime.parameters import Keywords
+from ...runtime.progress import Step
+from ...runtime.regions import Region, execute_region, with_margin
+from ...solvers.iteration import relay
+from ..layers import appearance
+from ..layers.large import LAZY, glimpse, with_levels
+from ..layers.outputs import Output
+from ..layers.restorations import Finished, Restoration
+from ..layers.sources import Source
+from ..parts.status import restoration_status
+
+# With more pixels changed, as a share or in each plane, markers would hide the image.
+_SPARSE_SHARE, _SPARSE_PIXELS = 0.01, 2000
+
+
+def is_sparse(review: Review) -> bool:
+    planes = review.image.size / math.prod(review.image.shape[axis] for axis in review.grid_axes)
+    most = min(_SPARSE_SHARE * review.image.size, _SPARSE_PIXELS * planes)
+    return not review.parts.lazy and 0 < review.result.report.pixels_changed <= most
+
+
+def outputs_of(
+    result: Result, source: Source, look: dict[str, Any], notes: dict[str, Any], samples: tuple[Any, ...]
+) -> list[Output]:
+    """`samples` of the restored values and of the residual set the contrast."""
+    return [
+        appearance.picture("restored", result.image, source, look, notes, samples[0]),
+        appearance.mask_overlay("mask", result.mask, source, notes, visible=False),
+        appearance.residual_overlay(result.residual, source, notes, samples[1]),
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Order:
+    """Everything is read in the GUI thread, so that the worker never touches a layer."""
+
+    method: type[Method]
+    tag: str
+    source: Source
+    arguments: Keywords
+    find_region: Callable[[], Region | None]
+    look: dict[str, Any]
+    lineage: dict[str, Any]
+    earlier: Restoration | None
+    """The layer's last result, which stays as it is outside a region."""
+
+    def carry_out(self) -> Generator[Step, None, Finished]:
+        source, started, region = self.source, time.perf_counter(), self.find_region()
+        job = yield from execution.prepare(self.method, source.to_restore(), self.arguments, Pool())
+        if region is None:
+            result = yield from execution.execute(job, Pool(), started)
+        else:
+            result = yield from execute_region(job, region, Pool())
+        status, notes = self._status(result, region), self.lineage | {"report": result.report, "regions": []}
+        if region is not None:
+            notes |= _record_of(job, region)
+            if self.earlier is not None and self.earlier.tag == self.tag:
+                result = _merged(job.scene.array, self.earlier.review.result, result, region)
+                notes["regions"] = [*self.earlier.notes["regions"], self.earlier.notes | {"regions": []}]
+        samples = (yield from glimpse(job)) if is_lazy(result.image) else (result.image, result.residual)
+
+        def layers_of(level: Result) -> list[Output]:
+            return outputs_of(level, source, self.look, notes, samples)
+
+        outputs = layers_of(result) if region is not None else with_levels(layers_of, job, result, source)
+        review = Review(job.scene.array, result)
+        if is_sparse(review) or (self.earlier and self.earlier.review.verdicts and not review.parts.lazy):
+            review.parts[next(review.parts.within())]  # which the GUI thread is about to need
+        return Finished(source, self.tag, review, {output.role: output for output in outputs}, notes, status)
+
+    def _status(self, result: Result, region: Region | None) -> str:
+        if result.report.status == "pending":
+            return f"{result.report.summary} {LAZY}"
+        box, clean = () if region is None else region.box, self.source.clean
+        scores = {} if clean is None else score(clean[box], result.image[box], result.report)
+        return restoration_status(result.report, result.image[box].size, scores)
+
+
+def in_turn(orders: list[Order]) -> Generator[Step, None, list[Finished]]:
+    finished: list[Finished] = []
+
+    def share(step: Step) -> Step:
+        fraction = (len(finished) + step.progress.fraction) / len(orders)
+        return replace(step, progress=replace(step.progress, fraction=fraction))
+
+    for order in orders:
+        try:
+            finished.append((yield from relay(order.carry_out(), share)))
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"{order.lineage['source']}: " * (len(orders) > 1) + str(error)) from error
+    return finished
+
+
+def _merged(original: Any, earlier: Result, result: Result, region: Region) -> Result:
+    box, inside = region.box, True if region.inside is None else region.inside
+    image, mask = earlier.image.copy(), earlier.mask.copy()
+    image[box] = np.where(inside, np.asarray(result.image[box]), np.asarray(image[box]))
+    mask[box] = np.where(inside, np.asarray(result.mask[box]), np.asarray(mask[box]))
+    if is_lazy(image):
+        return Result(
+            image, mask, residual(as_dask(original), image), replace(result.report, status="pending")
+        )
+    report = replace(result.report, pixels_changed=count_changes(original, image))
+    return Result(image, mask, residual(original, image), report)
+
+
+def _record_of(job: Job, region: Region) -> dict[str, Any]:
+    """What it takes, beside the report, to repeat a run on a region."""
+    outer, inner = with_margin(job, region.box, job.plan.margin)
+    aligned = {
+        name: array[outer]
+        for name, array in {**job.scene.masks, **job.scene.pictures}.items()
+        if name != "masked"
+    }
+    return {"region": region, "context": (outer, inner), "aligned": aligned}
