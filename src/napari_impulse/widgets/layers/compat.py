@@ -31,6 +31,11 @@ def view_events(viewer: Any) -> list[Any]:
     return [camera.center, camera.zoom, dims.point, dims.order, dims.ndisplay, *resized]
 
 
+def list_events(viewer: Any, *names: str) -> list[Any]:
+    """Those of the layer list. The oldest versions have none for a renaming."""
+    return [getattr(viewer.layers.events, name) for name in names if hasattr(viewer.layers.events, name)]
+
+
 def name_overlay_of(layer: Any) -> Any:
     """None where layers cannot show their names."""
     return getattr(layer, "name_overlay", None)

@@ -9,6 +9,7 @@ from napari.layers import Image, Labels
 from qtpy.QtWidgets import QComboBox
 
 from ...runtime.parameters import Choice, Flag, Interval, Number, Parameter, Picture, parse_value
+from ..layers.compat import list_events
 from .lifetime import Lifetime
 
 _SLIDER_STEPS = 1000
@@ -112,8 +113,7 @@ def layer_choice(
         return layers if blank is None else [(blank, None), *layers]
 
     combo = narrow(ComboBox(choices=choices, **options))
-    events = viewer.layers.events
-    for emitter in (events.inserted, events.removed, events.renamed):
+    for emitter in list_events(viewer, "inserted", "removed", "renamed"):
         lifetime.listen(emitter, combo.reset_choices)
     lifetime.on_reopen(combo.reset_choices)
     return combo

@@ -8,6 +8,7 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QProgressBar, QSizePolicy
 
 from ...kernels.jit import is_compiling
+from ..layers.compat import list_events
 from ..layers.removal import guard_removals
 from . import tabs, warming
 from .layout import Message, button
@@ -43,8 +44,8 @@ class Dock(Container):
 
     def _undo_docking(self) -> None:
         """napari connects every magicgui widget that it docks to the layer list, and never lets go."""
-        for name in ("inserted", "removed", "reordered", "renamed"):
-            getattr(self.viewer.layers.events, name).disconnect(self.reset_choices)
+        for emitter in list_events(self.viewer, "inserted", "removed", "reordered", "renamed"):
+            emitter.disconnect(self.reset_choices)
 
     def stack(self, *parts: Any) -> None:
         """Above the progress bar and the status line."""
