@@ -23,6 +23,7 @@ def raw(command, photo):
         "restore --residual a.tif b.tif -o out/",
         "restore --mask a.tif -o out.tif b.tif",
         "restore -o out/ --mask d1 d2",
+        "restore -o out/ --changes d1 d2",
         "restore --mask d1/*.tif d2 -o out/",
         "corrupt --salt-pepper 0.1 --mask a.tif b.tif -o out/",
     ],
@@ -46,3 +47,8 @@ def test_a_deliberate_path_works_again_and_again(command, raw, line, mask):
     for _ in range(2):
         command(*line.split(), "--overwrite")
         assert set(tifffile.imread(mask).ravel()) == {0, 255}
+
+
+@pytest.mark.parametrize("line", ["--changes a.tif b.tif -o out/", "b.tif --changes a.tif -o out/ --overwrite"])
+def test_a_table_is_never_written_to_an_images_name(command, raw, line):
+    assert "which is an image" in command("restore", *line.split(), code=2)

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from typing import Any
 
-from ..files.drafts import Draft, has_leftovers
+from ..files.drafts import has_leftovers
 from .paths import Item
 from .stamps import stamp
+from .tables import draft_for
 
 
 class Claim(ExitStack):
@@ -19,7 +20,7 @@ class Claim(ExitStack):
         with ExitStack() as locks:
             # A cluster's workers have their own working folders.
             self.drafts = {
-                role: locks.enter_context(Draft(path.absolute())) for role, path in item.outputs.items()
+                role: locks.enter_context(draft_for(role, path.absolute())) for role, path in item.outputs.items()
             }
             for role, path in item.outputs.items():
                 if stamp([path]) != seen[role]:
@@ -35,6 +36,7 @@ class Claim(ExitStack):
 
 def tidy_up(item: Item) -> None:
     """Remove what a run left that was killed just after it had finished these outputs."""
-    for path in filter(has_leftovers, item.outputs.values()):
-        with suppress(ValueError, OSError), Draft(path):
-            pass
+    for role, path in item.outputs.items():
+        if has_leftovers(path):
+            with suppress(ValueError, OSError), draft_for(role, path):
+                pass

@@ -50,3 +50,7 @@ def arguments_for_file(arguments: Keywords, stored: Stored) -> Keywords:
     if asked.spatial_ndim == 3 and "Z" in stored.axes and before_rows != ["Z"]:
         raise ValueError(f"its axes are {stored.axes}, and --spatial-ndim 3 needs Z just before Y and X.")
     return arguments | asked.keywords()
+
+
+def channel_axis_for(command: Command, stored: Stored) -> int | None:
+    return ImageParameters.among(arguments_for_file(command.arguments, stored)).channel_axis

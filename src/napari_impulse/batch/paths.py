@@ -11,6 +11,7 @@ from ..files.formats import FORMATS, format_of, is_zarr, split_name
 from ..files.protection import Inputs
 from ..runtime.tiles import IMAGE, RESIDUAL
 from .inputs import Found, Input
+from .tables import CHANGES
 
 OUTPUT_SUFFIXES = {
     "tiff": ".tif",
@@ -27,13 +28,15 @@ BESIDE = ""
 class Item:
     source: Path
     outputs: dict[str, Path]
-    """By role: image, mask or residual."""
+    """By role: image, mask, residual or changes."""
     members: Sequence[Path]
     """All the files that the source is read from."""
 
 
 def _suffix_for(role: str, source: Path, chosen: str | None) -> str:
     """The input's format, unless that would lose something or cannot be written."""
+    if role == CHANGES:
+        return ".csv"
     suffix = OUTPUT_SUFFIXES[chosen] if chosen else split_name(source)[1]
     kind = format_of(Path(f"x{suffix}"))
     if kind is None:
@@ -47,11 +50,11 @@ def _suffix_for(role: str, source: Path, chosen: str | None) -> str:
     return ".png" if kind == "jpeg" else suffix
 
 
-def _names_a_file(output: str) -> bool:
+def _names_a_file(output: str, role: str = IMAGE) -> bool:
     path = Path(output)
     if format_of(path) == "zarr":
         return True
-    return bool(format_of(path)) and not path.is_dir() and not output.endswith(("/", os.sep))
+    return bool(path.suffix if role == CHANGES else format_of(path)) and not path.is_dir() and not output.endswith(("/", os.sep))
 
 
 def _is_one_file(output: str, found: Found) -> bool:
@@ -81,11 +84,11 @@ def plan_items(
     (main_role, output), *extras = wanted.items()
     one_file = _is_one_file(output, found)
     for role, path in wanted.items():
+        if role == CHANGES and _names_a_file(path):
+            raise ValueError(f"--{role} names {path}, which is an image; name a .csv file or a folder.")
+        if _names_a_file(path, role) and len(found.inputs) > 1:
+            raise ValueError(f"There are {len(found.inputs)} inputs, so --{role} must name a folder, and not {path}.")
         if _names_a_file(path):
-            if len(found.inputs) > 1:
-                raise ValueError(
-                    f"There are {len(found.inputs)} inputs, so --{role} must name a folder, and not {path}."
-                )
             format_to_write(Path(path))
     stems = Counter(own.place.with_name(split_name(own.place)[0]) for own in found.inputs)
 
@@ -98,7 +101,7 @@ def plan_items(
         for role, path in extras:
             folder = main.parent if path == BESIDE else Path(path, place.parent)
             name = _renamed(main, f"_{role}", _suffix_for(role, main, None), has_namesake)
-            outputs[role] = Path(path) if _names_a_file(path) else folder / name
+            outputs[role] = Path(path) if _names_a_file(path, role) else folder / name
         return Item(own.path, outputs, own.members)
 
     return list(map(item_for, found.inputs)), None if one_file else Path(output)

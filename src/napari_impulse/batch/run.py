@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..files import formats
-from ..files.drafts import Draft, require_replaceable
+from ..files.drafts import require_replaceable
 from ..files.picture import Stored
 from ..files.protection import Inputs, is_result
 from ..runtime.progress import Step
@@ -22,6 +22,7 @@ from .ledger import Ledger, is_report
 from .paths import Item, clashes, plan_items
 from .schedulers import Scheduler
 from .stamps import stamp
+from .tables import draft_for
 from .tasks import Record, Written
 from .tiled import process_by_tiles
 
@@ -142,7 +143,7 @@ class Batch:
                 for stored in images:
                     arguments_for_file(self._command.arguments, stored)
                 for role, path in item.outputs.items():
-                    Draft(path).check([tasks.output_for(role, stored) for stored in images])
+                    draft_for(role, path).check([tasks.output_for(role, stored) for stored in images])
             except Exception as error:
                 yield FileResult(item, error=_reason(error))
             else:

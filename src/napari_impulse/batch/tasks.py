@@ -19,8 +19,9 @@ from ..runtime.parameters import Keywords
 from ..runtime.progress import Tally
 from ..runtime.tiles import IMAGE, MASK, dtype_of
 from ..solvers.iteration import finish
-from .command import Command, arguments_for_file
+from .command import Command, arguments_for_file, channel_axis_for
 from .mosaic import restore_mosaic
+from .tables import CHANGES, Repair, Table
 
 IN_MEMORY = 1 << 26
 """Files with up to this many bytes of pixels are processed whole."""
@@ -63,7 +64,7 @@ def noise_report(corruption: Corruption, tally: Tally, seconds: float) -> Report
 
 def output_for(role: str, stored: Stored) -> Stored:
     """The description of an output, as yet without pixels."""
-    dtype = np.uint8 if role == MASK else dtype_of(role, stored.pixels.dtype)
+    dtype = np.uint8 if role in (MASK, CHANGES) else dtype_of(role, stored.pixels.dtype)
     pixels = hollow(stored.pixels.shape, dtype)
     return replace(stored, pixels=pixels) if role == IMAGE else stored.derived(pixels)
 
@@ -112,21 +113,22 @@ def process_whole(
     command: Command, source: Path, outputs: Mapping[str, Path], threads: int | None
 ) -> Written | None:
     """Write the drafts of a file's outputs, or return None if it is too large. The caller holds their locks."""
-    images, drafts = (
-        formats.read(source, command.scenes),
-        {role: Draft(path) for role, path in outputs.items()},
-    )
+    images = formats.read(source, command.scenes)
+    drafts = {role: Draft(path) for role, path in outputs.items() if role != CHANGES}
     for role, draft in drafts.items():
         draft.check([output_for(role, stored) for stored in images])
     if is_large(images):
         return None
-    records, ready = [], {role: list[Stored]() for role in outputs}
+    records, repairs, ready = [], [], {role: list[Stored]() for role in drafts}
     for stored in images:
         pixels = np.asarray(stored.pixels[...])
         image, mask, report = _apply(command, stored, pixels, threads)
         records.append(record_of(report, stored, int(np.count_nonzero(mask))))
+        repairs.append(Repair(pixels, image, mask, channel_axis_for(command, stored)))
         for role, own in ready.items():
             array = image if role == IMAGE else mask * WHITE if role == MASK else residual(pixels, image)
             own.append(with_history(replace(output_for(role, stored), pixels=array), role, command, report))
     dropped = [draft.write(ready[role]) for role, draft in drafts.items()]
+    if CHANGES in outputs:
+        Table(outputs[CHANGES]).list_spots(repairs)
     return Written(records, dropped[0])

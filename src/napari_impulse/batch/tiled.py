@@ -25,9 +25,10 @@ from ..runtime.tiles import IMAGE, MASK, Work, run_tiles
 from ..solvers.iteration import relay
 from ..version import __version__
 from .checkpoint import Checkpoint
-from .command import Command, arguments_for_file
+from .command import Command, arguments_for_file, channel_axis_for
 from .schedulers import Scheduler
 from .stamps import Stamp
+from .tables import CHANGES, Repair, Table
 from .tasks import WHITE, Written, noise_report, output_for, record_of, with_history
 
 _TILE_SIDE, _CHUNK_SIDE = 2048, 1024
@@ -36,10 +37,11 @@ _MAX_TILES = 10**7
 
 @dataclass(frozen=True, eq=False)
 class _WhiteOnBlack:
-    target: Any
+    targets: list[Any]
 
     def __setitem__(self, box: Box, mask: np.ndarray) -> None:
-        self.target[box] = mask * WHITE
+        for target in self.targets:
+            target[box] = mask * WHITE
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,11 +136,11 @@ def process_by_tiles(
         raise ValueError(f"it would take more than {_MAX_TILES:,} tiles, which is the limit.")
     checkpoint = Checkpoint(list(drafts.values()), _key(command, source, input_stamp, drafts, images))
     targets = _open_targets(drafts, images, checkpoint)
-    records, outputs = [], {role: list[Stored]() for role in drafts}
+    records, outputs = [], {role: list[Stored]() for role in drafts if role != CHANGES}
     for number, image in enumerate(images):
-        sink = {
-            role: _WhiteOnBlack(own[number]) if role == MASK else own[number] for role, own in targets.items()
-        }
+        sink = {role: own[number] for role, own in targets.items()}
+        if masks := [sink.pop(role) for role in (MASK, CHANGES) if role in sink]:
+            sink[MASK] = _WhiteOnBlack(masks)
         started, executor = time.perf_counter(), checkpoint.executor(scheduler, number)
         with closing(run_tiles(image.work, image.tiling, image.source, sink, executor)) as run:
             tally = yield from relay(run, partial(_of_file, done / total, image.tiling.count / total))
@@ -146,7 +148,10 @@ def process_by_tiles(
         records.append(record_of(report, image.stored, tally.pixels_in_mask))
         for role, own in outputs.items():
             own.append(with_history(output_for(role, image.stored), role, command, report))
-    dropped = [draft.finish(outputs[role]) for role, draft in drafts.items()]
+    if isinstance(table := drafts.get(CHANGES), Table):
+        arrays = zip(stored_images, targets[IMAGE], targets[CHANGES], strict=True)
+        table.list_spots([Repair(own.pixels, after, mask, channel_axis_for(command, own)) for own, after, mask in arrays])
+    dropped = [drafts[role].finish(own) for role, own in outputs.items()]
     return Written(records, dropped[0])
 
 

@@ -23,6 +23,7 @@ _EXIT_CODES = """exit codes:
   3    every file was written, but a solver did not converge
   130  interrupted; the same command resumes"""
 _FORMATS = ", ".join(kind.title for kind in formats.FORMATS.values())
+_EXTRA_NOUNS = {"changes": "table of repaired spots, as CSV"}
 _VERBS = {
     "restore": "remove impulse noise",
     "detect": "write the mask of the bad pixels",
@@ -69,7 +70,7 @@ def _add_files(parser: argparse.ArgumentParser, verb: str) -> None:
             nargs="?",
             const=BESIDE,
             metavar="PATH",
-            help=f"also write the {role}: to PATH, or as NAME_{role}",
+            help=f"also write the {_EXTRA_NOUNS.get(role, role)}: to PATH, or as NAME_{role}",
         )
     parser.add_argument(
         "--format", choices=OUTPUT_SUFFIXES, help="of the files in an output folder [default: each input's]"

@@ -1,4 +1,4 @@
-"""--mask and --residual, whose optional path can swallow the input that follows them."""
+"""--mask, --residual and --changes, whose optional path can swallow the input that follows them."""
 
 import argparse
 import glob
@@ -9,7 +9,7 @@ from typing import Any
 from ..batch.inputs import find_inputs
 from ..files.formats import split_name
 
-EXTRAS = {"restore": ("mask", "residual"), "corrupt": ("mask",)}
+EXTRAS = {"restore": ("mask", "residual", "changes"), "corrupt": ("mask",)}
 """The further outputs that each command offers."""
 
 

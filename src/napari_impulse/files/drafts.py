@@ -89,8 +89,8 @@ class Draft:
     Either `write` it at once, or fill its `targets` box by box and `finish` it; then `promote` it.
     """
 
-    def __init__(self, path: Path, *, imagej: bool = False) -> None:
-        self.path, self.file, self.format = path, draft_of(path), format_to_write(path)
+    def __init__(self, path: Path, *, imagej: bool = False, kind: Format | None = None) -> None:
+        self.path, self.file, self.format = path, draft_of(path), kind or format_to_write(path)
         self.scratch = path.with_name(f"{_DRAFT}{path.name}.tiles")
         """A folder for pixels that wait for the writer, and for the note of which tiles are done."""
         self.keep = False

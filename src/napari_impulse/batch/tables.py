@@ -1,0 +1,69 @@
+"""The table of repaired spots as one more output. It is written a plane at a time, so its size does not matter."""
+
+import csv
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..changes import Changes, spots_in
+from ..files.drafts import Draft
+from ..files.formats import FORMATS
+from ..files.picture import Stored
+from ..files.stores import Box, grid
+
+CHANGES = "changes"
+"""The table's role among the outputs."""
+_MAX_SIDE = 4096
+"""A larger plane is taken in squares, and a spot that two of them share gets a row in each."""
+
+
+@dataclass(frozen=True, eq=False)
+class Repair:
+    """Arrays or stores of one shape."""
+
+    before: Any
+    after: Any
+    mask: Any
+    channel_axis: int | None
+
+    def parts(self) -> Iterator[tuple[Box, Changes]]:
+        shape = self.before.shape
+        channels = None if self.channel_axis is None else self.channel_axis % len(shape)
+        in_plane = [axis for axis in range(len(shape)) if axis != channels][-2:]
+        for box in grid(shape, [_MAX_SIDE if axis in in_plane else 1 for axis in range(len(shape))]):
+            before, after, mask = (np.asarray(array[box]) for array in (self.before, self.after, self.mask))
+            yield box, spots_in(before, after, mask.astype(bool), channels)
+
+
+class Table(Draft):
+    """Its `targets` take the masks of a large file, which the table is then worked out from."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, kind=FORMATS["npy"])
+
+    def check(self, images: list[Stored]) -> None:
+        """Any images can be listed."""
+
+    def list_spots(self, repairs: Sequence[Repair]) -> None:
+        """With several images, a first column gives the number of each, and axes that one lacks are blank."""
+        ndim, several = max(len(repair.before.shape) for repair in repairs), len(repairs) > 1
+        parts = ((number, *part) for number, repair in enumerate(repairs) for part in repair.parts())
+        with self.file.open("w", encoding="utf-8", newline="") as file:
+            writer = csv.writer(file)
+            for count, (number, box, changes) in enumerate(parts):
+                names, columns = list(changes.columns), list(changes.columns.values())
+                if count == 0:
+                    writer.writerow(["image"] * several + [f"axis_{k}" for k in range(ndim)] + names[len(box) :])
+                places = [column + side.start for column, side in zip(columns, box, strict=False)]
+                blanks = [np.full(len(changes), "")] * (ndim - len(box))
+                cells = itertools.chain([np.full(len(changes), number)] * several, places, blanks, columns[len(box) :])
+                # As text, a float32 keeps its short form.
+                writer.writerows(zip(*(column.astype(str) for column in cells), strict=True))
+
+
+def draft_for(role: str, path: Path) -> Draft:
+    return Table(path) if role == CHANGES else Draft(path)
