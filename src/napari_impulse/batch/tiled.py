@@ -14,6 +14,7 @@ import numpy as np
 from ..files import formats
 from ..files.drafts import Draft
 from ..files.picture import Stored
+from ..images.layout import Layout
 from ..images.lazy import chunk_shape
 from ..images.tiles import Box, Tiling
 from ..kernels.threads import Pool
@@ -31,7 +32,8 @@ from .stamps import Stamp
 from .tables import CHANGES, Repair, Table
 from .tasks import WHITE, Written, noise_report, output_for, record_of, with_history
 
-_TILE_SIDE, _CHUNK_SIDE = 2048, 1024
+_TILE_SIDE, _SMALLEST_SIDE, _CHUNK_SIDE = 2048, 128, 1024
+_TILE_PIXELS = 4 * _TILE_SIDE**2
 _MAX_TILES = 10**7
 
 
@@ -79,6 +81,14 @@ class _Settled:
         )
 
 
+def _side_for(layout: Layout) -> int:
+    """A tile holds all the channels, so it shrinks where they are many."""
+    side, channels = _TILE_SIDE, 1 if layout.channel_axis is None else layout.shape[layout.channel_axis]
+    while side > _SMALLEST_SIDE and channels * side**2 > _TILE_PIXELS:
+        side //= 2
+    return side
+
+
 def _settle(command: Command, stored: Stored) -> Generator[Step, None, _Settled]:
     arguments, source = arguments_for_file(command.arguments, stored), {IMAGE: stored.pixels}
     if command.verb == "corrupt":
@@ -88,7 +98,7 @@ def _settle(command: Command, stored: Stored) -> Generator[Step, None, _Settled]
     chunks = () if isinstance(stored.pixels, np.ndarray) else chunk_shape(stored.pixels)
     for name, array in job.overlays.items():
         source[name] = _Stretched(np.asarray(array), partial(job.scene.layout.align, name=name, lazy=False))
-    tiling = execution.tiling_for(job, _TILE_SIDE, chunks)
+    tiling = execution.tiling_for(job, _side_for(job.scene.layout), chunks)
     return _Settled(stored, execution.TileSolver.of(job), tiling, source, job.report)
 
 
