@@ -80,7 +80,9 @@ def write_time_lapse(data, path, frames):
     shape, planes = (frames, 2048, 2048), time_lapse(data, frames)
     with ExitStack() as stack:
         if path.suffix == ".tif":
-            return tifffile.imwrite(path, planes, shape=shape, dtype=np.uint16, bigtiff=True, ome=True, metadata={"axes": "TYX"})
+            return tifffile.imwrite(
+                path, planes, shape=shape, dtype=np.uint16, bigtiff=True, ome=True, metadata={"axes": "TYX"}
+            )
         if path.suffix == ".fits":
             header = fits.PrimaryHDU(np.zeros((1, 1, 1), np.int16)).header
             header.update({f"NAXIS{3 - axis}": size for axis, size in enumerate(shape)})

@@ -19,7 +19,10 @@ def rows_of(name):
 
 
 @pytest.mark.parametrize("in_memory", [0, 1 << 26])
-@pytest.mark.parametrize(("flags", "table"), [("-o b.ome.zarr --mask --changes", "b_changes.csv"), ("-o b.tif --changes t.csv", "t.csv")])
+@pytest.mark.parametrize(
+    ("flags", "table"),
+    [("-o b.ome.zarr --mask --changes", "b_changes.csv"), ("-o b.tif --changes t.csv", "t.csv")],
+)
 def test_the_table_is_that_of_the_result(command, monkeypatch, noisy, in_memory, flags, table):
     monkeypatch.setattr("napari_impulse.batch.tasks.IN_MEMORY", in_memory)
     tifffile.imwrite("a.tif", noisy, imagej=True, metadata={"axes": "ZCYX"})
@@ -41,5 +44,7 @@ def test_several_images_and_planes_that_are_cut_into_squares(command, monkeypatc
         rows = [row for row in rows_of("out/a_changes.csv") if row["image"] == str(number)]
         assert sum(int(row["size"]) for row in rows) == ni.restore(image, "two-phase").report.pixels_changed
         for row in rows:
-            assert image[tuple(int(row[f"axis_{k}"]) for k in range(3) if row[f"axis_{k}"])] == int(row["before"])
+            assert image[tuple(int(row[f"axis_{k}"]) for k in range(3) if row[f"axis_{k}"])] == int(
+                row["before"]
+            )
     assert "1 already done" in command(*line)

@@ -49,6 +49,8 @@ def test_a_deliberate_path_works_again_and_again(command, raw, line, mask):
         assert set(tifffile.imread(mask).ravel()) == {0, 255}
 
 
-@pytest.mark.parametrize("line", ["--changes a.tif b.tif -o out/", "b.tif --changes a.tif -o out/ --overwrite"])
+@pytest.mark.parametrize(
+    "line", ["--changes a.tif b.tif -o out/", "b.tif --changes a.tif -o out/ --overwrite"]
+)
 def test_a_table_is_never_written_to_an_images_name(command, raw, line):
     assert "which is an image" in command("restore", *line.split(), code=2)

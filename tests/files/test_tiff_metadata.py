@@ -248,3 +248,9 @@ def test_an_lsm_file_has_its_positions_and_sizes_and_not_its_thumbnails(rewrite,
     _, second = read("b.ome.tif")
     assert_array_equal(second.pixels[...], bumped(pixels[1]))
     assert (second.axes, second.spacing) == ("ZCYX", {"X": (0.2, "µm"), "Y": (0.2, "µm"), "Z": (1, "µm")})
+
+
+def test_a_print_resolution_stays_one_in_an_imagej_file(read, planes):
+    tifffile.imwrite("a.tif", planes[0], resolution=(72, 72))
+    drafts.write(Path("b.tif"), read("a.tif"), imagej=True)
+    assert (read("b.tif")[0].spacing, read("b.tif")[0].extras) == ({}, {"print resolution": (72, 72)})

@@ -21,7 +21,7 @@ def _literal(value: Any) -> Any:
     if isinstance(value, dict):
         return {_literal(key): _literal(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return type(value)(map(_literal, value))
+        return (list if isinstance(value, list) else tuple)(map(_literal, value))
     return value.item() if isinstance(value, np.generic) else value
 
 

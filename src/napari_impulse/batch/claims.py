@@ -20,7 +20,8 @@ class Claim(ExitStack):
         with ExitStack() as locks:
             # A cluster's workers have their own working folders.
             self.drafts = {
-                role: locks.enter_context(draft_for(role, path.absolute())) for role, path in item.outputs.items()
+                role: locks.enter_context(draft_for(role, path.absolute()))
+                for role, path in item.outputs.items()
             }
             for role, path in item.outputs.items():
                 if stamp([path]) != seen[role]:

@@ -54,7 +54,11 @@ def _names_a_file(output: str, role: str = IMAGE) -> bool:
     path = Path(output)
     if format_of(path) == "zarr":
         return True
-    return bool(path.suffix if role == CHANGES else format_of(path)) and not path.is_dir() and not output.endswith(("/", os.sep))
+    return (
+        bool(path.suffix if role == CHANGES else format_of(path))
+        and not path.is_dir()
+        and not output.endswith(("/", os.sep))
+    )
 
 
 def _is_one_file(output: str, found: Found) -> bool:
@@ -87,7 +91,9 @@ def plan_items(
         if role == CHANGES and _names_a_file(path):
             raise ValueError(f"--{role} names {path}, which is an image; name a .csv file or a folder.")
         if _names_a_file(path, role) and len(found.inputs) > 1:
-            raise ValueError(f"There are {len(found.inputs)} inputs, so --{role} must name a folder, and not {path}.")
+            raise ValueError(
+                f"There are {len(found.inputs)} inputs, so --{role} must name a folder, and not {path}."
+            )
         if _names_a_file(path):
             format_to_write(Path(path))
     stems = Counter(own.place.with_name(split_name(own.place)[0]) for own in found.inputs)

@@ -57,10 +57,14 @@ class Table(Draft):
             for count, (number, box, changes) in enumerate(parts):
                 names, columns = list(changes.columns), list(changes.columns.values())
                 if count == 0:
-                    writer.writerow(["image"] * several + [f"axis_{k}" for k in range(ndim)] + names[len(box) :])
+                    writer.writerow(
+                        ["image"] * several + [f"axis_{k}" for k in range(ndim)] + names[len(box) :]
+                    )
                 places = [column + side.start for column, side in zip(columns, box, strict=False)]
                 blanks = [np.full(len(changes), "")] * (ndim - len(box))
-                cells = itertools.chain([np.full(len(changes), number)] * several, places, blanks, columns[len(box) :])
+                cells = itertools.chain(
+                    [np.full(len(changes), number)] * several, places, blanks, columns[len(box) :]
+                )
                 # As text, a float32 keeps its short form.
                 writer.writerows(zip(*(column.astype(str) for column in cells), strict=True))
 

@@ -160,7 +160,9 @@ def process_by_tiles(
             own.append(with_history(output_for(role, image.stored), role, command, report))
     if isinstance(table := drafts.get(CHANGES), Table):
         arrays = zip(stored_images, targets[IMAGE], targets[CHANGES], strict=True)
-        table.list_spots([Repair(own.pixels, after, mask, channel_axis_for(command, own)) for own, after, mask in arrays])
+        table.list_spots(
+            [Repair(own.pixels, after, mask, channel_axis_for(command, own)) for own, after, mask in arrays]
+        )
     dropped = [drafts[role].finish(own) for role, own in outputs.items()]
     return Written(records, dropped[0])
 

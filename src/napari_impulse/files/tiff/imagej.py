@@ -31,7 +31,8 @@ def described(image: Stored, page: Any, header: dict[str, Any]) -> Stored:
     across, down = page.resolution
     # ImageJ takes a print resolution for a calibration, and saves it as one.
     inches = {"in": 1, "cm": 1 / 2.54}.get(symbol(unit) or "")
-    if across and down and not (inches and is_customary(across / inches)):
+    is_own = unit is not None or page.resolutionunit == tifffile.RESUNIT.NONE
+    if is_own and across and down and not (inches and is_customary(across / inches)):
         sizes |= {"X": (1 / across, unit), "Y": (1 / down, header.get("yunit", unit))}
     spacing = calibration(sizes) | (dict(image.spacing) if unit is None else {})
     channels = image.size("C") if "C" in image.axes else 0
