@@ -36,39 +36,47 @@ def ours(method="auto", **arguments):
     return lambda noisy: ni.restore(noisy, method, **arguments).image
 
 
+def mean_and_worst(values):
+    return f"{values.mean():.2f} ({values.min():.2f})"
+
+
 def salt_pepper(data):
     densities = (0.3, 0.5, 0.7, 0.9)
     methods = {
         "`two-phase`": ours("two-phase"),
         "biharmonic": biharmonic,
         "`fast`": ours(),
+        "`learned`": ours("learned"),
+        "`nonlocal`": ours("nonlocal"),
         "`best`": ours(quality="best"),
     }
     found = {
         name: np.array([scores(data, SET12, f, salt_pepper=d) for d in densities])
         for name, f in methods.items()
     }
-    rows = [(name, *values.mean(axis=1).tolist()) for name, values in found.items()]
+    rows = [(name, *map(mean_and_worst, values)) for name, values in found.items()]
     rows.append(
         (
             "`fast` less biharmonic, on the worst image",
             *(found["`fast`"] - found["biharmonic"]).min(axis=1).tolist(),
         )
     )
-    table(("Set12, mean PSNR", *(f"{d:.0%}" for d in densities)), rows)
+    table(("Set12, mean (worst)", *(f"{d:.0%}" for d in densities)), rows)
 
 
 def random_valued(data):
     methods = {
         "`two-phase`": ours("two-phase", noise="random-valued"),
         "`fast`": ours(),
+        "`learned`": ours("learned"),
+        "`nonlocal`": ours("nonlocal"),
         "`best`": ours(quality="best"),
     }
     rows = (
-        (name, *(float(scores(data, SET7, f, random_valued=d).mean()) for d in (0.2, 0.4, 0.6)))
+        (name, *(mean_and_worst(scores(data, SET7, f, random_valued=d)) for d in (0.2, 0.4, 0.6)))
         for name, f in methods.items()
     )
-    table(("seven 256×256 images, mean PSNR", "20%", "40%", "60%"), rows)
+    table(("seven 256×256 images, mean (worst)", "20%", "40%", "60%"), rows)
 
 
 def colour(data):
@@ -188,6 +196,7 @@ def chart(data):
         "OpenCV TV-L1": lambda noisy: opencv_tv_l1(noisy, 1.1),
         "biharmonic": biharmonic,
         **{name: ours(name) for name in ("tv-l1", "tsgv", "nndcl1", "cg", "two-phase")},
+        "learned": ours("learned"),
         "auto, fast": ours(),
         "auto, best": ours(quality="best"),
     }

@@ -96,8 +96,9 @@ class Finding:
 LESSONS = {"filler": Filling, "finder": Finding}
 
 
-def batch(lesson, pictures, count, side, rng, kind=None, density=None):
-    examples = [lesson.example(pictures.crop(side, rng, kind), rng, density) for _ in range(count)]
+def batch(lesson, pictures, kinds, side, rng, density=None):
+    """A crop of each of `kinds`, in which None is any."""
+    examples = [lesson.example(pictures.crop(side, rng, kind), rng, density) for kind in kinds]
     return [
         torch.from_numpy(np.stack(part).astype(np.float32)[:, None]) for part in zip(*examples, strict=True)
     ]

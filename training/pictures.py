@@ -54,6 +54,8 @@ class Pictures:
 
     def crop(self, side, rng, kind=None):
         kind = kind or rng.choice(list(SHARES), p=list(SHARES.values()))
+        if kind == "bright spots":
+            return _exposed(scenes.bright_spots(side, rng), "spots", rng).astype(np.float32)
         windows = [
             self._window(kind, side, rng) for _ in range(4 if kind == "screens" else rng.integers(1, 3))
         ]

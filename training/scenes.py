@@ -49,6 +49,16 @@ def spots_and_fibres(rng):
     return scene / scene.max()
 
 
+def bright_spots(side, rng):
+    """Small spots well above a dark background, which look much like clusters of impulses."""
+    scene, (y, x) = np.zeros((side, side)), np.ogrid[:side, :side]
+    width, variety = np.exp(rng.uniform(np.log(0.75), np.log(2))), rng.uniform(0, 0.8)
+    for centre_y, centre_x in rng.uniform(0, side, (rng.integers(4, 50), 2)):
+        spot = np.exp(-((y - centre_y) ** 2 + (x - centre_x) ** 2) / (2 * width**2))
+        scene += rng.uniform(1 - variety, 1) * spot
+    return scene + rng.uniform(0.01, 0.25)
+
+
 def text(rng):
     """Lines of print, smooth or of two levels, on white, black or grey."""
     paper, ink = [(255, 0), (0, 255), tuple(rng.integers(0, 256, 2).tolist())][rng.integers(3)]

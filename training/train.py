@@ -20,6 +20,7 @@ from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 STAGES, WARM_UP, CROPS, SIDE = 30, 100, 6, 72
 PEAK_RATE = 1.8e-3
+SPOTS_FROM = 11
 
 
 def optimisers(network):
@@ -32,8 +33,13 @@ def optimisers(network):
     ]
 
 
-def learn(network, lesson, pictures, solvers, step, rate):
-    loss = lesson.loss(network, *batch(lesson, pictures, CROPS, SIDE, np.random.default_rng([1, step])))
+def kinds_of_crop(name, stage):
+    """Once the finder knows its trade, it must also learn not to take small spots for impulses."""
+    return [None] * (CROPS - 1) + ["bright spots" if name == "finder" and stage >= SPOTS_FROM else None]
+
+
+def learn(network, lesson, pictures, kinds, solvers, step, rate):
+    loss = lesson.loss(network, *batch(lesson, pictures, kinds, SIDE, np.random.default_rng([1, step])))
     network.zero_grad()
     loss.backward()
     if torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0).isfinite():
@@ -57,7 +63,7 @@ def train(name, data, out, minutes):
     average, solvers = AveragedModel(network, multi_avg_fn=get_ema_multi_avg_fn(0.99)), optimisers(network)
     held_out = Pictures(data, validation=True)
     checks = [
-        batch(lesson, held_out, 12, 96, np.random.default_rng(2), kind, density)
+        batch(lesson, held_out, [kind] * 12, 96, np.random.default_rng(2), density)
         for kind, density in (("photos", 0.2), ("photos", 0.6), ("spots", 0.4), ("text", 0.4))
     ]
     checkpoint, kept, done = out / f"{name}.pt", [network, average, *solvers], []
@@ -71,7 +77,7 @@ def train(name, data, out, minutes):
         rate, steps = PEAK_RATE * min((STAGES - stage - 0.7) / (0.8 * STAGES), 1), 0
         stage_end = time.time() + (end - time.time()) / (STAGES - stage)
         while steps < planned[stage] if planned else time.time() < stage_end:
-            learn(network, lesson, pictures, solvers, sum(done) + steps, rate)
+            learn(network, lesson, pictures, kinds_of_crop(name, stage), solvers, sum(done) + steps, rate)
             average.update_parameters(network)
             steps += 1
         done.append(steps)

@@ -5,7 +5,7 @@ All take (C, Z, Y, X) arrays. The schedules were tuned on photographs.
 
 import math
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,8 @@ Rounds = Generator[Iterate, None, np.ndarray]
 _STUDENT_DEGREES = 4
 _STUDENT_PEAK = 0.375
 _TINY_VARIANCE = 1e-10
+# Above this density a patch of the usual size holds too few good pixels.
+_SCARCE = 0.8
 # The variance given to a pixel that is as likely bad as good.
 _DOUBT = 6e-4
 # The model's least variance, in light and in heavy random-valued noise.
@@ -82,12 +84,14 @@ def fill(
     scarce = float(np.clip((density - 0.7) / 0.2, 0, 1))
     nuggets = _between(0.3, 1.0, scarce), _between(0.025, 0.1, scarce) / len(start)
     momentum = np.float32(0.8 if len(start) > 1 else 0.5 + 0.3 * scarce)
+    # Within one plane, the nearest patches deserve more of the weight.
+    sharpness = (1 - scarce) * (2 if start.shape[:2] == (1, 1) else 1)
     noise = np.where(bad, UNOBSERVED, np.float32(sigma**2))
     estimate = last = start
     for done in range(skip, search.rounds):
         nugget = _between(*nuggets, done / max(search.rounds - 1, 1))
         settings = Settings(
-            search.patch, search.stride, 2 * done, search.neighbours, nugget, _TINY_VARIANCE, 1 - scarce
+            search.patch, search.stride, 2 * done, search.neighbours, nugget, _TINY_VARIANCE, sharpness
         )
         begun, ended = ((done - skip + k) / (search.rounds - skip) for k in (0, 1))
         guide, last = estimate + momentum * (estimate - last), estimate
@@ -95,6 +99,22 @@ def fill(
         estimate = np.where(bad, predicted.clip(0, 1), start)
         yield Iterate(estimate, root_mean_square(estimate - last), ended)
     return estimate
+
+
+def fill_search(density: float, colour: bool) -> Search:
+    if density > _SCARCE:
+        return Search(6 if colour else 11, 110, 16)
+    return Search(5, 80, 12) if colour else Search(8, 80, 8)
+
+
+def fill_briefly(start: np.ndarray, bad: np.ndarray, density: float, sigma: float, pool: Pool) -> Rounds:
+    """`fill` for one plane, with rounds that follow the number of bad pixels: 3 at 10%, 5 at 30% and 7 at 70%."""
+    search = fill_search(density, colour=False)
+    if density > _SCARCE:
+        return fill(start, bad, density, sigma, search, pool)
+    rounds = max(round(9 * math.sqrt(density) - 0.3), 1)
+    search = replace(search, patch=7 if density < 0.6 else 8)
+    return fill(start, bad, density, sigma, search, pool, skip=search.rounds - rounds)
 
 
 def weigh_pixels(

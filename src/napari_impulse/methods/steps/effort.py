@@ -25,7 +25,7 @@ class Effort:
 
     @property
     def views(self) -> int:
-        """How many mirrored views of the image a network averages. More than two gain under 0.05 dB."""
+        """How many mirrored views of the image the finder averages. More than two gain under 0.05 dB."""
         return 2 if self.best else 1
 
     def search(self, patch: int, neighbours: int, rounds: int) -> Search:
@@ -46,7 +46,7 @@ class Effort:
         return self._wants_networks(detector) and networks.runtime_problem() is None
 
     def uses_patches(self, detector: str) -> bool:
-        """Whether more than the first fill runs."""
+        """Whether patches or a network may run, which take time and context."""
         return self.best or self.denoise or detector == "random-valued"
 
     def reach(self, detector: str) -> int:
