@@ -10,11 +10,14 @@ from ...solvers import learned_fill, nonlocal_rounds
 from ...solvers.directional_fill import directional_fill
 from ...solvers.iteration import Outcome, Solver, channel_by_channel, quietly
 from ...solvers.nonlocal_rounds import Search
+from ...solvers.sweeps import clustering
 from .effort import Effort
 from .noise import Noise
 
 # A round of patches costs as much at this density as at any higher, for far less gain, so the network works alone.
 _FEW = 0.08
+# Beyond this the patch model prepares for an image with hardly any good pixels, which one with a few blobs is not.
+_MOST_CROWDING = 0.7
 
 
 def first_fill(block: Block, bad: np.ndarray, noise: Noise, effort: Effort, pool: Pool) -> Solver:
@@ -40,11 +43,13 @@ def refine(filled: np.ndarray, bad: np.ndarray, noise: Noise, effort: Effort, po
     patches = effort.patches and search.fits(filled.shape)
     if effort.uses_networks(noise.detector):
         joint = filled.shape[:2] != (1, 1)
-        if not patches or (density < _FEW and not joint):
+        # Lines and blobs touch few patches, and gain much from them, however small their share of the image.
+        crowding = max(density, min(clustering(bad), _MOST_CROWDING)) if noise.detector == "mask" else density
+        if not patches or (crowding < _FEW and not joint):
             return Outcome((yield from learned_fill.improve(filled, bad, pool)))
         learned = yield from quietly(learned_fill.improve(filled, bad, pool))
         if not joint:
-            patched = yield from nonlocal_rounds.fill_briefly(learned, bad, density, sigma, pool)
+            patched = yield from nonlocal_rounds.fill_briefly(learned, bad, crowding, sigma, pool)
             return Outcome(learned_fill.blend(filled, learned, patched))
         # With other channels or slices to draw on, the patches know more than the network, and have the last word.
         filled = learned
