@@ -72,7 +72,7 @@ class Smoother(nn.Module):
 
     def pull(self, preferences):
         """The function that gives how far each pixel lies above the value that its neighbours ask for."""
-        weights = torch.softmax(2 * preferences[:, :, 1:-1, 1:-1], 1)
+        weights = _softmax(2 * preferences[:, :, 1:-1, 1:-1])
         filters = self._SCALE * (self.filters - self.filters.mean((2, 3), keepdim=True))
         inverse = 1 / (F.conv_transpose2d(weights, filters * filters) + 0.05)
         return lambda u: inverse * F.conv_transpose2d(weights * F.conv2d(u, filters), filters)
@@ -87,6 +87,14 @@ class Smoother(nn.Module):
 
 def _bfloat16(enabled):
     return torch.autocast("cpu", torch.bfloat16, enabled=enabled)
+
+
+def _softmax(x):
+    """Over the channels. onnxruntime's own transposes the array twice, and takes five times as long."""
+    if not torch.onnx.is_in_onnx_export():
+        return torch.softmax(x, 1)
+    powers = torch.exp(x.clamp(-80, 80))
+    return powers / powers.sum(1, keepdim=True)
 
 
 def _blur(x, taps):
