@@ -14,7 +14,6 @@ GREY = np.full((8, 9), 100, np.uint8)
     [
         (np.zeros((0, 4)), {}, ValueError, "empty"),
         (GREY.astype(complex), {}, TypeError, "complex"),
-        (GREY > 0, {}, TypeError, "bool"),
         (GREY[0], {}, ValueError, r"shape \(9,\)"),
         ("cells.tif", {}, TypeError, "pass an array"),
         ([[1, 2], [3]], {}, ValueError, "rectangular"),

@@ -3,7 +3,7 @@
 The names below are the public API. Every submodule is internal.
 """
 
-from .api import corrupt, detect, partial_dct, recover, restore
+from .api import corrupt, defect_map, detect, partial_dct, recover, restore
 from .changes import Changes
 from .files.public import StoredImage, read, write
 from .metrics import precision_recall, psnr, snr, ssim
@@ -19,6 +19,7 @@ __all__ = [
     "StoredImage",
     "__version__",
     "corrupt",
+    "defect_map",
     "detect",
     "partial_dct",
     "precision_recall",

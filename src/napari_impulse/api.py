@@ -200,6 +200,37 @@ def restore(
     return _announced(_drive(steps, progress))
 
 
+def defect_map(
+    stack: ArrayLike, *, channel_axis: int | None = None, workers: int | None = None
+) -> np.ndarray:
+    """Find a camera's persistent defects: the pixels and lines that are bad in most frames of a stack.
+
+    Parameters
+    ----------
+    stack : array
+        Three or more frames along any leading axes, ideally dark frames or views of different scenes.
+        At most 32 evenly spaced ones are read.
+    channel_axis, workers
+        As for `restore`.
+
+    Returns
+    -------
+    array of bool
+        The shape of one frame. Pass it to `restore` as ``defects``, or as ``mask`` to change nothing else.
+
+    Examples
+    --------
+    >>> stack = np.random.default_rng(0).poisson(100, (9, 64, 64))
+    >>> stack[:, 10, 20] += 60  # in every frame
+    >>> stack[4, 30, 30] += 900  # a passing hit
+    >>> np.argwhere(ni.defect_map(stack)).tolist()
+    [[10, 20]]
+    """
+    from .methods.defects import mapping_defects
+
+    return _drive(mapping_defects(stack, channel_axis, _checked_workers(workers)), None)
+
+
 def partial_dct(shape: tuple[int, ...], fraction: float = 0.4, *, seed: int | None = 0) -> Any:
     """A sensing operator for `recover`: random rows of the orthonormal DCT of the scrambled pixels.
 

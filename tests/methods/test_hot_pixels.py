@@ -1,13 +1,8 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy import ndimage
 
 import napari_impulse as ni
-from napari_impulse.detection.local_noise import deviations, noise_levels
-from napari_impulse.detection.window import ROOM, select
-from napari_impulse.kernels.threads import Pool
 
 Y, X = np.mgrid[:160, :160]
 
@@ -27,26 +22,6 @@ def cells(rng):
 
 def exposed(rng, light):
     return (rng.poisson(light) + 100).astype(np.uint16)
-
-
-@given(st.integers(1, 40), st.integers(1, 40), st.integers(0, 99))
-def test_deviations_and_ranks_match_numpy(height, width, seed):
-    plane = np.random.default_rng(seed).integers(0, 9, (height, width)).astype(np.float32)
-    ring = np.delete(
-        np.lib.stride_tricks.sliding_window_view(np.pad(plane, 1, "reflect"), (3, 3)).reshape(
-            height, width, 9
-        ),
-        4,
-        -1,
-    )
-    np.testing.assert_array_equal(deviations(plane, Pool()), plane - np.median(ring, axis=-1))
-    assert select(np.resize(plane[0], ROOM), width, seed % width) == np.sort(plane[0])[seed % width]
-
-
-def test_the_noise_level_ignores_impulses(rng):
-    deviation = rng.normal(0, 3, (128, 128)).astype(np.float32)
-    deviation[rng.random(deviation.shape) < 0.01] = 5e4
-    assert np.median(noise_levels(deviation, 0.0, Pool())) == pytest.approx(3, rel=0.06)
 
 
 def test_singles_clusters_tracks_and_borders(rng, cells):

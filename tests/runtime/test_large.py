@@ -16,6 +16,7 @@ from napari_impulse.runtime import execution
 @pytest.fixture
 def small_tiles(monkeypatch):
     monkeypatch.setattr(execution, "_MAX_SIDE", 130)
+    monkeypatch.setattr(execution, "REGION", 150)
 
 
 @pytest.fixture(scope="module")
@@ -120,11 +121,11 @@ def test_a_tile_with_no_data_does_not_stop_the_rest(clean, small_tiles):
 
 def test_large_images_in_memory_are_tiled(clean, monkeypatch):
     noisy = ni.corrupt(np.tile(clean, (4, 5)), salt_pepper=0.3, seed=0).image
-    monkeypatch.setattr("napari_impulse.methods.steps.diagnosed.LOCAL_TILING", 1 << 20)
+    monkeypatch.setattr(execution, "REGION", 700)
     solves, solve = [], execution.TileSolver.solve
     monkeypatch.setattr(execution.TileSolver, "solve", lambda *args: solves.append(1) or solve(*args))
     tiled = ni.restore(noisy)
-    monkeypatch.setattr("napari_impulse.methods.steps.diagnosed.LOCAL_TILING", 1 << 30)
+    monkeypatch.setattr(execution, "REGION", 7000)
     whole = ni.restore(noisy)
     assert len(solves) == 4 and ni.psnr(whole.image, tiled.image) > 70
     assert tiled.report.pixels_changed == np.count_nonzero(tiled.image != noisy)

@@ -99,7 +99,7 @@ def _settle(command: Command, stored: Stored) -> Generator[Step, None, _Settled]
     for name, array in job.overlays.items():
         source[name] = _Stretched(np.asarray(array), partial(job.scene.layout.align, name=name, lazy=False))
     tiling = execution.tiling_for(job, _side_for(job.scene.layout), chunks)
-    return _Settled(stored, execution.TileSolver.of(job), tiling, source, job.report)
+    return _Settled(stored, execution.TileSolver.of(job, tiling), tiling, source, job.report)
 
 
 def _key(

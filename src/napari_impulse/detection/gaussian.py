@@ -1,55 +1,60 @@
-"""Estimates the σ of additive noise, with impulses present."""
+"""Estimates the σ of additive noise in a plane on 0..1, with impulses present."""
 
 import numpy as np
 
-from ..kernels.jit import exact_kernel
+from ..kernels.jit import kernel
+from .cells import CELL
 
-_CELL = 32
 _LEAST_PAIRS = 40
-_MAX_PATCHES = 6
+# Differences in this band are too large for noise, so they measure the impulses: of those between two uniform
+# values, 26% fall in it.
+_BAND, _BAND_CHANCE = (0.35, 0.6), 0.26
+_ONE_SIGMA, _HALVINGS = 0.683, 14
+# Within this many σ of an end of the range, clipping has narrowed the noise.
+_CLIPPED = 1.5
+# Texture only adds to the differences, so the smoothest cells are believed; unclipped ones, if a tenth are.
+_SMOOTHEST, _LEAST_UNCLIPPED = 0.2, 0.1
 
 
-@exact_kernel
-def _cell_sigmas(patch: np.ndarray, out: np.ndarray) -> None:
-    """For each cell, σ from the differences of grey neighbours: a Gaussian, fitted over the floor that impulses add."""
-    height, width = patch.shape
-    sizes = np.empty(_CELL * _CELL, np.float32)
+@kernel
+def _cell_sigmas(plane: np.ndarray, out: np.ndarray) -> None:
+    """For each cell, σ from the differences of neighbours: a Gaussian over the impulses' floor. Negative if clipped."""
+    height, width = plane.shape
+    sizes = np.empty(CELL * CELL, np.float32)
     for cell in range(out.size):
         top, left = divmod(cell, out.shape[1])
         count, level = 0, 0.0
-        for y in range(top * _CELL, min(top * _CELL + _CELL, height)):
-            for x in range(left * _CELL, min(left * _CELL + _CELL, width)):
-                a, b = patch[y, x], patch[y, x + 1] if x + 1 < width else patch[min(y + 1, height - 1), x]
+        for y in range(top * CELL, min(top * CELL + CELL, height)):
+            for x in range(left * CELL, min(left * CELL + CELL, width)):
+                a, b = plane[y, x], plane[y, x + 1] if x + 1 < width else plane[min(y + 1, height - 1), x]
                 if 0 < a < 1 and 0 < b < 1 and (x + 1 < width or y + 1 < height):
                     sizes[count] = abs(a - b)
                     count, level = count + 1, level + a
-        scale = np.nan
+        scale, own = np.nan, sizes[:count]
         if count >= _LEAST_PAIRS:
-            # The share of differences under `reach`, less the impulses' share there, is a Gaussian's at ±1σ.
-            floor = 0
-            for k in range(count):
-                floor += 0.35 < sizes[k] <= 0.6
-            impulses = min(floor / 0.26 / count, 0.9)
-            low, high = 0.0, 0.35
-            for _ in range(9):
-                reach, under = (low + high) / 2, 0
-                for k in range(count):
-                    under += sizes[k] < reach
+            impulses = min(((own > _BAND[0]) & (own <= _BAND[1])).sum() / _BAND_CHANCE / count, 0.9)
+            low, high = np.float32(0), np.float32(_BAND[0])
+            # Find the reach under which, less the impulses' share, lie as many differences as under a Gaussian's σ.
+            for _ in range(_HALVINGS):
+                reach, under = (low + high) / np.float32(2), 0
+                for k in range(len(own)):
+                    under += own[k] < reach
                 share = (under / count - impulses * reach * (2 - reach)) / (1 - impulses)
-                low, high = (reach, high) if share < 0.683 else (low, reach)
-            scale = low / 2**0.5
-            if not 1.5 * scale < level / count < 1 - 1.5 * scale:  # clipping has narrowed the noise here
+                low, high = (reach, high) if share < _ONE_SIGMA else (low, reach)
+            scale = float(low) / 2**0.5
+            if not _CLIPPED * scale < level / count < 1 - _CLIPPED * scale:
                 scale = -scale
         out.flat[cell] = scale
 
 
-def gaussian_sigma(patches: list[np.ndarray]) -> float:
-    """From the smoothest cells, since texture only adds to the differences."""
-    cells = []
-    for patch in patches[:: -(-len(patches) // _MAX_PATCHES)]:
-        out = np.empty([-(-side // _CELL) for side in patch.shape])
-        _cell_sigmas(patch, out)
-        cells.append(out[~np.isnan(out)])
-    sigmas = np.concatenate(cells)
-    usable = sigmas[sigmas >= 0] if np.count_nonzero(sigmas >= 0) > 0.1 * len(sigmas) else np.abs(sigmas)
-    return float(np.quantile(usable, 0.2)) if len(usable) else 0.0
+def gaussian_sigma(plane: np.ndarray) -> float:
+    """NaN and the pixels at an end are left out."""
+    cells = np.empty([-(-side // CELL) for side in plane.shape])
+    _cell_sigmas(plane, cells)
+    sigmas = cells[~np.isnan(cells)]
+    usable = (
+        sigmas[sigmas >= 0]
+        if np.count_nonzero(sigmas >= 0) > _LEAST_UNCLIPPED * len(sigmas)
+        else np.abs(sigmas)
+    )
+    return float(np.quantile(usable, _SMOOTHEST)) if len(usable) else 0.0

@@ -1,275 +1,207 @@
-"""Finds hot and dead pixels, and particle hits, in one plane.
+"""Finds hot and dead pixels and particle hits in one plane.
 
-A pixel is an impulse if it stands out by more than the local noise explains, and is sharper than
-anything that went through the optics, and is not the tip of a larger object. Impulses are then
-taken out and their neighbours judged again, which peels clusters, tracks and their halos.
+A defect stands out by more than the local noise explains, is sharper than anything that went through the optics,
+and is neither a part of something larger nor a piece of writing.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..kernels.jit import borrowed, exact_kernel
 from ..kernels.threads import Pool
-from .local_noise import CELL, deviations, noise_levels
-from .window import (
-    AREA,
-    CENTRE,
-    ROOM,
-    SIDE,
-    biharmonic,
-    gather,
-    ring,
-    rough_level,
-    select,
-    surroundings,
-)
+from . import threshold
+from .halos import with_halos
+from .optics import NARROWEST_SPOT, Optics, shoulder_of
+from .photons import photon_height
+from .plane import Plane
+from .profiles import shared_width
+from .sensor import Census, Sensor
+from .spikes import INK, JOINED, LARGEST_CLUSTER, SPIKE, Seeds, find_seeds
+from .tracks import Stroke, find_strokes
+from .writing import Writing
 
-# Thresholds at sensitivity 1, in local σ and in counts.
-_SEED_SIGMAS, _HALO_SIGMAS, _QUANTA = 4.6, 3.0, 3.0
-# A Gaussian spot of σ = 1 px exceeds its biharmonic prediction by 0.36 of its shoulder's height.
-_OPTICS = 0.5
-# How much nearby texture, and the slope of the surroundings, add to the noise.
-_NEAR, _SPREAD = 0.8, 0.3
-_HALO_RATIO = 0.7
-_CLIFF = 0.1
-# Among sparse counts the threshold is doubled, up to this many counts.
-_BURST = 60.0
-_CLIPPED_SHARE = 0.33
-_ROUNDS = 8
-# Larger things, and runs of one exact value, are scenery or were drawn.
-_MAX_EXTENT, _MAX_AREA, _MAX_EQUAL = 24, 64, 6
-REACH = 4 * CELL
+# An electron multiplier's tail falls as exp(−height/mean), which `Sensor.score` gives at three times that gain.
+# Ion counts come in bursts and need more; the mass cytometry control set the figure.
+_PHOTON_SKEW = 4.0
+# Events on more of the pixels than this are plainly light, and need no warning.
+_PLAINLY_LIGHT = 0.004
+# Spots that agree on a width below this share of the usual one lower it, to this share of theirs.
+_NOTABLY_NARROW, _WIDTH_SLACK = 0.95, 0.9
+# A capped sensitivity may be this many times what the scenery would allow by itself.
+_CAP_ROOM = 2
+# A whole track is evidence enough once one of its pixels has this score.
+_TRACK_SCORE = 6.5
+_MOSTLY = 0.7
+# A picture with this share of areas of one exact value, and a tenth as much writing, was drawn all over.
+_DRAWN = 0.3
+_LEAST_CLIPPED, _LONE = 10, 3
+REACH = 32
+"""The context that a tile needs: a window for the noise, round the end of a halo."""
 
 
 @dataclass(frozen=True)
-class Sensor:
-    """What is known of the noise from the whole image, on 0..1."""
+class Settings:
+    """In the plane's own units. What is None is worked out from the plane."""
 
-    quantum: float
-    """The step between values, such as one count."""
-    gain: float
-    """How the variance rises with the signal."""
-    sparse: bool
-    """Whether counts are scattered among zeros. Those come in bursts, with a longer tail than Poisson's."""
-
-
-@exact_kernel
-def _least_level(levels: np.ndarray, j: int, i: int) -> float:
-    """A cell's noise level, capped by its neighbours', since a track inflates its own cell's."""
-    return min(levels[j, i], 1.3 * levels[max(j - 1, 0) : j + 2, max(i - 1, 0) : i + 2].min())
+    sensitivity: float | None = None
+    quantum: float | None = None
+    gain: float | None = None
+    sparse: bool | None = None
+    spot_sigma: float | None = None
+    polarity: str = "both"
+    cautious: bool = True
+    """Whether what might be signal is left and counted, even where that is unlikely."""
+    capped: bool = False
+    """Whether sharp scenery lowers a given sensitivity, as it must where the optics are not sampled."""
 
 
-@exact_kernel
-def _is_part_of_object(
-    plane: np.ndarray, y: int, x: int, sign: float, level: float, queue: np.ndarray
-) -> bool:
-    """Whether the pixels above `level` that connect to this one are too many, too far-flung or drawn."""
-    height, width = plane.shape
-    queue[0, 0], queue[0, 1] = y, x
-    size, equal = 1, 1
-    for head in range(_MAX_AREA):
-        if head == size:
-            break
-        for j in range(max(queue[head, 0] - 1, 0), min(queue[head, 0] + 2, height)):
-            for i in range(max(queue[head, 1] - 1, 0), min(queue[head, 1] + 2, width)):
-                new = sign * plane[j, i] > level
-                for k in range(size if new else 0):
-                    new &= queue[k, 0] != j or queue[k, 1] != i
-                if new:
-                    equal += plane[j, i] == plane[y, x]
-                    if size == _MAX_AREA or equal > _MAX_EQUAL or max(abs(j - y), abs(i - x)) > _MAX_EXTENT:
-                        return True
-                    queue[size, 0], queue[size, 1] = j, i
-                    size += 1
-    return False
+@dataclass(frozen=True, eq=False)
+class Hits:
+    mask: np.ndarray
+    settings: Settings
+    """With nothing left blank."""
+    photons: int = 0
+    narrow_spots: int = 0
+    thin_things: int = 0
+    """The three counts are of what was left because it may be signal."""
 
 
-@exact_kernel
-def _judge(
-    plane: np.ndarray,
-    original: np.ndarray,
-    scene: np.ndarray,
-    deviation: np.ndarray,
-    levels: np.ndarray,
-    settings: tuple[float, float, float, float],
-    places: np.ndarray,
-    beside: np.ndarray,
-    heights: np.ndarray,
-    fills: np.ndarray,
-    scores: np.ndarray,
-    start: int,
-    stop: int,
-) -> None:
-    """For each impulse among `places`, store its height, the value to put in for now, and its score.
+def _rounded(value: float) -> float:
+    """So that a value that has been through a report comes back the same."""
+    return float(f"{value:.7g}")
 
-    `beside` is the signed height of the impulse that a place touches, or 0 in the first round.
-    """
-    plane, original, scene, deviation, levels = borrowed((plane, original, scene, deviation, levels))
-    quantum, gain, caution, burst = settings
-    windows = np.empty((3, ROOM), np.float32)
-    window, other, scratch = windows[0], windows[1], windows[2]
-    queue = np.empty((_MAX_AREA, 2), np.int64)
-    for n in range(start, stop):
-        y, x = divmod(places[n], plane.shape[1])
-        sign = math.copysign(1.0, beside[n] if beside[n] else deviation[y, x])
-        sigma, floor = levels[y // CELL, x // CELL], _QUANTA * quantum
-        if (
-            beside[n]
-            and sign * deviation[y, x] < 2 * sigma
-            and sign * (plane[y, x] - rough_level(plane, y, x)) < 1.5 * sigma
-        ):
-            continue  # most of an impulse's neighbours are plainly good, and judging is dear
-        gather(plane, y, x, sign, window)
-        value, (shoulder, mean, top) = window[CENTRE], ring(window, scratch)
-        sharpness = value - biharmonic(window)
-        background, spread, crest = surroundings(window, scratch)
-        rise = max(shoulder - background, 0.0)
-        if beside[n]:
-            least, height = _least_level(levels, y // CELL, x // CELL), value - background
-            noise = (
-                caution * min(_HALO_SIGMAS * max(least, spread), crest - background + _HALO_SIGMAS * least)
-                + floor
+
+def _clipped(plane: Plane, spikes: Seeds, sign: int) -> np.ndarray:
+    """Where many spikes end at one ceiling or floor, the other lone pixels at it, which hide their true height."""
+    values = sign * plane.values[spikes.places]
+    piled = spikes[(values == values.max(initial=-np.inf)) & (sign * spikes.heights > 0)]
+    if len(piled.places) < _LEAST_CLIPPED:
+        return spikes.places[:0]
+    end = plane.values[piled.places[0]]
+    places = np.flatnonzero(plane.values == end)
+    places = places[sign * plane.deviations[places] > 0]
+    around = plane.values[
+        places[:, None] + np.add.outer(plane.row * np.arange(-1, 2), np.arange(-1, 2)).ravel()
+    ]
+    heights = sign * plane.deviations[places]
+    # The top of a saturated spot stands higher above its neighbours than the spikes that are plain to see.
+    modest = heights < np.median(piled.heights) if sign > 0 else True
+    hidden = places[((around == end).sum(axis=1) <= _LONE) & modest]
+    return hidden if len(hidden) < 2 * len(piled.places) + (sign > 0) * len(values) / 2 else places[:0]
+
+
+def _spots_by_dead_pixels(plane: Plane, spikes: Seeds) -> np.ndarray:
+    """Real spots that look narrow only because a dead pixel has taken one of their shoulders."""
+    around = spikes.places[:, None] + plane.ring
+    shoulders = np.sort(plane.values[around[:, :4]])[:, 2] - spikes.grounds
+    beside_dead = np.isin(around, spikes.places[spikes.heights < 0]).any(axis=1)
+    return np.asarray(
+        beside_dead & (shoulders > shoulder_of(NARROWEST_SPOT) / 2 * spikes.heights) & (spikes.heights > 0)
+    )
+
+
+def _seeds_and_width(plane: Plane, sensor: Sensor, given: Settings, pool: Pool) -> tuple[Seeds, float, int]:
+    """Also the σ of the narrowest real spots, and how many spots were found to be narrower than usual."""
+    least = min(threshold.USUAL / (given.sensitivity or 1), threshold.COLLECTED)
+
+    def seeds_for(spot_sigma: float) -> Seeds:
+        return find_seeds(plane, least, Optics(shoulder_of(spot_sigma), sensor.quantum, sensor.gain), pool)
+
+    seeds = seeds_for(given.spot_sigma or NARROWEST_SPOT)
+    width, count = (0.0, 0) if given.spot_sigma else shared_width(plane, seeds[seeds.heights > 0])
+    if not 0 < width < _NOTABLY_NARROW * NARROWEST_SPOT:
+        return seeds, given.spot_sigma or NARROWEST_SPOT, 0
+    spot_sigma = round(_WIDTH_SLACK * width, 2)
+    return seeds_for(spot_sigma), spot_sigma, count
+
+
+def _with_photons(
+    plane: Plane, census: Census, seeds: Seeds, measured: Sensor, given: Settings, zero: float
+) -> tuple[Sensor, bool, int]:
+    """The sensor that scores follow, whether the plane is scattered photons, and how many are too rare to tell."""
+    quantum, gain = given.quantum or measured.quantum, measured.gain if given.gain is None else given.gain
+    sparse, doubtful = bool(given.sparse), 0
+    if given.sparse is not False and given.gain is None:
+        # Not the tail of Poisson's law, which the score allows for already.
+        beyond_counts = Sensor(measured.quantum, 0.0).score(seeds.heights, seeds.sigmas) > threshold.USUAL
+        events = seeds[(seeds.heights > 0) & (seeds.looks == SPIKE) & beyond_counts]
+        height, rare = (
+            photon_height(plane, census, events, zero),
+            len(events.places) < _PLAINLY_LIGHT * math.prod(plane.shape),
+        )
+        if height and (given.cautious or given.sparse or not rare):
+            quantum, gain, sparse = (
+                given.quantum or max(quantum, height),
+                max(gain, _PHOTON_SKEW * height),
+                True,
             )
-            noise = max(noise, min(2 * noise, caution * burst))
-            # A halo is faint beside its core, and is not the flank of something else.
-            halo = noise < height < _HALO_RATIO * abs(beside[n]) and top - value < noise + 0.25 * height
-            if not halo and height > 2 * noise and height > 0.4 * (top - background):
-                # The rim of a thick track drops to the background in one step, as no optical spot's does.
-                gather(original, y, x, sign, other)
-                foot = min(other[CENTRE - 1], other[CENTRE + 1], other[CENTRE - SIDE], other[CENTRE + SIDE])
-                halo = foot - background < _CLIFF * height and not _is_part_of_object(
-                    plane, y, x, sign, value - 0.3 * height, queue
+            if rare and given.sparse is None:
+                doubtful = int(
+                    np.count_nonzero(measured.score(events.heights, events.sigmas) > 2 * threshold.USUAL)
                 )
-            if halo:
-                heights[n], fills[n] = sign * max(height, _HALO_RATIO * abs(beside[n])), sign * background
-                continue
-        # A clipped pixel stands out by more than it shows.
-        shown = _CLIPPED_SHARE if value == 1 > top else 1.0
-        if min(value - shoulder, sharpness) <= shown * _OPTICS * rise:
-            continue
-        gather(deviation, y, x, 1.0, other)
-        for k in range(AREA):
-            other[k] = abs(other[k])
-        sigma = max(sigma, _NEAR * select(other, AREA, 33))
-        # A spot's peak has twice the signal of its shoulder, and so twice the shot noise.
-        shot = gain * max(sign * (mean - background), 2 * sign * rise, 0.0)
-        if len(scene):
-            gather(scene, y, x, 1.0, other)
-            shot = gain * max(ring(other, scratch)[1] - surroundings(other, scratch)[0], 0.0)
-        noise = caution * (_SEED_SIGMAS * math.sqrt(sigma * sigma + shot) + floor + _SPREAD * spread)
-        noise = shown * max(noise, min(2 * noise, caution * burst))
-        # In a cluster the prediction is itself too high, so sharpness counts in full only on a smooth bump.
-        bump = min(max(rise / (value - shoulder) - 0.15, 0.0) / 0.25, 1.0)
-        if value - shoulder > noise and sharpness - shown * _OPTICS * rise > (0.25 + 0.65 * bump) * noise:
-            level = value - 0.3 * (value - shoulder)
-            if not _is_part_of_object(plane, y, x, sign, level, queue):
-                scores[n] = sign * (value - shoulder) / noise
-                # Amid a cluster the neighbours' median is no place to start from; on a slope the background is none.
-                heights[n], fills[n] = (
-                    sign * (value - shoulder),
-                    sign * (background if rise > 4 * spread else shoulder),
-                )
+    return Sensor(_rounded(quantum), _rounded(gain)), sparse, doubtful
 
 
-@exact_kernel
-def _screen_rows(
-    plane: np.ndarray,
-    deviation: np.ndarray,
-    limits: np.ndarray,
-    bright: bool,
-    dark: bool,
-    out: np.ndarray,
-    start: int,
-    stop: int,
-) -> None:
-    plane, deviation, limits, out = borrowed((plane, deviation, limits, out))
-    for y in range(start, stop):
-        values, line, limit, flags = plane[y], deviation[y], limits[y // CELL], out[y]
-        for x in range(len(line)):
-            shown = np.float32(_CLIPPED_SHARE if values[x] == 1 else 1)
-            flags[x] = (bright & (line[x] > shown * limit[x])) | (dark & (-line[x] > limit[x]))
+def find_hits(plane: Plane, given: Settings, step: float, zero: float, pool: Pool) -> Hits:
+    """`step` is one unit of the data type, and `zero` the value that stands for no light."""
+    census = Census.of(plane)
+    measured = census.sensor(step)
+    seeds, spot_sigma, narrow_spots = _seeds_and_width(plane, measured, given, pool)
+    sensor, sparse, photons = _with_photons(plane, census, seeds, measured, given, zero)
+    optics, scores = (
+        Optics(shoulder_of(spot_sigma), sensor.quantum, sensor.gain),
+        sensor.score(seeds.heights, seeds.sigmas),
+    )
+    wanted = {"bright": seeds.heights > 0, "dark": seeds.heights < 0}.get(given.polarity, True)
+
+    # Long things and writing are set aside, so that they do not speak for the rest of the plane.
+    strokes = list(find_strokes(plane, seeds[wanted & (scores > threshold.USUAL)], optics))
+    long = np.isin(seeds.places, _places_of(s for s in strokes if len(s.places) > LARGEST_CLUSTER))
+    marks = (
+        np.isin(seeds.looks, (JOINED, INK))
+        & seeds.on_cliff
+        & (scores > threshold.USUAL)
+        & ~np.isin(seeds.places, _places_of(strokes))
+    )
+    writing = Writing(
+        plane, np.concatenate([seeds.places[marks], _places_of(s for s in strokes if not s.is_track)])
+    )
+    open_field = ~long & ~(
+        np.isin(seeds.places, _places_of(s for s in strokes if s.is_track)) & (seeds.looks != SPIKE)
+    )
+    open_field &= ~(writing.covers(seeds.places) & writing.is_local)
+    open_field |= census.flat > _DRAWN and writing.share > _DRAWN / 10
+    evidence = threshold.Evidence(plane, seeds[open_field], scores[open_field])
+
+    sensitivity = given.sensitivity or evidence.sensitivity()
+    caution = min(_CAP_ROOM * evidence.sensitivity(), 1) if given.capped else 1
+    strong = wanted & (scores > threshold.USUAL / (sensitivity * caution))
+    # In one colour of a mosaic, every real spot is as sharp as ink.
+    spikes = seeds[strong & ~long & np.isin(seeds.looks, (SPIKE, INK) if given.capped else SPIKE)]
+    spikes = spikes[~writing.claims(spikes.places, spikes.grounds) & ~_spots_by_dead_pixels(plane, spikes)]
+    spikes = spikes[~np.isin(spikes.places, evidence.stipple())] if given.cautious else spikes
+    starts = seeds.places[strong | (wanted & (scores > _TRACK_SCORE))]
+    likely = [s for s in strokes if s.is_track and np.isin(s.places, starts).any()]
+    likely = [s for s in likely if s.is_straight or writing.covers(s.places).mean() < _MOSTLY]
+    tracks = [] if likely and given.cautious and evidence.is_sharp() else likely
+
+    places = np.concatenate([spikes.places, _places_of(tracks)])
+    grounds = np.concatenate([spikes.grounds, *(track.grounds for track in tracks)])
+    mask = with_halos(plane, places, grounds, ~writing.covers(places), optics, sensitivity)
+    for sign in (1, -1):
+        mask[plane.coordinates(_clipped(plane, spikes, sign))] = True
+    settled = replace(
+        given,
+        sensitivity=sensitivity,
+        quantum=sensor.quantum,
+        gain=sensor.gain,
+        sparse=sparse,
+        spot_sigma=spot_sigma,
+    )
+    return Hits(mask, settled, photons, narrow_spots, len(likely) - len(tracks))
 
 
-def _neighbours(places: np.ndarray, heights: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The unmasked pixels that touch `places`, each with the greatest height that it touches."""
-    order = np.argsort(-np.abs(heights))
-    y, x = np.divmod(places[order], mask.shape[1])
-    dy, dx = np.mgrid[-1:2, -1:2].reshape(2, 9)
-    near = np.ravel_multi_index((y[:, None] + dy, x[:, None] + dx), mask.shape, mode="clip").ravel()
-    free = np.flatnonzero(~mask.ravel()[near])
-    # Sorting place and rank as one number is several times faster than np.unique's stable sort.
-    near, rank = np.divmod(np.sort(near[free] * len(places) + free // 9), len(places))
-    first = np.diff(near, prepend=-1) != 0
-    return near[first], heights[order][rank[first]]
-
-
-class HotPixelSearch:
-    """On a C-ordered plane. If that is a difference of frames, `scene` is the frame that sets the shot noise."""
-
-    def __init__(
-        self, plane: np.ndarray, sensor: Sensor, pool: Pool, scene: np.ndarray | None = None
-    ) -> None:
-        self._plane, self._sensor, self._pool, self._scene = plane, sensor, pool, scene
-        self.deviation = deviations(plane, pool)
-        self.levels = noise_levels(self.deviation, sensor.quantum, pool)
-
-    def _screen(self, sensitivity: float, polarity: str) -> np.ndarray:
-        """The few places that are worth judging."""
-        limits = (_SEED_SIGMAS * self.levels + _QUANTA * self._sensor.quantum) / sensitivity
-        limits, flags = (
-            np.repeat(limits.astype(np.float32), CELL, axis=1),
-            np.empty(self._plane.shape, np.uint8),
-        )
-        self._pool.rows(
-            _screen_rows,
-            flags.shape,
-            self._plane,
-            self.deviation,
-            limits,
-            polarity != "dark",
-            polarity != "bright",
-            flags,
-        )
-        return np.flatnonzero(flags.view(bool))
-
-    def _verdicts(
-        self, peeled: np.ndarray, sensitivity: float, places: np.ndarray, beside: np.ndarray
-    ) -> np.ndarray:
-        """Heights, fills and scores."""
-        out = np.zeros((3, len(places)), np.float32)
-        planes = (
-            peeled,
-            self._plane,
-            peeled[:0] if self._scene is None else self._scene,
-            self.deviation,
-            self.levels,
-        )
-        settings = (
-            self._sensor.quantum,
-            self._sensor.gain,
-            1 / sensitivity,
-            _BURST * self._sensor.quantum * self._sensor.sparse,
-        )
-        self._pool.split(_judge, len(places), 2000, *planes, settings, places, beside, *out)
-        return out
-
-    def scores(self) -> np.ndarray:
-        """For each impulse, how many times it exceeds the default threshold; negative for dark ones."""
-        places = self._screen(1.0, "both")
-        scores = self._verdicts(self._plane, 1.0, places, np.zeros(len(places), np.float32))[2]
-        return np.asarray(scores[scores != 0])
-
-    def mask(self, sensitivity: float, polarity: str) -> np.ndarray:
-        places, peeled = self._screen(sensitivity, polarity), self._plane
-        mask, beside = np.zeros(peeled.shape, bool), np.zeros(len(places), np.float32)
-        for _ in range(_ROUNDS):
-            heights, fills, _ = self._verdicts(peeled, sensitivity, places, beside)
-            found = heights != 0
-            if not found.any():
-                break
-            peeled = peeled.copy() if peeled is self._plane else peeled
-            mask.ravel()[places[found]], peeled.ravel()[places[found]] = True, fills[found]
-            places, beside = _neighbours(places[found], heights[found], mask)
-        return mask
+def _places_of(strokes: Iterable[Stroke]) -> np.ndarray:
+    return np.concatenate([np.zeros(0, np.intp), *(stroke.places for stroke in strokes)])

@@ -1,81 +1,72 @@
-"""Recognises images with so little light that their own photons look like impulses."""
+"""Recognises planes with so little light that their own photons look like hot pixels."""
 
 import numpy as np
-from scipy import ndimage
 
-from .local_noise import CELL
+from .plane import Plane
+from .sensor import Census, quantiles
+from .spikes import Seeds
 
-# Rarer events than this, as a share of all pixels, cannot be shown to be photons.
-_LEAST_EVENTS = 0.004
-_LEAST_TAIL = 3e-4
-_ZERO_WINDOW = 15
-
-
-def tail_fills_range(values: np.ndarray, levels: np.ndarray) -> bool:
-    """Whether excursions above the neighbours' level thin out steadily up to the top of the range.
-
-    Shot noise does that. Random-valued impulses do not thin out, and salt piles up at the top.
-    """
-    dim = levels < 0.6
-    values, levels = values[dim], levels[dim]
-    greys = np.unique(values[(values > 0) & (values < 1)])
-    if len(greys) < 2:
-        return False
-    # Scaled counts are spread over their steps, so that no band is favoured.
-    spread = values + np.median(np.diff(greys)) * (np.arange(len(values)) * 0.618 % 1 - 0.5)
-    reach = ((spread - levels) / (1 - levels))[values < 1]
-    near, middle, far = np.histogram(reach, (0.25, 0.5, 0.75, 1))[0]
-    clipped = np.count_nonzero(values >= 1)
-    thinning = near > 1.3 * middle and middle > 1.3 * far + 3 * far**0.5
-    return bool(thinning and far > _LEAST_TAIL * len(values) and clipped < 3 * far)
+_FEWEST_EVENTS, _EVENT_SIGMAS = 8, 4.6
+# An electron multiplier gives exponential heights, whose 10% and 80% quantiles are 0.15 and 2.3 times the median.
+# Added defects start well above the noise, and the hot pixels of real dark frames reach farther.
+_EXPONENTIAL_LOW, _EXPONENTIAL_HIGH = 0.4, (1.65, 3.2)
+# A photomultiplier gives a bell with a long tail: its 98% quantile is 2.5 times the median, or more.
+_LONG_TAIL, _FEWEST_FOR_TAIL = 2.1, 50
+# The floor is where a fifth of the plane lies; what is this many σ above it is lit.
+_FLOOR_QUANTILE, _LIT = 0.2, 4.0
+# Photons of some height scatter the lit pixels by √(height·light); this share of that must be there.
+_LEAST_LIT, _LEAST_SCATTER = 0.01, 0.35
+# Particle hits spill a tenth of their height into a neighbour, a tenth of the time.
+_SPILL = 0.1
 
 
-def natural_zeros(pixels: np.ndarray, pepper: float) -> np.ndarray:
-    """The zeros that have more of their kind around them than pepper of this density explains."""
-    zeros, area = pixels <= 0, _ZERO_WINDOW**2
-    counts = zeros.astype(np.int16)
-    for axis in (-2, -1):
-        counts = ndimage.correlate1d(counts, np.ones(_ZERO_WINDOW), axis)
-    return np.asarray(zeros & (counts > area * pepper + 2.5 * (area * pepper) ** 0.5 + 2))
+def _spill_over(plane: Plane, events: Seeds) -> bool:
+    """Whether events raise their next neighbours more often than pixels a little farther off."""
+    # The farther ones lie off every line through the nearer, along which a track would run.
+    rings = (
+        plane.ring,
+        np.array([j * plane.row + i for j in (-3, -1, 1, 3) for i in (-3, -1, 1, 3) if abs(i) != abs(j)]),
+    )
+    marks = events.grounds + np.maximum(_SPILL * events.heights, _LIT * events.sigmas)
+    near, far = (
+        np.count_nonzero(plane.values[events.places[:, None] + ring] > marks[:, None]) for ring in rings
+    )
+    return bool(near > 2 * far + _SPILL * len(marks))
 
 
-def _form_a_picture(events: list[np.ndarray], grounds: list[np.ndarray]) -> bool:
-    """Whether neighbouring cells have like rates of events. Defects and hits fall anywhere."""
-    pairs = []
-    for pair in zip(events, grounds, strict=True):
-        rows, columns = (side // CELL for side in pair[0].shape)
-        hits, room = (
-            part[: rows * CELL, : columns * CELL].reshape(rows, CELL, columns, CELL).sum(axis=(1, 3))
-            for part in pair
-        )
-        rates = np.where(room > CELL**2 / 2, np.sqrt(hits / np.maximum(room, 1)), np.nan)
-        pairs.append(np.stack([rates[:, :-1].ravel(), rates[:, 1:].ravel()]))
-    both = np.concatenate(pairs, axis=1)
-    both = both[:, ~np.isnan(both).any(axis=0)]
-    if both.shape[1] < 16 or not both.std(axis=1).all():
-        return False
-    return bool(np.corrcoef(both)[0, 1] > max(0.25, 3.5 / both.shape[1] ** 0.5))
+def _height_by_law(heights: np.ndarray, census: Census, floor: float, sigma: float, zero: float) -> float:
+    """That of one photon, if `heights` follow the law of a multiplier or a counter; else 0."""
+    low, excess, high = quantiles(heights - _EVENT_SIGMAS * sigma, 0.1, 0.5, 0.8)
+    if (
+        low < _EXPONENTIAL_LOW * excess
+        and _EXPONENTIAL_HIGH[0] * excess < high < _EXPONENTIAL_HIGH[1] * excess
+    ):
+        return float(excess / np.log(2))
+    typical, highest = quantiles(heights, 0.5, 0.98)
+    if (
+        abs(floor - zero) <= _LIT * sigma
+        and len(heights) >= _FEWEST_FOR_TAIL
+        and highest > _LONG_TAIL * typical
+    ):
+        return typical
+    # A counter shows nothing smaller than its photons.
+    counts = census.values[(census.levels == zero) & (census.values > zero)] - zero
+    return typical if floor == zero and (not len(counts) or quantiles(counts, 0.5)[0] > typical / 2) else 0.0
 
 
-def single_photon_height(planes: list[np.ndarray], deviations: list[np.ndarray]) -> float:
-    """The height of one photon, where those lie scattered on a quiet floor, as with an EMCCD; else 0."""
-    value, deviation = (np.concatenate([a.ravel()[::7] for a in arrays]) for arrays in (planes, deviations))
-    level = value - deviation
-    floor = float(np.quantile(level, 0.2))
-    dips = deviation[(level <= floor) & (deviation <= 0)]
-    read_noise = -1.48 * float(np.median(dips)) if len(dips) else 0.0
-    ground, threshold = floor + 3 * read_noise, 4 * read_noise
-    heights = deviation[(level <= ground) & (deviation > threshold)]
-    if len(heights) < max(_LEAST_EVENTS * len(value), 20) or heights.sum() < 0.1 * np.sum(value - floor):
+def photon_height(plane: Plane, census: Census, events: Seeds, zero: float) -> float:
+    """The height of one photon, if that is what the bright spikes `events` are; else 0. `zero` stands for no light."""
+    if len(events.places) < _FEWEST_EVENTS:
         return 0.0
-    typical, high, highest = np.quantile(heights, (0.5, 0.75, 0.9)).tolist()
-    # An electron multiplier gives exponential heights, and a photon counter multiples of one.
-    # This ratio is 3.3 for an exponential, and above 5 for the hot pixels of real dark frames.
-    exponential = 2.5 < (highest - threshold) / (typical - threshold) < 4.5
-    counts = heights / typical
-    multiples = np.mean(np.abs(counts - np.rint(counts)) < 0.02) > 0.95 and np.any(np.rint(counts) == 2)
-    if (exponential or multiples) and len(heights) > 4 * _LEAST_EVENTS * len(value):
-        return float(high)
-    grounds = [plane - d <= ground for plane, d in zip(planes, deviations, strict=True)]
-    events = [on & (d > 0.7 * typical) for on, d in zip(grounds, deviations, strict=True)]
-    return float(high) if _form_a_picture(events, grounds) else 0.0
+    (floor,), (sigma,) = quantiles(census.levels, _FLOOR_QUANTILE), quantiles(events.sigmas, _FLOOR_QUANTILE)
+    events = events[events.grounds <= floor + _LIT * sigma]
+    height = (
+        _height_by_law(events.heights, census, floor, sigma, zero)
+        if len(events.places) >= _FEWEST_EVENTS
+        else 0.0
+    )
+    if not height or _spill_over(plane, events[events.heights >= np.median(events.heights)]):
+        return 0.0
+    lit = census.levels > floor + _LIT * sigma
+    scatter = np.abs(census.deviations[lit]) / np.sqrt(height * (census.levels[lit] - floor))
+    return 0.0 if lit.mean() > _LEAST_LIT and quantiles(scatter, 0.68)[0] < _LEAST_SCATTER else height

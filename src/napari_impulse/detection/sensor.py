@@ -1,65 +1,91 @@
-"""Estimates the step between values and the shot-noise gain from sample patches."""
+"""What a plane's own noise says of the sensor. Nothing here depends on the value range, or on where zero is."""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ..kernels.threads import Pool
-from .density import neighbour_pairs, without_nan
-from .hot_pixels import Sensor
-from .local_noise import deviations
-from .photons import single_photon_height
+from .plane import Plane
 
-_ROWS_APART = 8
-_LEAST_QUANTUM = 1e-6
-_BANDS = (0, 0.3, 0.5, 0.7, 0.85, 0.93, 0.97, 0.99, 0.998)
-
-
-def _quantum(first: np.ndarray, second: np.ndarray, step: float) -> float:
-    """One count. It is `step`, the data type's own, unless counts were scaled or stored as floats."""
-    jumps = np.abs(first - second)
-    jumps = jumps[jumps > 0]
-    if len(jumps) < 40:
-        return step
-    if len(jumps) > 0.8 * len(first):  # few neighbours are equal, so the noise hides the steps
-        return float(jumps.min())
-    typical = float(np.quantile(jumps, 0.4))
-    counts_on_zero = (
-        not step and np.median(first) <= 0 and np.mean(np.abs(jumps - typical) < 0.05 * typical) > 0.3
-    )
-    # A few large jumps on a flat ground are impulses, and no measure of the noise.
-    return typical if len(jumps) > 0.1 * len(first) or typical < 0.02 or counts_on_zero else step
+_SAMPLE = 1 << 14
+# A value is a rung if three pixels hold it; where enough are held by this share, a caption's shades are left out.
+_REPEATS, _COMMON, _FEWEST_LEVELS = 3, 0.002, 3
+# The skew is read off the quantiles at ±1.5σ, which up to 5% of impulses barely move.
+_SKEW_AT, _SKEW_QUANTILE = 1.5, 0.0668
+_QUARTILE_TO_SIGMA = 3.14
+# No measurement is finer than this share of its scene's range; it stands in for the noise of a computed image.
+_FINEST = 2e-4
 
 
-def _gain(planes: list[np.ndarray], offsets: list[np.ndarray], quantum: float) -> float:
-    """The slope of variance against level, taken low, since structure only adds to the variance."""
-    deviation = np.concatenate([offset.ravel()[::5] for offset in offsets])
-    level = np.concatenate([plane.ravel()[::5] for plane in planes]) - deviation
-    order = np.argsort(level)
-    bands = [
-        band for band in np.split(order, [int(q * len(order)) for q in _BANDS[1:]])[:-1] if len(band) >= 30
-    ]
-    if len(bands) < 3:
+@dataclass(frozen=True)
+class Sensor:
+    quantum: float
+    """The step between values, such as one count."""
+    gain: float
+    """The variance per unit of signal, which is also how far the noise is skewed upwards."""
+
+    def score(self, heights: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
+        """The z of a Gaussian that is as unlikely as a height is in this noise.
+
+        Shot noise has a longer upper tail: by Cornish and Fisher, z stands for a height of z·σ + z²·gain/6.
+        """
+        sigmas, sizes = np.sqrt(sigmas**2 + self.quantum**2 / 4), np.abs(heights)
+        skew = np.where(heights > 0, max(self.gain, self.quantum), self.quantum)
+        return np.asarray(2 * sizes / (sigmas + np.sqrt(sigmas**2 + 4 * sizes * skew / 6) + 1e-30))
+
+
+@dataclass(frozen=True, eq=False)
+class Census:
+    """A fair sample of a plane's pixels."""
+
+    values: np.ndarray
+    deviations: np.ndarray
+    flat: float
+    """The share that equal all their neighbours."""
+
+    @classmethod
+    def of(cls, plane: Plane) -> "Census":
+        places = plane.sample(_SAMPLE)
+        deviations = plane.deviations[places]
+        return cls(
+            plane.values[places], np.nan_to_num(deviations), np.isnan(deviations).sum() / max(len(places), 1)
+        )
+
+    @cached_property
+    def levels(self) -> np.ndarray:
+        """The medians of the neighbours, which isolated impulses do not touch."""
+        return np.asarray(self.values - self.deviations)
+
+    def sensor(self, step: float) -> Sensor:
+        """`step` is one unit of the data type."""
+        low, high = quantiles(self.levels[self.deviations != 0], 0.05, 0.95)
+        quantum = max(step, _FINEST * (high - low), finest_step(np.sort(self.values)))
+        below, above = quantiles(self.deviations, _SKEW_QUANTILE, 1 - _SKEW_QUANTILE)
+        skew = 3 * (above + below) / (_SKEW_AT**2 - 1)
+        # Ridges and dense impulses skew a plane too; but one photon is hardly more than the noise of its calmer parts.
+        (calm,) = quantiles(np.abs(self.deviations[self.deviations != 0]), 0.25)
+        return Sensor(quantum, min(max(skew, 0.0), _QUARTILE_TO_SIGMA * calm))
+
+
+def quantiles(values: np.ndarray, *shares: float) -> list[float]:
+    """By a sort, which is several times quicker than np.quantile on samples like these. Zeros if there are none."""
+    ranked = np.sort(values)
+    return [float(ranked[round(share * (len(ranked) - 1))]) if len(ranked) else 0.0 for share in shares]
+
+
+def finest_step(ranked: np.ndarray) -> float:
+    """One count, if most of the sorted values lie on a ladder of equal steps; else 0. Impulses need not lie on it."""
+    starts = np.flatnonzero(np.diff(ranked, prepend=-np.inf))
+    counts = np.diff(starts, append=len(ranked))
+    common = counts >= max(_REPEATS, _COMMON * len(ranked))
+    held = common if np.count_nonzero(common) >= _FEWEST_LEVELS else counts >= _REPEATS
+    rungs = ranked[starts[held]]
+    if len(rungs) < _FEWEST_LEVELS or counts[counts >= _REPEATS].sum() < len(ranked) / 2:
         return 0.0
-    levels = np.array([level[band].mean() for band in bands])
-    variances = np.array([np.quantile(np.abs(deviation[band]), 0.68) ** 2 for band in bands])
-    apart = levels - levels[0] > 3 * np.sqrt(variances[0]) + 1e-9
-    slopes = (variances - variances[0])[apart] / (levels - levels[0])[apart]
-    if len(slopes) > 2:
-        return max(float(np.quantile(slopes, 0.3)), 0.0)
-    # Too flat to tell. A photon gives at least a count, and the background's variance is at most shot noise.
-    return float(
-        max(variances[0] / max(levels[0], variances[0] ** 0.5, 1e-9), quantum * (variances[0] > quantum**2))
+    # The top rung may be the end of the range, where the ladder was cut off.
+    gaps = np.diff(rungs[:-1] if len(rungs) > _FEWEST_LEVELS else rungs)
+    # Three values are a ladder only if they thin out from the lowest, unlike a flat grey with salt and pepper.
+    is_ladder = np.count_nonzero(gaps < 1.01 * gaps.min()) > 1 and (
+        len(rungs) > _FEWEST_LEVELS or counts.argmax() == 0
     )
-
-
-def estimate_sensor(patches: list[np.ndarray], step: float, pool: Pool) -> Sensor:
-    first, second = neighbour_pairs(
-        [patch[:: _ROWS_APART if patch.size > 20_000 else 1] for patch in patches]
-    )
-    sparse = bool(np.count_nonzero((first > 0) & (second <= 0)) > 0.2 * np.count_nonzero(first > 0))
-    planes = [without_nan(patch[: max(len(patch) * 3 // len(patches), 48)]) for patch in patches]
-    offsets = [deviations(plane, pool) for plane in planes]
-    quantum = max(_quantum(first, second, step), _LEAST_QUANTUM)
-    photon = single_photon_height(planes, offsets)
-    if photon > 2.5 * quantum:
-        quantum, sparse = photon, True
-    return Sensor(quantum, _gain(planes, offsets, quantum), sparse)
+    return float(gaps.min()) if is_ladder else 0.0

@@ -66,7 +66,11 @@ class Layout:
             return array
         axes = self.grid_axes
         with_channels = list(range(len(self.shape)))
-        for candidates in (axes, with_channels):
+        of_frame = [axis for axis in with_channels if axis not in axes[:-2]]
+        # A defect map is a frame, channels and all, even where there are as many frames as channels.
+        for candidates in (
+            (of_frame, axes, with_channels) if name == "defects" else (axes, with_channels, of_frame)
+        ):
             own = candidates[-len(shape) :]
             if len(shape) >= 2 and set(axes[-2:]) <= set(own) and shape == tuple(self.shape[a] for a in own):
                 index = tuple(slice(None) if axis in own else None for axis in with_channels)

@@ -6,11 +6,14 @@ import numpy as np
 
 _BIT_DEPTHS = (8, 10, 12, 14, 16, 24, 32, 64)
 _SAMPLE_PIXELS = 1 << 18
-_LEAST_SENTINEL = 1 << 24
+# A sentinel is this many times the typical value, and this many times the greatest other one.
+_FAR_BEYOND, _GAP = 5e3, 256
 
 
 def infer_range(pixels: np.ndarray) -> tuple[float, float]:
     """The range that the data type and bit depth suggest, unless impulses pile up short of its ends."""
+    if pixels.dtype.kind == "b":
+        return 0, 1
     least, most = _without_sentinels(pixels, *finite_extremes(pixels))
     low, high = _nominal_range(pixels, least, most)
     if least > low or most < high:
@@ -35,19 +38,19 @@ def finite_extremes(pixels: np.ndarray) -> tuple[float, float]:
 
 
 def _without_sentinels(pixels: np.ndarray, least: float, most: float) -> tuple[float, float]:
-    """Detectors mark dead pixels with values such as 2³² − 1, beside which all else would be flat."""
+    """Detectors mark dead pixels with values such as 2³² − 1 or 1e6, beside which all else would be flat."""
     largest = max(-least, most)
-    if largest < _LEAST_SENTINEL:
+    if pixels.dtype.itemsize <= 2:
         return least, most
-    sizes = np.abs(_sample_rows(pixels), dtype=np.float64)
+    sizes = np.abs(_sample_rows(pixels)[::8], dtype=np.float64)
     sizes = sizes[(sizes > 0) & np.isfinite(sizes)]
-    limit = 1e5 * float(np.quantile(sizes, 0.5, method="lower")) if len(sizes) else math.inf
+    limit = _FAR_BEYOND * float(np.quantile(sizes, 0.5, method="lower")) if len(sizes) else math.inf
     if limit >= largest:
         return least, most
     tame = (pixels > -limit) & (pixels < limit)
     low, high = finite_extremes(pixels[tame])
     # Bright scenery has flanks; a sentinel lies across a gap.
-    across_gap = np.nanmin(np.abs(pixels[~tame], dtype=np.float64)) > 256 * max(-low, high)
+    across_gap = np.nanmin(np.abs(pixels[~tame], dtype=np.float64)) > _GAP * max(-low, high)
     return (low, high) if across_gap else (least, most)
 
 

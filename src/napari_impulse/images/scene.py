@@ -2,65 +2,39 @@
 
 import itertools
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar, cast
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from .block import Block, Memo
 from .layout import Layout
 from .lazy import is_lazy, read
 from .memory import require_memory
 from .ranges import infer_range
 from .sampling import patch_boxes
+from .tiles import Box
+from .units import Units
 from .values import Scale, as_image, residual_dtype
 
 Index = tuple[Any, ...]
-T = TypeVar("T")
+
+_FRAMES_NEAR = 4
 
 
-class Memo(dict[Hashable, Any]):
-    """Results that depend on the pixels alone. A caller that runs on the same pixels again may keep one."""
-
-    def recall(self, key: Hashable, compute: Callable[[], T]) -> T:
-        if key not in self:
-            self[key] = compute()
-        return cast(T, self[key])
-
-
-@dataclass(frozen=True, eq=False)
-class Block:
-    """What a solver works on at one time: (Z, Y, X), or (C, Z, Y, X) for methods that join channels."""
-
-    pixels: np.ndarray
-    """0..1 float32, finite, C-ordered, and the solver's to overwrite."""
-    invalid: np.ndarray | None = None
-    """Pixels that had no value (NaN, inf), if there were any."""
-    overlays: Mapping[str, np.ndarray] = field(default_factory=dict)
-    """The same part of each aligned argument: masks as bool, pictures scaled like `pixels`."""
-    memo: Memo = field(default_factory=Memo)
-    """Findings about these pixels that outlive one run, where the caller keeps them."""
-    step: float = 0.0
-    """One unit of an integer type; floats have none."""
-
-    @property
-    def mask(self) -> np.ndarray | None:
-        """The user's own bad pixels."""
-        return self.overlays.get("mask")
-
-    def with_invalid(self, mask: np.ndarray) -> np.ndarray:
-        return mask if self.invalid is None else mask | self.invalid
-
-    def channel(self, index: int | slice) -> "Block":
-        invalid = None if self.invalid is None else self.invalid[index]
-        overlays = {name: array[index] for name, array in self.overlays.items()}
-        return Block(self.pixels[index], invalid, overlays, self.memo.recall(repr(index), Memo), self.step)
+def _without_masked(array: np.ndarray, masked: Any) -> np.ndarray:
+    """With a value of the image's own in place of whatever lies under a masked array's mask."""
+    if masked is None or not masked.any() or masked.all():
+        return array
+    seen = array[~masked][:: 1 + array.size // 50_000]
+    return np.where(masked, np.sort(seen)[len(seen) // 2], array)
 
 
-def _raw_patches(array: Any, layout: Layout) -> list[np.ndarray]:
-    boxes = patch_boxes(layout)
-    shape = [boxes[0][axis].stop - boxes[0][axis].start for axis in layout.grid_axes[-2:]]
-    return [patch.reshape(shape) for patch in read([array[box] for box in boxes])]
+def group_size(count: int, most: int) -> int:
+    """Of the groups, as even as may be, in which channels are solved."""
+    return math.ceil(count / math.ceil(count / most))
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +47,10 @@ class Scene:
     memo: Memo = field(default_factory=Memo)
     keeps_blocks: bool = False
     """Whether findings about single blocks are remembered too, which suits a small scene that is solved again."""
+    origin: tuple[int, ...] | None = None
+    """Where a tile or a crop starts in the whole image."""
+    whole: Any = None
+    """That image, if its other frames can be read from here."""
 
     @classmethod
     def of(
@@ -87,7 +65,7 @@ class Scene:
         pictures: Mapping[str, Any] = {},
         memo: Memo | None = None,
     ) -> "Scene":
-        array = as_image(image, lazy=True)
+        array, masked = as_image(image, lazy=True), None
         if not is_lazy(array):
             # The restored image, the mask and the residual.
             needed = array.size * (array.itemsize + 1 + residual_dtype(array.dtype).itemsize)
@@ -97,17 +75,17 @@ class Scene:
             require_memory(needed, f"The result for an image of shape {array.shape}", way_out)
         layout = Layout.of(array.shape, channel_axis, spatial_ndim, alpha)
         if isinstance(array, np.ma.MaskedArray):
-            masks = {**masks, "masked": np.ma.getmaskarray(array)}
-            array = np.asarray(array)
+            array, masked = np.asarray(array), np.ma.getmaskarray(array)
+            masks = {**masks, "masked": masked}
         known = Memo() if memo is None else memo
-        patches = (
-            known.recall((layout, "patches"), lambda: _raw_patches(array, layout)) if is_lazy(array) else None
-        )
+        unscaled = cls(array, layout, Scale(0, 1), memo=known.recall((layout, "patches"), Memo))
         value_range = value_range or known.recall(
-            layout, lambda: infer_range(layout.arrange(array) if patches is None else np.stack(patches))
-        )
-        findings = known.recall(
-            (layout, value_range), lambda: Memo({} if patches is None else {"patches": patches})
+            layout,
+            lambda: infer_range(
+                np.stack(unscaled.patches())
+                if is_lazy(array)
+                else layout.arrange(_without_masked(array, masked))
+            ),
         )
         return cls(
             array,
@@ -115,23 +93,17 @@ class Scene:
             Scale(*value_range),
             {name: layout.align(mask, name, is_lazy(array)) for name, mask in masks.items()},
             {name: layout.align(picture, name, is_lazy(array)) for name, picture in pictures.items()},
-            findings,
+            known.recall((layout, value_range), lambda: Memo(unscaled.memo)),
+            whole=array,
         )
-
-    def recall(self, key: Hashable, compute: Callable[[], T]) -> T:
-        return self.memo.recall(key, compute)
 
     @property
     def has_mask(self) -> bool:
         return "mask" in self.masks
 
-    @property
-    def step(self) -> float:
-        return self.scale.step(self.array.dtype)
-
-    def crop(self, region: tuple[slice, ...], memo: Memo | None = None) -> "Scene":
+    def crop(self, region: Box, memo: Memo | None = None) -> "Scene":
         """A part of the scene, in memory, that keeps the whole's value range."""
-        array = np.asarray(self.array[region])
+        array, origin = np.asarray(self.array[region]), self.origin or (0,) * len(region)
         return Scene(
             array,
             replace(self.layout, shape=array.shape),
@@ -140,43 +112,94 @@ class Scene:
             {name: np.asarray(picture[region]) for name, picture in self.pictures.items()},
             Memo() if memo is None else memo,
             memo is not None,
+            tuple(start + side.start for start, side in zip(origin, region, strict=True)),
+            self.whole,
         )
+
+    def patches(self) -> list[np.ndarray]:
+        """A bounded sample for settling global choices, in the image's own units."""
+
+        def sample() -> list[np.ndarray]:
+            boxes, masked = patch_boxes(self.layout), self.masks.get("masked")
+            shape = [boxes[0][axis].stop - boxes[0][axis].start for axis in self.layout.grid_axes[-2:]]
+            parts = zip(boxes, read([self.array[box] for box in boxes]), strict=True)
+            return [
+                _without_masked(part, None if masked is None else masked[box]).reshape(shape)
+                for box, part in parts
+            ]
+
+        return self.memo.recall("patches", sample)
+
+    def samples(self) -> list[np.ndarray]:
+        """The `patches` on 0..1. Pixels without a value are NaN."""
+        return [
+            np.where(np.isfinite(raw), self.scale.to_unit(raw), np.float32("nan")) for raw in self.patches()
+        ]
 
     def indices(self, channels: int, depth: bool) -> list[Index]:
         """Where the blocks lie in the arranged view. They hold up to so many `channels`; 0 leaves that axis out."""
         *leading, n_channels, n_planes, _, _ = self.layout.arrange(self.array).shape
-        planes = [slice(None)] if depth else [slice(z, z + 1) for z in range(n_planes)]
+        planes = [slice(0, n_planes)] if depth else [slice(z, z + 1) for z in range(n_planes)]
         groups: list[Any] = list(range(n_channels))
         if channels:
-            count = math.ceil(n_channels / channels)
-            groups = [slice(n_channels * k // count, n_channels * (k + 1) // count) for k in range(count)]
+            size = group_size(n_channels, channels)
+            groups = [slice(start, start + size) for start in range(0, n_channels, size)]
         return list(itertools.product(*map(range, leading), groups, planes))
-
-    def samples(self) -> list[np.ndarray]:
-        """Patches of 0..1 pixels for settling global choices. Pixels without a value are NaN."""
-        patches = []
-        for raw in self.recall("patches", lambda: _raw_patches(self.array, self.layout)):
-            patches.append(self.scale.to_unit(raw))
-            if raw.dtype.kind == "f":
-                patches[-1][~np.isfinite(raw)] = np.nan
-        return patches
 
     def part(self, array: Any, index: Index) -> np.ndarray:
         """The view of `array`, which has the image's shape, that lies under a block."""
         return self.layout.arrange(array)[index]
 
-    def block(self, index: Index) -> Block:
-        raw = self.part(self.array, index)
-        pixels = self.scale.to_unit(raw)
-        overlays = {name: np.not_equal(self.part(m, index), 0, order="C") for name, m in self.masks.items()}
-        overlays |= {name: self.scale.to_unit(self.part(p, index)) for name, p in self.pictures.items()}
-        memo = self.recall(repr(index), Memo) if self.keeps_blocks else Memo()
+    def plane_box(self, index: Index, channel: int, z: int) -> Box:
+        """Where one plane of a block with a channel axis lies in this scene."""
+        *leading, channels, planes = index
+        axes, places = self.layout.grid_axes[:-2], [*leading, planes.start + z]
+        steps = dict(zip(axes, places, strict=False)) | {self.layout.channel_axis: channels.start + channel}
+        return tuple(
+            slice(steps[a], steps[a] + 1) if a in steps else slice(0, n)
+            for a, n in enumerate(self.array.shape)
+        )
+
+    def _frames_near(self, index: Index, channel: int, z: int) -> list[np.ndarray] | None:
+        axes, origin = self.layout.grid_axes, self.origin or (0,) * len(self.array.shape)
+        if len(axes) < 3:
+            return []
+        if self.whole is None:
+            return None
+        box = [
+            slice(at + side.start, at + side.stop)
+            for at, side in zip(origin, self.plane_box(index, channel, z), strict=True)
+        ]
+        axis, own = axes[-3], box[axes[-3]].start
+        others = [
+            t
+            for t in range(max(own - _FRAMES_NEAR, 0), min(own + _FRAMES_NEAR + 1, self.whole.shape[axis]))
+            if t != own
+        ]
+        nearest = sorted(others, key=lambda t: abs(t - own))[:_FRAMES_NEAR]
+        frames = read([self.whole[(*box[:axis], slice(t, t + 1), *box[axis + 1 :])] for t in nearest])
+        return [frame.reshape([self.array.shape[a] for a in axes[-2:]]) for frame in frames]
+
+    def block(self, index: Index, own_units: bool = False) -> Block:
+        """With `own_units`, each channel is scaled by its own pixels, so that nothing else in the image affects it."""
+        raw, masks = self.part(self.array, index), self.masks.items()
+        overlays = {name: np.not_equal(self.part(mask, index), 0, order="C") for name, mask in masks}
         invalid = overlays.pop("masked", None)
         if raw.dtype.kind == "f":
             missing = np.logical_not(np.isfinite(raw), order="C")
             invalid = missing if invalid is None else invalid | missing
-        if invalid is None or not invalid.any():
-            return Block(pixels, None, overlays, memo, self.step)
-        # A typical value, so that detectors neither see an impulse there nor judge the neighbours by one.
-        pixels[invalid] = 0.5 if invalid.all() else np.median(pixels[~invalid][:: 1 + pixels.size // 50_000])
-        return Block(pixels, invalid, overlays, memo, self.step)
+        invalid = invalid if invalid is not None and invalid.any() else None
+        units = Units.of(raw, invalid, self.scale) if own_units else None
+        scale = units or self.scale.suiting(raw)
+        overlays |= {
+            name: scale.to_unit(self.part(picture, index)) for name, picture in self.pictures.items()
+        }
+        pixels, memo = (
+            scale.to_unit(raw),
+            self.memo.recall(repr(index), Memo) if self.keeps_blocks else Memo(),
+        )
+        if invalid is not None:
+            # A typical value, so that detectors neither see an impulse there nor judge the neighbours by one.
+            for plane, holes in zip(pixels, invalid, strict=True) if own_units else [(pixels, invalid)]:
+                plane[holes] = 0.5 if holes.all() else np.median(plane[~holes][:: 1 + plane.size // 50_000])
+        return Block(pixels, invalid, overlays, memo, scale, partial(self._frames_near, index))

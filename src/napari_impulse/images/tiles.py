@@ -38,21 +38,26 @@ class Tiling:
         depth_margin: int | None,
         grid: int,
         group: Sequence[int] = (),
+        even: bool = False,
+        channels: int | None = None,
     ) -> "Tiling":
-        """Tiles of about `side` rows and columns, or whole planes. All channels stay together.
+        """Tiles of about `side` rows and columns, or whole planes. Channels stay together, or in such groups.
 
         With a `depth_margin`, Z is cut like the rows. Other axes go singly, or `group` at a time.
+        With `even`, a plane's tiles are all about as large.
         """
         axes, margin = layout.grid_axes, _round_up(margin, grid)
         lengths, margins = list(group) or [1] * len(layout.shape), [0] * len(layout.shape)
         for axis in axes[-2:]:
-            lengths[axis] = layout.shape[axis] if side is None else _round_up(max(side, margin), grid)
+            size = layout.shape[axis]
+            length = math.ceil(size / max(round(size / side), 1)) if side and even else side
+            lengths[axis] = size if length is None else _round_up(max(length, margin), grid)
             margins[axis] = margin
         if depth_margin is not None and len(axes) > 2:
             margins[axes[-3]] = _round_up(depth_margin, 2)
             lengths[axes[-3]] = max(3 * margins[axes[-3]], 16)
         if layout.channel_axis is not None:
-            lengths[layout.channel_axis] = layout.shape[layout.channel_axis]
+            lengths[layout.channel_axis] = channels or layout.shape[layout.channel_axis]
         chunks = []
         for size, length, reach in zip(layout.shape, lengths, margins, strict=True):
             count, rest = divmod(size, length)

@@ -8,8 +8,8 @@ import numpy as np
 
 from .lazy import is_lazy, unwrapped
 
-_JUST_ABOVE_ZERO = np.float32(1e-30)
-_JUST_BELOW_ONE = np.nextafter(np.float32(1), np.float32(0))
+JUST_ABOVE_ZERO = np.float32(1e-30)
+JUST_BELOW_ONE = np.nextafter(np.float32(1), np.float32(0))
 # Values far outside the range are capped, so that their squares fit in float32.
 _UNIT_LIMIT = 1e6
 
@@ -28,11 +28,9 @@ def as_image(image: Any, name: str = "image", min_ndim: int = 2, lazy: bool = Fa
     if any(side != side for side in array.shape):
         raise ValueError(f"{name} has unknown chunk sizes; call its compute_chunk_sizes() first.")
     kind = array.dtype.kind
-    if kind == "b":
-        raise TypeError(f"{name} has dtype bool, which has no grey levels; pass a mask as mask=.")
     if kind == "c":
         raise TypeError(f"{name} is complex ({array.dtype}); pass its magnitude, or each part in turn.")
-    if kind not in "iuf":
+    if kind not in "biuf":
         raise TypeError(f"{name} has dtype {array.dtype}; it must hold integers or floats.")
     if len(array.shape) < min_ndim:
         raise ValueError(
@@ -49,6 +47,8 @@ def dtype_limits(dtype: np.dtype) -> tuple[float, float]:
     if dtype.kind == "f":
         top = float(min(np.finfo(dtype).max, np.finfo(np.float64).max))
         return -top, top
+    if dtype.kind == "b":
+        return 0, 1
     info = np.iinfo(dtype)
     return info.min, info.max if dtype.itemsize < 8 else math.nextafter(float(info.max), 0)
 
@@ -97,9 +97,13 @@ class Scale:
         """Half of high − low, which unlike the whole cannot overflow."""
         return self.high / 2 - self.low / 2
 
-    def step(self, dtype: np.dtype) -> float:
-        """One unit of an integer type on 0..1; floats have none."""
-        return 0.0 if dtype.kind == "f" else 0.5 / self.half_span
+    @property
+    def sensor(self) -> "Scale":
+        return self
+
+    def suiting(self, values: np.ndarray) -> "Scale":
+        """The scale for one block."""
+        return self
 
     def to_unit(self, values: np.ndarray) -> np.ndarray:
         """C-ordered float32. Exactly the pixels at or beyond an end of the range reach 0 or 1."""
@@ -113,7 +117,7 @@ class Scale:
             wide /= self.half_span
         inside = (wide > 0) & (wide < 1)
         unit = np.clip(wide, -_UNIT_LIMIT, _UNIT_LIMIT, out=wide).astype(np.float32)
-        return np.clip(unit, _JUST_ABOVE_ZERO, _JUST_BELOW_ONE, out=unit, where=inside)
+        return np.clip(unit, JUST_ABOVE_ZERO, JUST_BELOW_ONE, out=unit, where=inside)
 
     def from_unit(
         self, unit: np.ndarray, dtype: np.dtype, seen: tuple[float, float] | None = None

@@ -7,10 +7,13 @@ must be flat, contiguous and padded by the caller.
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model, type_callable
+
+from .jit import exact_kernel
 
 LANES = 16
 _IR_VECTOR = ir.VectorType(ir.FloatType(), LANES)
@@ -115,6 +118,21 @@ def largest(typing_context: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def total(typing_context: Any, vector: Any) -> Any:
+    """The sum of the lanes, by halves."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        partial, width = arguments[0], LANES
+        while width > 1:
+            width //= 2
+            order = ir.VectorType(ir.IntType(32), LANES)([(lane + width) % LANES for lane in range(LANES)])
+            partial = builder.fadd(partial, builder.shuffle_vector(partial, partial, order))
+        return builder.extract_element(partial, ir.IntType(32)(0))
+
+    return types.float32(_VECTOR), generate
+
+
+@intrinsic
 def if_less(typing_context: Any, first: Any, second: Any, then: Any, otherwise: Any) -> Any:
     """In each lane, `then` if first < second, else `otherwise`."""
 
@@ -132,6 +150,22 @@ def larger(first: Any, second: Any) -> Any:
 @register_jitable
 def smaller(first: Any, second: Any) -> Any:
     return if_less(first, second, first, second)
+
+
+@exact_kernel
+def select(values: np.ndarray, count: int, rank: int) -> float:
+    """The value of a rank among the first `count`, by counting. It overwrites what lies past them."""
+    for i in range(count, -(-count // LANES) * LANES):
+        values[i] = -np.inf
+    best, one, zero = splat(-np.inf), splat(1), splat(0)
+    for start in range(0, count, LANES):
+        own, even, odd = load(values, start), zero, zero
+        for k in range(0, count, 2):
+            even += if_less(spread(values, k), own, one, zero)
+        for k in range(1, count, 2):
+            odd += if_less(spread(values, k), own, one, zero)
+        best = larger(best, if_less(even + odd, splat(rank + 0.5), own, best))
+    return float(largest(best))
 
 
 def _define(operation: Any, instruction: str) -> None:

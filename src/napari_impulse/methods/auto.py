@@ -2,29 +2,28 @@
 
 from collections.abc import Generator
 from dataclasses import replace
-from functools import partial
 from typing import Annotated, Self
 
 import numpy as np
 
 from ..images.sampling import trial_boxes
-from ..images.scene import Block, Scene
+from ..images.scene import Scene
 from ..kernels.threads import Pool
 from ..runtime.execution import execute
 from ..runtime.job import Job
-from ..runtime.method import Mask, Plan, Solution, Solving, iteration_cap, tolerance
+from ..runtime.method import Mask, Plan, iteration_cap, tolerance
 from ..runtime.progress import Step, pausing
 from ..runtime.strength import Searching, Strength, Weighted, weight_of
+from ..runtime.stretched import Stretched
 from .catalogue import DETECTORS, METHODS
 from .steps.blur import Blurred
 from .steps.deblurring import START, Deblurring
 from .steps.diagnosed import Denoise, Diagnosed
 from .steps.effort import Quality
-from .steps.noise import Noise
 
 
 @METHODS.add
-class Auto(Blurred, Weighted, Diagnosed, Quality):
+class Auto(Stretched, Blurred, Weighted, Diagnosed, Quality):
     name, title = "auto", "Restore"
     description = (
         "Works out what noise the image has, removes the impulses, and leaves every other pixel as it is."
@@ -40,56 +39,49 @@ class Auto(Blurred, Weighted, Diagnosed, Quality):
         1e-4
     )
 
+    def has_weights(self) -> bool:
+        return self.kernel() is not None
+
     def plan(self, scene: Scene) -> Plan:
-        psf, known = self.kernel(), self.diagnosed(scene, self.denoise)
+        psf = self.kernel()
         if psf is None and self.weight is not None:
             raise ValueError(
                 f"strength is {self.weight}, but 'auto' has a weight only when it deblurs; give psf or blur."
             )
-        deblur = None if psf is None else known._deblurring(scene, psf)
-        return replace(known.restoration(scene, self.effort(self.denoise), deblur), wraps=self.periodic)
+        deblur = None if psf is None else self._deblurring(psf)
+        return replace(self.restoration(scene, self.effort(self.denoise), deblur), wraps=self.periodic)
 
-    def _deblurring(self, scene: Scene, psf: np.ndarray) -> Deblurring:
-        random_valued = self.noise == "random-valued" and not scene.has_mask
-        return Deblurring(
-            psf,
-            self.weight or START,
-            self.periodic,
-            self.max_iter,
-            self.tol,
-            self.gaussian or 0.0,
-            random_valued,
-        )
+    def _deblurring(self, psf: np.ndarray) -> Deblurring:
+        return Deblurring(psf, self.weight or START, self.periodic, self.max_iter, self.tol)
 
     def tuned(self, scene: Scene, pool: Pool) -> Generator[Step, None, Self]:
         blank = None if self.kernel() is None else "auto"
         return Weighted.tuned(replace(self, strength=self.weight or blank), scene, pool)
 
     def search_strength(self, scene: Scene, pool: Pool) -> Searching:
-        psf, known, crops = self.kernel(), self.diagnosed(scene, self.denoise), []
+        psf, crops, depth = self.kernel(), [], self.spatial_ndim == 3
         assert psf is not None
-        filling, depth = (
-            known.restoration(scene, Quality(learned=self.learned).effort()),
-            self.spatial_ndim == 3,
-        )
+        filling = self.restoration(scene, Quality(learned=self.learned).effort())
         for box in trial_boxes(scene.layout, depth):
             part = scene.crop(box)
             filled = yield from pausing(execute(Job(part, filling, is_tile=True), pool))
             index = part.indices(channels=0, depth=depth)[0]
             crops.append((part.scale.to_unit(part.part(filled.image, index)), part.part(filled.mask, index)))
-        whole = part.array.shape == scene.array.shape
-        return (yield from known._deblurring(scene, psf).cross_validate(crops, whole, pool))
+        found, stretch = (
+            Diagnosed.among(filled.report.parameters),
+            scene.scale.sensor.half_span / scene.scale.half_span,
+        )
+        random_valued = found.noise == "random-valued" and not scene.has_mask
+        deblurring = replace(
+            self._deblurring(psf), gaussian=(found.gaussian or 0.0) * stretch, random_valued=random_valued
+        )
+        return (yield from deblurring.cross_validate(crops, part.array.shape == scene.array.shape, pool))
 
 
 @DETECTORS.add
 class AutoDetector(Diagnosed, Quality):
-    name, title = "auto", "Automatic"
-    description = "Works out what noise the image has, and picks the detector."
+    name, title, only_detects = "auto", "Automatic", True
+    description = "Works out what noise each plane has, and picks the detector."
 
     def plan(self, scene: Scene) -> Plan:
-        known = self.diagnosed(scene, denoise=False)
-        noise, plan = known.model(scene), known.restoration(scene, self.effort())
-        return replace(plan, solve=partial(known.detect, noise), summary=f"{known.finding(noise)}.")
-
-    def detect(self, noise: Noise, block: Block, pool: Pool) -> Solving:
-        return Solution((yield from self.find(noise, self.effort(), block, pool))[0])
+        return self.detection(scene, self.effort())

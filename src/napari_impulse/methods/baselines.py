@@ -4,7 +4,8 @@ from typing import Annotated
 
 from scipy import ndimage
 
-from ..images.scene import Block, Scene
+from ..images.block import Block
+from ..images.scene import Scene
 from ..kernels.threads import Pool
 from ..runtime.method import Method, Plan, Solution, Solving
 from ..runtime.parameters import Number

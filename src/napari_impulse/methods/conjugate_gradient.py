@@ -6,7 +6,8 @@ from typing import Annotated
 
 import numpy as np
 
-from ..images.scene import Block, Scene
+from ..images.block import Block
+from ..images.scene import Scene
 from ..kernels.threads import Pool
 from ..runtime.method import Plan, iteration_cap, tolerance
 from ..runtime.parameters import Choice, Number

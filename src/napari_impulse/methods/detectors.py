@@ -9,7 +9,8 @@ from ..detection.acwmf import acwmf
 from ..detection.counts import MAX_RADIUS
 from ..detection.extremes import extreme_candidates
 from ..detection.saturation import REACH
-from ..images.scene import Block, Scene
+from ..images.block import Block
+from ..images.scene import Scene
 from ..kernels.threads import Pool
 from ..runtime.method import Method, Plan, Solution, Solving
 from ..runtime.parameters import Flag, Number
@@ -30,6 +31,7 @@ MAD_FACTOR = Number(
 
 
 class _Detector(Method):
+    only_detects = True
     summary: ClassVar[str]
     margin: ClassVar[int] = REACH
 

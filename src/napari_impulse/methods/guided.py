@@ -6,14 +6,17 @@ nearer to the truth than it comes itself, so the strength that agrees best with 
 
 from collections.abc import Generator
 
+import numpy as np
+
+from ..detection.gaussian import gaussian_sigma
 from ..images.scene import Scene
 from ..kernels.threads import Pool
 from ..runtime.method import Method
 from ..runtime.progress import Step
 from ..runtime.strength import Searching, Weighted, strength_nearest
+from ..runtime.stretched import Stretched
 from .auto import Auto
 from .steps.blur import Blurred
-from .steps.diagnosed import diagnosis_of
 from .steps.noise import NOTABLE_GAUSSIAN
 from .two_phase import TwoPhaseFamily
 
@@ -22,13 +25,14 @@ def best_estimate(method: Method, scene: Scene, pool: Pool) -> Generator[Step, N
     """What stands in for the clean image, for the same blur and kind of noise as `method`."""
     # A method that can change every pixel is also there to remove the noise in each.
     noisy = getattr(method, "noise", None) in ("gaussian", "mixed") or (
-        diagnosis_of(scene).gaussian > NOTABLE_GAUSSIAN and not isinstance(method, TwoPhaseFamily)
+        np.median([gaussian_sigma(patch) for patch in scene.samples()]) > NOTABLE_GAUSSIAN
+        and not isinstance(method, TwoPhaseFamily)
     )
     guide = Auto(quality="best", denoise=noisy, learned=False).filled_from(method.over(Blurred()))
     return (yield from guide.on(scene).tuned(scene, pool))
 
 
-class Guided(Weighted):
+class Guided(Weighted, Stretched):
     def search_strength(self, scene: Scene, pool: Pool) -> Searching:
         guide = yield from best_estimate(self, scene, pool)
         return (yield from strength_nearest(guide, self, scene, pool))

@@ -1,70 +1,36 @@
-"""Finds and fills hot pixels, dead pixels and particle hits."""
+"""Finds and fills hot pixels, dead pixels, particle hits and bad lines."""
 
-from collections.abc import Generator
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
 import numpy as np
 
 from ..detection import frames
-from ..detection.hot_pixels import REACH, Sensor
-from ..detection.local_noise import CELL
-from ..detection.sensor import estimate_sensor
-from ..images.scene import Block, Scene
+from ..detection.blanks import find_blanks
+from ..detection.hot_pixels import REACH, find_hits
+from ..detection.plane import CELL, Plane
+from ..images.block import Block
+from ..images.layout import Layout
+from ..images.scene import Scene
 from ..kernels.threads import Pool
-from ..runtime.method import GLOBAL_TILING, LOCAL_TILING, Mask, Method, Plan, Solution, Solving
-from ..runtime.parameters import Choice, Flag, Number, Picture, given_or
-from ..solvers.iteration import Iterate, Outcome, Stage
+from ..runtime.method import Conclusion, Mask, Plan, Solution, Solving
+from ..runtime.parameters import Choice, Flag, Picture
+from ..runtime.progress import Finding
+from ..solvers.iteration import Outcome, Stage
 from ..solvers.pyramid import smooth_fill
-from ..solvers.spot_fill import fill_spots
 from .catalogue import DETECTORS, METHODS
-
-SENSITIVITY = Number(
-    "Higher finds fainter impulses; 2 halves every threshold. It has no units.",
-    low=0.01, high=10, log=True, slider=(0.1, 3), basic=True,
-)  # fmt: skip
-
-
-class SensorParameters(Method):
-    count_step: Annotated[float | None, Number(
-        "The size of one count, as a share of the range; estimated if not given.", low=0, high=1, log=True,
-        slider=(1e-6, 0.1),
-    )] = None  # fmt: skip
-    shot_gain: Annotated[float | None, Number(
-        "The noise variance per unit of signal, on 0..1; estimated if not given.", low=0, high=1e6, log=True,
-        slider=(1e-7, 0.1),
-    )] = None  # fmt: skip
-    sparse: Annotated[
-        bool | None, Flag("Whether the image is scattered counts on a dark floor; estimated if not given.")
-    ] = None
-
-    def with_sensor(self, scene: Scene, bayer: bool = False, known: Sensor | None = None) -> Self:
-        if None not in (self.count_step, self.shot_gain, self.sparse):
-            return self
-
-        def estimate() -> Sensor:
-            patches = scene.samples()
-            if bayer:
-                patches = [
-                    p[frames.MOSAIC[k % 4]] for k, p in enumerate(patches) if min(p.shape) > 1
-                ] or patches
-            return estimate_sensor(patches, scene.step, Pool())
-
-        sensor = known or scene.recall(("sensor", bayer), estimate)
-        return replace(
-            self,
-            count_step=given_or(self.count_step, float(f"{min(sensor.quantum, 1):.4g}")),
-            shot_gain=given_or(self.shot_gain, float(f"{sensor.gain:.4g}")),
-            sparse=given_or(self.sparse, sensor.sparse),
-        )
+from .steps.findings import Findings
+from .steps.sensor import DEFECTS, SENSITIVITY, SensorParameters
+from .steps.survey import Judge, Survey, by_colours
+from .steps.verdict import Examination, Told, Verdict, either
 
 
 @DETECTORS.add
 class HotPixelDetector(SensorParameters):
-    name, title = "hot-pixels", "Remove hot pixels"
+    name, title, only_detects = "hot-pixels", "Remove hot pixels", True
     description = (
-        "Removes hot and dead pixels and particle hits, with no threshold to set. "
+        "Removes hot and dead pixels, particle hits and bad lines, with no threshold to set. "
         "Spots that went through the optics stay."
     )
 
@@ -81,76 +47,121 @@ class HotPixelDetector(SensorParameters):
     dark_frame: Annotated[
         Any, Picture("An exposure with no light, whose hot pixels are added.", aligned=True)
     ] = None
-    defects: Annotated[
-        Any, Picture("Pixels known to be bad, which are added.", aligned=True, labels=True)
-    ] = None
+    defects: Annotated[Any, DEFECTS] = None
     bayer: Annotated[bool, Flag("The image is a raw 2×2 colour mosaic, to be treated colour by colour.")] = (
         False
     )
 
-    def plan(self, scene: Scene) -> Plan:
-        known, spacing = self.with_sensor(scene, self.bayer), 2 if self.bayer else 1
-        return Plan(
-            known,
-            known.solve,
-            "Marked the hot and dead pixels.",
-            spacing * REACH,
-            depth=True if self.use_frames else None,
-            depth_margin=frames.FRAME_REACH,
-            tile_above=GLOBAL_TILING if self.use_frames else LOCAL_TILING,
-            quick=not self.use_frames,
-            grid=spacing * CELL,
+    @property
+    def told(self) -> Told:
+        return Told(
+            None,
+            None,
+            None,
+            0.0,
+            self.sensitivity,
+            self.count_step,
+            self.shot_gain,
+            self.sparse,
+            self.spot_sigma,
         )
 
-    def solve(self, block: Block, pool: Pool) -> Solving:
-        return Solution((yield from self.find(block, pool)))
+    def plan(self, scene: Scene) -> Plan:
+        spacing = 2 if self.bayer else 1
+        return Plan(
+            self,
+            partial(self.solve, self.act),
+            "Each plane is searched when it is computed.",
+            spacing * REACH,
+            channels=1,
+            depth=self.use_frames,
+            depth_margin=frames.FRAME_REACH,
+            quick=not self.use_frames,
+            grid=spacing * CELL,
+            conclude=partial(self._conclude, scene.has_mask),
+            examine=partial(self.solve, partial(HotPixelDetector.act, self)),
+        )
 
-    def find(self, block: Block, pool: Pool) -> Generator[Iterate, None, np.ndarray]:
-        sensor = Sensor(self.count_step or 0.0, self.shot_gain or 0.0, bool(self.sparse))
-        sensitivity, reach = self.sensitivity, frames.FRAME_REACH * self.use_frames
-        dark_frame, defects = block.overlays.get("dark_frame"), block.overlays.get("defects")
+    def solve(self, act: Any, block: Block, pool: Pool) -> Solving:
+        def searched(part: Block, pool: Pool) -> Solving:
+            yield Stage(until=0.8)
+            survey = yield from Survey.of(part, self._judge_for(part), pool)
+            yield Stage(until=1)
+            solution: Solution = act(survey, pool)
+            return solution
 
-        def search(t: int, colour: tuple[slice, ...] = ()) -> np.ndarray:
-            first = max(t - reach, 0)
-            near = np.ascontiguousarray(block.pixels[first : t + 1 + reach][colour])
-            found = frames.with_other_frames(near, t - first, sensor, sensitivity, self.polarity, pool)
-            if dark_frame is not None:
-                dark = np.ascontiguousarray(dark_frame[t][colour])
-                found |= frames.from_dark_frame(near[t - first], dark, sensor, sensitivity, pool)
-            return found
+        return by_colours(block, self._judge_for, searched, pool) if self.bayer else searched(block, pool)
 
-        mask = np.empty(block.pixels.shape, bool)
-        for t in range(len(mask)):
-            yield Iterate(fraction=t / len(mask))
-            mask[t] = (
-                frames.colour_by_colour(block.pixels, t, partial(search, t), sensor, pool)
-                if self.bayer
-                else search(t)
+    def act(self, survey: Survey, pool: Pool) -> Solution:
+        return Solution(survey.found(), notes=survey.notes())
+
+    def _judge_for(self, block: Block) -> Judge:
+        return partial(self._judge, block)
+
+    def _judge(self, block: Block, plane: Examination, c: int, z: int) -> Verdict:
+        if plane.invalid is not None and plane.invalid.all():
+            return Verdict(self.told._replace(noise="clean"))
+        if block.mask is not None:
+            return Verdict(self.told._replace(noise="hot-pixels"), spots=block.mask[c, z])
+        verdict, pool = (
+            Verdict(self.told, blank=find_blanks(plane.pixels, plane.units.working(0))),
+            plane.pool,
+        )
+        prepared = Plane.of(plane.pixels, either(plane.invalid, verdict.blank), pool)
+        near = [
+            t
+            for t in range(z - frames.FRAME_REACH, z + frames.FRAME_REACH + 1)
+            if 0 <= t < block.pixels.shape[1]
+        ]
+        others = sorted(set(near) - {z}, key=lambda t: abs(t - z)) if self.use_frames else []
+        if others:
+            plane = replace(plane, frames=lambda: list(block.pixels[c, others]), frames_converted=True)
+        plane.add_spots(verdict, prepared, cautious=False, polarity=self.polarity, capped=self.bayer)
+
+        def search(polarity: str, own_noise: bool, other: Plane) -> np.ndarray:
+            told = Told(sensitivity=self.sensitivity, sparse=False) if own_noise else verdict.told
+            return find_hits(
+                other, plane.settings(told, False, polarity), plane.units.step, np.nan, pool
+            ).mask
+
+        if len(others) >= 2:
+            more = frames.with_other_frames(
+                plane.pixels, block.pixels[c, others], partial(search, self.polarity, False), pool
             )
-        return block.with_invalid(mask if defects is None else mask | defects)
+            verdict.spots = either(verdict.spots, more)
+        if (dark := block.overlays.get("dark_frame")) is not None:
+            warm = frames.from_dark_frame(
+                plane.pixels, dark[c, z], partial(search, "bright", True), self.sensitivity, pool
+            )
+            verdict.spots = either(verdict.spots, warm)
+        if verdict.spots is not None and verdict.spots.any():
+            verdict.told = verdict.told._replace(noise="hot-pixels")
+        return verdict
+
+    def _conclude(self, masked: bool, notes: list[Finding], layout: Layout) -> Conclusion:
+        findings = Findings(notes, layout)
+        agreed, summary = findings.agreed(), "Took the given mask" if masked else findings.in_words()
+        resolved = replace(
+            self,
+            count_step=agreed.count_step,
+            shot_gain=agreed.shot_gain,
+            sparse=agreed.sparse,
+            spot_sigma=agreed.spot_sigma,
+        )
+        if self.only_detects or not findings.detectors:
+            return Conclusion(resolved, f"{summary}.", findings.warnings())
+        summary += f", and filled the bad pixels from the neighbours.{findings.changes_in_words()}"
+        return Conclusion(resolved, summary, findings.warnings())
 
 
 @METHODS.add
 class HotPixels(HotPixelDetector):
+    only_detects = False
+
     mask: Mask = None
 
-    def plan(self, scene: Scene) -> Plan:
-        return replace(super().plan(scene), summary="Filled the hot and dead pixels.")
-
-    def solve(self, block: Block, pool: Pool) -> Solving:
-        yield Stage(until=0.8)
-        bad = (yield from self.find(block, pool)) if block.mask is None else block.with_invalid(block.mask)
-        yield Stage(until=1)
-        fill_hot(block.pixels, bad, block.step, self.bayer, pool)
-        return Solution(bad, Outcome(block.pixels))
-
-
-def fill_hot(pixels: np.ndarray, bad: np.ndarray, step: float, bayer: bool, pool: Pool) -> None:
-    """In place, plane by plane. Holes too wide for a local mean get a smooth fill."""
-    for colour in frames.MOSAIC if bayer else [np.s_[...]]:
-        volume, holes = np.ascontiguousarray(pixels[colour]), np.ascontiguousarray(bad[colour])
-        wide = [t for t in range(len(volume)) if not fill_spots(volume[t], holes[t], step, pool)]
-        if wide:
-            volume[wide] = smooth_fill(volume, holes, pool)[wide]
-        if bayer:
-            pixels[colour] = volume
+    def act(self, survey: Survey, pool: Pool) -> Solution:
+        block, notes = survey.block, survey.mend_spots(pool)
+        if block.invalid is not None:
+            block.pixels[0] = smooth_fill(block.pixels[0], block.invalid[0], pool)
+        return Solution(survey.found(), Outcome(block.pixels), notes=notes)

@@ -23,4 +23,4 @@ class Learned(Diagnosed):
                 f"The method 'learned' cannot run, because {problem}. Install onnxruntime, or use 'nonlocal'."
             )
         effort = Effort(best=True, learned=True, patches=False)
-        return self.diagnosed(scene, denoise=False).restoration(scene, effort)
+        return self.restoration(scene, effort)

@@ -32,4 +32,4 @@ class Nonlocal(Diagnosed):
 
     def plan(self, scene: Scene) -> Plan:
         effort = Effort(True, self.denoise, self.patch_size, self.neighbours, self.max_iter)
-        return self.diagnosed(scene, self.denoise).restoration(scene, effort)
+        return self.restoration(scene, effort)

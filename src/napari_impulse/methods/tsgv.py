@@ -7,7 +7,8 @@ from typing import Annotated
 import numpy as np
 
 from ..detection.density import impulse_density
-from ..images.scene import Block, Scene
+from ..images.block import Block
+from ..images.scene import Scene
 from ..kernels.threads import Pool
 from ..models.scaling import POWER, SCALINGS, Scaling
 from ..runtime.method import Mask, Plan, Solution, Solving, iteration_cap, tolerance

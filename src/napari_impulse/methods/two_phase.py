@@ -7,11 +7,13 @@ import numpy as np
 
 from ..detection.acwmf import acwmf
 from ..detection.saturation import REACH
-from ..images.scene import Block, Scene
+from ..images.block import Block
+from ..images.scene import Scene
 from ..kernels.threads import Pool
 from ..models.potentials import POTENTIALS, Potential
-from ..runtime.method import Mask, Method, Plan, Solution, Solving, iteration_cap, tolerance
+from ..runtime.method import Mask, Plan, Solution, Solving, iteration_cap, tolerance
 from ..runtime.parameters import Choice, Number
+from ..runtime.stretched import Stretched
 from ..solvers.iteration import Outcome, Solver, Stage
 from ..solvers.pyramid import smooth_fill
 from ..solvers.sweeps import sweep
@@ -26,7 +28,7 @@ _MARGIN_PER_PASS = 20.0
 _FILL_REACH = 14
 
 
-class TwoPhaseFamily(Method):
+class TwoPhaseFamily(Stretched):
     """The first phase and the functional. Each member brings its own second phase."""
 
     noise: Annotated[str, NOISE] = "salt-pepper"

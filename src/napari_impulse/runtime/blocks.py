@@ -1,18 +1,25 @@
 """Solves an image in memory block by block, and writes the solutions back in its own units."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from ..images.block import Block
 from ..images.ranges import finite_extremes
-from ..images.scene import Block, Index, Scene
+from ..images.scene import Index, Scene
+from ..images.stretch import Stretch
+from ..images.units import Units
+from ..images.values import count_changes
 from ..kernels.threads import Pool
 from ..solvers.iteration import Iterate, relay
 from .job import Job
 from .method import Solution
-from .progress import Course, Step, Tally
+from .progress import Course, Finding, Step, Tally
+
+# A result this near to where its input was clipped has kept that input.
+_KEPT_AT_END = 0.12
 
 
 def solve_blocks(job: Job, pool: Pool) -> Generator[Step, None, tuple[np.ndarray, np.ndarray, Tally]]:
@@ -20,25 +27,44 @@ def solve_blocks(job: Job, pool: Pool) -> Generator[Step, None, tuple[np.ndarray
     scene, indices = job.scene, job.scene.indices(job.plan.channels, job.depth)
     restored, mask, tally = scene.array.copy(), np.zeros(scene.array.shape, bool), Tally()
 
-    def overall(done: int, course: Course, step: Iterate) -> Step:
+    def overall(done: int, block: Block, course: Course, step: Iterate) -> Step:
         progress = course.after(step)
         snapshot = (
-            None if step.pixels is None else partial(_snapshot, scene, restored, indices[done], step.pixels)
+            None
+            if step.pixels is None
+            else partial(_snapshot, scene, restored, indices[done], block, step.pixels)
         )
         return Step(
             replace(progress, fraction=(done + progress.fraction) / len(indices)), snapshot, course.history
         )
 
     for done, index in enumerate(indices):
-        block, course = scene.block(index), Course()
+        block, course = scene.block(index, job.plan.by_regions), Course()
         if _has_nothing_good(job, block, index):
             scene.part(mask, index)[...] = True
             tally.warnings.append("A tile held no good pixel to restore from, so it was left as it is.")
             continue
-        solution = yield from relay(job.plan.solve(block, pool), partial(overall, done, course))
+        solution = yield from relay(job.plan.solve(block, pool), partial(overall, done, block, course))
         scene.part(mask, index)[...] = solution.mask
-        _store(solution, scene, index, restored, tally, course.history)
+        _store(solution, block, scene.part(restored, index), tally, course.history)
+        tally.findings += _findings(job, index, solution, restored)
+    tally.pixels_in_mask = int(np.count_nonzero(mask))
     return restored, mask, tally
+
+
+def _findings(job: Job, index: Index, solution: Solution, restored: np.ndarray) -> Iterator[Finding]:
+    scene, counted = job.scene, set()
+    origin = scene.origin or (0,) * restored.ndim
+    for channel, z, note in solution.notes:
+        box = scene.plane_box(index, channel, z)
+        own = tuple(
+            slice(max(a.start, b.start), min(a.stop, b.stop))
+            for a, b in zip(box, job.inner or box, strict=True)
+        )
+        if restored[own].size:  # and not a plane of the margin
+            changed = 0 if (channel, z) in counted else count_changes(scene.array[own], restored[own])
+            counted.add((channel, z))
+            yield tuple(at + side.start for at, side in zip(origin, box, strict=True)), changed, note
 
 
 def _has_nothing_good(job: Job, block: Block, index: Index) -> bool:
@@ -48,7 +74,8 @@ def _has_nothing_good(job: Job, block: Block, index: Index) -> bool:
     if job.is_tile:
         return bool(known_bad.all())
     several = job.scene.array.size > known_bad.size
-    place = ", ".join(str(i.start if isinstance(i, slice) else i) for i in index if i != slice(None))
+    shape = job.scene.layout.arrange(job.scene.array).shape
+    place = ", ".join(str(getattr(i, "start", i)) for i, size in zip(index, shape, strict=False) if size > 1)
     raise ValueError(
         f"Every pixel of {f'the plane at index ({place})' if several else 'the image'} "
         "is in the mask or is NaN, so there is nothing to restore it from. "
@@ -56,16 +83,16 @@ def _has_nothing_good(job: Job, block: Block, index: Index) -> bool:
     )
 
 
-def _snapshot(scene: Scene, restored: np.ndarray, index: Index, pixels: np.ndarray) -> np.ndarray:
+def _snapshot(
+    scene: Scene, restored: np.ndarray, index: Index, block: Block, pixels: np.ndarray
+) -> np.ndarray:
     image = restored.copy()
     if np.isfinite(pixels).all():
-        scene.part(image, index)[...] = scene.scale.from_unit(pixels, image.dtype)
+        _write(block, pixels, None, scene.part(image, index))
     return image
 
 
-def _store(
-    solution: Solution, scene: Scene, index: Index, restored: np.ndarray, tally: Tally, history: list[float]
-) -> None:
+def _store(solution: Solution, block: Block, target: np.ndarray, tally: Tally, history: list[float]) -> None:
     outcome = solution.outcome
     if outcome is None:
         return
@@ -75,22 +102,46 @@ def _store(
         return
     if not solution.everywhere and solution.mask.all():
         tally.warnings.append("Every pixel of a plane looked like noise, so that plane was left as it is.")
-    target = scene.part(restored, index)
+    tally.pixels_changed += _write(
+        block, outcome.pixels, None if solution.everywhere else solution.mask, target
+    )
+
+
+def _write(block: Block, pixels: np.ndarray, where: np.ndarray | None, target: np.ndarray) -> int:
+    """Put `pixels` into `target` in its own units, everywhere or under a mask. Returns how many that changed."""
+    scale = block.scale
+    if isinstance(scale, Units):
+        masks = [None] * len(scale) if where is None else where
+        channels = zip(scale, pixels, masks, target, strict=True)
+        return sum(_put(partial(own.restore, raw=part), new, mask, part) for own, new, mask, part in channels)
+    if isinstance(scale, Stretch):
+        kept = ((target > scale.high) & (pixels > 1 - _KEPT_AT_END)) | (
+            (target < scale.low) & (pixels < _KEPT_AT_END)
+        )
+        where = block.with_invalid(~kept) if where is None else where
+        return _put(partial(scale.from_unit, dtype=target.dtype), pixels, where, target)
     # A range that was inferred from a sample may fall short of this block's own values.
-    beyond = outcome.pixels.min() < 0 or outcome.pixels.max() > 1
-    seen = finite_extremes(target) if beyond else None
-    if not solution.everywhere and np.count_nonzero(solution.mask) < solution.mask.size // 30:
-        places = np.unravel_index(np.flatnonzero(solution.mask), target.shape)
-        values = scene.scale.from_unit(outcome.pixels[places], restored.dtype, seen)
-        tally.pixels_changed += int(np.count_nonzero(values != target[places]))
+    known = target if block.invalid is None else target[~block.invalid]
+    seen = finite_extremes(known) if pixels.min() < 0 or pixels.max() > 1 else None
+    return _put(partial(scale.from_unit, dtype=target.dtype, seen=seen), pixels, where, target)
+
+
+def _put(
+    convert: Callable[[np.ndarray], np.ndarray],
+    pixels: np.ndarray,
+    where: np.ndarray | None,
+    target: np.ndarray,
+) -> int:
+    if where is not None and np.count_nonzero(where) < where.size // 30:
+        places = np.unravel_index(np.flatnonzero(where), target.shape)
+        values = convert(pixels[places])
+        changed = values != target[places]
         target[places] = values
-        return
-    filled = scene.scale.from_unit(outcome.pixels, restored.dtype, seen)
-    changed = filled != target
-    if not solution.everywhere:
-        changed &= solution.mask
-    tally.pixels_changed += int(np.count_nonzero(changed))
-    _copy_where(target, filled, changed)
+    else:
+        values = convert(pixels)
+        changed = (values != target) if where is None else (values != target) & where
+        _copy_where(target, values, changed)
+    return int(np.count_nonzero(changed))
 
 
 def _copy_where(target: np.ndarray, source: np.ndarray, where: np.ndarray) -> None:

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ..images.block import Memo
 from ..images.layout import Layout
-from ..images.lazy import chunk_shape, is_lazy
+from ..images.lazy import chunk_shape, is_dask, is_lazy
 from ..images.memory import require_memory
-from ..images.scene import Memo, Scene
-from ..images.tiles import Tiling
+from ..images.scene import Scene, group_size
+from ..images.tiles import Tiling, within
 from ..images.values import Scale, residual
 from ..kernels.threads import Pool
 from ..results import Progress, Result
@@ -25,6 +26,11 @@ from .tiles import IMAGE, MASK, RESIDUAL, Abreast, InTurn, Working, run_tiles
 
 _MAX_SIDE, _MAX_VOLUME_SIDE = 2048, 256
 _MAX_GROUP_PIXELS = 1 << 22
+_WHOLE_BLOCK_PIXELS = 1 << 24
+# More channels than this are cut into the groups that are solved together, to bound a tile's memory.
+_MOST_CHANNELS = 6
+REGION = 1024
+"""A method that examines each plane does so in equal parts of about this side, which also stay in the cache."""
 
 
 def _largest(tiling: Tiling) -> int:
@@ -36,6 +42,7 @@ def tiling_for(job: Job, side: int, stored: tuple[int, ...] = ()) -> Tiling:
     """Tiles of about `side`. Small planes that are `stored` in one chunk share a tile."""
     plan, layout = job.plan, job.scene.layout
     axes, depth_margin = layout.grid_axes, None
+    side = REGION if plan.by_regions else side
     if job.depth and len(axes) > 2 and layout.shape[axes[-3]] > 1:
         depth_margin = plan.margin if plan.depth_margin is None else plan.depth_margin
         planes = min(layout.shape[axes[-3]], max(5 * depth_margin, 16))
@@ -48,7 +55,22 @@ def tiling_for(job: Job, side: int, stored: tuple[int, ...] = ()) -> Tiling:
     for axis in reversed(axes[:-2] if stored and depth_margin is None else []):
         group[axis] = max(min(stored[axis], room), 1)
         room //= group[axis]
-    tiling = Tiling.of(layout, None if wraps else side, plan.margin, depth_margin, plan.grid, group)
+    count = 1 if layout.channel_axis is None else layout.shape[layout.channel_axis]
+    channels = (
+        group_size(count, plan.channels)
+        if plan.by_regions and count > _MOST_CHANNELS and not layout.alpha
+        else None
+    )
+    tiling = Tiling.of(
+        layout,
+        None if wraps else side,
+        plan.margin,
+        depth_margin,
+        plan.grid,
+        group,
+        even=plan.by_regions,
+        channels=channels,
+    )
     way_out = (
         "A periodic boundary cannot be tiled; use the default one."
         if wraps
@@ -60,23 +82,47 @@ def tiling_for(job: Job, side: int, stored: tuple[int, ...] = ()) -> Tiling:
 
 @dataclass(frozen=True, eq=False)
 class TileSolver:
-    """All that it takes to solve a tile, and nothing of the image, so that it travels to a cluster's workers."""
+    """All that it takes to solve a tile, small enough to travel to a cluster's workers."""
 
     plan: Plan
     layout: Layout
     scale: Scale
     mask_names: tuple[str, ...]
+    tiling: Tiling
+    store: Any
+    """The image, for a look at other frames; but not a dask array, whose graph would travel with every task."""
 
     @classmethod
-    def of(cls, job: Job) -> "TileSolver":
-        return cls(job.plan, job.scene.layout, job.scene.scale, tuple(job.scene.masks))
+    def of(cls, job: Job, tiling: Tiling) -> "TileSolver":
+        scene = job.scene
+        return cls(
+            job.plan,
+            scene.layout,
+            scene.scale,
+            tuple(scene.masks),
+            tiling,
+            None if is_dask(scene.array) else scene.array,
+        )
 
     def solve(self, arrays: Mapping[str, np.ndarray], index: Sequence[int], pool: Pool) -> Working:
         image, masks = arrays[IMAGE], {name: arrays[name] for name in self.mask_names}
         pictures = {name: array for name, array in arrays.items() if name not in (IMAGE, *masks)}
-        scene = Scene(image, replace(self.layout, shape=image.shape), self.scale, masks, pictures)
-        restored, mask, tally = yield from solve_blocks(Job(scene, self.plan, is_tile=True), pool)
+        box, outer = self.tiling.boxes(index)
+        layout, origin = replace(self.layout, shape=image.shape), tuple(side.start for side in outer)
+        scene = Scene(image, layout, self.scale, masks, pictures, origin=origin, whole=self.store)
+        restored, mask, tally = yield from solve_blocks(
+            Job(scene, self.plan, inner=within(box, outer), is_tile=True), pool
+        )
         return {IMAGE: restored, MASK: mask}, tally
+
+    def warnings(self, tally: Tally) -> list[str]:
+        """Of one tile, for a lazy result, whose report is made before any is solved."""
+        concluded = (
+            self.plan.conclude(tally.findings, self.layout).warnings
+            if self.plan.conclude and tally.findings
+            else []
+        )
+        return tally.report("", {}, "", 0.0).warnings + concluded
 
 
 def source_of(scene: Scene) -> dict[str, Any]:
@@ -87,14 +133,14 @@ def _in_memory(job: Job, pool: Pool) -> Generator[Step, None, tuple[np.ndarray, 
     scene, plan = job.scene, job.plan
     *_, channels, depth, height, width = scene.layout.arrange(scene.array).shape
     block_size = height * width * (depth if job.depth else 1) * min(channels, plan.channels or 1)
+    tiling = tiling_for(job, _MAX_SIDE) if plan.by_regions or block_size > _WHOLE_BLOCK_PIXELS else None
     # An image that is masked all over goes whole, to be refused as a small one would be.
-    if block_size <= plan.tile_above or (scene.has_mask and scene.masks[MASK].all()):
+    if tiling is None or not any(tiling.margins) or (scene.has_mask and scene.masks[MASK].all()):
         return (yield from solve_blocks(job, pool))
-    tiling = tiling_for(job, 1024 if plan.tile_above < _MAX_SIDE**2 else _MAX_SIDE)
     abreast = plan.quick and pool.workers <= tiling.count and _largest(tiling) <= _MAX_GROUP_PIXELS
     sink = {IMAGE: np.empty_like(scene.array, order="C"), MASK: np.zeros(scene.array.shape, bool)}
     executor = Abreast(pool) if abreast else InTurn(pool)
-    tally = yield from run_tiles(TileSolver.of(job), tiling, source_of(scene), sink, executor)
+    tally = yield from run_tiles(TileSolver.of(job, tiling), tiling, source_of(scene), sink, executor)
     return sink[IMAGE], sink[MASK], tally
 
 
@@ -102,7 +148,8 @@ def _lazily(job: Job) -> list[Any]:
     stored, axes = chunk_shape(job.scene.array), job.scene.layout.grid_axes
     side = min(max(stored[axes[-2]], stored[axes[-1]], 6 * job.plan.margin), _MAX_SIDE)
     tiling = tiling_for(job, side, stored)
-    return lazy_outputs(TileSolver.of(job), tiling, source_of(job.scene), (IMAGE, MASK, RESIDUAL))
+    solver = TileSolver.of(job, tiling)
+    return lazy_outputs(solver, tiling, source_of(job.scene), (IMAGE, MASK, RESIDUAL), solver.warnings)
 
 
 def execute(job: Job, pool: Pool, started: float | None = None) -> Run:

@@ -3,7 +3,8 @@
 from dataclasses import replace
 from typing import Annotated, Any, Self, cast
 
-from ..images.scene import Memo, Scene
+from ..images.block import Memo
+from ..images.scene import Scene
 from .parameters import Choice, Flag, Interval, Keywords, Number, Parameters, Picture
 
 CHANNEL_AXIS = Number(
@@ -53,6 +54,6 @@ class ImageParameters(Parameters):
 
     def on(self, scene: Scene) -> Self:
         """With the axes and range resolved. Overlays are left to the scene, which cuts them along with the image."""
-        layout, ends = scene.layout, (scene.scale.low, scene.scale.high)
+        layout, ends = scene.layout, (scene.scale.sensor.low, scene.scale.sensor.high)
         bare = replace(self, **{name: cast(Any, None) for name in self.overlays()})
         return replace(bare, channel_axis=layout.channel_axis, value_range=ends, alpha=layout.alpha)

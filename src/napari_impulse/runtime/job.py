@@ -1,10 +1,12 @@
 """A method, settled on one image."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 
 from ..images.scene import Scene
+from ..images.tiles import Box
 from ..results import Report
-from .method import Plan
+from .method import Method, Plan
 from .parameters import Keywords
 from .progress import Tally
 
@@ -15,6 +17,8 @@ class Job:
     plan: Plan
     overlays: Keywords = field(default_factory=dict)
     """Masks and other aligned arguments as the user gave them, for the report."""
+    inner: Box | None = None
+    """The part of a tile that is not margin."""
     is_tile: bool = False
     """A tile may lie wholly in a hole, which is no reason to give up on the image."""
 
@@ -24,6 +28,23 @@ class Job:
         return self.scene.layout.spatial_ndim == 3 if self.plan.depth is None else self.plan.depth
 
     def report(self, tally: Tally, seconds: float) -> Report:
-        method = self.plan.resolved
-        summary = self.plan.summary + " The last channel was left alone, as alpha." * self.scene.layout.alpha
-        return tally.report(method.name, method.keywords() | self.overlays, summary, seconds)
+        plan, layout = self.plan, self.scene.layout
+        method, summary, warnings = plan.resolved, plan.summary, list[str]()
+        if plan.conclude is not None and tally.findings:
+            method, summary, warnings = plan.conclude(tally.findings, layout)
+        summary += " The last channel was left alone, as alpha." * layout.alpha
+        if tally.status != "pending":
+            count = tally.pixels_in_mask if method.only_detects else tally.pixels_changed
+            summary += in_numbers(method, count, math.prod(layout.shape))
+        report = tally.report(method.name, method.keywords() | self.overlays, summary, seconds)
+        return replace(report, warnings=report.warnings + warnings)
+
+
+def in_numbers(method: Method, count: int, total: int) -> str:
+    """The sentence that ends a summary, with a leading space."""
+    amount = (
+        f"{count:,} {'pixel' if count == 1 else 'pixels'} ({100 * count / total:.3g}%)"
+        if count
+        else "no pixels"
+    )
+    return f" {'Marked' if method.only_detects else 'Changed'} {amount}."

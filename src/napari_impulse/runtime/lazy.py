@@ -2,7 +2,7 @@
 
 import uuid
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from ..images.lazy import as_dask, is_dask, is_lazy
 from ..images.tiles import Tiling
 from ..kernels.threads import Pool
 from ..solvers.iteration import finish
+from .progress import Tally
 from .tiles import IMAGE, Tile, Work, dtype_of
 
 
@@ -24,6 +25,7 @@ class _Task:
     stores: dict[str, Any]
     block_names: list[str]
     packing: np.dtype
+    warnings_of: Callable[[Tally], list[str]]
 
     def __call__(
         self, template: np.ndarray, *blocks: np.ndarray, block_id: tuple[int, ...] = ()
@@ -32,7 +34,7 @@ class _Task:
         outputs, tally = finish(
             tile.outputs(Pool(1), roles, dict(zip(self.block_names, blocks, strict=True)))
         )
-        for message in tally.report("", {}, "", 0.0).warnings:
+        for message in self.warnings_of(tally):
             warnings.warn(message, stacklevel=1)
         packed = np.empty(template.shape, self.packing)
         for role in roles:
@@ -44,7 +46,13 @@ def _field(block: np.ndarray, name: str) -> np.ndarray:
     return np.ascontiguousarray(block[name])
 
 
-def lazy_outputs(work: Work, tiling: Tiling, source: Mapping[str, Any], roles: Sequence[str]) -> list[Any]:
+def lazy_outputs(
+    work: Work,
+    tiling: Tiling,
+    source: Mapping[str, Any],
+    roles: Sequence[str],
+    warnings_of: Callable[[Tally], list[str]] = lambda tally: [],
+) -> list[Any]:
     """A dask array for each role. They share one solve of each tile."""
     import dask.array as da
 
@@ -60,7 +68,7 @@ def lazy_outputs(work: Work, tiling: Tiling, source: Mapping[str, Any], roles: S
     }
     packing = np.dtype([(role, dtype_of(role, source[IMAGE].dtype)) for role in roles])
     packed = da.map_blocks(
-        _Task(work, tiling, stores, list(overlapped), packing),
+        _Task(work, tiling, stores, list(overlapped), packing, warnings_of),
         da.zeros(shape, chunks=tiling.chunks, dtype=bool),
         *overlapped.values(),
         name=f"impulse-{uuid.uuid4().hex}",

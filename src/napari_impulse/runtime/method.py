@@ -1,19 +1,19 @@
 """What a method is: a frozen class of parameters, and a plan that turns blocks into solutions."""
 
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from ..images.scene import Block, Scene
+from ..images.block import Block
+from ..images.layout import Layout
+from ..images.scene import Scene
 from ..kernels.threads import Pool
 from ..solvers.iteration import Iterate, Outcome
 from .image_parameters import ImageParameters
 from .parameters import Number, Picture
-from .progress import Step
-
-LOCAL_TILING, GLOBAL_TILING = 1 << 21, 1 << 24
+from .progress import Finding, Step
 
 Mask = Annotated[Any, Picture("Your own bad pixels, in place of detection.", aligned=True, labels=True)]
 
@@ -32,6 +32,7 @@ class Method(ImageParameters):
     name: ClassVar[str]
     title: ClassVar[str]
     description: ClassVar[str]
+    only_detects: ClassVar[bool] = False
 
     @classmethod
     def asked(cls, arguments: Mapping[str, Any]) -> Self:
@@ -58,6 +59,14 @@ class Solution:
     """None leaves the pixels as they are, as a detector does."""
     everywhere: bool = False
     """Whether pixels outside the mask change too."""
+    notes: Sequence[tuple[int, int, tuple[Any, ...]]] = ()
+    """What was found in the block's planes, by channel and z, for the plan's `conclude`."""
+
+
+class Conclusion(NamedTuple):
+    resolved: Method
+    summary: str
+    warnings: list[str]
 
 
 Solving = Generator[Iterate, None, Solution]
@@ -81,11 +90,18 @@ class Plan:
     """The context needed in Z, where that is not `margin`."""
     bytes_per_pixel: int = 40
     """The working memory that a block takes."""
-    tile_above: int = GLOBAL_TILING
-    """Blocks with more pixels are tiled. Strictly local methods set it low, since tiles stay in the cache."""
     quick: bool = False
     """Whether a tile takes only a moment, so that it needs no pauses and each thread can take its own."""
     grid: int = 2
     """Crops must start at multiples of this."""
     wraps: bool = False
     """Whether the image is periodic, so that it cannot be tiled."""
+    conclude: Callable[[list[Finding], Layout], Conclusion] | None = None
+    """For a method that examines each plane as it comes to it: from its notes to the report."""
+    examine: Callable[[Block, Pool], Solving] | None = None
+    """Such a method's `solve`, cut short once it has its notes."""
+
+    @property
+    def by_regions(self) -> bool:
+        """Such a method gets each channel in its own units, and the same tiles however the image is stored."""
+        return self.conclude is not None

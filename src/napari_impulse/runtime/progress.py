@@ -50,6 +50,10 @@ class Course:
         return Progress(self._fraction, len(self.history), step.objective)
 
 
+Finding = tuple[tuple[int, ...], int, tuple[Any, ...]]
+"""Where a plane or a region starts in the image, how many of its pixels changed, and a method's note on it."""
+
+
 @dataclass
 class Tally:
     """The report's figures, gathered over blocks."""
@@ -60,6 +64,7 @@ class Tally:
     pixels_in_mask: int = 0
     objective: list[float] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
 
     def add(self, history: list[float], status: str, evaluations: int) -> None:
         self.status = worst(self.status, status)
@@ -76,6 +81,7 @@ class Tally:
         self.add(other.objective, other.status, other.evaluations)
         self.pixels_changed += other.pixels_changed
         self.pixels_in_mask += other.pixels_in_mask
+        self.findings += other.findings
         self.warnings = list(dict.fromkeys(self.warnings + other.warnings))
 
     def report(self, name: str, values: dict[str, Any], summary: str, seconds: float) -> Report:

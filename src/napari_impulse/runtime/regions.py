@@ -1,19 +1,21 @@
 """Runs a method on a part of an image, with the context and the global settings of the whole."""
 
+from collections.abc import Generator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..images.block import Memo
 from ..images.lazy import as_dask, is_lazy
-from ..images.scene import Memo
 from ..images.tiles import Box, within
 from ..images.values import count_changes, residual
 from ..kernels.threads import Pool
-from ..results import Result
+from ..results import Report, Result
 from ..solvers.iteration import relay
-from .execution import execute
-from .job import Job
-from .progress import Run, Step
+from .blocks import solve_blocks
+from .execution import REGION, execute, tiling_for
+from .job import Job, in_numbers
+from .progress import Run, Step, pausing
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +44,46 @@ def with_margin(job: Job, box: Box, margin: int) -> tuple[Box, Box]:
     return tuple(outer), within(box, tuple(outer))
 
 
+def _examined_near(job: Job, box: Box, pool: Pool) -> Generator[Step, None, Job]:
+    """With the parameters that the region round a box comes to, since a crop is too small to be judged alone."""
+    plan, scene, tiling = job.plan, job.scene, tiling_for(job, REGION)
+    middle = [(side.start + side.stop) // 2 for side in box]
+    inner, outer = tiling.boxes(
+        [min(at // own[0], len(own) - 1) for at, own in zip(middle, tiling.chunks, strict=True)]
+    )
+    within_region = all(a.start >= b.start and a.stop <= b.stop for a, b in zip(box, outer, strict=True))
+    if plan.examine is None or plan.conclude is None or not within_region or box == inner:
+        return job
+    key = repr((outer, plan.resolved))
+    if key not in scene.memo:
+        examining = Job(scene.crop(outer), replace(plan, solve=plan.examine), is_tile=True)
+        scene.memo[key] = (yield from pausing(solve_blocks(examining, pool)))[2].findings
+    return (
+        replace(job, plan=plan.conclude(scene.memo[key], scene.layout).resolved.plan(scene))
+        if scene.memo[key]
+        else job
+    )
+
+
 def execute_box(job: Job, box: Box, margin: int, pool: Pool, memo: Memo | None = None) -> Run:
     """The result, and the snapshots, have the shape of `box`."""
+    job = (yield from _examined_near(job, box, pool)) if job.plan.by_regions else job
     outer, inner = with_margin(job, box, margin)
     part = job.scene.crop(outer, memo)
-    result = yield from relay(execute(replace(job, scene=part), pool), lambda step: _cropped(step, inner))
-    image = result.image[inner]
-    report = replace(result.report, pixels_changed=count_changes(part.array[inner], image))
-    return Result(image, result.mask[inner], result.residual[inner], report)
+    result = yield from relay(
+        execute(replace(job, scene=part, inner=inner), pool), lambda step: _cropped(step, inner)
+    )
+    before, image = part.array[inner], result.image[inner]
+    report = _recounted(job, result, before, image)
+    return Result(image, result.mask[inner], result.residual[inner], report, _input=before)
+
+
+def _recounted(job: Job, result: Result, before: np.ndarray, after: np.ndarray) -> Report:
+    """The report of a result, for a part of it."""
+    report, method, changed = result.report, job.plan.resolved, count_changes(before, after)
+    summary = report.summary.removesuffix(old := in_numbers(method, report.pixels_changed, result.image.size))
+    summary += in_numbers(method, changed, after.size) if report.summary.endswith(old) else ""
+    return replace(report, pixels_changed=changed, summary=summary)
 
 
 def _cropped(step: Step, inner: Box) -> Step:
@@ -66,6 +100,4 @@ def execute_region(job: Job, region: Region, pool: Pool) -> Run:
     after = np.where(inside, part.image, before)
     image, mask = whole.copy(), np.zeros_like(whole, dtype=bool)
     image[region.box], mask[region.box] = after, part.mask & inside
-    return Result(
-        image, mask, residual(whole, image), replace(part.report, pixels_changed=count_changes(before, after))
-    )
+    return Result(image, mask, residual(whole, image), _recounted(job, part, before, after), _input=whole)

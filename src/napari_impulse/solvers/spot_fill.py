@@ -2,38 +2,65 @@
 
 import numpy as np
 
-from ..detection.local_noise import mirrored
-from ..detection.window import ROOM, biharmonic, gather
 from ..kernels.jit import borrowed, exact_kernel
 from ..kernels.threads import Pool
+from .pyramid import smooth_fill
 
 _MAX_RADIUS = 4
+# The weight of two and a half next neighbours.
+_ENOUGH = 2.5
 _CURVATURE_ROUNDS = 2
 
 
 @exact_kernel
-def _mean_of_good(
-    plane: np.ndarray, bad: np.ndarray, places: np.ndarray, means: np.ndarray, start: int, stop: int
-) -> None:
-    """Inverse-square weights, over the smallest window with enough good pixels; NaN if there is none."""
-    plane, bad = borrowed((plane, bad))
+def _mean_of_good(plane: np.ndarray, places: np.ndarray, means: np.ndarray, start: int, stop: int) -> None:
+    """Inverse-square weights, over the smallest window with enough pixels that are not NaN."""
+    (plane,) = borrowed((plane,))
     height, width = plane.shape
     for n in range(start, stop):
         y, x = divmod(places[n], width)
         total = weight = 0.0
         for radius in range(1, _MAX_RADIUS + 1):
             total = weight = 0.0
-            for j in range(-radius, radius + 1):
-                for i in range(-radius, radius + 1):
-                    row, column = y + j, x + i
-                    if not (0 <= row < height and 0 <= column < width):
-                        row, column = mirrored(row, height), mirrored(column, width)
-                    if not bad[row, column]:
-                        total += plane[row, column] / (i * i + j * j)
-                        weight += 1 / (i * i + j * j)
-            if weight >= 2.5:
+            for j in range(max(y - radius, 0), min(y + radius + 1, height)):
+                for i in range(max(x - radius, 0), min(x + radius + 1, width)):
+                    if plane[j, i] == plane[j, i]:
+                        nearness = 1 / ((j - y) ** 2 + (i - x) ** 2)
+                        total, weight = total + nearness * plane[j, i], weight + nearness
+            if weight >= _ENOUGH:
                 break
         means[n] = total / weight
+
+
+@exact_kernel
+def _curved(w: np.ndarray, mean: float) -> float:
+    """From the mean towards the smoothest surface through a 5×5 window, as far as the gap exceeds the noise in it."""
+    sides, corners = (
+        np.float64(w[1, 2]) + w[3, 2] + w[2, 1] + w[2, 3],
+        np.float64(w[1, 1]) + w[1, 3] + w[3, 1] + w[3, 3],
+    )
+    gap = (8 * sides - 2 * corners - (np.float64(w[0, 2]) + w[4, 2] + w[2, 0] + w[2, 4])) / 20 - mean
+    # The mixed differences see noise alone, and nothing of a ramp or a straight edge along the grid.
+    rough = 0.0
+    for j in range(1, 4):
+        for i in range(1, 4):
+            if (j, i) != (2, 2):
+                rough += (
+                    abs(np.float64(w[j - 1, i - 1]) - w[j - 1, i + 1] - w[j + 1, i - 1] + w[j + 1, i + 1]) / 8
+                )
+    return mean + np.sign(gap) * (abs(gap) - rough) if abs(gap) > rough else mean
+
+
+@exact_kernel
+def _dither(plane: np.ndarray, y: int, x: int, step: float) -> float:
+    """From −½ to ½, repeatably, and the same if the picture is turned, mirrored or offset."""
+    seed, own = 0, int(np.rint(plane[y, x] / step))
+    for j in range(max(y - _MAX_RADIUS, 0), min(y + _MAX_RADIUS + 1, plane.shape[0])):
+        for i in range(max(x - _MAX_RADIUS, 0), min(x + _MAX_RADIUS + 1, plane.shape[1])):
+            if plane[j, i] == plane[j, i]:
+                distance = (j - y) ** 2 + (i - x) ** 2
+                seed += (int(np.rint(plane[j, i] / step)) - own) * (distance**3 + 7)
+    return seed * 40_503 % 65_536 / 65_536 - 0.5
 
 
 @exact_kernel
@@ -46,37 +73,37 @@ def _add_curvature(
     start: int,
     stop: int,
 ) -> None:
-    """Move from the mean towards the biharmonic prediction, as far as the gap exceeds the noise in it."""
     (plane,) = borrowed((plane,))
-    window = np.empty(ROOM, np.float32)
+    height, width = plane.shape
     for n in range(start, stop):
-        y, x = divmod(places[n], plane.shape[1])
-        gather(plane, y, x, 1.0, window)
-        # The mixed fourth difference sees noise alone, and is zero for every smooth shape.
-        rough = seed = 0.0
-        for c in (16, 17, 18, 23, 25, 30, 31, 32):
-            rough += abs(window[c - 8] - window[c - 6] - window[c + 6] + window[c + 8]) / 8
-            seed += c * window[c]
-        gap = biharmonic(window) - means[n]
-        value = means[n] + np.sign(gap) * max(abs(gap) - rough, 0.0)
+        y, x = divmod(places[n], width)
+        inside = 2 <= y < height - 2 and 2 <= x < width - 2
+        out[n] = _curved(plane[y - 2 : y + 3, x - 2 : x + 3], means[n]) if inside else means[n]
         # Integers are rounded at random, or else a mean of 0.3 counts would always become 0.
-        dither = (
-            ((seed + 1) * 1618.034 + (window[0] + 3 * window[48] + 7 * window[3]) * 577.2157)
-            / max(step, 1e-9)
-            % 1
-        )
-        out[n] = value + 0.98 * step * (dither - 0.5)
+        if step:
+            out[n] += 0.98 * step * _dither(plane, y, x, step)
 
 
-def fill_spots(plane: np.ndarray, bad: np.ndarray, step: float, pool: Pool) -> bool:
-    """Fill a C-ordered plane in place; `step` is one unit of an integer type. False if a hole is too large."""
-    places = np.flatnonzero(bad)
+def fill_spots(
+    plane: np.ndarray, places: np.ndarray, unknown: np.ndarray | None, step: float, pool: Pool
+) -> None:
+    """Fill a C-ordered plane in place, leaving `unknown` pixels aside. `step` is one unit of an integer type."""
+    before, work = (
+        plane.ravel()[places],
+        plane if unknown is None else np.where(unknown, np.float32("nan"), plane),
+    )
+    work.ravel()[places] = np.nan
     means, values = np.empty((2, len(places)), np.float32)
-    pool.split(_mean_of_good, len(places), 200, plane, bad.view(np.uint8), places, means)
-    if np.isnan(means).any():
-        return False
-    plane.ravel()[places] = means
+    pool.split(_mean_of_good, len(places), 200, work, places, means)
+    if (wide := np.isnan(means)).any():
+        holes = np.isnan(work)
+        means[wide] = (
+            before
+            if holes.all()
+            else smooth_fill(np.nan_to_num(work)[None], holes[None], pool).ravel()[places]
+        )[wide]
+    work.ravel()[places] = means
     for left in reversed(range(_CURVATURE_ROUNDS)):
-        pool.split(_add_curvature, len(places), 200, plane, places, means, 0.0 if left else step, values)
-        plane.ravel()[places] = values
-    return True
+        pool.split(_add_curvature, len(places), 200, work, places, means, 0.0 if left else step, values)
+        work.ravel()[places] = values
+    plane.ravel()[places] = values

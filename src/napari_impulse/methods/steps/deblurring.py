@@ -26,8 +26,8 @@ class Deblurring:
     periodic: bool
     max_iter: int
     tol: float
-    gaussian: float
-    random_valued: bool
+    gaussian: float = 0.0
+    random_valued: bool = False
 
     def __call__(self, filled: np.ndarray, bad: np.ndarray, pool: Pool) -> Solver:
         """On a (C, Z, Y, X) block. `bad` gains the impulses that only the blur reveals."""

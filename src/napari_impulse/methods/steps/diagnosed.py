@@ -1,176 +1,144 @@
-"""What `auto` and its kin share: the diagnosed parameters, and the steps find, fill and refine."""
+"""What `auto` and its kin share: the diagnosed parameters, and a plan that examines each plane before it repairs it."""
 
-from collections.abc import Generator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, Self
+from typing import Annotated, Any
 
-import numpy as np
-
-from ...detection import hot_pixels, saturation
-from ...detection.diagnosis import KINDS, Diagnosis, diagnose
-from ...images.scene import Block, Scene
+from ...detection import saturation
+from ...detection.mosaic import is_mosaic
+from ...images.block import Block
+from ...images.layout import Layout
+from ...images.scene import Scene
 from ...kernels.threads import Pool
-from ...runtime.method import GLOBAL_TILING, LOCAL_TILING, Plan, Solution, Solving
+from ...runtime.method import Conclusion, Plan, Solution, Solving
 from ...runtime.parameters import Choice, Flag, Number, given_or
-from ...solvers.iteration import Iterate, Outcome, Stage, quietly
-from ..hot_pixels import SENSITIVITY, HotPixels, SensorParameters, fill_hot
-from . import filling, random_valued
+from ...runtime.progress import Finding
+from ...solvers.iteration import Stage
 from .deblurring import Deblurring
 from .effort import Effort
-from .extremes import find_extremes
-from .noise import NOTABLE_GAUSSIAN, Noise
+from .findings import Findings
+from .repair import detect, repair
+from .sensor import DEFECTS, SENSITIVITY, SensorParameters
+from .survey import Judge, Survey, by_colours
+from .verdict import KINDS, Examination, Told, Verdict, either
 
 Denoise = Annotated[bool, Flag("Remove Gaussian noise too, which changes every pixel.", basic=True)]
 
-# Denser hot pixels crowd each other's windows, and are found as random-valued impulses are.
-_CROWDED_HOT = 0.06
 # More channels than this in one patch model would need larger groups than an image offers.
 _JOINT_CHANNELS = 3
-
-
-def diagnosis_of(scene: Scene) -> Diagnosis:
-    return scene.recall("diagnosis", lambda: diagnose(scene.samples(), scene.step, Pool()))
+_FILL_REACH = 14
 
 
 def _share(help: str, slider: tuple[float, float] | None = None) -> Number:
-    return Number(f"{help}; estimated if not given.", low=0, high=1, slider=slider)
+    return Number(f"{help}; estimated for each plane if not given.", low=0, high=1, slider=slider)
 
 
 class Diagnosed(SensorParameters):
-    noise: Annotated[str | None, Choice("The kind of impulses; diagnosed if not given.", options=KINDS)] = (
-        None
-    )
+    sensitivity: Annotated[float | None, replace(
+        SENSITIVITY, help="Higher finds fainter hot pixels; chosen for each plane to suit its scenery if not given."
+    )] = None  # fmt: skip
+    noise: Annotated[
+        str | None, Choice("The kind of impulses; diagnosed for each plane if not given.", options=KINDS)
+    ] = None
     density: Annotated[float | None, _share("The share of pixels that they hit")] = None
     salt_fraction: Annotated[float | None, _share("The share of any salt and pepper that is salt")] = None
     gaussian: Annotated[
         float | None, _share("The σ of Gaussian noise, as a share of the range", (0, 0.3))
     ] = None
-    sensitivity: Annotated[float | None, replace(
-        SENSITIVITY, basic=False, help="Of the hot-pixel detector; chosen to suit the scenery if not given."
+    defects: Annotated[Any, DEFECTS] = None
+    bayer: Annotated[bool | None, Flag(
+        "The image is a raw 2×2 colour mosaic, to be treated colour by colour; recognised if not given."
     )] = None  # fmt: skip
 
-    def diagnosed(self, scene: Scene, denoise: bool) -> Self:
-        """With the blanks filled. A report's parameters hold it all, so that a crop is treated like the whole."""
-        if scene.has_mask and not denoise:
-            return replace(self, gaussian=self.gaussian or 0.0)
-        found = diagnosis_of(scene) if None in (self.noise, self.density, self.gaussian) else None
-        known = self if found is None else self._with_estimates(found)
-        if known.model(scene).detector == "hot-pixels":
-            known = replace(known, sensitivity=known.sensitivity or (0.15 if known.noise == "clean" else 1.0))
-            return known.with_sensor(scene, known=found.sensor if found else None)
-        even = 0.5 if known.noise == "salt-pepper" else None
-        return replace(
-            known, sensitivity=known.sensitivity or 1.0, salt_fraction=given_or(known.salt_fraction, even)
-        )
+    @property
+    def told(self) -> Told:
+        return Told(
+            self.noise, self.density, self.salt_fraction, self.gaussian, self.sensitivity, self.count_step,
+            self.shot_gain, self.sparse, self.spot_sigma,
+        )  # fmt: skip
 
-    def _with_estimates(self, found: Diagnosis) -> Self:
-        kind, extreme = self.noise or found.kind, found.salt + found.pepper
-        density = (
-            found.density if kind == found.kind else max(found.density, 0.02) * (kind == "random-valued")
-        )
-        salt = round(found.salt / extreme, 3) if extreme > 0.002 and kind != "clean" else None
-        return replace(
-            self,
-            noise=kind,
-            density=given_or(self.density, round(extreme if kind == "salt-pepper" else density, 5)),
-            gaussian=given_or(self.gaussian, round(found.gaussian, 4)),
-            sensitivity=self.sensitivity or (found.sensitivity if kind == found.kind else None),
-            sparse=given_or(self.sparse, found.natural_zeros if kind == "salt-pepper" else None),
-            salt_fraction=given_or(self.salt_fraction, salt),
-        )
+    def _judge_for(self, needs_sigma: bool, block: Block) -> Judge:
+        def judge(plane: Examination, c: int, z: int) -> Verdict:
+            if block.mask is None:
+                return replace(block.memo.recall((self.told, c, z), lambda: plane.verdict(self.told)))
+            verdict = Verdict(self.told if needs_sigma else self.told._replace(gaussian=self.gaussian or 0.0))
+            return plane.with_gaussian(verdict, either(plane.invalid, block.mask[c, z]))
 
-    def model(self, scene: Scene) -> Noise:
-        density, detector = self.density or 0.0, "mask" if scene.has_mask else str(self.noise)
-        if detector in ("clean", "hot-pixels"):
-            detector = "random-valued" if density > _CROWDED_HOT else "hot-pixels"
-        return Noise(detector, density, self.gaussian or 0.0, self.salt_fraction, bool(self.sparse))
+        return judge
 
-    def find(
-        self, noise: Noise, effort: Effort, block: Block, pool: Pool
-    ) -> Generator[Iterate, None, tuple[np.ndarray, np.ndarray | None]]:
-        """The mask and, if finding it took one, a fill."""
-        if block.mask is not None:
-            return block.with_invalid(block.mask), None
-        if noise.detector == "salt-pepper":
-            return block.with_invalid(find_extremes(block, noise, pool)), None
-        bad = np.zeros(block.pixels.shape, bool)
-        if noise.detector == "random-valued":
-            if noise.salt_fraction is not None:
-                bad = find_extremes(block, replace(noise, density=0.0), pool)
-            return (
-                yield from random_valued.find_and_fill(
-                    block.pixels, block.with_invalid(bad), noise, effort, pool
-                )
-            )
-        for channel in range(len(bad)):
-            bad[channel] = yield from quietly(self.over(HotPixels()).find(block.channel(channel), pool))
-        return bad, None
-
-    def restore(
-        self, noise: Noise, effort: Effort, deblur: Deblurring | None, block: Block, pool: Pool
+    def solve(
+        self, act: Callable[[Survey, Pool], Solving], needs_sigma: bool, block: Block, pool: Pool
     ) -> Solving:
-        yield Stage(until=0.5 if noise.detector == "random-valued" else 0.05)
-        bad, filled = yield from self.find(noise, effort, block, pool)
-        yield Stage(until=0.55)
-        if filled is None and noise.detector == "hot-pixels" and block.invalid is None:
-            for pixels, holes in zip(block.pixels, bad, strict=True):
-                fill_hot(pixels, holes, block.step, False, pool)
-            filled = block.pixels
-        elif filled is None:
-            filled = (yield from filling.first_fill(block, bad, noise, effort, pool)).pixels
-        if deblur is not None:
-            yield Stage(until=1)
-            return Solution(bad, (yield from deblur(filled, bad, pool)), everywhere=True)
-        if effort.best and noise.detector != "random-valued":
-            yield Stage(until=0.8 if effort.denoise else 1)
-            filled = (yield from filling.refine(filled, bad, noise, effort, pool)).pixels
-        if effort.denoise:
-            yield Stage(until=1)
-            return Solution(
-                bad, (yield from filling.denoise(filled, bad, noise, effort, pool)), everywhere=True
-            )
-        return Solution(bad, Outcome(filled))
+        """Examine each plane, and then `act` on the verdicts."""
+
+        def examined(part: Block, pool: Pool) -> Solving:
+            yield Stage(until=0.05)
+            survey = yield from Survey.of(part, self._judge_for(needs_sigma, part), pool)
+            return (yield from act(survey, pool))
+
+        if given_or(self.bayer, len(block.pixels) == 1 and is_mosaic(block.pixels[0, 0])):
+            return by_colours(block, partial(self._judge_for, needs_sigma), examined, pool)
+        return examined(block, pool)
 
     def restoration(self, scene: Scene, effort: Effort, deblur: Deblurring | None = None) -> Plan:
-        """The plan of parameters that are `diagnosed`."""
-        noise = self.model(scene)
-        action = f"and filled the bad pixels {effort.in_words(noise.detector)}"
-        if deblur is not None:
-            action = "and deblurred the image from its good pixels"
-        elif effort.denoise:
-            action = "and removed both impulses and Gaussian noise by similar patches"
-        elif self.noise == "clean":
-            action = f"so filled only unmistakable spikes, if any, {effort.in_words(noise.detector)}"
-        margin = hot_pixels.REACH if noise.detector == "hot-pixels" else saturation.REACH + 14
+        def act(survey: Survey, pool: Pool) -> Solving:
+            return repair(survey, effort, deblur, pool)
+
+        # Which detector a region needs is known only once it has been read.
+        heaviest = "mask" if scene.has_mask else "random-valued"
+        reach = 0 if deblur is None else 4 * max(deblur.psf.shape)
         return Plan(
             self,
-            partial(self.restore, noise, effort, deblur),
-            f"{self.finding(noise)}, {action}.",
-            margin + effort.reach(noise.detector) + (0 if deblur is None else 4 * max(deblur.psf.shape)),
+            partial(self.solve, act, effort.denoise or deblur is not None),
+            "Each plane is examined and repaired when it is computed.",
+            saturation.REACH
+            + _FILL_REACH
+            + effort.reach(heaviest) // (1 if effort.best or effort.denoise else 8)
+            + reach,
             channels=_JOINT_CHANNELS,
             depth_margin=28,
             bytes_per_pixel=100,
-            tile_above=LOCAL_TILING if deblur is None else GLOBAL_TILING,
-            quick=noise.detector == "hot-pixels"
-            and not effort.uses_patches(noise.detector)
-            and deblur is None,
-            grid=effort.grid(noise.detector),
+            quick=not (effort.best or effort.denoise or deblur),
+            grid=effort.grid(heaviest),
+            conclude=partial(self._conclude, scene.has_mask, effort, "deblur" if deblur else "restore"),
+            examine=partial(self.solve, _only_notes, effort.denoise or deblur is not None),
         )
 
-    def finding(self, noise: Noise) -> str:
-        if noise.detector == "mask":
-            return "Took the given mask"
-        share, salt = f"{100 * noise.density:.2g}%", noise.salt_fraction
-        extremes = (
-            "salt-and-pepper" if salt is None or 0.02 < salt < 0.98 else "salt" if salt > 0.5 else "pepper"
+    def detection(self, scene: Scene, effort: Effort) -> Plan:
+        def act(survey: Survey, pool: Pool) -> Solving:
+            return detect(survey, effort, pool)
+
+        return replace(
+            self.restoration(scene, effort),
+            solve=partial(self.solve, act, False),
+            summary="Each plane is examined when it is computed.",
+            conclude=partial(self._conclude, False, effort, "detect"),
         )
-        impulses = {
-            "clean": "no impulse noise",
-            "salt-pepper": f"{share} {extremes} noise",
-            "random-valued": f"about {share} random-valued impulses",
-            "hot-pixels": "hot or dead pixels",
-        }[str(self.noise)]
-        if noise.gaussian < NOTABLE_GAUSSIAN:
-            return f"Found {impulses}"
-        return f"Found Gaussian noise (σ {noise.gaussian:.0%} of the range) and {impulses}"
+
+    def _conclude(
+        self, masked: bool, effort: Effort, task: str, notes: list[Finding], layout: Layout
+    ) -> Conclusion:
+        findings = Findings(notes, layout)
+        agreed, detector = findings.agreed(), "mask" if masked else next(iter(findings.detectors), None)
+        summary = "Took the given mask" if masked else findings.in_words()
+        if task == "deblur":
+            summary += ", and deblurred the image from its good pixels."
+        elif effort.denoise and agreed.gaussian != 0:
+            summary += ", and removed the Gaussian noise too, by similar patches."
+        elif task == "restore" and detector:
+            summary += f", and filled the bad pixels {effort.in_words(detector)}."
+        else:
+            summary += "."
+        credit = effort.credit(detector) if detector else ""
+        summary += "" if detector and effort.in_words(detector) in summary else credit
+        fell_back = [credit.strip()] if detector and credit and not effort.uses_networks(detector) else []
+        changes = findings.changes_in_words() if task == "restore" and not effort.denoise else ""
+        return Conclusion(
+            replace(self, **agreed._asdict()), summary + changes, findings.warnings() + fell_back
+        )
+
+
+def _only_notes(survey: Survey, pool: Pool) -> Solving:
+    yield from ()
+    return Solution(survey.found(), notes=survey.notes())

@@ -1,26 +1,86 @@
-"""Finds salt and pepper in a (C, Z, Y, X) block."""
+"""Which of a plane's pixels at the values of salt and pepper are noise, and which belong to the scene."""
+
+import math
 
 import numpy as np
+from scipy import ndimage
 
+from ...detection.cells import per_pixel
 from ...detection.extremes import extreme_candidates
-from ...detection.photons import natural_zeros
-from ...images.scene import Block
+from ...detection.salt_pepper import SaltPepper
+from ...detection.sensor import quantiles
+from ...images.stretch import with_room
+from ...images.values import JUST_ABOVE_ZERO, JUST_BELOW_ONE
 from ...kernels.threads import Pool
+from ...solvers.pyramid import smooth_fill
 from ..detectors import WIDEST
-from .noise import Noise
 
 # Where one end of the range holds nearly half the pixels, the adaptive median takes it for the scene.
 _AMF_LIMIT = 0.42
+# The number of shapes that touching pixels can form grows by this factor with each pixel.
+_SHAPES_PER_PIXEL = 6.8
+# A cluster is taken for a stroke if noise forms one so large with less than this chance.
+_BY_CHANCE, _LONGEST_CHANCE_CLUSTER = 0.01, 16
+_RUN_BY_CHANCE, _LONGEST_RUN = 1e-7, 25
+# Beside a stroke, a pixel at the end with a neighbour this near to it is the crest of a smoothed one.
+_CREST = 0.2
 
 
-def find_extremes(block: Block, noise: Noise, pool: Pool) -> np.ndarray:
-    salt = noise.salt_fraction or 0.0
-    window = None if noise.density * max(salt, 1 - salt) > _AMF_LIMIT else WIDEST
+def _strokes(unit: np.ndarray, at_end: np.ndarray, end: int, rate: float) -> np.ndarray:
+    """Pixels at an end that join up into more than noise of this rate would."""
+    growth = _SHAPES_PER_PIXEL * max(rate, 1e-3)
+    size = 1 + math.log(_BY_CHANCE) / math.log(growth) if growth < 1 else math.inf
+    if size > _LONGEST_CHANCE_CLUSTER:
+        return np.zeros(at_end.shape, bool)
+    labels, _ = ndimage.label(at_end | (np.abs(unit - end) < _CREST), np.ones((3, 3)))
+    joined, _ = ndimage.label(at_end, np.ones((3, 3)))
+    # A crest lies on a narrow stroke, and not on a bright area.
+    crests = (np.bincount(labels.ravel()) >= size)[labels] & (
+        ndimage.uniform_filter(np.abs(unit - end), 5) > 2 * _CREST
+    )
+    return np.asarray(at_end & ((np.bincount(joined.ravel()) >= size)[joined] | crests))
 
-    def find() -> np.ndarray:
-        return np.stack(
-            [extreme_candidates(c, pool, max_window=window, keep_saturated=True) for c in block.pixels]
-        )
 
-    found = block.memo.recall(("extremes", window), find)
-    return found & ~natural_zeros(block.pixels, noise.density * (1 - salt)) if noise.sparse else found
+def _bars(ends: list[np.ndarray], end: int, density: float) -> np.ndarray:
+    """Pixels at an end in a straight run without greys that noise would not make. Noise may fall on the run itself."""
+    length = math.ceil(math.log(_RUN_BY_CHANCE) / math.log(min(max(density, 1e-3), 0.99))) | 1
+    bars = np.zeros(ends[end].shape, bool)
+    for axis in (0, 1) if length <= _LONGEST_RUN else ():
+        whole = ndimage.minimum_filter1d(ends[0] | ends[1], length, axis, mode="constant")
+        mostly = ndimage.uniform_filter1d(ends[end].astype(np.float32), length, axis) > 0.7
+        bars |= ndimage.maximum_filter1d(whole & mostly, length, axis)
+    return np.asarray(bars & ends[end])
+
+
+def extremes_in(
+    pixels: np.ndarray, found: SaltPepper, density: float, sensor: tuple[float, float], pool: Pool
+) -> np.ndarray:
+    """NaN marks a pixel that is no measurement."""
+    ends = [
+        pixels == value if rate else np.zeros(pixels.shape, bool)
+        for value, rate in ((found.low, found.pepper), (found.high, found.salt))
+    ]
+    sample = pixels.ravel()[:: 1 + pixels.size // 20_000]
+    least, most = quantiles(
+        sample[~np.isnan(sample) & (sample != found.low) & (sample != found.high)], 0.001, 0.999
+    )
+    limits = found.low if found.pepper else sensor[0], found.high if found.salt else sensor[1]
+    low, high = with_room((least, most), limits)
+    unit = np.clip(
+        np.nan_to_num((pixels - np.float32(low)) / np.float32(high - low), nan=0.5),
+        JUST_ABOVE_ZERO,
+        JUST_BELOW_ONE,
+    )
+    unit = np.maximum(unit * ~ends[0], ends[1])
+    window = (
+        None if density * max(found.pepper, found.salt) / (found.pepper + found.salt) > _AMF_LIMIT else WIDEST
+    )
+    mask = extreme_candidates(unit[None], pool, max_window=window, keep_saturated=True)[0]
+    for end, rate in enumerate((found.pepper, found.salt)):
+        if rate and found.clumped[end].any():
+            drawn = _bars(ends, end, density) | _strokes(unit, ends[end], end, rate)
+            mask &= ~(drawn & per_pixel(ndimage.binary_dilation(found.clumped[end]), mask.shape))
+    if found.natural:
+        guess = smooth_fill(np.nan_to_num(pixels)[None], (mask | np.isnan(pixels))[None], pool)[0]
+        mask &= ~ends[0] | (guess - found.low > found.natural)
+    return mask if found.where is None else mask & per_pixel(found.where, mask.shape)

@@ -4,7 +4,7 @@ from dataclasses import astuple
 
 import numpy as np
 
-from ...images.scene import Block
+from ...images.block import Block
 from ...kernels.threads import Pool
 from ...solvers import learned_fill, nonlocal_rounds
 from ...solvers.directional_fill import directional_fill

@@ -13,7 +13,3 @@ class Noise:
     density: float
     gaussian: float
     """The σ of additive noise, on 0..1."""
-    salt_fraction: float | None = None
-    """None if no impulses sit at the ends of the range."""
-    sparse: bool = False
-    """Whether zeros are natural, as among few photons."""

@@ -5,7 +5,7 @@ from collections.abc import Generator
 import numpy as np
 from scipy import ndimage
 
-from ...images.scene import Block
+from ...images.block import Block
 from ...kernels.threads import Pool
 from ...solvers import learned_fill, nonlocal_rounds
 from ...solvers.iteration import Iterate, Outcome, Solver, channel_by_channel, quietly, stage

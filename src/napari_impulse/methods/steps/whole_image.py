@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...images.scene import Block
+from ...images.block import Block
 from ...kernels.threads import Pool
 from ...solvers.pyramid import smooth_fill
 

@@ -8,7 +8,7 @@ import numpy as np
 from magicgui.widgets import CheckBox
 from qtpy.QtCore import QTimer
 
-from ...images.scene import Memo
+from ...images.block import Memo
 from ...images.tiles import Box, size_of
 from ...kernels.jit import is_compiling
 from ...kernels.threads import Pool

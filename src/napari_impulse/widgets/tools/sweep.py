@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import ComboBox, SpinBox
 
-from ...images.scene import Memo
+from ...images.block import Memo
 from ...images.tiles import Box
 from ...kernels.threads import Pool
 from ...methods.guided import best_estimate
-from ...methods.hot_pixels import SensorParameters
+from ...methods.steps.sensor import SensorParameters
 from ...metrics import psnr
 from ...results import Progress
 from ...runtime.execution import prepare

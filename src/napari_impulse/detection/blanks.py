@@ -1,0 +1,61 @@
+"""Finds the pixels that hold a number but are no measurement: padding, detector gaps and borders of one value."""
+
+import numpy as np
+from scipy import ndimage
+
+from .sensor import quantiles
+
+_ROWS_SAMPLED = 48
+_LEAST_SHARE, _LEAST_AREA = 0.002, 64
+# The step from a sentinel to the scene is this many times the scene's own usual step. Clipped scenery fades out.
+_CLIFF = 2.2
+# Blank areas are solid, so their pixels have like neighbours far more often than scattered ones would.
+_CLUMPING = 0.1
+
+
+def _is_sentinel(lines: np.ndarray, value: float, zero: float) -> bool:
+    """From the pairs of neighbours along some lines."""
+    first, second = lines[:, :-1], lines[:, 1:]
+    left, right = first == value, second == value
+    share, rim, inside = left.mean(), left != right, ~left & ~right
+    if (
+        share < _LEAST_SHARE
+        or not inside.any()
+        or (left & right).mean() / share < share + _CLUMPING * (1 - share)
+    ):
+        return False
+    if value < zero and not np.any((lines < zero) & (lines != value)):
+        return True
+    steps = np.abs(first - second)
+    usual = quantiles(steps[inside][steps[inside] > 0], 0.5)[0]
+    return not rim.any() or quantiles(steps[rim], 0.25)[0] > _CLIFF * usual > 0
+
+
+def _solid(same: np.ndarray) -> np.ndarray:
+    """The large solid areas with nothing in them, and the whole rows and columns along the border."""
+    square = np.ones((3, 3), bool)
+    cores = ndimage.minimum_filter(same, 3, mode="nearest")
+    labels, _ = ndimage.label(ndimage.maximum_filter(cores, 3), square)
+    # An area with specks in it is a ground that noise has hit, such as a white sky.
+    specks = ~same & (ndimage.correlate(same.view(np.uint8), square.view(np.uint8), mode="constant") == 8)
+    keep = np.bincount(labels.ravel()) >= _LEAST_AREA
+    keep[0] = keep[labels.ravel()[np.flatnonzero(specks) - 1]] = False
+    blank = keep[labels]
+    for view, whole in ((blank, same.all(axis=1)), (blank.T, same.all(axis=0))):
+        view[np.logical_and.accumulate(whole) | np.logical_and.accumulate(np.flip(whole))[::-1]] = True
+    return np.asarray(blank)
+
+
+def find_blanks(pixels: np.ndarray, zero: float) -> np.ndarray | None:
+    """A sentinel is the lowest or the highest value of the plane. `zero` is the value that stands for no light."""
+    if min(pixels.shape) < 8:
+        return None
+    views = [view[np.linspace(0, len(view) - 1, _ROWS_SAMPLED).astype(int)] for view in (pixels, pixels.T)]
+    blank = None
+    for value in {min(view.min() for view in views), max(view.max() for view in views)}:
+        if any(_is_sentinel(view, value, zero) for view in views):
+            solid = _solid(pixels == value)
+            # Writing on a plain page is all rim, where a measurement has an inside.
+            if solid.any() and ndimage.minimum_filter(~solid, 7).mean() > (~solid).mean() / 2:
+                blank = solid if blank is None else blank | solid
+    return blank

@@ -1,0 +1,138 @@
+"""Adds to each hit the fainter pixels that it spilled into, and those that it encloses."""
+
+import numpy as np
+
+from ..kernels.jit import exact_kernel
+from ..kernels.simd import LANES
+from .optics import Optics, background, least_shoulder, noise_at, unevenness
+from .plane import Plane
+from .spikes import local_noise
+
+_ROUNDS = 8
+# Beside a hit, far less evidence is needed than in the open; a thin tail needs a little more. Set on neutron frames.
+_HALO_SIGMAS, _TAIL = 2.7, 1.25
+# A fringe falls away more steeply than this share of what the optics allow.
+_FRINGE = 0.8
+_PLAIN_SPOT = 3.0
+# A pixel with this many of its eight neighbours in a hit lies inside it.
+_ENCLOSED = 4
+
+
+@exact_kernel
+def _is_fringe(
+    peeled: np.ndarray, marks: np.ndarray, at: int, row: int, sign: float, top: float, foot: float
+) -> bool:
+    """Whether no free neighbour is above `top`, and none that lies clear of the hit is above `foot`."""
+    for j in (-row, 0, row):
+        for near in range(at + j - 1, at + j + 2):
+            touches = False
+            for k in (near - row, near, near + row):
+                touches |= (marks[k - 1] | marks[k] | marks[k + 1]) != 0
+            if sign * peeled[near] > (top if touches else foot):
+                return False
+    return True
+
+
+@exact_kernel
+def _is_on_spot(
+    peeled: np.ndarray,
+    marks: np.ndarray,
+    at: int,
+    row: int,
+    sign: float,
+    ground: float,
+    noise: float,
+    optics: Optics,
+) -> bool:
+    """Whether the pixel, or a higher one beside it, has the full shoulders of a real spot on every free side."""
+    for j in (-row, 0, row):
+        for peak in range(at + j - 1, at + j + 2):
+            height, axes = sign * (peeled[peak] - ground), 0
+            whole = height > _PLAIN_SPOT * noise and sign * peeled[peak] >= sign * peeled[at]
+            for step in (1, row):
+                if not (marks[peak - step] or marks[peak + step]):
+                    before, after = (
+                        sign * (peeled[peak - step] - ground),
+                        sign * (peeled[peak + step] - ground),
+                    )
+                    whole &= min(before, after) > 0 and before * after > (optics.shoulder * height) ** 2
+                    axes += 1
+            if whole and axes:
+                return True
+    return False
+
+
+@exact_kernel
+def _peel(
+    planes: tuple[np.ndarray, np.ndarray, np.ndarray], marks: np.ndarray, row: int, limit: float, optics: Optics,
+    places: np.ndarray, grounds: np.ndarray, signs: np.ndarray, found: np.ndarray,
+) -> int:  # fmt: skip
+    """One round, in which no verdict depends on another. Stores each new pixel's place, ground and sign."""
+    values, peeled, deviations = planes
+    scratch, count = np.empty(4 * LANES, np.float32), 0
+    for n in range(len(places)):
+        at, sign = places[n], float(signs[n])
+        sigma = local_noise(deviations, at, row, optics.quantum)
+        noise = limit * (sigma + optics.quantum / 2 + limit * optics.gain / 6)
+        for near in (
+            at - row - 1,
+            at - row,
+            at - row + 1,
+            at - 1,
+            at + 1,
+            at + row - 1,
+            at + row,
+            at + row + 1,
+        ):
+            if marks[near] or not sign * (peeled[near] - grounds[n]) > noise * 0.7:
+                continue
+            ground = background(peeled, near, row, scratch)
+            height, inside = sign * (peeled[near] - ground), 0
+            if not height > noise or _is_on_spot(peeled, marks, near, row, sign, ground, noise, optics):
+                continue
+            for j in (-row, 0, row):
+                inside += marks[near + j - 1] + marks[near + j] + marks[near + j + 1]
+            bar, allowed = (
+                max(noise, limit * unevenness(peeled, near, row, ground, scratch)),
+                optics.shoulder * height,
+            )
+            shoulder = least_shoulder(values, near, row, sign, ground - sign * sigma / 2, sigma) + noise_at(
+                allowed, 0.0, optics
+            )
+            top, foot = sign * peeled[near] + noise, sign * ground + max(_FRINGE * allowed, sigma)
+            is_tail = height > _TAIL * bar and shoulder < allowed
+            if (
+                inside >= _ENCLOSED
+                or is_tail
+                or (height > bar and _is_fringe(peeled, marks, near, row, sign, top, foot))
+            ):
+                found[count, 0], found[count, 1], found[count, 2] = near, ground, sign
+                count += 1
+    return count
+
+
+def with_halos(
+    plane: Plane,
+    places: np.ndarray,
+    grounds: np.ndarray,
+    spreading: np.ndarray,
+    optics: Optics,
+    sensitivity: float,
+) -> np.ndarray:
+    """The (Y, X) mask of the hits at `places`, with the halos of those that are `spreading`."""
+    marks = np.zeros(len(plane.values), np.uint8)
+    if not len(places):
+        return plane.grid(marks).view(bool)
+    peeled, limit = plane.values.copy(), _HALO_SIGMAS / min(sensitivity, 1.0) ** 0.25
+    signs = np.sign(plane.values[places] - grounds).astype(np.float64)[spreading]
+    marks[places], peeled[places] = 1, grounds
+    places, grounds = places[spreading], grounds[spreading].astype(np.float64)
+    for _ in range(_ROUNDS):
+        found, planes = np.empty((8 * len(places), 3)), (plane.values, peeled, plane.deviations)
+        found = found[: _peel(planes, marks, plane.row, limit, optics, places, grounds, signs, found)]
+        if not len(found):
+            break
+        places, first = np.unique(found[:, 0].astype(np.intp), return_index=True)
+        grounds, signs = found[first, 1], found[first, 2]
+        marks[places], peeled[places] = 1, grounds
+    return plane.grid(marks).view(bool)

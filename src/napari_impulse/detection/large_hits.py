@@ -1,0 +1,83 @@
+"""Finds hits so large and soft that only the other frames of a stack can tell them from a bright object."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import ndimage
+
+from .plane import Plane
+from .sensor import quantiles
+from .spikes import local_noise
+
+_WIDEST = 24
+# A hit outshines the scenery by this factor, counted from the scenery's median; or by less, if it has a flat top.
+_TOWERS, _SATURATES, _FLAT_TOP = 2.0, 1.3, 3
+_LEAST_SIGMAS, _RIM_SIGMAS = 30.0, 3.0
+# More such spots than this in a plane are a population of blinking objects.
+_MOST = 8
+# What keeps this share of its height in the frame before or after is an object.
+_PERSISTS = 0.1
+
+
+def _candidates(
+    plane: Plane, known: np.ndarray
+) -> Iterator[tuple[tuple[slice, ...], np.ndarray, float, float]]:
+    """Each compact thing that outshines the rest: a box round it, its core, its ground, and what it towers over."""
+    sample = plane.sample(1 << 14)
+    levels = plane.values[sample] - np.nan_to_num(plane.deviations[sample])
+    middle, top = quantiles(levels, 0.5, 0.99)
+    pixels = plane.grid(plane.values)
+    bright = np.greater(
+        pixels, middle + _SATURATES * (top - middle), where=~known, out=np.zeros(plane.shape, bool)
+    )
+    if not np.count_nonzero(bright) > 0:
+        return
+    brightest = np.max(pixels, where=bright, initial=middle)
+    labels, count = ndimage.label(bright & (pixels > (brightest + middle) / 2), np.ones((3, 3)))
+    for number, core in enumerate(ndimage.find_objects(labels) if count <= _MOST else [], 1):
+        box = tuple(slice(max(side.start - _WIDEST // 2, 0), side.stop + _WIDEST // 2) for side in core)
+        own = labels[box] == number
+        peak, ground = float(pixels[box][own].max()), float(np.nanmedian(pixels[box]))
+        factor = _SATURATES if np.count_nonzero(pixels[box] == peak) >= _FLAT_TOP else _TOWERS
+        if (
+            max(side.stop - side.start for side in core) <= _WIDEST
+            and own.sum() > 3
+            and peak - middle > factor * (top - middle)
+        ):
+            yield box, own, ground, middle + (peak - middle) / factor
+
+
+def find_large_hits(
+    plane: Plane, known: np.ndarray, frames: Callable[[], list[np.ndarray] | None]
+) -> tuple[np.ndarray | None, int]:
+    """`known` marks the hits found so far. `frames` reads the nearest other frames, and is seldom called.
+
+    Also returns how many spots could not be judged, because those frames are out of reach.
+    """
+    mask, unsure, pixels = None, 0, plane.grid(plane.values)
+    for box, core, ground, outshone in _candidates(plane, known):
+        y, x = (side.start + int(index[0]) for side, index in zip(box, np.nonzero(core), strict=True))
+        sigma, height = (
+            local_noise(plane.deviations, int(plane.place(y, x)), plane.row, 0.0),
+            pixels[box][core].max() - ground,
+        )
+        others = frames() if height > _LEAST_SIGMAS * sigma else []
+        unsure += others is None
+        if others is None or len(others) < 2:
+            continue
+        if any(
+            np.median(frame[box][core]) - np.median(frame[box]) > _PERSISTS * height for frame in others[:2]
+        ):
+            continue
+        # A moving object is as bright in the other frames, only elsewhere.
+        if (
+            np.median([ndimage.minimum_filter(frame, 2).max() for frame in others])
+            > (ground + outshone) / 2 + (outshone - ground) / 4
+        ):
+            continue
+        change = pixels[box] - np.median([frame[box] for frame in others], axis=0)
+        change -= np.nanmedian(change)
+        raised = change > _RIM_SIGMAS * 1.48 * np.nanmedian(np.abs(change))
+        mask = np.zeros(plane.shape, bool) if mask is None else mask
+        mask[box] |= ndimage.binary_propagation(core, mask=raised | core)
+    return mask, unsure

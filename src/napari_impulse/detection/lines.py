@@ -1,0 +1,198 @@
+"""Finds stuck, dead and offset rows and columns, whole or in part.
+
+A bad line steps up from one neighbour and straight down to the other, all along its length. An edge steps once,
+and a fibre or a sky line has the shoulders that the optics give it. Rows are treated as columns of the transpose.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels.jit import borrowed, exact_kernel
+from ..kernels.simd import LANES, if_less, larger, load, splat, store, total
+from .plane import BORDER, CELL, Plane, median
+
+_WIDEST = 3
+# Shorter lines pass for the strokes of a caption or a thin scale bar.
+_SHORTEST = 40
+# Of the 32 pixels of two cells, this many must stand out the same way, or repeat the one before. By chance, 2 in 10⁶.
+_VOTES, _REPEATS = 26, 22
+# A line must stand out by this many standard errors, and by this much of one pixel's noise to be worth mending.
+_CERTAIN, _VISIBLE = 6.0, 0.8
+# The lesser of its two steps is at least this share of the greater.
+_SYMMETRY = 0.55
+# Just under the least shoulder that a real line of σ = 0.8 has, as a share of its step, by the width that it shows.
+_SHOULDER = (0.0, 0.45, 0.2, 0.2)
+# An offset of this many σ shows in every single pixel.
+_GLARING = 4.0
+# Where this share of the neighbours repeat exactly, the picture was drawn and has no sensor to blame.
+_DRAWN = 0.8
+_REACH, _CHUNK = _WIDEST + 2, 2 * CELL
+
+
+@dataclass(frozen=True)
+class Line:
+    is_row: bool
+    across: slice
+    along: slice
+    unmistakable: bool
+
+    @property
+    def box(self) -> tuple[slice, slice]:
+        return (self.across, self.along) if self.is_row else (self.along, self.across)
+
+
+@exact_kernel
+def _count_votes(
+    values: np.ndarray, deviations: np.ndarray, row: int, columns: np.ndarray, rows: np.ndarray
+) -> None:
+    """For each cell's columns and rows: the sum of the deviations' signs, and the pixels that repeat the one before."""
+    values, deviations, columns, rows = borrowed((values, deviations, columns, rows))
+    zero, one = splat(0), splat(1)
+    for j in range(columns.shape[1]):
+        for i in range(rows.shape[1]):
+            signs, repeats = zero, zero
+            for y in range(j * CELL, (j + 1) * CELL):
+                at = (y + BORDER) * row + BORDER + i * CELL
+                own, deviation = load(values, at), load(deviations, at)
+                sign = if_less(zero, deviation, one, zero) - if_less(deviation, zero, one, zero)
+                up, left = own - load(values, at - row), own - load(values, at - 1)
+                up, left = larger(zero - up, up), larger(zero - left, left)
+                signs += sign
+                repeats += if_less(zero, up, zero, if_less(up, left, one, zero))
+                rows[0, i, y], rows[1, i, y] = (
+                    total(sign),
+                    total(if_less(zero, left, zero, if_less(left, up, one, zero))),
+                )
+            store(columns[0, j], i * CELL, signs)
+            store(columns[1, j], i * CELL, repeats)
+
+
+@exact_kernel
+def _steps(grid: np.ndarray, x: int, start: int, stop: int, steps: np.ndarray, scratch: np.ndarray) -> float:
+    """Store the typical steps between the columns round `x`, and return the σ of one row's outermost steps."""
+    chunks, noise = max((stop - start) // _CHUNK, 1), 0.0
+    steps[:] = 0
+    for chunk in range(chunks):
+        first, last = start + (stop - start) * chunk // chunks, start + (stop - start) * (chunk + 1) // chunks
+        for k in range(len(steps)):
+            count, left = 0, x + k - _REACH
+            for y in range(first, last):
+                scratch[count] = grid[y, left + 1] - grid[y, left]
+                count += scratch[count] == scratch[count]
+            step = median(scratch, count)
+            steps[k] += step / chunks
+            if k == _REACH - 2:
+                noise += 1.25 * np.abs(scratch[:count] - step).sum() / max(count, 1) / chunks
+    return noise
+
+
+@exact_kernel
+def _measure(grid: np.ndarray, runs: np.ndarray, out: np.ndarray) -> None:
+    """For each run (x, start, stop) that is an offset line: its first column, width, height and one pixel's σ."""
+    steps, scratch = np.empty(2 * _REACH), np.empty(5 * LANES, np.float32)
+    for n in range(len(runs)):
+        x, start, stop = runs[n]
+        noise = _steps(grid, x + BORDER, start, stop, steps, scratch)
+        error = 1.25 * noise / np.sqrt(stop - start)
+        for width in range(_WIDEST, 0, -1):
+            for first in range(_REACH - width + 1, _REACH + 1):
+                before, after = steps[first - 2], steps[first + width]
+                before, after = before if before == before else after, after if after == after else before
+                up, down = (
+                    steps[first - 1] - (before + after) / 2,
+                    (before + after) / 2 - steps[first + width - 1],
+                )
+                height = (up + down) / 2
+                shoulder = (before - after) / 2 * np.sign(height)
+                even = up * down > 0 and min(abs(up), abs(down)) > _SYMMETRY * max(abs(up), abs(down))
+                bare = abs(shoulder) + 2 * error < _SHOULDER[width] * abs(height)
+                if even and bare and abs(height) > max(_CERTAIN * error, _VISIBLE * noise / 2**0.5):
+                    out[n] = float(x + first - _REACH), float(width), height, noise / 2**0.5
+
+
+def _runs(flags: np.ndarray) -> np.ndarray:
+    """(column, start, stop) of each run of True down the columns."""
+    columns, edges = np.nonzero(np.diff(flags.T, prepend=False, append=False))
+    return np.stack([columns[::2], edges[::2], edges[1::2]], axis=1)
+
+
+def _stretch(gains: np.ndarray, middle: int) -> slice:
+    """The span round `middle` with the greatest sum, taken to the border if little speaks against that."""
+    ahead, behind = np.cumsum(gains[middle:]), np.cumsum(gains[middle::-1])
+    lengths = [len(sums) if sums[-1] > sums.max() - 2 else int(sums.argmax()) + 1 for sums in (behind, ahead)]
+    return slice(middle + 1 - lengths[0], middle + lengths[1])
+
+
+def _is_drawn(beside: np.ndarray) -> bool:
+    return bool(np.mean(beside[1:] == beside[:-1], axis=0).max() > _DRAWN)
+
+
+def _offset_lines(grid: np.ndarray, votes: np.ndarray) -> Iterator[tuple[int, int, slice, bool]]:
+    length, pairs = len(grid), votes[1:] + votes[:-1]
+    runs = _runs(np.abs(pairs) >= _VOTES) * (1, CELL, CELL) + (0, 0, CELL)
+    faint = np.flatnonzero(np.abs(votes.sum(axis=0)) > max(_CERTAIN * length**0.5, length / 3))
+    runs = np.concatenate([runs, np.outer(faint, (1, 0, 0)) + np.array([0, 0, length])])
+    runs[:, 2] = runs[:, 2].clip(max=length)
+    found = np.zeros((len(runs), 4))
+    _measure(grid, runs, found)
+    for (_, start, stop), (x, width, height, sigma) in zip(
+        runs[found[:, 1] > 0], found[found[:, 1] > 0], strict=True
+    ):
+        left, right = int(x) + BORDER - 1, int(x + width) + BORDER
+        excess = grid[:, left + 1 : right].mean(axis=1) - (grid[:, left] + grid[:, right]) / 2
+        # A line whose gain is off fades where the scene is dark, so any clear excess carries it on.
+        unit = np.sign(height) * max(min(abs(height), 2 * _GLARING * sigma), abs(height) / 4)
+        along = _stretch(np.nan_to_num(np.clip(excess / unit, -0.5, 1.5) - 0.5), (start + stop) // 2)
+        if not _is_drawn(grid[along][:, [left, right]]):
+            yield int(x), int(width), along, abs(height) > _GLARING * sigma
+
+
+def _stuck_lines(grid: np.ndarray, repeats: np.ndarray) -> Iterator[tuple[int, int, slice, bool]]:
+    for x, first, _ in _runs(repeats[1:] + repeats[:-1] >= _REPEATS).tolist():
+        near = grid[:, x + BORDER - _REACH : x + BORDER + _REACH + 1]
+        middle = min((first + 1) * CELL, len(grid) - 1)
+        same = near == near[middle, _REACH]
+        along = _stretch(np.where(same[:, _REACH], 0.1, -1.0) * ~np.isnan(near[:, _REACH]), middle)
+        shares = same[along].mean(axis=0)
+        width = int(np.argmin(shares[_REACH:] > _DRAWN))
+        if not 0 < width <= _WIDEST or shares[_REACH - 1] > _DRAWN:
+            continue
+        beside, beyond = (near[along][:, [_REACH - k, _REACH + width - 1 + k]] for k in (1, 2))
+        height, shoulder = np.median(near[middle, _REACH] - beside), np.median(beside - beyond)
+        # A real line that saturates is of one value too, but rises to it.
+        saturated = (
+            abs(height) > 0
+            and shoulder / height > _SHOULDER[-1]
+            and np.mean(np.sign(beside - beyond) == np.sign(height)) > _DRAWN
+        )
+        by_chance = max(shares[_REACH - 1], shares[_REACH + width]) ** (along.stop - along.start) * grid.size
+        if by_chance < 1e-3 and not (saturated or _is_drawn(beside) or np.isnan(beside).all(axis=0).any()):
+            yield x, width, along, True
+
+
+def find_lines(plane: Plane) -> list[Line]:
+    (height, width), lines = plane.shape, dict[tuple[int, ...], Line]()
+    down, across = -(-height // CELL), -(-width // CELL)
+    columns, rows = (
+        np.empty((2, down, across * CELL), np.float32),
+        np.empty((2, across, down * CELL), np.float32),
+    )
+    _count_votes(plane.values, plane.deviations, plane.row, columns, rows)
+    padded = plane.values.reshape(-1, plane.row)
+    views = padded[BORDER : BORDER + height], padded[:, BORDER:-BORDER].T
+    for is_row, grid, (votes, repeats) in zip(
+        (False, True), views, (columns[..., :width], rows[..., :height]), strict=True
+    ):
+        constant = list(_stuck_lines(grid, repeats))
+        stuck = {line[:2] for line in constant}
+        for x, breadth, along, glaring in (*_offset_lines(grid, votes), *constant):
+            if along.stop - along.start >= min(_SHORTEST, max(len(grid), _CHUNK)):
+                # What is drawn on a picture keeps clear of its border.
+                at_border = along.start == 0 or along.stop == len(grid)
+                if breadth > 1 and not at_border and (x, breadth) in stuck:
+                    continue  # a scale bar
+                line = Line(is_row, slice(x, x + breadth), along, bool(glaring and at_border))
+                lines[is_row, x, breadth, along.start, along.stop] = line
+    return list(lines.values())

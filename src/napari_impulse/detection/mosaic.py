@@ -1,0 +1,62 @@
+"""Raw 2×2 colour mosaics, whose colours are searched apart."""
+
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from ..kernels.threads import Pool
+from .plane import Plane
+from .sensor import quantiles
+from .spikes import usual_noise
+
+COLOURS: list[Any] = [np.s_[..., row::2, column::2] for row in (0, 1) for column in (0, 1)]
+
+_LINES_SAMPLED = 32
+# In any other picture, a pixel is at least as near to its neighbour as to the next but one.
+_NEARER = 1.5
+# A real spot shows beside it in the other colours, by this share of its height and this many σ.
+_SHOWS, _SHOWS_SIGMAS = 0.06, 2.0
+# It does so on this many sides; a cluster of defects or a track has two at most.
+_SIDES = 3
+
+
+def is_mosaic(pixels: np.ndarray) -> bool:
+    if min(pixels.shape) < 16:
+        return False
+    for view in (pixels, pixels.T):
+        lines = view[:: len(view) // _LINES_SAMPLED | 1]
+        next_door, next_but_one = (
+            quantiles(np.abs(lines[:, k:] - lines[:, :-k]).ravel(), 0.6)[0] for k in (1, 2)
+        )
+        if next_door <= _NEARER * next_but_one:
+            return False
+    return True
+
+
+def shown_in_other_colours(pixels: np.ndarray, hits: np.ndarray, pool: Pool) -> np.ndarray:
+    """Those of the `hits` that are real spots. One colour's pixels lie too far apart to show the optics."""
+    deviations, floor = np.zeros(pixels.shape, np.float32), np.zeros(pixels.shape, np.float32)
+    groups = np.zeros(pixels.shape, np.int32)
+    for k, colour in enumerate(COLOURS):
+        if pixels[colour].size:
+            plane, labels = (
+                Plane.of(pixels[colour], None, pool),
+                ndimage.label(hits[colour], np.ones((3, 3)))[0],
+            )
+            deviations[colour], floor[colour] = (
+                np.nan_to_num(plane.grid(plane.deviations)),
+                usual_noise(plane),
+            )
+            groups[colour] = (4 * labels + k) * (labels > 0)
+    y, x = np.nonzero(hits)
+    own, padded, floor = deviations[y, x], np.pad(deviations, 1), np.pad(floor, 1)
+    up, down, left, right = (
+        np.sign(own) * padded[y + j, x + i]
+        > np.maximum(_SHOWS * np.abs(own), _SHOWS_SIGMAS * floor[y + j, x + i])
+        for j, i in ((0, 1), (2, 1), (1, 0), (1, 2))
+    )
+    # A spot's flanks were taken for the halo of its peak, so they are acquitted with it.
+    order = np.argsort(-np.abs(own), kind="stable")
+    peaks = order[np.unique(groups[y, x][order], return_index=True)[1]]
+    return np.isin(groups, groups[y, x][peaks][(np.sum([up, down, left, right], axis=0) >= _SIDES)[peaks]])

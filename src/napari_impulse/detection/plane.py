@@ -1,0 +1,168 @@
+"""A plane prepared for the search: how far each pixel stands out, and how far noise and texture typically make it.
+
+Kernels see it as a flat array with a border of NaN. So does a pixel that is no measurement, which makes a gap,
+padding and the image's own edge one and the same case.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..kernels.jit import borrowed, exact_kernel, kernel
+from ..kernels.simd import LANES, if_less, larger, load, select, smaller, splat, store, total
+from ..kernels.threads import Pool
+
+BORDER = 10
+"""The farthest that a kernel looks from a pixel."""
+CELL = LANES
+
+# Deviations beyond this many times their mean size are impulses, and left out of the noise. It is 2.8σ for a Gaussian.
+_TRIM = 3.5
+_MEAN_TO_SIGMA = 1.29
+# Enough to shed impulses that make up a fifth of a window.
+_TRIMMING_ROUNDS = 5
+
+
+@kernel
+def _ordered(a: Any, b: Any) -> tuple[Any, Any]:
+    return smaller(a, b), larger(a, b)
+
+
+@kernel
+def _sorted_four(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Any, Any, Any]:
+    (a, b), (c, d) = _ordered(a, b), _ordered(c, d)
+    (a, c), (b, d) = _ordered(a, c), _ordered(b, d)
+    b, c = _ordered(b, c)
+    return a, b, c, d
+
+
+@exact_kernel
+def median(values: np.ndarray, count: int) -> float:
+    """Of the first `count`; NaN if there are none."""
+    if count == 0:
+        return np.nan
+    upper = select(values, count, count // 2)
+    return upper if count % 2 else (upper + select(values, count, count // 2 - 1)) / 2
+
+
+@exact_kernel
+def known_around(values: np.ndarray, at: int, row: int, nearest: int, farthest: int, out: np.ndarray) -> int:
+    """Gather the pixels with a value from `nearest` to `farthest` steps away, and count them."""
+    count = 0
+    for j in range(-farthest, farthest + 1):
+        for i in range(-farthest, farthest + 1):
+            value = values[np.uint64(at + j * row + i)]
+            out[np.uint64(count)] = value
+            count += (value == value) & (max(abs(j), abs(i)) >= nearest)
+    return count
+
+
+@exact_kernel
+def _deviation_rows(values: np.ndarray, row: int, out: np.ndarray, start: int, stop: int) -> None:
+    values, out = borrowed((values, out))
+    scratch, sums, nothing = np.empty(LANES, np.float32), np.empty(row, np.float32), splat(np.nan)
+    for y in range(start + BORDER, stop + BORDER):
+        first = y * row + BORDER
+        for at in range(first, (y + 1) * row - BORDER, LANES):
+            up, down, own = at - row, at + row, load(values, at)
+            p, q, r, s = load(values, up - 1), load(values, up), load(values, up + 1), load(values, at - 1)
+            t, u, v, w = (
+                load(values, down - 1),
+                load(values, down),
+                load(values, down + 1),
+                load(values, at + 1),
+            )
+            (a, b, c, d), (e, f, g, h) = _sorted_four(p, q, r, s), _sorted_four(t, u, v, w)
+            # Pairing one sorted half with the other reversed splits off the lower four.
+            lower = larger(larger(smaller(a, h), smaller(b, g)), larger(smaller(c, f), smaller(d, e)))
+            upper = smaller(smaller(larger(a, h), larger(b, g)), smaller(larger(c, f), larger(d, e)))
+            least, most = smaller(smaller(a, e), own), larger(larger(d, h), own)
+            store(out, at, if_less(least, most, own - splat(0.5) * (lower + upper), nothing))
+            store(sums, at - first, p + q + r + s + t + u + v + w + own)
+        for x in range(row - 2 * BORDER):
+            if sums[np.uint64(x)] != sums[np.uint64(x)]:  # a neighbour is missing
+                own_value = values[first + x]
+                count = known_around(values, first + x, row, 1, 1, scratch) if own_value == own_value else 0
+                out[first + x] = own_value - median(scratch, count)
+        out[(y + 1) * row - BORDER : (y + 1) * row] = np.nan
+        out[y * row : first] = np.nan
+
+
+@exact_kernel
+def noise_in(deviations: np.ndarray, corner: int, row: int, side: int, quantum: float) -> float:
+    """A σ of the deviations in a square of up to `CELL` pixels a side, from their trimmed mean size.
+
+    Unlike a median, that is not zero for sparse counts. Areas of one exact value say nothing of the noise.
+    """
+    zero, one, limit, mean = splat(0), splat(1), np.float32(np.inf), 0.0
+    inside = if_less(load(_LANE_NUMBERS, 0), splat(side), one, zero)
+    for _ in range(_TRIMMING_ROUNDS):
+        sizes, count, bound = zero, zero, splat(limit)
+        for y in range(side):
+            line = load(deviations, corner + y * row)
+            size = larger(zero - line, line)
+            sizes += if_less(size, bound, size, zero)
+            count += if_less(size, bound, one, zero)
+        last, mean = mean, total(sizes * inside) / max(total(count * inside), 1)
+        if mean == last:
+            break
+        limit = np.float32(_TRIM * mean + 1.5 * quantum)
+    return _MEAN_TO_SIGMA * mean
+
+
+_LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    shape: tuple[int, int]
+    values: np.ndarray
+    deviations: np.ndarray
+    """Each pixel less the median of its neighbours, which on an edge follows the edge. NaN where all are equal."""
+
+    @classmethod
+    def of(cls, pixels: np.ndarray, unknown: np.ndarray | None, pool: Pool) -> "Plane":
+        (height, width), row = pixels.shape, pixels.shape[1] + 2 * BORDER
+        # The last cells may overhang by their own side.
+        values, deviations = np.empty((2, (height + 2 * BORDER + CELL) * row), np.float32)
+        plane = cls((height, width), values, deviations)
+        for grid in (values.reshape(-1, row), deviations.reshape(-1, row)):
+            grid[:BORDER] = grid[height + BORDER :] = grid[:, :BORDER] = grid[:, -BORDER:] = np.nan
+        plane.grid(values)[...] = pixels
+        if unknown is not None:
+            plane.grid(values)[unknown] = np.nan
+        pool.rows(_deviation_rows, pixels.shape, values, row, deviations, effort=2)
+        return plane
+
+    @property
+    def row(self) -> int:
+        return self.shape[1] + 2 * BORDER
+
+    @property
+    def ring(self) -> np.ndarray:
+        """The offsets of a pixel's eight neighbours, those along its row and column first."""
+        return np.array([-1, 1, -self.row, self.row, -self.row - 1, 1 - self.row, self.row - 1, self.row + 1])
+
+    def grid(self, flat: np.ndarray) -> np.ndarray:
+        """The (Y, X) view of an array that is laid out like `values`."""
+        return flat.reshape(-1, self.row)[BORDER : BORDER + self.shape[0], BORDER:-BORDER]
+
+    def coordinates(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        y, x = np.divmod(places, self.row)
+        return y - BORDER, x - BORDER
+
+    def place(self, y: int, x: int) -> int:
+        return (y + BORDER) * self.row + x + BORDER
+
+    def sample(self, most: int) -> np.ndarray:
+        """The places of up to `most` pixels with a value, spread evenly and in step with no row or column."""
+        height, width = self.shape
+        numbers = np.arange(min(height * width, most))
+        if height * width > most:
+            numbers = ((numbers + numbers * GOLDEN % 1) * (height * width / most)).astype(np.intp)
+        places = numbers + numbers // width * 2 * BORDER + BORDER * (self.row + 1)
+        return np.asarray(places[~np.isnan(self.values[places])])
+
+
+GOLDEN = (5**0.5 - 1) / 2

@@ -1,0 +1,130 @@
+"""Whether a plane has random-valued impulses, how many, and where.
+
+Such an impulse takes any value of a range with equal chance. So among pixels whose neighbours agree, the distances from
+those neighbours have a flat floor, in every band of that range. The distances of noise and photons thin out.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ..kernels.jit import exact_kernel
+from ..kernels.simd import LANES, select
+from .cells import CELL, noisy_cells
+from .plane import Plane, known_around
+from .sensor import finest_step, quantiles
+
+_SAMPLE, _STRAYS = 1 << 15, 0.0002
+# The calmest pixels are asked: this share of them, and any whose neighbours agree within this share of the range.
+_CALMEST, _CALM = 0.25, 0.03
+# An outlier lies this many σ and counts from its neighbours, and at least this share of the impulses' own range.
+_SIGMAS, _COUNTS, _FAR = 5.0, 8, 0.22
+# If the noise reaches farther than this, nothing is left to tell impulses by.
+_FARTHEST, _FEW = 0.5, 0.03
+# Hot pixels leave this band of distances empty.
+_NEAR = (0.1, 0.2)
+# Each band must show this share of the overall rate.
+_EVEN = 0.4
+# A thin line stands out too, but beside its like: within this share of the range.
+_ALIKE = 0.1
+# Outliers of which this share hold three values at most are dead or stuck pixels, or were drawn.
+_PILED = 0.6
+_LEAST_DENSITY, _LEAST_PATCH, _MOST_DENSITY = 0.004, 0.08, 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Outliers:
+    density: float
+    even: bool
+    """Whether they fill their range evenly, and are not only far above the scene as hot pixels are."""
+    impulse_range: tuple[float, float]
+    where: np.ndarray | None
+
+    def range_within(self, sensor: tuple[float, float]) -> tuple[float, float]:
+        """The sensor's range if the impulses fill it, since a sample falls a little short of their ends."""
+        low, high = self.impulse_range
+        return sensor if 0.9 < (high - low) / (sensor[1] - sensor[0]) <= 1 else self.impulse_range
+
+
+@exact_kernel
+def _ask(values: np.ndarray, places: np.ndarray, row: int, out: np.ndarray) -> None:
+    """For each place: its neighbours' median, the spread of their middle half, and the distance of the nearest."""
+    scratch = np.empty(LANES, np.float32)
+    for n in range(len(places)):
+        count, nearest = known_around(values, places[n], row, 1, 1, scratch), np.inf
+        for k in range(count):
+            nearest = min(nearest, abs(scratch[k] - values[places[n]]))
+        if count >= 4:
+            low, high = select(scratch, count, count // 4), select(scratch, count, count - 1 - count // 4)
+            out[0, n], out[1, n], out[2, n] = select(scratch, count, count // 2), high - low, nearest
+
+
+def find_outliers(plane: Plane, ends: list[float]) -> Outliers | None:
+    """`ends` are the values of any salt and pepper, which has been taken out of the plane."""
+    places = plane.sample(_SAMPLE)
+    values = np.sort(plane.values[places])
+    low, high = quantiles(values, _STRAYS, 1 - _STRAYS)
+    low, high = min([low, *ends]), max([high, *ends])
+    # Most planes have too few pixels far from their neighbours to need a closer look.
+    if np.count_nonzero(np.abs(plane.deviations[places]) > _FAR * (high - low)) <= max(
+        _LEAST_DENSITY / 4 * len(places), 4
+    ):
+        return None
+    answers = np.full((3, len(places)), np.nan, np.float32)
+    _ask(plane.values, places, plane.row, answers)
+    spreads = answers[1] / (high - low)
+    calm = spreads <= max(_CALM, quantiles(spreads[~np.isnan(spreads)], _CALMEST)[0])
+    if not calm.any():
+        return None
+    value, level = (plane.values[places[calm]] - low) / (high - low), (answers[0, calm] - low) / (high - low)
+    offset, lone = value - level, answers[2, calm] > _ALIKE * (high - low)
+    ranked = np.sort(np.abs(offset))
+
+    def band(start: float, stop: float) -> tuple[np.ndarray, np.ndarray]:
+        """Which pixels lie so far above their neighbours, and the chance that an impulse would."""
+        return (offset > start) & (offset <= stop), np.clip(level + stop, 0, 1) - np.clip(level + start, 0, 1)
+
+    # The noise's σ is that of the good pixels, whose share depends on it in turn; from above, this settles quickly.
+    density, count = _MOST_DENSITY, finest_step(values) / (high - low)
+    for _ in range(5):
+        sigma = ranked[int(len(ranked) * (1 - density) / 2)] / 0.6745
+        far = max(_FAR, _SIGMAS * float(sigma), _COUNTS * count)
+        (above, up), (below, down) = band(far, 2), band(-2, -far)
+        outlier, chance = above | below, up + down
+        # An impulse is lone unless another beside it happens to be alike.
+        rate = min(np.count_nonzero(outlier) / max(chance.sum(), 1), 1.0)
+        density = min(
+            rate,
+            np.count_nonzero(outlier & lone) / max(chance.sum(), 1) / (1 - 2 * _ALIKE * rate) ** 8,
+            _MOST_DENSITY,
+        )
+
+    if (
+        outlier.any()
+        and np.sort(np.unique(value[outlier & lone], return_counts=True)[1])[-3:].sum()
+        > _PILED * np.count_nonzero(outlier & lone) + 2
+    ):
+        return None
+    y, x = plane.coordinates(places[calm])
+    shape = [-(-side // CELL) for side in plane.shape]
+    hits, trials = (
+        np.bincount(y // CELL * shape[1] + x // CELL, weights, shape[0] * shape[1]).reshape(shape)
+        for weights in (outlier & lone, chance)
+    )
+    lone_rate, has, lacks = noisy_cells(hits, trials, _LEAST_DENSITY, _LEAST_PATCH)
+    if not lone_rate:
+        return None
+    there = ~lacks[y // CELL, x // CELL]
+    density *= lone_rate * trials.sum() / hits.sum()
+    edges = np.linspace(far, max(1 - np.median(level), far), 4)
+    bands = [band(*_NEAR), band(-2, -far), *(band(a, b) for a, b in pairwise(edges))]
+    even = [np.count_nonzero(seen[there]) + 3 >= _EVEN * density * odds[there].sum() for seen, odds in bands]
+    first, last = (int(np.count_nonzero(seen[there])) for seen, _ in (bands[2], bands[-1]))
+    thins_out = (
+        first * bands[-1][1].sum() / max(bands[2][1].sum(), 1) * _EVEN * 1.5
+        > last + 2 * (first + last) ** 0.5
+    )
+    if far > (_FARTHEST if density > _FEW else (_FAR + _FARTHEST) / 2) or thins_out or not all(even[-2:]):
+        return None
+    return Outliers(min(density, 0.95), all(even), (low, high), ~lacks | has if lacks.any() else None)

@@ -1,0 +1,191 @@
+"""Whether a plane has salt and pepper, at which two values, how much, and where.
+
+Each cell of the plane is a witness. Noise is scattered, so pixels at an end that clump are scenery: a sky, a page,
+a caption. And it lies far from the other pixels, so a cell whose own scatter reaches an end cannot tell.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..kernels.jit import exact_kernel
+from .cells import CELL, noisy_cells
+from .sensor import finest_step
+
+_SAMPLE = 1 << 15
+# A value counts as an end if it is held by three pixels, and by four times as many as lie beyond it.
+_LEAST_PILE, _PILE_OVER_STRAYS, _MOST_STRAYS = 3, 4, 256
+# An end is out of a cell's reach at this many times the mean step between its other pixels. Poisson counts get there
+# at a mean of 11, where one pixel in 60,000 is zero.
+_OUT_OF_REACH, _ROUGHLY = 3.0, 2.0
+# Neighbours at an end may be correlated this much, or by this many standard errors, and still count as scattered.
+_SCATTERED, _SCATTERED_ERRORS, _CHANCE_PAIRS = 0.1, 3.5, 8
+_LEAST_GREYS, _FEWEST_WITNESSES, _FEWEST_AGREEING = 8, 0.02, 3
+# A plane's noise is salt and pepper from this share on, or this share in some cells. Below, it is a few hot pixels.
+LEAST_DENSITY, _LEAST_PATCH = 0.004, 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class SaltPepper:
+    low: float
+    high: float
+    pepper: float
+    salt: float
+    natural: float
+    """If the scene has pixels at the low end too, the height above it within which they lie; else 0."""
+    where: np.ndarray | None
+    """The cells that have the noise, if not all do."""
+    clumped: np.ndarray
+    """For each end, the cells in which the scene itself reaches it."""
+
+    @classmethod
+    def assumed(cls, pixels: np.ndarray, low: float, high: float) -> "SaltPepper":
+        """For a user who says that there is such noise, though the cells cannot show it."""
+        pepper, salt = (max(float(np.mean(pixels == value)), 1e-6) for value in (low, high))
+        return cls(low, high, pepper, salt, 0.0, None, np.zeros((2, 1, 1), bool))
+
+
+def _pile(ranked: np.ndarray) -> float:
+    """The first value that many pixels hold, past at most a few strays; NaN if there is none."""
+    head = ranked[: len(ranked) // 20 + 1]
+    starts = np.append(0, np.flatnonzero(head[1:] != head[:-1]) + 1)[:_MOST_STRAYS]
+    enough = np.minimum(starts + np.maximum(_LEAST_PILE, _PILE_OVER_STRAYS * starts) - 1, len(ranked) - 1)
+    piled = ranked[starts] == ranked[enough]
+    return float(ranked[starts[piled.argmax()]]) if piled.any() else np.nan
+
+
+@exact_kernel
+def _count_greys(
+    cell: np.ndarray, low: float, high: float, smallest: float
+) -> tuple[float, float, float, float]:
+    """Of the pixels at neither end: their number, mean, mean step along a winding path, and how many are `smallest`."""
+    greys, ones, total, steps, last = 0, 0, 0.0, 0.0, np.nan
+    for y in range(len(cell)):
+        for value in cell[y] if y % 2 else cell[y, ::-1]:
+            grey = (value == value) & (value != low) & (value != high)
+            steps += abs(value - last) if grey & (last == last) else 0.0
+            greys, ones, total = greys + grey, ones + (value == smallest), total + (value if grey else 0.0)
+            last = value if grey else last
+    return float(greys), total / max(greys, 1), steps / max(greys, 1), float(ones)
+
+
+@exact_kernel
+def _count_end(cell: np.ndarray, end: float, near: float) -> tuple[float, float, float]:
+    """The pixels at an end; those between it and `near`; and 1 if they clump, or form a pattern such as a dither."""
+    known = at_end = beside = squares = along = across = 0
+    for y in range(len(cell)):
+        line, below = cell[y], cell[min(y + 1, len(cell) - 1)]
+        for x in range(len(line)):
+            known, at_end = known + (line[x] == line[x]), at_end + (line[x] == end)
+            beside += (min(end, near) < line[x]) & (line[x] < max(end, near))
+        # In each square of four pixels, the unlike pairs along two sides, and across both diagonals.
+        for x in range(len(line) - 1 if y + 1 < len(cell) else 0):
+            a, b, c, d = line[x], line[x + 1], below[x], below[x + 1]
+            whole, p, q, r, s = a + b + c + d == a + b + c + d, a == end, b == end, c == end, d == end
+            squares += whole
+            along, across = (
+                along + whole * (np.int64(p != q) + (p != r)),
+                across + whole * (np.int64(p != s) + (q != r)),
+            )
+    expected = 4 * squares * at_end * (known - at_end) / max(known, 1) ** 2
+    slack = max(_SCATTERED, _SCATTERED_ERRORS / np.sqrt(max(2 * squares, 1))) * expected + _CHANCE_PAIRS
+    ordered = min(along, across) < expected - slack or max(along, across) > expected + 2 * slack
+    return float(at_end), float(beside), 1.0 if ordered else 0.0
+
+
+@exact_kernel
+def _count(
+    pixels: np.ndarray, low: float, high: float, smallest: float, greys: np.ndarray, ends: np.ndarray
+) -> None:
+    for j in range(greys.shape[0]):
+        for i in range(greys.shape[1]):
+            cell = np.ascontiguousarray(pixels[j * CELL : (j + 1) * CELL, i * CELL : (i + 1) * CELL])
+            greys[j, i] = _count_greys(cell, low, high, smallest)
+            for k, end in enumerate((low, high)):
+                ends[k, j, i] = _count_end(cell, end, end + (greys[j, i, 1] - end) / 4)
+
+
+def find_salt_pepper(pixels: np.ndarray) -> SaltPepper | None:
+    """NaN marks a pixel that is no measurement."""
+    # The step has no factor in common with the width, so that the sample visits every column.
+    step = next(
+        k for k in itertools.count(max(pixels.size // _SAMPLE, 1)) if math.gcd(k, pixels.shape[1]) == 1
+    )
+    ranked = np.sort(pixels.ravel()[::step])
+    ranked = ranked[: np.searchsorted(ranked, np.nan)]
+    low, high = (_pile(ranked), _pile(ranked[::-1])) if len(ranked) else (0.0, 0.0)
+    if low == high or np.mean((ranked == low) | (ranked == high)) < LEAST_DENSITY / 8:
+        return None
+    smallest = float(ranked[min(int(np.searchsorted(ranked, low, "right")), len(ranked) - 1)])
+    shape = [-(-side // CELL) for side in pixels.shape]
+    of_greys, of_ends = np.empty((*shape, 4)), np.empty((2, *shape, 3))
+    _count(pixels, low, high, smallest, of_greys, of_ends)
+    (greys, level, scatter, ones), (at_end, near_end, clumped) = (
+        np.moveaxis(of_greys, -1, 0),
+        np.moveaxis(of_ends, -1, 0),
+    )
+    known = greys + at_end.sum(axis=0)
+    # Single counts among zeros are all alike, yet each is a whole step from the next count.
+    scatter = np.where(
+        (ones > greys / 2) & (at_end[0] > known / 2), np.maximum(scatter, smallest - low), scatter
+    )
+    count = finest_step(ranked)
+    # A few greys give their scatter only roughly.
+    reach = _OUT_OF_REACH * np.maximum(scatter * (1 + _ROUGHLY / np.sqrt(np.maximum(greys, 1))), count)
+    able = (greys >= _LEAST_GREYS) & (clumped == 0)
+    # Nothing natural piles up at the top beyond a gap, as zeros do at the bottom.
+    beyond_gap = (near_end[1] < at_end[1] / 10) & (
+        high - level > np.maximum(reach / 2, _OUT_OF_REACH * count)
+    )
+    witnesses = able & np.stack([level - low > reach, (high - level > reach) | beyond_gap])
+    witnesses &= near_end <= np.maximum(at_end, known * _LEAST_PATCH)
+    dark, light = (_Testimony.of(at_end[end], near_end[end], known, witnesses[end]) for end in (0, 1))
+    # Among counts, a few cells look calm by chance. Their zeros are many, or as uneven as the light.
+    if witnesses[0].sum() < (able[0] & (at_end[0] > 0)).sum() / 2 and (dark.rate > 0.5 or not dark.even):
+        dark = _Testimony.of(at_end[0], near_end[0], known, np.zeros(shape, bool))
+    # Amid much that is drawn, a few patches that look scattered are more of the same.
+    patchy = (dark.lacks | light.lacks).any() and 2 * (dark.has | light.has).sum() < clumped.any(axis=0).sum()
+    if dark.rate + light.rate < LEAST_DENSITY or (
+        patchy and not (dark.rate and light.rate and dark.even and light.even)
+    ):
+        return None
+
+    # Where no cell can tell, the noise is taken to be even.
+    pepper = dark.rate if dark.rate or dark.heard or np.isnan(low) else light.rate
+    salt = light.rate if light.rate or light.heard or np.isnan(high) else dark.rate
+    dim = (level - low <= reach) & (at_end[0] > pepper * known + 3 * np.sqrt(pepper * known + 1))
+    natural = (
+        _OUT_OF_REACH * max(float(np.quantile(scatter[dim], 0.25)), count) if dim.any() and pepper else 0.0
+    )
+    noisy, quiet = dark.has | light.has, dark.lacks | light.lacks
+    where = ~quiet | ndimage.binary_dilation(noisy, np.ones((3, 3))) if (quiet & ~noisy).any() else None
+    return SaltPepper(low, high, pepper, salt, natural, where, clumped > 0)
+
+
+class _Testimony(NamedTuple):
+    """What the cells say of one end."""
+
+    rate: float
+    has: np.ndarray
+    lacks: np.ndarray
+    heard: bool
+    """Whether enough cells could tell."""
+    even: bool
+    """Whether the cells that have the noise agree on its rate."""
+
+    @classmethod
+    def of(
+        cls, at_end: np.ndarray, near_end: np.ndarray, known: np.ndarray, witness: np.ndarray
+    ) -> "_Testimony":
+        piled = at_end[witness].sum() > near_end[witness].sum()
+        rate, has, lacks = noisy_cells(
+            at_end * witness * piled, known * witness, LEAST_DENSITY / 4, _LEAST_PATCH
+        )
+        asked = witness & ~lacks
+        misfit = np.abs(at_end - rate * known)[asked] / np.sqrt(rate * known[asked] + 1)
+        even = asked.sum() >= _FEWEST_AGREEING and np.median(misfit) < 2
+        return cls(rate, has, lacks, bool(known[witness].sum() > _FEWEST_WITNESSES * known.sum()), bool(even))

@@ -1,0 +1,52 @@
+"""What a solver works on at one time."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from .units import Units
+from .values import Scale
+
+T = TypeVar("T")
+
+
+class Memo(dict[Hashable, Any]):
+    """Results that depend on the pixels alone. A caller that runs on the same pixels again may keep one."""
+
+    def recall(self, key: Hashable, compute: Callable[[], T]) -> T:
+        if key not in self:
+            self[key] = compute()
+        return cast(T, self[key])
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """(Z, Y, X), or (C, Z, Y, X) for methods that join channels."""
+
+    pixels: np.ndarray
+    """float32, finite, C-ordered, and the solver's to overwrite. They are on 0..1, unless `scale` is `Units`."""
+    invalid: np.ndarray | None = None
+    """Pixels that had no value (NaN, inf, masked), if there were any."""
+    overlays: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """The same part of each aligned argument: masks as bool, pictures scaled like `pixels`."""
+    memo: Memo = field(default_factory=Memo)
+    """Findings about these pixels that outlive one run, where the caller keeps them."""
+    scale: Scale | Units = field(default_factory=lambda: Scale(0, 1))
+    """How `pixels` came from the image's values."""
+    frames: Callable[[int, int], list[np.ndarray] | None] = lambda channel, z: []
+    """Reads the frames nearest to a plane, in the image's values; None if there are some, but out of reach."""
+
+    @property
+    def mask(self) -> np.ndarray | None:
+        """The user's own bad pixels."""
+        return self.overlays.get("mask")
+
+    @property
+    def units(self) -> Units:
+        assert isinstance(self.scale, Units), "the plan must ask for own_units"
+        return self.scale
+
+    def with_invalid(self, mask: np.ndarray) -> np.ndarray:
+        return mask if self.invalid is None else mask | self.invalid
