@@ -13,18 +13,18 @@ from ..runtime.parameters import Keywords
 from ..solvers.iteration import finish
 
 _BAYER = "bayer"
-_CORNERS = [np.s_[row::2, column::2] for row in (0, 1) for column in (0, 1)]
+CORNERS = [np.s_[row::2, column::2] for row in (0, 1) for column in (0, 1)]
 
 
 def _apart(mosaic: Any) -> np.ndarray:
     """Mirroring completes an odd size with pixels of the right colour."""
     even = np.pad(mosaic, [(0, side % 2) for side in np.shape(mosaic)], "reflect")
-    return np.stack([even[corner] for corner in _CORNERS])
+    return np.stack([even[corner] for corner in CORNERS])
 
 
 def _together(planes: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     mosaic = np.empty([2 * side for side in planes.shape[1:]], planes.dtype)
-    for corner, plane in zip(_CORNERS, planes, strict=True):
+    for corner, plane in zip(CORNERS, planes, strict=True):
         mosaic[corner] = plane
     return mosaic[: shape[0], : shape[1]]
 

@@ -27,6 +27,7 @@ _EXTRA_NOUNS = {"changes": "table of repaired spots, as CSV"}
 _VERBS = {
     "restore": "remove impulse noise",
     "detect": "write the mask of the bad pixels",
+    "defects": "map a camera's persistent defects, for --defects",
     "corrupt": "add noise, for trials",
     "compare": "score several methods on an image",
 }
@@ -120,7 +121,7 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
             help="only this scene, acquisition, extension or dataset: its number from 0, its name or a pattern; "
             "may be repeated",
         )
-        if verb != "compare":
+        if verb not in ("compare", "defects"):
             _add_files(sub, verb)
         sub.add_argument(
             "--overwrite", action="store_true", help="replace existing outputs; inputs are never replaced"
@@ -129,6 +130,8 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
         sub.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
         if verb == "corrupt":
             _add_flags(sub, "noise", Corrupt.declared, ())
+        elif verb == "defects":
+            sub.add_argument("-o", "--output", type=Path, required=True, metavar="MAP", help="an image file")
         elif verb == "compare":
             sub.add_argument("-o", "--output", type=Path, metavar="CSV", help="also save the table")
             sub.add_argument(

@@ -8,6 +8,7 @@ from ..api import WORKERS
 from .arguments import build_parser, given_values
 from .compare import compare
 from .console import INTERRUPTED, WRONG_COMMAND, say, tolerate_any_encoding
+from .defects import map_defects
 from .process import process
 
 
@@ -20,6 +21,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         if options.workers is not None:
             WORKERS.check(options.workers)
+        if options.verb == "defects":
+            return map_defects(options)
         given = given_values(vars(options))
         return compare(options, given) if options.verb == "compare" else process(options, given, words)
     except (ValueError, TypeError, OSError) as error:

@@ -1,0 +1,87 @@
+"""defects: the map of a camera's persistent defects, from one stack or from a file for each frame."""
+
+import argparse
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..api import defect_map
+from ..batch.inputs import find_inputs
+from ..batch.mosaic import CORNERS
+from ..batch.tasks import WHITE
+from ..files import drafts, formats, provenance
+from ..files.picture import Stored
+from ..files.protection import Inputs, is_result
+from ..files.stores import Frames, View
+from .console import FAILED, name_skipped, say
+
+_MOST_FILES = 32
+"""`defect_map` reads no more frames than this."""
+
+
+def _in_frame(image: Stored) -> list[int]:
+    """The axes of one frame: the rows, the columns and the channels."""
+    plane = [axis for axis in range(len(image.axes)) if axis != image.channel_axis][-2:]
+    return [axis for axis in range(len(image.axes)) if axis in plane or axis == image.channel_axis]
+
+
+def _frames(path: Path, scenes: list[str]) -> list[tuple[Stored, Any]]:
+    try:
+        images = formats.read(path, scenes)
+    except (ValueError, OSError) as error:
+        raise ValueError(f"{path}: {error}") from error
+    frames = []
+    for image in images:
+        inner = _in_frame(image)
+        outer = [axis for axis in range(len(image.axes)) if axis not in inner]
+        for index in np.ndindex(*(image.pixels.shape[axis] for axis in outer)):
+            frames.append((image, View(image.pixels, inner, dict(zip(outer, index, strict=True)))))
+    return frames
+
+
+def _stack(frames: list[Any], part: Any) -> Frames:
+    first = frames[0][part]
+    return Frames([len(frames)], first.shape, first.dtype, lambda index, box: frames[index[0]][part][box])
+
+
+def _mapped(sources: list[Path], options: argparse.Namespace) -> Stored:
+    some = sources[:: math.ceil(len(sources) / _MOST_FILES)]
+    frames = [frame for path in some for frame in _frames(path, options.scenes)]
+    first, like = frames[0]
+    if len(kinds := {f"{view.shape} {view.dtype.name}" for _, view in frames}) > 1:
+        raise ValueError(f"The frames differ, so they are not one camera's: {', '.join(sorted(kinds))}.")
+    frame = Stored(like, "".join(first.axes[axis] for axis in _in_frame(first)))
+    channel_axis = None if frame.channel_axis is None else frame.channel_axis + 1
+    found = np.zeros(like.shape, bool)
+    for colour in CORNERS if first.bayer else [np.s_[...]]:
+        stack = _stack([view for _, view in frames], colour)
+        found[colour] = defect_map(stack, channel_axis=channel_axis, workers=options.workers)
+    made = provenance.record("defect-map", {}, None, command="defects", role="mask")
+    return replace(frame, pixels=found * WHITE, history=[made])
+
+
+def map_defects(options: argparse.Namespace) -> int:
+    output: Path = options.output
+    found = find_inputs(options.inputs, [output])
+    unread = [path for path in found.among_outputs if not is_result(path)]
+    if drafts.format_to_write(output).name == "jpeg":
+        raise ValueError("JPEG would smear the map; write TIFF or PNG.")
+    if objection := Inputs([*found.files, *unread]).objection(output):
+        raise ValueError(objection)
+    if output.exists() and not options.overwrite:
+        raise ValueError(f"{output} exists; pass --overwrite to replace it.")
+    name_skipped(found.skipped)
+    try:
+        mapped = _mapped([own.path for own in found.inputs], options)
+        drafts.write(output, [mapped])
+    except (ValueError, OSError) as error:
+        say(f"error: {error}")
+        return FAILED
+    if not options.quiet:
+        say(
+            f"{output}: {np.count_nonzero(mapped.pixels):,} defective pixels. Apply it with --defects {output}."
+        )
+    return 0
