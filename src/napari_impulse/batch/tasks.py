@@ -59,7 +59,8 @@ def record_of(report: Report, stored: Stored, pixels_in_mask: int) -> Record:
 
 
 def noise_report(corruption: Corruption, tally: Tally, seconds: float) -> Report:
-    return tally.report("corrupt", corruption.resolved.keywords(), "Added noise.", seconds)
+    summary = f"Added noise to {tally.pixels_changed:,} pixels."
+    return tally.report("corrupt", corruption.resolved.keywords(), summary, seconds)
 
 
 def output_for(role: str, stored: Stored) -> Stored:

@@ -40,8 +40,7 @@ def _tell(result: FileResult, options: argparse.Namespace) -> None:
         for message in record["warnings"]:
             say(f"warning: {title}: {message}")
         if not options.quiet:
-            count = record["pixels_in_mask" if options.verb == "detect" else "pixels_changed"]
-            say(f"{title}: {record['summary']} {count:,} pixels.")
+            say(f"{title}: {record['summary']}")
     for message in result.warnings:
         say(f"warning: {source}: {message}")
 
