@@ -78,7 +78,7 @@ def reviewing(stage: Stage) -> None:
         stage.click(widget.run_button)
     stage.shoot("restore")
     review = stage.click(widget.review_button)
-    for name in ("next", "reject", "next", "next", "next"):
+    for name in ("next", "reject", "next"):
         stage.click(review.buttons[name])
     stage.shoot("review")
     review.browser.tabs.setCurrentIndex(1)

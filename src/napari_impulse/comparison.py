@@ -8,17 +8,16 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from .kernels.threads import Pool
-from .methods.auto import Auto
+from .methods.auto import AutoDetector
 from .methods.baselines import AdaptiveMedian, Median
 from .methods.catalogue import METHODS
 from .methods.two_phase import NOISE
 from .metrics import psnr, snr, ssim
 from .results import Report, Result
-from .runtime.execution import prepare
+from .runtime.execution import run
 from .runtime.image_parameters import ImageParameters
 from .runtime.method import Method
-from .runtime.progress import Step
+from .runtime.progress import Step, pausing
 
 CONTENDERS: dict[str, type[Method]] = {Median.name: Median, AdaptiveMedian.name: AdaptiveMedian, **METHODS}
 FIRST_CHOICE = ("median", "amf", "auto", "two-phase", "tsgv")
@@ -38,10 +37,10 @@ class Comparison(ImageParameters):
 
 def diagnosing(image: Any, shared: Mapping[str, Any]) -> Generator[Step, None, tuple[dict[str, Any], float]]:
     """The `Comparison`'s arguments with the noise filled in, and the share of the pixels that seem to be hit."""
-    job = yield from prepare(Auto, image, arguments_for(Auto.name, shared), Pool())
-    found = job.plan.resolved.keywords()
-    noise = shared.get("noise") or ("salt-pepper" if found["noise"] == "salt-pepper" else "random-valued")
-    return {**shared, "noise": noise}, found["density"] or 0.0
+    found = yield from pausing(run(AutoDetector, image, {k: v for k, v in shared.items() if k != "noise"}))
+    is_salt = found.report.parameters["noise"] == "salt-pepper"
+    noise = shared.get("noise") or ("salt-pepper" if is_salt else "random-valued")
+    return {**shared, "noise": noise}, float(found.mask.mean())
 
 
 def overreach(rows: Iterable[Row], total: int, density: float) -> str:

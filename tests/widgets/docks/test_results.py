@@ -124,3 +124,17 @@ def test_candidates_of_a_colour_image_keep_their_channels(viewer, dock, click, c
 def test_tooltips_come_from_the_declarations(dock):
     form = dock("Two-phase").form
     assert all(form[parameter.name].tooltip == parameter.help for parameter in METHODS["two-phase"].declared)
+
+
+def test_the_defect_map_of_one_stack_serves_another_image(model, unshown, click, spotted):
+    spotted[:, 30, 30] += 900
+    model.add_image(spotted, name="dark", scale=(1, 2, 3))
+    widget = unshown("Remove hot pixels")
+    assert "Found 1 pixel" in click(widget, widget.defects.button)
+    defects = model.layers["dark defects"]
+    assert np.argwhere(defects.data).tolist() == [[30, 30]] and tuple(defects.scale) == (2, 3)
+    spotted = spotted.copy()
+    spotted[:, 30, 30] = 240
+    model.add_image(spotted, name="a")
+    click(widget)
+    assert model.layers["a hot-pixels mask"].data[:, 30, 30].all()

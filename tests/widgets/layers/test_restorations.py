@@ -1,5 +1,7 @@
 """What is shown, selected and saved is what the user means."""
 
+import re
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -128,6 +130,12 @@ def test_selected_layers_run_and_flip_together(model, unshown, click, spotted):
     assert not any(own.visible for own in results)
     widget.inspector.buttons["mask"].native.click()
     assert model.layers["c hot-pixels mask"].visible and model.layers["c hot-pixels mask"].data.sum() == 5
+
+
+def test_the_status_tells_channels_with_different_noise_apart(model, unshown, click, noisy, photo):
+    model.add_image(np.stack([noisy.image, photo]), channel_axis=0, name=["a", "b"])
+    status = click(unshown("Restore"))
+    assert re.match(r"a: Found \S+ salt-and-pepper.* b: Found no impulse noise", status), status
 
 
 def test_one_mask_is_not_spread_over_all_channels(model, unshown, click, spotted):

@@ -41,4 +41,4 @@ def test_the_warming_script_meets_each_kind_of_noise(monkeypatch):
         ni, "restore", lambda *a, **k: kinds.append(restore(*a, **k).report.parameters["noise"])
     )
     exec(warming._SCRIPT, {})
-    assert kinds == ["hot-pixels", "salt-pepper", "random-valued"]
+    assert kinds == ["hot-pixels", "salt-pepper", "random-valued", "salt-pepper"]

@@ -71,10 +71,11 @@ def test_errors_are_shown_and_leave_the_widget_usable(viewer, dock, click, noisy
 
 
 def test_bad_input_is_explained(viewer, dock, click, noisy):
-    viewer.add_image(noisy.mask)
-    widget = dock("Two-phase")
-    assert "dtype bool" in click(widget)
     viewer.add_image(noisy.image)
+    widget = dock("Two-phase")
+    widget.form["channel_axis"].value = 5
+    assert "channel_axis is 5" in click(widget)
+    widget.form["channel_axis"].value = None
     widget.form["edge_scale"].field.value = "1,5"
     assert "edge_scale is '1,5'" in click(widget)
 

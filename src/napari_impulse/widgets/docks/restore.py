@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...kernels.threads import Pool
+from ...methods.hot_pixels import HotPixels
 from ...review.listing import Listing, Sheet
 from ...runtime import execution
 from ...runtime.job import Job
@@ -16,6 +17,7 @@ from ..parts.keys import FLIP_KEY, flip
 from ..parts.layout import Fold, labelled, row
 from ..parts.status import edits_status, several_status
 from ..parts.tabs import open_dock
+from ..tools.defects import DefectMapper
 from ..tools.host import Host
 from ..tools.inspector import Inspector
 from ..tools.markers import mark
@@ -45,6 +47,7 @@ class MethodWidget(Host):
             "Sweep": Fold("Sweep", self.sweep.native),
             "Inspect": Fold("Inspect", self.inspector.native),
         }
+        self.defects = DefectMapper(self) if self.method is HotPixels else None
         if issubclass(self.method, Weighted):
             self.auto_button = self.button("Auto", "Choose the strength without a reference.", self._tune)
             self.form["strength"].native.layout().addWidget(self.auto_button.native)
@@ -57,8 +60,8 @@ class MethodWidget(Host):
         )
         toggles = row(self.flip_button, self.inspector.buttons["residual"], self.inspector.buttons["mask"])
         self.arrange(
-            labelled(self.image), self.scope, self.form, self.preview.switch, toggles, *self.sections.values(),
-            self.recipes, labelled(self.saver.extras),
+            labelled(self.image), self.scope, self.form, *filter(None, [self.defects]), self.preview.switch,
+            toggles, *self.sections.values(), self.recipes, labelled(self.saver.extras),
             below=(row(self.review_button, self.saver.button, self.folder_button),),
         )  # fmt: skip
         self._last_run: list[Any] = []

@@ -30,7 +30,7 @@ class NumberControl(Container):
         self._sliding = False
         self.field = LineEdit(value=_show(parameter.default))
         self.field.native.setPlaceholderText(_AUTOMATIC)
-        self.slider = Slider(min=0, max=_SLIDER_STEPS, readout=False)
+        self.slider = Slider(value=_SLIDER_STEPS // 2, min=0, max=_SLIDER_STEPS, readout=False)
         self._has_slider = parameter.span[1] - parameter.span[0] <= 1e4 and parameter.name != "channel_axis"
         if self._has_slider:
             self.field.max_width = 72

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...files.picture import some_of
 from ...metrics import precision_recall
 from ...results import Report
 from ...review.listing import Listing
@@ -20,8 +21,8 @@ def share_of(count: int | np.integer, total: int) -> str:
     return f"{count:,} {'pixel' if count == 1 else 'pixels'} ({100 * count / total:.3g}%)"
 
 
-def restoration_status(report: Report, total: int, scores: dict[str, float]) -> str:
-    text = f"{report.summary} Changed {share_of(report.pixels_changed, total)} in {report.seconds:.2g} s."
+def restoration_status(report: Report, scores: dict[str, float]) -> str:
+    text = f"{report.summary} It took {report.seconds:.2g} s."
     if scores:
         text += f" PSNR {scores['PSNR']:.2f} dB" + (
             f", SSIM {scores['SSIM']:.4f}." if "SSIM" in scores else "."
@@ -30,10 +31,20 @@ def restoration_status(report: Report, total: int, scores: dict[str, float]) -> 
 
 
 def detection_status(report: Report, mask: np.ndarray, true_mask: Any) -> str:
-    text = f"{report.summary} Found {share_of(np.count_nonzero(mask), mask.size)} in {report.seconds:.2g} s."
+    text = f"{report.summary} It took {report.seconds:.2g} s."
     if true_mask is not None:
         text += " Precision {:.3f}, recall {:.3f}.".format(*precision_recall(true_mask, mask))
     return text
+
+
+def _findings(reports: Mapping[str, Report]) -> str:
+    """The first sentence of each summary, once, and with the layers' names if they differ."""
+    names: dict[str, list[str]] = {}
+    for name, report in reports.items():
+        names.setdefault(report.summary.split(". ")[0].rstrip("."), []).append(name)
+    if len(names) == 1:
+        return f"{next(iter(names))}."
+    return " ".join(f"{some_of(own, 2)}: {found}." for found, own in list(names.items())[:_NAMED_LAYERS])
 
 
 def several_status(reviews: Mapping[str, Review]) -> str:
@@ -47,9 +58,9 @@ def several_status(reviews: Mapping[str, Review]) -> str:
         sum(r.pixels_changed for r in reports.values()), sum(r.image.size for r in reviews.values())
     )
     seconds = sum(report.seconds for report in reports.values())
-    found = {report.summary for report in reports.values()}
-    summary = f"{found.pop()} " if len(found) == 1 else ""
-    return f"{summary}Changed {total} in {seconds:.2g} s: {', '.join(counts[:_NAMED_LAYERS])}{rest}."
+    return (
+        f"{_findings(reports)} Changed {total} in {seconds:.2g} s: {', '.join(counts[:_NAMED_LAYERS])}{rest}."
+    )
 
 
 def edits_status(reviews: Iterable[Review]) -> str:

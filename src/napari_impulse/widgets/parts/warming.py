@@ -16,6 +16,8 @@ import numpy as np, napari_impulse as ni
 scene = np.random.default_rng(0).poisson(200 + 100 * np.sin(np.indices((128, 128)).sum(axis=0) / 9)).astype("u2")
 for noise in ({"hot_pixels": 0.003}, {"salt_pepper": 0.3}, {"random_valued": 0.2}):
     ni.restore(ni.corrupt(scene, value_range=(0, 1023), seed=0, **noise).image, workers=1)
+scene[:40], scene[-40:] = 0, 1023  # blank and saturated parts take further kernels
+ni.restore(ni.corrupt(scene, value_range=(0, 1023), seed=0, salt_pepper=0.9).image, workers=1)
 """
 _process: subprocess.Popen[bytes] | None = None
 

@@ -92,7 +92,7 @@ class Order:
             return f"{result.report.summary} {LAZY}"
         box, clean = () if region is None else region.box, self.source.clean
         scores = {} if clean is None else score(clean[box], result.image[box], result.report)
-        return restoration_status(result.report, result.image[box].size, scores)
+        return restoration_status(result.report, scores)
 
 
 def in_turn(orders: list[Order]) -> Generator[Step, None, list[Finished]]:
