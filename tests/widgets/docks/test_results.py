@@ -112,7 +112,9 @@ def test_a_painted_layer_serves_as_the_mask(viewer, dock, click, colour_photo):
 def test_candidates_of_a_colour_image_keep_their_channels(viewer, dock, click, colour_photo):
     noisy = ni.corrupt(colour_photo, salt_pepper=0.5, channel_axis=-1, seed=0)
     viewer.add_image(noisy.image, name="a")
-    click(dock("Detect"))
+    detect = dock("Detect")
+    detect.detector.form["noise"].value = "salt-pepper"
+    click(detect)
     widget = dock("Two-phase")
     widget.form["mask"].value = viewer.layers["a candidates"]
     click(widget)
