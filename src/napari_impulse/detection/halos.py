@@ -65,7 +65,7 @@ def _is_on_spot(
 @exact_kernel
 def _peel(
     planes: tuple[np.ndarray, np.ndarray, np.ndarray], marks: np.ndarray, row: int, limit: float, optics: Optics,
-    places: np.ndarray, grounds: np.ndarray, signs: np.ndarray, found: np.ndarray,
+    places: np.ndarray, grounds: np.ndarray, signs: np.ndarray, soft: bool, found: np.ndarray,
 ) -> int:  # fmt: skip
     """One round, in which no verdict depends on another. Stores each new pixel's place, ground and sign."""
     values, peeled, deviations = planes
@@ -88,7 +88,9 @@ def _peel(
                 continue
             ground = background(peeled, near, row, scratch)
             height, inside = sign * (peeled[near] - ground), 0
-            if not height > noise or _is_on_spot(peeled, marks, near, row, sign, ground, noise, optics):
+            if not height > noise or (
+                not soft and _is_on_spot(peeled, marks, near, row, sign, ground, noise, optics)
+            ):
                 continue
             for j in (-row, 0, row):
                 inside += marks[near + j - 1] + marks[near + j] + marks[near + j + 1]
@@ -100,7 +102,7 @@ def _peel(
                 allowed, 0.0, optics
             )
             top, foot = sign * peeled[near] + noise, sign * ground + max(_FRINGE * allowed, sigma)
-            is_tail = height > _TAIL * bar and shoulder < allowed
+            is_tail = height > bar if soft else height > _TAIL * bar and shoulder < allowed
             if (
                 inside >= _ENCLOSED
                 or is_tail
@@ -118,8 +120,12 @@ def with_halos(
     spreading: np.ndarray,
     optics: Optics,
     sensitivity: float,
+    soft: bool,
 ) -> np.ndarray:
-    """The (Y, X) mask of the hits at `places`, with the halos of those that are `spreading`."""
+    """The (Y, X) mask of the hits at `places`, with the halos of those that are `spreading`.
+
+    Where hits are known to be `soft`, whatever stands out beside one belongs to it.
+    """
     marks = np.zeros(len(plane.values), np.uint8)
     if not len(places):
         return plane.grid(marks).view(bool)
@@ -129,7 +135,7 @@ def with_halos(
     places, grounds = places[spreading], grounds[spreading].astype(np.float64)
     for _ in range(_ROUNDS):
         found, planes = np.empty((8 * len(places), 3)), (plane.values, peeled, plane.deviations)
-        found = found[: _peel(planes, marks, plane.row, limit, optics, places, grounds, signs, found)]
+        found = found[: _peel(planes, marks, plane.row, limit, optics, places, grounds, signs, soft, found)]
         if not len(found):
             break
         places, first = np.unique(found[:, 0].astype(np.intp), return_index=True)

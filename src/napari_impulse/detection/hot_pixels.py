@@ -5,7 +5,6 @@ and is neither a part of something larger nor a piece of writing.
 """
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,8 +17,8 @@ from .photons import photon_height
 from .plane import Plane
 from .profiles import shared_width
 from .sensor import Census, Sensor
-from .spikes import INK, JOINED, LARGEST_CLUSTER, SPIKE, Seeds, find_seeds
-from .tracks import Stroke, find_strokes
+from .spikes import INK, JOINED, LARGEST_CLUSTER, SPIKE, SPOT, Seeds, find_seeds
+from .tracks import DRAWN, STRAIGHT_TRACK, TRACK, find_strokes
 from .writing import Writing
 
 # An electron multiplier's tail falls as exp(−height/mean), which `Sensor.score` gives at three times that gain.
@@ -33,7 +32,10 @@ _NOTABLY_NARROW, _WIDTH_SLACK = 0.95, 0.9
 _CAP_ROOM = 2
 # A whole track is evidence enough once one of its pixels has this score.
 _TRACK_SCORE = 6.5
-_MOSTLY = 0.7
+_IN_WRITING = 0.3
+# A soft hit spills a share of its height in this range; a cluster of hot pixels has more, and one alone none.
+_SPILL, _SPILL_SIGMAS = (0.05, 0.25), 3
+_LEAST_SOFT, _SOFT_PER_SPOT = 10, 2
 # A picture with this share of areas of one exact value, and a tenth as much writing, was drawn all over.
 _DRAWN = 0.3
 _LEAST_CLIPPED, _LONE = 10, 3
@@ -96,10 +98,20 @@ def _spots_by_dead_pixels(plane: Plane, spikes: Seeds) -> np.ndarray:
     """Real spots that look narrow only because a dead pixel has taken one of their shoulders."""
     around = spikes.places[:, None] + plane.ring
     shoulders = np.sort(plane.values[around[:, :4]])[:, 2] - spikes.grounds
-    beside_dead = np.isin(around, spikes.places[spikes.heights < 0]).any(axis=1)
+    beside_dead = plane.among(around, spikes.places[spikes.heights < 0]).any(axis=1)
     return np.asarray(
         beside_dead & (shoulders > shoulder_of(NARROWEST_SPOT) / 2 * spikes.heights) & (spikes.heights > 0)
     )
+
+
+def _are_soft(plane: Plane, spikes: Seeds, real_spots: int) -> bool:
+    """Whether hits that spill, as they do through a scintillator, far outnumber the things that pass for real spots."""
+    around = plane.values[spikes.places[:, None] + plane.ring[:4]] - spikes.grounds[:, None]
+    least = np.maximum(_SPILL[0] * spikes.heights, _SPILL_SIGMAS * spikes.sigmas)[:, None]
+    spilling = np.count_nonzero(
+        ((around > least) & (around < _SPILL[1] * spikes.heights[:, None])).any(axis=1)
+    )
+    return bool(spilling >= max(_LEAST_SOFT, _SOFT_PER_SPOT * real_spots, len(spikes.places) / 20))
 
 
 def _seeds_and_width(plane: Plane, sensor: Sensor, given: Settings, pool: Pool) -> tuple[Seeds, float, int]:
@@ -157,39 +169,47 @@ def find_hits(plane: Plane, given: Settings, step: float, zero: float, pool: Poo
     wanted = {"bright": seeds.heights > 0, "dark": seeds.heights < 0}.get(given.polarity, True)
 
     # Long things and writing are set aside, so that they do not speak for the rest of the plane.
-    strokes = list(find_strokes(plane, seeds[wanted & (scores > threshold.USUAL)], optics))
-    long = np.isin(seeds.places, _places_of(s for s in strokes if len(s.places) > LARGEST_CLUSTER))
-    marks = (
-        np.isin(seeds.looks, (JOINED, INK))
-        & seeds.on_cliff
-        & (scores > threshold.USUAL)
-        & ~np.isin(seeds.places, _places_of(strokes))
+    strokes = find_strokes(plane, seeds[wanted & (scores > threshold.USUAL)], optics)
+    on_stroke = plane.among(seeds.places, strokes.places)
+    long = plane.among(seeds.places, strokes.places[strokes.sizes > LARGEST_CLUSTER])
+    marks = (seeds.looks >= JOINED) & seeds.on_cliff & (scores > threshold.USUAL) & ~on_stroke
+    writing = Writing(plane, np.concatenate([seeds.places[marks], strokes.places[strokes.kinds == DRAWN]]))
+    open_field = (
+        ~long & (~on_stroke | (seeds.looks == SPIKE)) & ~(writing.covers(seeds.places) & writing.is_local)
     )
-    writing = Writing(
-        plane, np.concatenate([seeds.places[marks], _places_of(s for s in strokes if not s.is_track)])
-    )
-    open_field = ~long & ~(
-        np.isin(seeds.places, _places_of(s for s in strokes if s.is_track)) & (seeds.looks != SPIKE)
-    )
-    open_field &= ~(writing.covers(seeds.places) & writing.is_local)
     open_field |= census.flat > _DRAWN and writing.share > _DRAWN / 10
     evidence = threshold.Evidence(plane, seeds[open_field], scores[open_field])
 
     sensitivity = given.sensitivity or evidence.sensitivity()
     caution = min(_CAP_ROOM * evidence.sensitivity(), 1) if given.capped else 1
     strong = wanted & (scores > threshold.USUAL / (sensitivity * caution))
-    # In one colour of a mosaic, every real spot is as sharp as ink.
-    spikes = seeds[strong & ~long & np.isin(seeds.looks, (SPIKE, INK) if given.capped else SPIKE)]
-    spikes = spikes[~writing.claims(spikes.places, spikes.grounds) & ~_spots_by_dead_pixels(plane, spikes)]
-    spikes = spikes[~np.isin(spikes.places, evidence.stipple())] if given.cautious else spikes
-    starts = seeds.places[strong | (wanted & (scores > _TRACK_SCORE))]
-    likely = [s for s in strokes if s.is_track and np.isin(s.places, starts).any()]
-    likely = [s for s in likely if s.is_straight or writing.covers(s.places).mean() < _MOSTLY]
-    tracks = [] if likely and given.cautious and evidence.is_sharp() else likely
+    # In one colour of a mosaic, a real spot a few pixels off is as sharp as ink.
+    alone = (seeds.looks == SPIKE) | ((seeds.looks == INK) & (given.capped and not evidence.is_sharp))
+    spikes = seeds[strong & ~long & alone]
+    spared = writing.claims(spikes.places, spikes.grounds) | _spots_by_dead_pixels(plane, spikes)
+    spikes = spikes[~spared & ~(plane.among(spikes.places, evidence.stipple()) & given.cautious)]
 
-    places = np.concatenate([spikes.places, _places_of(tracks)])
-    grounds = np.concatenate([spikes.grounds, *(track.grounds for track in tracks)])
-    mask = with_halos(plane, places, grounds, ~writing.covers(places), optics, sensitivity)
+    starts = plane.among(strokes.places, seeds.places[strong | (wanted & (scores > _TRACK_SCORE))])
+    in_writing = strokes.share(writing.covers(strokes.places)) > _IN_WRITING
+    likely = (strokes.share(starts) > 0) & (
+        (strokes.kinds == STRAIGHT_TRACK) | ((strokes.kinds == TRACK) & ~in_writing)
+    )
+    tracks = likely & ~np.bool_(evidence.is_sharp and (given.cautious or given.capped))
+    places, grounds = (
+        np.concatenate([spikes.places, strokes.places[tracks]]),
+        np.concatenate([spikes.grounds, strokes.grounds[tracks]]),
+    )
+
+    real_spots = int(np.count_nonzero(strong & (seeds.looks == SPOT) & ~on_stroke))
+    mask = with_halos(
+        plane,
+        places,
+        grounds,
+        ~writing.covers(places),
+        optics,
+        sensitivity,
+        soft=_are_soft(plane, spikes, real_spots),
+    )
     for sign in (1, -1):
         mask[plane.coordinates(_clipped(plane, spikes, sign))] = True
     settled = replace(
@@ -200,8 +220,4 @@ def find_hits(plane: Plane, given: Settings, step: float, zero: float, pool: Poo
         sparse=sparse,
         spot_sigma=spot_sigma,
     )
-    return Hits(mask, settled, photons, narrow_spots, len(likely) - len(tracks))
-
-
-def _places_of(strokes: Iterable[Stroke]) -> np.ndarray:
-    return np.concatenate([np.zeros(0, np.intp), *(stroke.places for stroke in strokes)])
+    return Hits(mask, settled, photons, narrow_spots, len(set(strokes.numbers[likely & ~tracks].tolist())))

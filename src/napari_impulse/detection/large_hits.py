@@ -12,6 +12,7 @@ from .spikes import local_noise
 _WIDEST = 24
 # A hit outshines the scenery by this factor, counted from the scenery's median; or by less, if it has a flat top.
 _TOWERS, _SATURATES, _FLAT_TOP = 2.0, 1.3, 3
+_BROAD = 0.3
 _LEAST_SIGMAS, _RIM_SIGMAS = 30.0, 3.0
 # More such spots than this in a plane are a population of blinking objects.
 _MOST = 8
@@ -27,22 +28,27 @@ def _candidates(
     levels = plane.values[sample] - np.nan_to_num(plane.deviations[sample])
     middle, top = quantiles(levels, 0.5, 0.99)
     pixels = plane.grid(plane.values)
-    bright = np.greater(
-        pixels, middle + _SATURATES * (top - middle), where=~known, out=np.zeros(plane.shape, bool)
-    )
-    if not np.count_nonzero(bright) > 0:
+    places = np.flatnonzero(plane.values > middle + _SATURATES * (top - middle))
+    if len(places) > len(sample):
         return
-    brightest = np.max(pixels, where=bright, initial=middle)
-    labels, count = ndimage.label(bright & (pixels > (brightest + middle) / 2), np.ones((3, 3)))
+    # The top of a large hit has high neighbours along both axes, and is not yet wholly in the mask.
+    sides = np.sort(plane.values[places[:, None] + plane.ring[:4]])[:, 1]
+    grounds = np.sort(plane.values[places[:, None] + _WIDEST // 3 * plane.ring[:4]])[:, 1]
+    places = places[sides - grounds > _BROAD * (plane.values[places] - grounds)]
+    places = places[plane.values[places] > (plane.values[places].max(initial=middle) + middle) / 2]
+    y, x = plane.coordinates(places)
+    if known[y, x].all() or len(places) > _MOST * _WIDEST**2:
+        return
+    bright = np.zeros(plane.shape, bool)
+    bright[y, x] = True
+    labels, count = ndimage.label(bright, np.ones((3, 3)))
     for number, core in enumerate(ndimage.find_objects(labels) if count <= _MOST else [], 1):
         box = tuple(slice(max(side.start - _WIDEST // 2, 0), side.stop + _WIDEST // 2) for side in core)
         own = labels[box] == number
         peak, ground = float(pixels[box][own].max()), float(np.nanmedian(pixels[box]))
         factor = _SATURATES if np.count_nonzero(pixels[box] == peak) >= _FLAT_TOP else _TOWERS
-        if (
-            max(side.stop - side.start for side in core) <= _WIDEST
-            and own.sum() > 3
-            and peak - middle > factor * (top - middle)
+        if max(side.stop - side.start for side in core) <= _WIDEST and peak - middle > factor * (
+            top - middle
         ):
             yield box, own, ground, middle + (peak - middle) / factor
 

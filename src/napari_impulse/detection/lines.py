@@ -4,8 +4,9 @@ A bad line steps up from one neighbour and straight down to the other, all along
 and a fibre or a sky line has the shoulders that the optics give it. Rows are treated as columns of the transpose.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +27,7 @@ _SYMMETRY = 0.55
 _SHOULDER = (0.0, 0.45, 0.2, 0.2)
 # An offset of this many σ shows in every single pixel.
 _GLARING = 4.0
+_MUCH = 0.4
 # Where this share of the neighbours repeat exactly, the picture was drawn and has no sensor to blame.
 _DRAWN = 0.8
 _REACH, _CHUNK = _WIDEST + 2, 2 * CELL
@@ -126,7 +128,7 @@ def _stretch(gains: np.ndarray, middle: int) -> slice:
 
 
 def _is_drawn(beside: np.ndarray) -> bool:
-    return bool(np.mean(beside[1:] == beside[:-1], axis=0).max() > _DRAWN)
+    return len(beside) < 2 or bool(np.mean(beside[1:] == beside[:-1], axis=0).max() > _DRAWN)
 
 
 def _offset_lines(grid: np.ndarray, votes: np.ndarray) -> Iterator[tuple[int, int, slice, bool]]:
@@ -172,6 +174,27 @@ def _stuck_lines(grid: np.ndarray, repeats: np.ndarray) -> Iterator[tuple[int, i
             yield x, width, along, True
 
 
+def _joined(lines: list[Line], shape: tuple[int, int]) -> list[Line]:
+    """A line whose response is off is too bright in places and too dark in others. Much of one is all of it."""
+    by_place: dict[tuple[bool, int, int], list[Line]] = defaultdict(list)
+    for line in lines:
+        by_place[line.is_row, line.across.start, line.across.stop].append(line)
+    joined = []
+    for (is_row, *_), parts in by_place.items():
+        covered = np.zeros(shape[is_row], bool)
+        for part in parts:
+            covered[part.along] = True
+        pieces = np.count_nonzero(np.diff(covered, prepend=False, append=False)) // 2
+        sure = any(part.unmistakable for part in parts)
+        whole = pieces > 1 and covered.mean() > _MUCH
+        joined += (
+            [replace(parts[0], along=slice(0, len(covered)), unmistakable=sure)]
+            if whole
+            else [replace(part, unmistakable=sure) for part in parts]
+        )
+    return joined
+
+
 def find_lines(plane: Plane) -> list[Line]:
     (height, width), lines = plane.shape, dict[tuple[int, ...], Line]()
     down, across = -(-height // CELL), -(-width // CELL)
@@ -195,4 +218,4 @@ def find_lines(plane: Plane) -> list[Line]:
                     continue  # a scale bar
                 line = Line(is_row, slice(x, x + breadth), along, bool(glaring and at_border))
                 lines[is_row, x, breadth, along.start, along.stop] = line
-    return list(lines.values())
+    return _joined(list(lines.values()), plane.shape)

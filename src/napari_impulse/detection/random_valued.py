@@ -15,7 +15,7 @@ from .cells import CELL, noisy_cells
 from .plane import Plane, known_around
 from .sensor import finest_step, quantiles
 
-_SAMPLE, _STRAYS = 1 << 15, 0.0002
+_SAMPLE, _STRAYS = 1 << 14, 0.0002
 # The calmest pixels are asked: this share of them, and any whose neighbours agree within this share of the range.
 _CALMEST, _CALM = 0.25, 0.03
 # An outlier lies this many σ and counts from its neighbours, and at least this share of the impulses' own range.

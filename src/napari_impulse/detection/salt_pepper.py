@@ -138,7 +138,7 @@ def find_salt_pepper(pixels: np.ndarray) -> SaltPepper | None:
     reach = _OUT_OF_REACH * np.maximum(scatter * (1 + _ROUGHLY / np.sqrt(np.maximum(greys, 1))), count)
     able = (greys >= _LEAST_GREYS) & (clumped == 0)
     # Nothing natural piles up at the top beyond a gap, as zeros do at the bottom.
-    beyond_gap = (near_end[1] < at_end[1] / 10) & (
+    beyond_gap = (near_end[1] < np.minimum(at_end[1] / 10, greys / 50)) & (
         high - level > np.maximum(reach / 2, _OUT_OF_REACH * count)
     )
     witnesses = able & np.stack([level - low > reach, (high - level > reach) | beyond_gap])
@@ -155,8 +155,16 @@ def find_salt_pepper(pixels: np.ndarray) -> SaltPepper | None:
         return None
 
     # Where no cell can tell, the noise is taken to be even.
-    pepper = dark.rate if dark.rate or dark.heard or np.isnan(low) else light.rate
-    salt = light.rate if light.rate or light.heard or np.isnan(high) else dark.rate
+    pepper = (
+        dark.rate
+        if dark.rate or dark.heard or np.isnan(low)
+        else min(light.rate, float(at_end[0].sum() / known.sum()))
+    )
+    salt = (
+        light.rate
+        if light.rate or light.heard or np.isnan(high)
+        else min(dark.rate, float(at_end[1].sum() / known.sum()))
+    )
     dim = (level - low <= reach) & (at_end[0] > pepper * known + 3 * np.sqrt(pepper * known + 1))
     natural = (
         _OUT_OF_REACH * max(float(np.quantile(scatter[dim], 0.25)), count) if dim.any() and pepper else 0.0

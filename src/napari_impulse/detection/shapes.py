@@ -48,18 +48,14 @@ def is_ink(values: np.ndarray, at: int, row: int, sign: float, ground: float, he
 @exact_kernel
 def ink_near(values: np.ndarray, at: int, row: int, sign: float, ground: float, height: float) -> int:
     """How many pixels of strokes lie near a small mark, which could be their dot or their fragment."""
-    count, closest, low, high = (
-        0,
-        INK_REACH,
-        ground + sign * _LIKE_LOW * height,
-        ground + sign * _LIKE_HIGH * height,
-    )
-    least, most = np.float32(min(low, high)), np.float32(max(low, high))
-    for j in range(-INK_REACH, INK_REACH + 1):
-        first, alike = np.uint64(at + j * row - INK_REACH), 0
-        for i in range(np.uint64(2 * INK_REACH + 1)):
-            alike += (least < values[first + i]) & (values[first + i] < most)
-        for i in range(-INK_REACH, INK_REACH + 1 if alike else -INK_REACH):
-            if max(abs(i), abs(j)) > 1 and is_ink(values, at + j * row + i, row, sign, ground, height):
-                count, closest = count + 1, min(closest, max(abs(i), abs(j)))
-    return count if closest <= _LETTER_GAP else 0
+    count, least = 0, np.float32(sign * ground + _LIKE_LOW * height)
+    for reach in (_LETTER_GAP, INK_REACH):
+        count = 0
+        for j in range(-reach, reach + 1):
+            for i in range(-reach, reach + 1):
+                near = at + j * row + i
+                if np.float32(sign) * values[np.uint64(near)] > least and max(abs(i), abs(j)) > 1:
+                    count += is_ink(values, near, row, sign, ground, height)
+        if not count:
+            break
+    return count

@@ -55,20 +55,19 @@ def local_noise(deviations: np.ndarray, at: int, row: int, quantum: float) -> fl
 
 
 @exact_kernel
-def noise_and_texture(
-    deviations: np.ndarray, at: int, row: int, quantum: float, scratch: np.ndarray
-) -> float:
+def _texture(deviations: np.ndarray, at: int, row: int, scratch: np.ndarray) -> float:
     count = known_around(deviations, at, row, 1, 3, scratch)
     for k in range(count):
         scratch[k] = abs(scratch[k])
-    near = select(scratch, count, int(_ONE_SIGMA * (count - 1))) if count else 0.0
-    return max(local_noise(deviations, at, row, quantum), _NEAR_WEIGHT * near)
+    return _NEAR_WEIGHT * select(scratch, count, int(_ONE_SIGMA * (count - 1))) if count else 0.0
 
 
 @exact_kernel
 def _noise_at(deviations: np.ndarray, places: np.ndarray, row: int) -> np.ndarray:
     scratch = np.empty(4 * LANES, np.float32)
-    return np.array([noise_and_texture(deviations, at, row, 0.0, scratch) for at in places])
+    return np.array(
+        [max(local_noise(deviations, at, row, 0.0), _texture(deviations, at, row, scratch)) for at in places]
+    )
 
 
 def usual_noise(plane: Plane) -> float:
@@ -149,10 +148,11 @@ def _judge(
     scratch, members = np.empty(4 * LANES, np.float32), np.empty(_LARGEST_BODY, np.int64)
     for n in range(start, stop):
         at, height = places[n], deviations[places[n]]
-        if abs(height) < _SCREEN * least * local_noise(deviations, at, row, optics.quantum):
+        noise = local_noise(deviations, at, row, optics.quantum)
+        if abs(height) < _SCREEN * least * noise:
             continue
         sigma, ground = (
-            noise_and_texture(deviations, at, row, optics.quantum, scratch),
+            max(noise, _texture(deviations, at, row, scratch)),
             background(values, at, row, scratch),
         )
         sign, misfit = 1.0 if height > 0 else -1.0, _misfit(values, at, row)

@@ -7,12 +7,13 @@ of the spikes above it. The weights were set on the training photographs and mic
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr
 
 from .plane import Plane
-from .spikes import JOINED, SPIKE, Seeds, usual_noise
+from .spikes import JOINED, SPIKE, SPOT, Seeds, usual_noise
 
 USUAL = 4.6
 """The threshold at sensitivity 1: Gaussian noise passes it at four pixels in a million."""
@@ -35,7 +36,7 @@ _GLINT_SHOULDER, _GLINTS_PER_KIN = 0.06, 1.5
 _UNSEEN_GLINTS = 2.5e-4
 # Signs are counted once in a cell, so that a caption or one busy corner does not speak for the whole plane.
 _CELL = 16
-_SHARP_CELLS, _STIPPLE = 0.015, 3
+_SHARP_CELLS, _STIPPLE, _MOST_EXCUSED = 0.015, 3, 0.9
 
 
 def _by_noise(scores: np.ndarray | float, area: int) -> np.ndarray:
@@ -54,32 +55,41 @@ class Evidence:
         scenery += _PER_TIP * self._above(
             (self.seeds.looks == JOINED) & (self._dark() | (self.seeds.heights > 0)), once_a_cell=True
         )
-        if self.is_sharp():
+        if self.is_sharp:
             scenery += _UNSEEN_GLINTS * area * (USUAL / _LADDER) ** 1.5
         trusted = _by_noise(_LADDER, area) + scenery <= np.maximum(_FALSE_SHARE * found, _LONE_FALSE)
         return float(f"{USUAL / _LADDER[np.argmax(trusted) if trusted.any() else -1]:.3g}")
 
+    @cached_property
     def is_sharp(self) -> bool:
         """Whether so much is finer than the optics that a thin bright thing may well be scenery too."""
-        cliffs = (self.seeds.looks == JOINED) & self.seeds.on_cliff & (self.scores > USUAL)
-        cells = self._cells(self._weak_and_dark()) + self._cells(
-            cliffs & (self._dark() | (self.seeds.heights > 0))
+        passed, bright = self.scores > USUAL, self.seeds.heights > 0
+        cliffs = (self.seeds.looks == JOINED) & self.seeds.on_cliff & passed
+        # Where hits abound, some are joined to others.
+        by_hits = np.count_nonzero(passed & bright & (self.seeds.looks == SPIKE)) / 2
+        cells = (
+            self._cells(self._weak_and_dark())
+            + self._cells(cliffs & self._dark())
+            + self._cells(cliffs & bright)
         )
-        return cells > max(_SHARP_CELLS * math.prod(self.plane.shape) / _CELL**2, 3)
+        return bool(
+            cells - min(by_hits, cells * _MOST_EXCUSED)
+            > max(_SHARP_CELLS * math.prod(self.plane.shape) / _CELL**2, 3)
+        )
 
     def stipple(self) -> np.ndarray:
         """The places of the dots that crowd on a ground with no noise at all, in a sharp picture."""
         dots = (self.seeds.looks == SPIKE) & (self.seeds.sigmas == 0)
         _, cell, counts = np.unique(self._cell_numbers(dots), return_inverse=True, return_counts=True)
         crowded = self.seeds.places[dots][counts[cell] >= _STIPPLE]
-        return crowded if len(crowded) and self.is_sharp() else crowded[:0]
+        return crowded if len(crowded) and self.is_sharp else crowded[:0]
 
     def _cell_numbers(self, chosen: np.ndarray) -> np.ndarray:
         y, x = self.plane.coordinates(self.seeds.places[chosen])
         return y // _CELL * self.plane.row + x // _CELL
 
     def _cells(self, chosen: np.ndarray) -> int:
-        return len(np.unique(self._cell_numbers(chosen)))
+        return int(np.count_nonzero(np.bincount(self._cell_numbers(chosen))))
 
     def _above(self, chosen: np.ndarray, once_a_cell: bool = False) -> np.ndarray:
         """How many of the chosen exceed each rung of the ladder."""
@@ -134,4 +144,8 @@ class Evidence:
         lifted = self._above(alone & (shoulders > _GLINT_SHOULDER)) - self._above(
             alone & (shoulders < -_GLINT_SHOULDER)
         )
-        return np.clip(lifted, 0, _GLINTS_PER_KIN * self._above(~alone))
+        return np.clip(
+            lifted,
+            0,
+            _GLINTS_PER_KIN * self._above(seeds.looks == SPOT) + self._above(seeds.looks == JOINED) / 2,
+        )
