@@ -1,11 +1,15 @@
 """`restore(image)` on real hot pixels and on clean images, beside the rules in common use; and its diagnosis."""
 
+import itertools
 import tempfile
+import warnings
+from collections import defaultdict
 from pathlib import Path
 
 import astroscrappy
 import numpy as np
 import tifffile
+from astropy.io import fits
 from common import main, side_by_side, table
 from matplotlib.figure import Figure
 from scipy import ndimage
@@ -62,9 +66,12 @@ def micrographs(data):
     return images | {"imc_bodenmiller_5ch": real(data, "imc_bodenmiller")}
 
 
+def as_planes(image):
+    return image[None] if image.ndim == 2 else np.moveaxis(image[..., :3], -1, 0)
+
+
 def photos(data):
-    images = data.all_in("classic", "bsd", "colour")
-    return {name: image if image.ndim == 2 else np.moveaxis(image, -1, 0) for name, image in images.items()}
+    return {name: as_planes(image) for name, image in data.all_in("classic", "bsd", "colour").items()}
 
 
 def neutron(data):
@@ -96,6 +103,8 @@ def clean_images(data):
 
     rows = {name: changed(image) for name, image in micrographs(data).items()}
     rows["the worst photo"] = np.max([changed(image) for image in photos(data).values()], axis=0)
+    screens = [as_planes(image) for image in data.all_in("training/screens").values()]
+    rows["the worst screenshot"] = np.max([changed(image[:1]) for image in screens], axis=0)
     table(
         ("pixels changed", *RULES), ((name, *(f"{share:.3%}" for share in row)) for name, row in rows.items())
     )
@@ -131,6 +140,65 @@ def spots(data):
     table(("flux kept; peak on background", *(f"{peak} on {ground}" for peak, ground in levels)), rows)
 
 
+def footprints(data):
+    """The recorded hits that are at least 12 pixels long, each in a box of its own, in electrons."""
+    spans = defaultdict(list)
+    for number, x, y, values in fits.getdata(data.folder / "real" / "hit_footprints.fits.gz"):
+        spans[number] += [(y, x + k, value) for k, value in enumerate(values)]
+    for pixels in spans.values():
+        y, x, values = np.transpose(pixels)
+        box = np.zeros((np.ptp(y) + 1, np.ptp(x) + 1))
+        box[y - y.min(), x - x.min()] = values
+        if 12 <= max(box.shape) < 96:
+            yield box
+
+
+def middle_planes(data):
+    for name, image in micrographs(data).items():
+        stack = image.reshape(-1, *image.shape[-2:])
+        if min(stack.shape[1:]) >= 128:
+            yield name, stack[len(stack) // 2, :512, :512].astype(np.float32)
+
+
+def tracks(data):
+    """Pairs of real footprints that cross. A pixel counts if it is raised by a quarter of the image's range."""
+    rng, shapes, rows = np.random.default_rng(0), list(footprints(data)), []
+    for name, plane in middle_planes(data):
+        found = {"auto": [], "hot-pixels": [], "astroscrappy": []}
+        for _ in range(5):
+            light = np.zeros(plane.shape, np.float32)
+            for centre in rng.integers(48, np.subtract(plane.shape, 48), (4, 2)):
+                for turns in (0, 1):
+                    box = np.rot90(shapes[rng.integers(len(shapes))], turns)
+                    y, x = centre - np.array(box.shape) // 2
+                    light[y : y + len(box), x : x + box.shape[1]] += box / np.quantile(box[box > 0], 0.9)
+            struck = plane + light * np.ptp(plane)
+            for method, own in found.items():
+                restored = cosmics(struck) if method == "astroscrappy" else ni.restore(struck, method).image
+                own.append((restored != struck)[light > 0.25])
+        rows.append((name, *(f"{np.concatenate(own).mean():.1%}" for own in found.values())))
+    table(("track pixels found", *found), rows)
+
+
+def lines(data):
+    """Stuck, dead and offset lines, whole and in part. An offset is a quarter of the image's range."""
+    rng, rows = np.random.default_rng(0), []
+    for name, plane in middle_planes(data):
+        found, others = {"auto": [], "hot-pixels": []}, []
+        for kind, turns, length in itertools.product(("stuck", "dead", "offset"), (0, 1), (None, 64)):
+            image = np.rot90(plane, turns).copy() + np.ptp(plane) / 4  # a dead line is below a camera's offset
+            line = np.s_[20 : length and 20 + length, rng.integers(5, image.shape[1] - 5)]
+            line = (slice(None), line[1]) if length is None else line
+            image[line] = {"stuck": image.max(), "dead": 0, "offset": image[line] + np.ptp(plane) / 4}[kind]
+            for method, own in found.items():
+                mask = np.rot90(ni.restore(np.rot90(image, -turns), method).mask, turns).copy()
+                own.append(mask[line].copy())
+            mask[line] = False
+            others.append(mask.mean())
+        rows.append((name, *(f"{np.concatenate(own).mean():.1%}" for own in found.values()), f"{max(others):.3%}"))
+    table(("line pixels found", *found, "other pixels changed by `hot-pixels`, at worst"), rows)
+
+
 def diagnosis(data):
     densities = (0.01, 0.05, 0.2, 0.4, 0.6, 0.9)
     cases = {
@@ -149,7 +217,9 @@ def diagnosis(data):
             [{"gaussian": 15 / 255, "random_valued": d} for d in (0.05, 0.4)],
         ),
     }
-    images, rows, everything = [*photos(data).values(), *micrographs(data).values()], [], []
+    stacks = [*photos(data).values(), *micrographs(data).values()]
+    planes = (stack.reshape(-1, *stack.shape[-2:]) for stack in stacks)
+    images, rows, everything = [stack[len(stack) // 2] for stack in planes], [], []
     for label, (kind, noises) in cases.items():
         right, close = [], []
         for image in images:
@@ -157,7 +227,7 @@ def diagnosis(data):
                 found = ni.restore(ni.corrupt(image, seed=1, **noise).image).report.parameters
                 right.append(found["noise"] == kind)
                 if "salt_pepper" in noise:
-                    close.append(abs(found["density"] - noise["salt_pepper"]) <= 0.02)
+                    close.append(abs((found["density"] or 0) - noise["salt_pepper"]) <= 0.02)
         rows.append((label, len(right), f"{np.mean(right):.1%}", f"{np.mean(close):.1%}" if close else ""))
         everything += right
     table(
@@ -203,4 +273,5 @@ def pictures(data):
 
 
 if __name__ == "__main__":
-    main(__doc__, neutron, clean_images, added, spots, diagnosis, speed, pictures)
+    warnings.simplefilter("ignore", UserWarning)
+    main(__doc__, neutron, clean_images, added, tracks, lines, spots, diagnosis, speed, pictures)

@@ -1,6 +1,7 @@
 """Finds hits so large and soft that only the other frames of a stack can tell them from a bright object."""
 
 from collections.abc import Callable, Iterator
+from statistics import median_low
 
 import numpy as np
 from scipy import ndimage
@@ -9,10 +10,13 @@ from .plane import Plane
 from .sensor import quantiles
 from .spikes import local_noise
 
+# In pixels. The largest in the neutron frames is half of this.
 _WIDEST = 24
 # A hit outshines the scenery by this factor, counted from the scenery's median; or by less, if it has a flat top.
 _TOWERS, _SATURATES, _FLAT_TOP = 2.0, 1.3, 3
+# The neighbours of a soft hit's top have at least this share of its height; those of a sharp one have less.
 _BROAD = 0.3
+# Its top is far beyond any noise, and its rim ends where the noise begins.
 _LEAST_SIGMAS, _RIM_SIGMAS = 30.0, 3.0
 # More such spots than this in a plane are a population of blinking objects.
 _MOST = 8
@@ -23,7 +27,7 @@ _PERSISTS = 0.1
 def _candidates(
     plane: Plane, known: np.ndarray
 ) -> Iterator[tuple[tuple[slice, ...], np.ndarray, float, float]]:
-    """Each compact thing that outshines the rest: a box round it, its core, its ground, and what it towers over."""
+    """Each compact thing that outshines the rest: a box round it, its core, its ground, and the scenery's top."""
     sample = plane.sample(1 << 14)
     levels = plane.values[sample] - np.nan_to_num(plane.deviations[sample])
     middle, top = quantiles(levels, 0.5, 0.99)
@@ -50,7 +54,13 @@ def _candidates(
         if max(side.stop - side.start for side in core) <= _WIDEST and peak - middle > factor * (
             top - middle
         ):
-            yield box, own, ground, middle + (peak - middle) / factor
+            yield box, own, ground, top
+
+
+def _broad_peak(pixels: np.ndarray) -> float:
+    """The highest value that a pixel shares with a neighbour along each axis, which sharp hits do not raise."""
+    across, down = np.fmax(pixels[1:-1, :-2], pixels[1:-1, 2:]), np.fmax(pixels[:-2, 1:-1], pixels[2:, 1:-1])
+    return float(np.nanmax(np.minimum(pixels[1:-1, 1:-1], np.minimum(across, down)), initial=-np.inf))
 
 
 def find_large_hits(
@@ -61,7 +71,7 @@ def find_large_hits(
     Also returns how many spots could not be judged, because those frames are out of reach.
     """
     mask, unsure, pixels = None, 0, plane.grid(plane.values)
-    for box, core, ground, outshone in _candidates(plane, known):
+    for box, core, ground, scenery in _candidates(plane, known):
         y, x = (side.start + int(index[0]) for side, index in zip(box, np.nonzero(core), strict=True))
         sigma, height = (
             local_noise(plane.deviations, int(plane.place(y, x)), plane.row, 0.0),
@@ -76,10 +86,7 @@ def find_large_hits(
         ):
             continue
         # A moving object is as bright in the other frames, only elsewhere.
-        if (
-            np.median([ndimage.minimum_filter(frame, 2).max() for frame in others])
-            > (ground + outshone) / 2 + (outshone - ground) / 4
-        ):
+        if median_low(map(_broad_peak, others)) > (scenery + _broad_peak(pixels[box])) / 2:
             continue
         change = pixels[box] - np.median([frame[box] for frame in others], axis=0)
         change -= np.nanmedian(change)
