@@ -113,7 +113,7 @@ def test_candidates_of_a_colour_image_keep_their_channels(viewer, dock, click, c
     noisy = ni.corrupt(colour_photo, salt_pepper=0.5, channel_axis=-1, seed=0)
     viewer.add_image(noisy.image, name="a")
     detect = dock("Detect")
-    detect.detector.form["noise"].value = "salt-pepper"
+    detect.detector.choice.value = "extremes"
     click(detect)
     widget = dock("Two-phase")
     widget.form["mask"].value = viewer.layers["a candidates"]
