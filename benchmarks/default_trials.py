@@ -19,7 +19,9 @@ def _run(count, scene_table, obstacle_table, seed):
             kinds["noise left" if bench.passes(1, changed) else "good pixels changed", warned] += 1
     rows = ((name, tried[name], failed[name], f"{failed[name] / tried[name]:.1%}") for name in failed)
     table(("", "trials", "failed", "share"), sorted(rows, key=lambda row: -row[2]))
-    table(("failure", "with a warning", "trials"), ((*kind, number) for kind, number in sorted(kinds.items())))
+    table(
+        ("failure", "with a warning", "trials"), ((*kind, number) for kind, number in sorted(kinds.items()))
+    )
 
 
 def held_out(data):

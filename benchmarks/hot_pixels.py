@@ -186,7 +186,9 @@ def lines(data):
     for name, plane in middle_planes(data):
         found, others = {"auto": [], "hot-pixels": []}, []
         for kind, turns, length in itertools.product(("stuck", "dead", "offset"), (0, 1), (None, 64)):
-            image = np.rot90(plane, turns).copy() + np.ptp(plane) / 4  # a dead line is below a camera's offset
+            image = (
+                np.rot90(plane, turns).copy() + np.ptp(plane) / 4
+            )  # a dead line is below a camera's offset
             line = np.s_[20 : length and 20 + length, rng.integers(5, image.shape[1] - 5)]
             line = (slice(None), line[1]) if length is None else line
             image[line] = {"stuck": image.max(), "dead": 0, "offset": image[line] + np.ptp(plane) / 4}[kind]
@@ -195,7 +197,9 @@ def lines(data):
                 own.append(mask[line].copy())
             mask[line] = False
             others.append(mask.mean())
-        rows.append((name, *(f"{np.concatenate(own).mean():.1%}" for own in found.values()), f"{max(others):.3%}"))
+        rows.append(
+            (name, *(f"{np.concatenate(own).mean():.1%}" for own in found.values()), f"{max(others):.3%}")
+        )
     table(("line pixels found", *found, "other pixels changed by `hot-pixels`, at worst"), rows)
 
 

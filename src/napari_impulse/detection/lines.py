@@ -110,6 +110,8 @@ def _measure(grid: np.ndarray, runs: np.ndarray, out: np.ndarray) -> None:
                 shoulder = (before - after) / 2 * np.sign(height)
                 even = up * down > 0 and min(abs(up), abs(down)) > _SYMMETRY * max(abs(up), abs(down))
                 bare = abs(shoulder) + 2 * error < _SHOULDER[width] * abs(height)
+                # Three columns that peak in the middle are the top of a narrow fibre.
+                bare &= width < 3 or (steps[first] - steps[first + 1]) / 2 * np.sign(height) < abs(height) / 2
                 if even and bare and abs(height) > max(_CERTAIN * error, _VISIBLE * noise / 2**0.5):
                     out[n] = float(x + first - _REACH), float(width), height, noise / 2**0.5
 

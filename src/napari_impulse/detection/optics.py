@@ -85,6 +85,8 @@ def is_narrow(
     rise, peak, r = side - foot, sign * values[at] - side, optics.shoulder
     if min(rise, side - sign * ground) < _NO_SHOULDER * r * (peak + max(rise, 0.0)):
         return True
+    if not axes:  # holes hide the inner side along both axes, and the outer one rises like a flank
+        return False
     steepness = (1 - r) / (r - r**4)
     # The pixel, the mean of four sides and the median of four feet, each with its own weight and shot noise.
     variance = noise_at((1 + steepness) * rise, sigma, optics) ** 2

@@ -30,6 +30,7 @@ def shared_width(plane: Plane, seeds: Seeds) -> tuple[float, int]:
     measurable = ((sides > _MEASURABLE * seeds.sigmas[:, None]) & (sides < peaks[:, None])).all(axis=1)
     measurable &= feet < _FOOT * sides.mean(axis=1)
     spilling = (sides > np.maximum(_SPILL * peaks, 2 * _MEASURABLE * seeds.sigmas)[:, None]).any(axis=1)
+    spilling &= (sides < peaks[:, None]).all(axis=1)
     if np.count_nonzero(measurable) < max(_FEWEST, np.count_nonzero(spilling) / 3):
         return 0.0, 0
     falls = np.log(peaks[measurable, None] / sides[measurable]).reshape(-1, 2).sum(axis=1)

@@ -120,6 +120,8 @@ def find_outliers(plane: Plane, ends: list[float]) -> Outliers | None:
     edges = np.linspace(far, max(1 - np.median(level), far), 4)
     bands = [band(*_NEAR), band(-2, -far), *(band(a, b) for a, b in pairwise(edges))]
     even = [np.count_nonzero(seen[there]) + 3 >= _EVEN * density * odds[there].sum() for seen, odds in bands]
+    # A few impulses are found as well by the search for hot pixels, so they must really show near the scene.
+    even[0] &= bands[0][0][there].sum() >= _EVEN * density * bands[0][1][there].sum() or density > _FEW
     first, last = (int(np.count_nonzero(seen[there])) for seen, _ in (bands[2], bands[-1]))
     thins_out = (
         first * bands[-1][1].sum() / max(bands[2][1].sum(), 1) * _EVEN * 1.5

@@ -14,6 +14,8 @@ from .hot_pixels import HotPixelDetector
 from .steps.verdict import Told
 
 _FEWEST_FRAMES, _MOST_FRAMES = 3, 32
+# Two steps out lies beyond a small cluster, and on the same colour of a mosaic.
+_RING = np.array([(y, x) for y in (-2, 0, 2) for x in (-2, 0, 2) if y or x])
 
 
 def mapping_defects(
@@ -44,7 +46,23 @@ def mapping_defects(
         else layout.channel_axis - sum(a < layout.channel_axis for a in axes)
     )
     found = yield from run(DefectDetector, steady, {"channel_axis": own_axis, "alpha": layout.alpha}, workers)
-    return found.mask
+    return _shown_by_most(found.mask, steady, frames, own_axis)
+
+
+def _shown_by_most(
+    mask: np.ndarray, steady: np.ndarray, frames: list[np.ndarray], channel_axis: int | None
+) -> np.ndarray:
+    """Where the scene moves, the median has creases of its own, which no single frame shows."""
+    places = np.nonzero(mask)
+    around = [np.repeat(index[:, None], len(_RING), axis=1) for index in places]
+    for axis, offsets in zip((a for a in range(mask.ndim) if a != channel_axis), _RING.T, strict=True):
+        around[axis] = np.clip(around[axis] + offsets, 0, mask.shape[axis] - 1)
+    height, *heights = (
+        frame[places] - np.median(frame[tuple(around)].astype(float), axis=1) for frame in (steady, *frames)
+    )
+    kept = mask.copy()
+    kept[places] = ~(np.median(heights, axis=0) * np.sign(height) < np.abs(height) / 2)
+    return kept
 
 
 class DefectDetector(HotPixelDetector):
