@@ -4,6 +4,7 @@ from importlib import resources
 import numpy as np
 import pytest
 from scipy import ndimage
+from skimage import data
 
 import napari_impulse as ni
 from napari_impulse.models import networks
@@ -49,6 +50,21 @@ def test_without_onnxruntime_auto_falls_back_and_says_so(photo, monkeypatch):
     np.testing.assert_array_equal(result.image, ni.restore(noisy, learned=False).image)
     with pytest.raises(ValueError, match="Install onnxruntime"):
         ni.restore(noisy, "learned")
+
+
+@pytest.mark.parametrize(
+    "clean",
+    [
+        np.clip(data.camera()[::2, ::2] * 1.3, 0, 255).astype(np.uint8),
+        np.clip(data.camera()[::2, ::2] * 1.5 - 90, 0, 255).astype(np.uint8),
+        np.clip(data.page() * 1.6 - 40, 0, 255).astype(np.uint8),
+    ],
+    ids=["white sky", "black shadows", "text"],
+)
+def test_random_values_on_saturated_scenes(clean):
+    noisy = ni.corrupt(clean, random_valued=0.4, seed=0).image
+    restored = ni.restore(noisy).image
+    assert min(gain_over(ndimage.median_filter(noisy, size), clean, restored) for size in (3, 5, 7)) > 1
 
 
 def test_the_fill_ignores_gain_and_offset(photo, rng):

@@ -3,7 +3,6 @@
 from collections.abc import Generator
 
 import numpy as np
-from scipy import ndimage
 
 from ...images.block import Block
 from ...kernels.threads import Pool
@@ -15,19 +14,6 @@ from .effort import Effort
 from .noise import Noise
 
 Finding = Generator[Iterate, None, tuple[np.ndarray, np.ndarray]]
-
-# Saturated scenery fills a window with one end of the range, where salt and pepper bring both. This rule takes about
-# 3% of an even salt and pepper for scenery, and `find_and_fill` then judges those pixels like any other.
-_PLATEAU_WINDOW, _PLATEAU_SHARE, _OTHER_END_WEIGHT = (1, 1, 7, 7), 0.11, 2
-
-
-def off_plateaus(pixels: np.ndarray, extremes: np.ndarray) -> np.ndarray:
-    """Those `extremes` that cannot be a white sky or page, which random values break up into specks."""
-    white, black = (
-        ndimage.uniform_filter(end.astype(np.float32), _PLATEAU_WINDOW) for end in (pixels >= 1, pixels <= 0)
-    )
-    same, other = np.where(pixels > 0.5, white, black), np.where(pixels > 0.5, black, white)
-    return extremes & (same - _OTHER_END_WEIGHT * other < _PLATEAU_SHARE)
 
 
 def find_and_fill(pixels: np.ndarray, lost: np.ndarray, noise: Noise, effort: Effort, pool: Pool) -> Finding:
