@@ -1,4 +1,4 @@
-"""The default on random crossings of scene, brightness, data type, noise and obstacle; tests/trials says what passes."""
+"""The default on random crossings of scene, brightness, data type, noise and obstacle, built by tests/trials."""
 
 from collections import Counter
 

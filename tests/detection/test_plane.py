@@ -31,3 +31,10 @@ def test_the_noise_is_the_sigma_of_the_good_deviations(rng, impulses):
     windows = rng.normal(0, 3, (200, CELL * CELL)) + 500 * (rng.random((200, CELL * CELL)) < impulses)
     sigmas = [noise_in(window.astype(np.float32), 0, CELL, CELL, 0.0) for window in windows]
     assert np.mean(sigmas) == pytest.approx(3, rel=0.03)
+
+
+def test_the_middle_sides_match_a_sort(rng):
+    plane = Plane.of(rng.normal(size=(20, 20)).astype(np.float32), rng.random((20, 20)) < 0.3, Pool(1))
+    places = plane.sample(400)
+    ranked = np.sort(plane.values[places[:, None] + 2 * plane.ring[:4]])
+    np.testing.assert_array_equal(plane.middle_sides(places, 2), ranked[:, 1:3].T)

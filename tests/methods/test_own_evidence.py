@@ -223,3 +223,9 @@ def test_random_values_leave_no_shapes_in_a_saturated_area(rng, photo):
     noisy = np.where(rng.random(clean.shape) < 0.3, rng.integers(0, 256, clean.shape), clean).astype(np.uint8)
     white = ndimage.binary_erosion(clean == 255, iterations=2)
     assert np.mean(ni.restore(noisy).image[white] > 240) > 0.99
+
+
+@pytest.mark.parametrize("density", [0.3, 0.5])
+def test_texture_amid_salt_and_pepper_is_not_taken_for_more_noise(colour_photo, density):
+    noisy = ni.corrupt(colour_photo, salt_pepper=density, channel_axis=-1, seed=0)
+    assert np.array_equal(ni.detect(noisy.image, channel_axis=-1), noisy.mask)

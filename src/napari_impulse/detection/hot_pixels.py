@@ -97,7 +97,7 @@ def _clipped(plane: Plane, spikes: Seeds, sign: int) -> np.ndarray:
 def _spots_by_dead_pixels(plane: Plane, spikes: Seeds) -> np.ndarray:
     """Real spots that look narrow only because a dead pixel has taken one of their shoulders."""
     around = spikes.places[:, None] + plane.ring
-    shoulders = np.sort(plane.values[around[:, :4]])[:, 2] - spikes.grounds
+    shoulders = plane.middle_sides(spikes.places)[1] - spikes.grounds
     beside_dead = plane.among(around, spikes.places[spikes.heights < 0]).any(axis=1)
     return np.asarray(
         beside_dead & (shoulders > shoulder_of(NARROWEST_SPOT) / 2 * spikes.heights) & (spikes.heights > 0)

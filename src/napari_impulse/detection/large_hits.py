@@ -36,12 +36,14 @@ def _candidates(
     if len(places) > len(sample):
         return
     # The top of a large hit has high neighbours along both axes, and is not yet wholly in the mask.
-    sides = np.sort(plane.values[places[:, None] + plane.ring[:4]])[:, 1]
-    grounds = np.sort(plane.values[places[:, None] + _WIDEST // 3 * plane.ring[:4]])[:, 1]
+    sides, grounds = (plane.middle_sides(places, reach)[0] for reach in (1, _WIDEST // 3))
     places = places[sides - grounds > _BROAD * (plane.values[places] - grounds)]
     places = places[plane.values[places] > (plane.values[places].max(initial=middle) + middle) / 2]
     y, x = plane.coordinates(places)
     if known[y, x].all() or len(places) > _MOST * _WIDEST**2:
+        return
+    # Squares of the widest hit's side, of which one hit touches four at most.
+    if len(set(zip(y // _WIDEST, x // _WIDEST, strict=True))) > 4 * _MOST:
         return
     bright = np.zeros(plane.shape, bool)
     bright[y, x] = True

@@ -157,6 +157,15 @@ class Plane:
     def place(self, y: int, x: int) -> int:
         return (y + BORDER) * self.row + x + BORDER
 
+    def middle_sides(self, places: np.ndarray, reach: int = 1) -> tuple[np.ndarray, np.ndarray]:
+        """The second and third lowest of the four pixels `reach` steps along the row and the column.
+
+        A missing one counts as the highest.
+        """
+        a, b, c, d = (self.values[places + reach * step] for step in self.ring[:4])
+        low, high = np.maximum(np.fmin(a, b), np.fmin(c, d)), np.fmin(np.maximum(a, b), np.maximum(c, d))
+        return np.fmin(low, high), np.maximum(low, high)
+
     def among(self, places: np.ndarray, others: np.ndarray) -> np.ndarray:
         """As np.isin, by a table, which is many times quicker."""
         table = np.zeros(len(self.values), bool)

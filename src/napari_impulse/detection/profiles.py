@@ -26,7 +26,7 @@ def shared_width(plane: Plane, seeds: Seeds) -> tuple[float, int]:
     offsets = np.array([-1, 1, -plane.row, plane.row])
     peaks = plane.values[seeds.places] - seeds.grounds
     sides = plane.values[seeds.places[:, None] + offsets] - seeds.grounds[:, None]
-    feet = np.median(plane.values[seeds.places[:, None] + 2 * offsets], axis=1) - seeds.grounds
+    feet = np.add(*plane.middle_sides(seeds.places, 2)) / 2 - seeds.grounds
     measurable = ((sides > _MEASURABLE * seeds.sigmas[:, None]) & (sides < peaks[:, None])).all(axis=1)
     measurable &= feet < _FOOT * sides.mean(axis=1)
     spilling = (sides > np.maximum(_SPILL * peaks, 2 * _MEASURABLE * seeds.sigmas)[:, None]).any(axis=1)

@@ -77,13 +77,15 @@ def _count_greys(
 def _count_end(cell: np.ndarray, end: float, near: float) -> tuple[float, float, float]:
     """The pixels at an end; those between it and `near`; and 1 if they clump, or form a pattern such as a dither."""
     known = at_end = beside = squares = along = across = 0
-    for y in range(len(cell)):
-        line, below = cell[y], cell[min(y + 1, len(cell) - 1)]
-        for x in range(len(line)):
-            known, at_end = known + (line[x] == line[x]), at_end + (line[x] == end)
-            beside += (min(end, near) < line[x]) & (line[x] < max(end, near))
+    flat, least, most = cell.ravel(), np.float32(min(end, near)), np.float32(max(end, near))
+    for k in range(len(flat)):
+        known, at_end = known + (flat[k] == flat[k]), at_end + (flat[k] == end)
+        beside += (least < flat[k]) & (flat[k] < most)
+    # So few cannot differ from chance by more than the slack.
+    for y in range(len(cell) - 1 if 4 * at_end > _CHANCE_PAIRS else 0):
+        line, below = cell[y], cell[y + 1]
         # In each square of four pixels, the unlike pairs along two sides, and across both diagonals.
-        for x in range(len(line) - 1 if y + 1 < len(cell) else 0):
+        for x in range(len(line) - 1):
             a, b, c, d = line[x], line[x + 1], below[x], below[x + 1]
             whole, p, q, r, s = a + b + c + d == a + b + c + d, a == end, b == end, c == end, d == end
             squares += whole

@@ -135,10 +135,8 @@ class Evidence:
 
     def _glints(self) -> np.ndarray:
         """Spikes with a shoulder, at each rung, as far as wider spots show the scenery to have such things."""
-        seeds, sides = self.seeds, np.array([-1, 1, -self.plane.row, self.plane.row])
-        near, far = (
-            np.sort(self.plane.values[seeds.places[:, None] + k * sides])[:, 1:3].mean(axis=1) for k in (1, 2)
-        )
+        seeds = self.seeds
+        near, far = (np.add(*self.plane.middle_sides(seeds.places, reach)) / 2 for reach in (1, 2))
         shoulders, alone = (near - far) / seeds.heights, seeds.looks == SPIKE
         # Noise and texture tilt the neighbours of a defect either way.
         lifted = self._above(alone & (shoulders > _GLINT_SHOULDER)) - self._above(

@@ -24,6 +24,8 @@ _BY_CHANCE, _LONGEST_CHANCE_CLUSTER = 0.01, 16
 _RUN_BY_CHANCE, _LONGEST_RUN = 1e-7, 25
 # Beside a stroke, a pixel at the end with a neighbour this near to it is the crest of a smoothed one.
 _CREST = 0.2
+# Fewer saturated pixels than a 2×2 square show no area.
+_LEAST_SATURATED = 4
 
 
 def _strokes(unit: np.ndarray, at_end: np.ndarray, end: int, rate: float) -> np.ndarray:
@@ -50,6 +52,15 @@ def _bars(ends: list[np.ndarray], end: int, density: float) -> np.ndarray:
         mostly = ndimage.uniform_filter1d(ends[end].astype(np.float32), length, axis) > 0.7
         bars |= ndimage.maximum_filter1d(whole & mostly, length, axis)
     return np.asarray(bars & ends[end])
+
+
+def _stranded(unit: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """The specks of salt that chance made look saturated. Far above a dim scene, each would be a gross error."""
+    if not kept.any():
+        return kept
+    labels, _ = ndimage.label(kept, np.ones((3, 3)))
+    rises_to_it = ndimage.maximum_filter(unit * (unit < 1), 3) > 1 - _CREST
+    return np.asarray(kept & (np.bincount(labels.ravel()) < _LEAST_SATURATED)[labels] & ~rises_to_it)
 
 
 def extremes_in(
@@ -80,6 +91,8 @@ def extremes_in(
         if rate and found.clumped[end].any():
             drawn = _bars(ends, end, density) | _strokes(unit, ends[end], end, rate)
             mask &= ~(drawn & per_pixel(ndimage.binary_dilation(found.clumped[end]), mask.shape))
+    if high < limits[1] and found.salt:
+        mask |= _stranded(unit, ends[1] & ~mask)
     if found.natural:
         guess = smooth_fill(np.nan_to_num(pixels)[None], (mask | np.isnan(pixels))[None], pool)[0]
         mask &= ~ends[0] | (guess - found.low > found.natural)

@@ -29,6 +29,8 @@ CROWDED = 0.15
 
 # Among this much salt and pepper, other defects are looked for only if a sample shows some.
 _SCREENING_DENSITY = 0.1
+# There so few neighbours are left that fine texture, such as Barbara's, passes for up to this many random values.
+_TEXTURE_OUTLIERS = 0.03
 # Scattered full-scale pixels on black are salt from this share on; fewer may be single counts.
 _SALT_ON_BLACK = 0.05
 
@@ -113,6 +115,8 @@ class Examination:
         outliers = (
             find_outliers(plane, ends) if dense or told.density is None or told.density > CROWDED else None
         )
+        if outliers and verdict.extreme_share >= _SCREENING_DENSITY and outliers.density < _TEXTURE_OUTLIERS:
+            outliers = replace(outliers, even=False)
         self._add_random_values(verdict, told, outliers)
         if verdict.random_range is None and (
             verdict.extreme_share < _SCREENING_DENSITY or outliers or not dense
