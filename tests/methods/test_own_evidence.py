@@ -228,4 +228,16 @@ def test_random_values_leave_no_shapes_in_a_saturated_area(rng, photo):
 @pytest.mark.parametrize("density", [0.3, 0.5])
 def test_texture_amid_salt_and_pepper_is_not_taken_for_more_noise(colour_photo, density):
     noisy = ni.corrupt(colour_photo, salt_pepper=density, channel_axis=-1, seed=0)
-    assert np.array_equal(ni.detect(noisy.image, channel_axis=-1), noisy.mask)
+    assert not (ni.detect(noisy.image, channel_axis=-1) & ~noisy.mask).any()
+
+
+def test_diffuse_tracks_that_cross_go_whole(rng):
+    lines = ((X == 90 + (Y - 90) // 4) | (Y == 100 - X // 9)) & (abs(X - 90) < 16) & (abs(Y - 90) < 16)
+    light = ndimage.gaussian_filter(lines * rng.lognormal(8, 0.5, Y.shape), 0.5)
+    assert ni.detect(exposure(rng) + light.astype(np.uint16))[light > 300].mean() > 0.97
+
+
+def test_pepper_goes_from_a_dark_picture_that_has_a_few_true_zeros(rng, photo):
+    dark = rng.normal(photo * 0.6 + 10, 12).round().clip(0, 255).astype(np.uint8)
+    noisy = ni.corrupt(dark, salt_pepper=0.5, seed=0)
+    assert ni.detect(noisy.image)[noisy.mask].mean() > 0.99

@@ -4,11 +4,11 @@ import numpy as np
 
 from ..kernels.jit import exact_kernel
 from ..kernels.simd import LANES
-from .optics import Optics, background, least_shoulder, noise_at, unevenness
+from .optics import Optics, background, least_shoulder, noise_at, noise_beside_track, unevenness
 from .plane import Plane
 from .spikes import local_noise
 
-_ROUNDS = 8
+_ROUNDS = 20
 # Beside a hit, far less evidence is needed than in the open; a thin tail needs a little more. Set on neutron frames.
 _HALO_SIGMAS, _TAIL = 2.7, 1.25
 # A fringe falls away more steeply than this share of what the optics allow.
@@ -65,14 +65,16 @@ def _is_on_spot(
 @exact_kernel
 def _peel(
     planes: tuple[np.ndarray, np.ndarray, np.ndarray], marks: np.ndarray, row: int, limit: float, optics: Optics,
-    places: np.ndarray, grounds: np.ndarray, signs: np.ndarray, soft: bool, found: np.ndarray,
+    places: np.ndarray, grounds: np.ndarray, signs: np.ndarray, owned: np.ndarray, found: np.ndarray,
 ) -> int:  # fmt: skip
-    """One round, in which no verdict depends on another. Stores each new pixel's place, ground and sign."""
+    """One round, in which no verdict depends on another. Stores each new pixel's place, ground, sign and `owned`."""
     values, peeled, deviations = planes
     scratch, count = np.empty(4 * LANES, np.float32), 0
     for n in range(len(places)):
         at, sign = places[n], float(signs[n])
         sigma = local_noise(deviations, at, row, optics.quantum)
+        if 0 < owned[n] < np.inf:
+            sigma = min(sigma, noise_beside_track(peeled, at, row, grounds[n], scratch))
         noise = limit * (sigma + optics.quantum / 2 + limit * optics.gain / 6)
         for near in (
             at - row - 1,
@@ -88,6 +90,9 @@ def _peel(
                 continue
             ground = background(peeled, near, row, scratch)
             height, inside = sign * (peeled[near] - ground), 0
+            # Charge spreads from a track into the pixels beside it, where it is a small share of the track's own.
+            spread = owned[n] / 4 < height < sign * (values[at] - ground) / 2 and owned[n] > 0
+            soft = height > owned[n] or spread
             if not height > noise or (
                 not soft and _is_on_spot(peeled, marks, near, row, sign, ground, noise, optics)
             ):
@@ -106,9 +111,10 @@ def _peel(
             if (
                 inside >= _ENCLOSED
                 or is_tail
+                or spread
                 or (height > bar and _is_fringe(peeled, marks, near, row, sign, top, foot))
             ):
-                found[count, 0], found[count, 1], found[count, 2] = near, ground, sign
+                found[count] = float(near), ground, sign, owned[n]
                 count += 1
     return count
 
@@ -120,11 +126,11 @@ def with_halos(
     spreading: np.ndarray,
     optics: Optics,
     sensitivity: float,
-    soft: bool,
+    owned: np.ndarray | float,
 ) -> np.ndarray:
     """The (Y, X) mask of the hits at `places`, with the halos of those that are `spreading`.
 
-    Where hits are known to be `soft`, whatever stands out beside one belongs to it.
+    Whatever stands out beside a hit by more than its `owned` height belongs to it, however wide that is.
     """
     marks = np.zeros(len(plane.values), np.uint8)
     if not len(places):
@@ -133,12 +139,13 @@ def with_halos(
     signs = np.sign(plane.values[places] - grounds).astype(np.float64)[spreading]
     marks[places], peeled[places] = 1, grounds
     places, grounds = places[spreading], grounds[spreading].astype(np.float64)
+    owned = np.broadcast_to(owned, spreading.shape)[spreading].astype(np.float64)
     for _ in range(_ROUNDS):
-        found, planes = np.empty((8 * len(places), 3)), (plane.values, peeled, plane.deviations)
-        found = found[: _peel(planes, marks, plane.row, limit, optics, places, grounds, signs, soft, found)]
+        found, planes = np.empty((8 * len(places), 4)), (plane.values, peeled, plane.deviations)
+        found = found[: _peel(planes, marks, plane.row, limit, optics, places, grounds, signs, owned, found)]
         if not len(found):
             break
         places, first = np.unique(found[:, 0].astype(np.intp), return_index=True)
-        grounds, signs = found[first, 1], found[first, 2]
+        grounds, signs, owned = found[first, 1:].T.copy()
         marks[places], peeled[places] = 1, grounds
     return plane.grid(marks).view(bool)

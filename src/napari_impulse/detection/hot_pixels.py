@@ -18,7 +18,7 @@ from .plane import Plane
 from .profiles import shared_width
 from .sensor import Census, Sensor
 from .spikes import INK, JOINED, LARGEST_CLUSTER, SPIKE, SPOT, Seeds, find_seeds
-from .tracks import DRAWN, STRAIGHT_TRACK, TRACK, find_strokes
+from .tracks import DRAWN, PLAIN_TRACK, Strokes, find_strokes
 from .writing import Writing
 
 # An electron multiplier's tail falls as exp(−height/mean), which `Sensor.score` gives at three times that gain.
@@ -30,12 +30,18 @@ _PLAINLY_LIGHT = 0.004
 _NOTABLY_NARROW, _WIDTH_SLACK = 0.95, 0.9
 # A capped sensitivity may be this many times what the scenery would allow by itself.
 _CAP_ROOM = 2
-# A whole track is evidence enough once one of its pixels has this score.
-_TRACK_SCORE = 6.5
+# A whole track is evidence enough once one of its pixels has this score, and this share of a lone spike's.
+_TRACK_SCORE, _TRACK_SHARE = 6.5, 0.7
+# What touches a track, and has this share of its mean height, is a part of it or of one that crosses it.
+_BRANCH = 0.3
+# A stroke of up to this many pixels may be hot pixels that touch, and claims no more than its halo.
+_LARGEST_KNOT = 6
+# A stroke with more than this share of its pixels amid writing is a letter.
 _IN_WRITING = 0.3
 # A soft hit spills a share of its height in this range; a cluster of hot pixels has more, and one alone none.
 _SPILL, _SPILL_SIGMAS = (0.05, 0.25), 3
-_LEAST_SOFT, _SOFT_PER_SPOT = 10, 2
+# Hits are soft if this many spill, this share of them, and more than there are real spots. Of neutron hits a fifth do.
+_LEAST_SOFT, _SOFT_SHARE = 10, 0.08
 # A picture with this share of areas of one exact value, and a tenth as much writing, was drawn all over.
 _DRAWN = 0.3
 _LEAST_CLIPPED, _LONE = 10, 3
@@ -105,13 +111,17 @@ def _spots_by_dead_pixels(plane: Plane, spikes: Seeds) -> np.ndarray:
 
 
 def _are_soft(plane: Plane, spikes: Seeds, real_spots: int) -> bool:
-    """Whether hits that spill, as they do through a scintillator, far outnumber the things that pass for real spots."""
+    """Whether hits that spill, as they do through a scintillator, outnumber the things that pass for real spots."""
     around = plane.values[spikes.places[:, None] + plane.ring[:4]] - spikes.grounds[:, None]
+    # What still stands two pixels out is a bump of the scene under the hit.
+    around[
+        plane.values[spikes.places[:, None] + 2 * plane.ring[:4]] - spikes.grounds[:, None] > around / 2
+    ] = 0
     least = np.maximum(_SPILL[0] * spikes.heights, _SPILL_SIGMAS * spikes.sigmas)[:, None]
-    spilling = np.count_nonzero(
-        ((around > least) & (around < _SPILL[1] * spikes.heights[:, None])).any(axis=1)
-    )
-    return bool(spilling >= max(_LEAST_SOFT, _SOFT_PER_SPOT * real_spots, len(spikes.places) / 20))
+    # A slope raises one side by as much as it lowers the other.
+    raised = np.minimum(around, around + around[:, [1, 0, 3, 2]]) > least
+    spilling = np.count_nonzero((raised & (around < _SPILL[1] * spikes.heights[:, None])).any(axis=1))
+    return bool(spilling >= max(_LEAST_SOFT, real_spots, _SOFT_SHARE * len(spikes.places)))
 
 
 def _seeds_and_width(plane: Plane, sensor: Sensor, given: Settings, pool: Pool) -> tuple[Seeds, float, int]:
@@ -156,6 +166,16 @@ def _with_photons(
     return Sensor(_rounded(quantum), _rounded(gain)), sparse, doubtful
 
 
+def _whole_tracks(plane: Plane, strokes: Strokes, chosen: np.ndarray, optics: Optics) -> np.ndarray | None:
+    """The mask of the chosen strokes, with their branches, their knots and the stretches where they widen."""
+    if not chosen.any():
+        return None
+    owned = _BRANCH * strokes.share(plane.values[strokes.places] - strokes.grounds)[chosen]
+    return with_halos(
+        plane, strokes.places[chosen], strokes.grounds[chosen], chosen[chosen], optics, 1.0, owned
+    )
+
+
 def find_hits(plane: Plane, given: Settings, step: float, zero: float, pool: Pool) -> Hits:
     """`step` is one unit of the data type, and `zero` the value that stands for no light."""
     census = Census.of(plane)
@@ -170,10 +190,16 @@ def find_hits(plane: Plane, given: Settings, step: float, zero: float, pool: Poo
 
     # Long things and writing are set aside, so that they do not speak for the rest of the plane.
     strokes = find_strokes(plane, seeds[wanted & (scores > threshold.USUAL)], optics)
-    on_stroke = plane.among(seeds.places, strokes.places)
-    long = plane.among(seeds.places, strokes.places[strokes.sizes > LARGEST_CLUSTER])
+    plain = _whole_tracks(plane, strokes, strokes.kinds == PLAIN_TRACK, optics)
+    on_plain, strokes_on_plain = (
+        np.zeros(len(places), bool) if plain is None else plain[plane.coordinates(places)]
+        for places in (seeds.places, strokes.places)
+    )
+    on_stroke = plane.among(seeds.places, strokes.places) | on_plain
+    long = plane.among(seeds.places, strokes.places[strokes.sizes > LARGEST_CLUSTER]) | on_plain
     marks = (seeds.looks >= JOINED) & seeds.on_cliff & (scores > threshold.USUAL) & ~on_stroke
-    writing = Writing(plane, np.concatenate([seeds.places[marks], strokes.places[strokes.kinds == DRAWN]]))
+    drawn = (strokes.kinds == DRAWN) & (strokes.share(strokes_on_plain) == 0)
+    writing = Writing(plane, np.concatenate([seeds.places[marks], strokes.places[drawn]]))
     open_field = (
         ~long & (~on_stroke | (seeds.looks == SPIKE)) & ~(writing.covers(seeds.places) & writing.is_local)
     )
@@ -189,11 +215,10 @@ def find_hits(plane: Plane, given: Settings, step: float, zero: float, pool: Poo
     spared = writing.claims(spikes.places, spikes.grounds) | _spots_by_dead_pixels(plane, spikes)
     spikes = spikes[~spared & ~(plane.among(spikes.places, evidence.stipple()) & given.cautious)]
 
-    starts = plane.among(strokes.places, seeds.places[strong | (wanted & (scores > _TRACK_SCORE))])
+    least = max(_TRACK_SCORE, _TRACK_SHARE * threshold.USUAL / (sensitivity * caution))
+    starts = plane.among(strokes.places, seeds.places[strong | (wanted & (scores > least))])
     in_writing = strokes.share(writing.covers(strokes.places)) > _IN_WRITING
-    likely = (strokes.share(starts) > 0) & (
-        (strokes.kinds == STRAIGHT_TRACK) | ((strokes.kinds == TRACK) & ~in_writing)
-    )
+    likely = (strokes.share(starts) > 0) & ~drawn & ((strokes.share(strokes_on_plain) > 0) | ~in_writing)
     tracks = likely & ~np.bool_(evidence.is_sharp and (given.cautious or given.capped))
     places, grounds = (
         np.concatenate([spikes.places, strokes.places[tracks]]),
@@ -208,8 +233,15 @@ def find_hits(plane: Plane, given: Settings, step: float, zero: float, pool: Poo
         ~writing.covers(places),
         optics,
         sensitivity,
-        soft=_are_soft(plane, spikes, real_spots),
+        owned=0.0 if _are_soft(plane, spikes, real_spots) else np.inf,
     )
+    growing = (
+        tracks
+        & (not given.capped)
+        & ((strokes.kinds == PLAIN_TRACK) | (~in_writing & (strokes.sizes > _LARGEST_KNOT)))
+    )
+    if (whole := _whole_tracks(plane, strokes, growing, optics)) is not None:
+        mask |= whole
     for sign in (1, -1):
         mask[plane.coordinates(_clipped(plane, spikes, sign))] = True
     settled = replace(

@@ -25,6 +25,8 @@ _PEAK_MARGIN, _CLIFF_MARGIN, _THIN_MARGIN = 2.5, 2.0, 1.2
 # The gain is at least that of a background of 16 photons, since a flat plane hardly reveals it.
 _LEAST_GAIN = 0.25
 _MEDIAN_TO_SIGMA = 1.48
+# The truth seldom exceeds a σ from the median of 40 pixels by more than this factor.
+_FEW_SAMPLES = 1.4
 
 
 class Optics(NamedTuple):
@@ -50,6 +52,12 @@ def unevenness(values: np.ndarray, at: int, row: int, ground: float, scratch: np
     for k in range(count):
         scratch[k] = abs(scratch[k] - ground)
     return _MEDIAN_TO_SIGMA * median(scratch, count)
+
+
+@exact_kernel
+def noise_beside_track(values: np.ndarray, at: int, row: int, ground: float, scratch: np.ndarray) -> float:
+    """An upper bound for where tracks fill so much of a window that they pass for its noise."""
+    return _FEW_SAMPLES * unevenness(values, at, row, ground, scratch)
 
 
 @exact_kernel

@@ -22,8 +22,8 @@ _CALMEST, _CALM = 0.25, 0.03
 _SIGMAS, _COUNTS, _FAR = 5.0, 8, 0.22
 # If the noise reaches farther than this, nothing is left to tell impulses by.
 _FARTHEST, _FEW = 0.5, 0.03
-# Hot pixels leave this band of distances empty.
-_NEAR = (0.1, 0.2)
+# Hot pixels leave these bands of distances empty, or the first at least.
+_NEAREST, _NEAR = (0.04, 0.1), (0.1, 0.2)
 # Each band must show this share of the overall rate.
 _EVEN = 0.4
 # A thin line stands out too, but beside its like: within this share of the range.
@@ -121,7 +121,8 @@ def find_outliers(plane: Plane, ends: list[float]) -> Outliers | None:
     bands = [band(*_NEAR), band(-2, -far), *(band(a, b) for a, b in pairwise(edges))]
     even = [np.count_nonzero(seen[there]) + 3 >= _EVEN * density * odds[there].sum() for seen, odds in bands]
     # A few impulses are found as well by the search for hot pixels, so they must really show near the scene.
-    even[0] &= bands[0][0][there].sum() >= _EVEN * density * bands[0][1][there].sum() or density > _FEW
+    for seen, odds in (band(*_NEAREST), bands[0]) if density <= _FEW else ():
+        even[0] &= seen[there].sum() >= _EVEN * density * odds[there].sum()
     first, last = (int(np.count_nonzero(seen[there])) for seen, _ in (bands[2], bands[-1]))
     thins_out = (
         first * bands[-1][1].sum() / max(bands[2][1].sum(), 1) * _EVEN * 1.5

@@ -25,6 +25,8 @@ _OUT_OF_REACH, _ROUGHLY = 3.0, 2.0
 # Neighbours at an end may be correlated this much, or by this many standard errors, and still count as scattered.
 _SCATTERED, _SCATTERED_ERRORS, _CHANCE_PAIRS = 0.1, 3.5, 8
 _LEAST_GREYS, _FEWEST_WITNESSES, _FEWEST_AGREEING = 8, 0.02, 3
+# Pepper alone needs witnesses with this share of the area in which the scene itself is black.
+_MINORITY = 0.2
 # A plane's noise is salt and pepper from this share on, or this share in some cells. Below, it is a few hot pixels.
 LEAST_DENSITY, _LEAST_PATCH = 0.004, 0.02
 
@@ -149,6 +151,10 @@ def find_salt_pepper(pixels: np.ndarray) -> SaltPepper | None:
     # Among counts, a few cells look calm by chance. Their zeros are many, or as uneven as the light.
     if witnesses[0].sum() < (able[0] & (at_end[0] > 0)).sum() / 2 and (dark.rate > 0.5 or not dark.even):
         dark = _Testimony.of(at_end[0], near_end[0], known, np.zeros(shape, bool))
+    # Where zeros fill the plane, a few cells with a calm handful of counts do not make the rest of them pepper.
+    few = known[witnesses[0]].sum() < _MINORITY * known[clumped[0] > 0].sum()
+    if few and not light.rate:
+        return None
     # Amid much that is drawn, a few patches that look scattered are more of the same.
     patchy = (dark.lacks | light.lacks).any() and 2 * (dark.has | light.has).sum() < clumped.any(axis=0).sum()
     if dark.rate + light.rate < LEAST_DENSITY or (

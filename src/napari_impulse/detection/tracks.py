@@ -6,23 +6,27 @@ import numpy as np
 
 from ..kernels.jit import exact_kernel
 from ..kernels.simd import LANES
-from .optics import Optics, background, is_on_cliff, noise_at
+from .optics import Optics, background, is_on_cliff, noise_at, noise_beside_track
 from .plane import Plane
 from .shapes import INK_REACH, flood, is_ink
 from .spikes import LARGEST_CLUSTER, SPOT, Seeds, local_noise
 
-DRAWN, TRACK, STRAIGHT_TRACK = range(3)
-"""The last is long, straight and oblique, as no letter is."""
+DRAWN, TRACK, PLAIN_TRACK = range(3)
+"""The last is what no letter is: long and oblique, taller than a line of text, or ragged in its brightness."""
 
 _SHORTEST = 5
 # A track is followed while it stands this many σ above the background.
-_FOLLOW = 4.0
+_FOLLOW = 3.3
 # A stroke is drawn if half its pixels have one exact value, or if there is half as much like ink around it.
 _DRAWN_SHARE = 0.5
 # A stroke whose top is joined to this many times its own area, and some more, is the rim of something larger.
 _RIM_OF, _SPARE_AREA, _LONGEST_FLOOD = 3, 12, 600
 # Its top is this quantile of its values, and what is within this share of that height is joined to it.
 _TOP, _JOINED = 0.85, 0.3
+# A band two pixels wide has no pixel with all four neighbours in it, and one of three has a third.
+_INSIDE = 0.15
+# Ink has a ceiling, whereas a particle leaves knots this many times as high as its track's top.
+_RAGGED = 1.3
 _LINE_WIDTH, _LONGER_THAN_LETTERS = 1.6, 18
 
 
@@ -95,6 +99,15 @@ def _ink_beside(values: np.ndarray, row: int, places: np.ndarray, ground: float,
 
 
 @exact_kernel
+def _is_solid(values: np.ndarray, row: int, members: np.ndarray, level: float) -> bool:
+    """Whether an area above `level` has an inside, which more of the same track would not."""
+    inside = 0
+    for at in members:
+        inside += min(values[at - 1], values[at + 1], values[at - row], values[at + row]) > level
+    return inside > _INSIDE * len(members)
+
+
+@exact_kernel
 def _kind_of(values: np.ndarray, row: int, places: np.ndarray, grounds: np.ndarray) -> int:
     highest, top, alike, bright = values[places[0]], 0, 0, 0
     for at in places:
@@ -116,23 +129,25 @@ def _kind_of(values: np.ndarray, row: int, places: np.ndarray, grounds: np.ndarr
         values[peak] - ground,
         np.empty(min(_RIM_OF * len(places) + _SPARE_AREA, _LONGEST_FLOOD), np.int64),
     )
-    if flood(values, peak, row, 1.0, values[peak] - _JOINED * height, room) == len(room) > len(places):
+    level = values[peak] - _JOINED * height
+    if flood(values, peak, row, 1.0, level, room) == len(room) > len(places) and _is_solid(
+        values, row, room, level
+    ):
         return DRAWN
     _, _, down, right, across, along = _axis_of(places, row)
     length = along * 12**0.5
-    if (
-        across < _LINE_WIDTH / 2
-        and length >= _LONGER_THAN_LETTERS
-        and min(abs(down), abs(right)) * length > 2
-    ):
-        return STRAIGHT_TRACK
+    straight = across < _LINE_WIDTH / 2 and min(abs(down), abs(right)) * length > 2
+    rows, columns = np.ptp(places // row), np.ptp(places % row)
+    if (straight and length >= _LONGER_THAN_LETTERS) or (rows >= _LONGER_THAN_LETTERS and columns > 2):
+        return PLAIN_TRACK
     for n in range(len(places)):
         bright += values[places[n]] - grounds[n] > height / 2
-    return (
-        TRACK
-        if _ink_beside(values, row, places, ground, height) < max(_DRAWN_SHARE * bright, _SHORTEST)
-        else DRAWN
-    )
+    ink = _ink_beside(values, row, places, ground, height)
+    knots = np.count_nonzero(values[places] - ground > _RAGGED * height)
+    # One knot may be a hot pixel on a letter.
+    if knots > 1 and length > _LONGER_THAN_LETTERS / 2 and ink < 2 * bright:
+        return PLAIN_TRACK
+    return TRACK if ink < max(_DRAWN_SHARE * bright, _SHORTEST) else DRAWN
 
 
 @exact_kernel
@@ -161,6 +176,7 @@ def _follow(
                     background(values, near, row, scratch),
                     local_noise(deviations, near, row, optics.quantum),
                 )
+                sigma = min(sigma, noise_beside_track(values, near, row, ground, scratch))
                 if _goes_on(values, near, row, ground, sigma, optics):
                     places[count], grounds[count], seen[near] = near, ground, 1
                     count += 1

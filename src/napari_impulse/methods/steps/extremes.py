@@ -24,6 +24,8 @@ _BY_CHANCE, _LONGEST_CHANCE_CLUSTER = 0.01, 16
 _RUN_BY_CHANCE, _LONGEST_RUN = 1e-7, 25
 # Beside a stroke, a pixel at the end with a neighbour this near to it is the crest of a smoothed one.
 _CREST = 0.2
+# The side of a window that holds a few pepper pixels even at 1%.
+_WINDOW = 15
 # Fewer saturated pixels than a 2×2 square show no area.
 _LEAST_SATURATED = 4
 
@@ -95,5 +97,7 @@ def extremes_in(
         mask |= _stranded(unit, ends[1] & ~mask)
     if found.natural:
         guess = smooth_fill(np.nan_to_num(pixels)[None], (mask | np.isnan(pixels))[None], pool)[0]
-        mask &= ~ends[0] | (guess - found.low > found.natural)
+        # Only where more than half of the pixels at that end are the scene's own.
+        own = ndimage.uniform_filter(ends[0].astype(np.float32), _WINDOW) > 2 * found.pepper
+        mask &= ~(ends[0] & own & (guess - found.low <= found.natural))
     return mask if found.where is None else mask & per_pixel(found.where, mask.shape)

@@ -116,7 +116,7 @@ class Examination:
             find_outliers(plane, ends) if dense or told.density is None or told.density > CROWDED else None
         )
         if outliers and verdict.extreme_share >= _SCREENING_DENSITY and outliers.density < _TEXTURE_OUTLIERS:
-            outliers = replace(outliers, even=False)
+            outliers = None if outliers.even else outliers
         self._add_random_values(verdict, told, outliers)
         if verdict.random_range is None and (
             verdict.extreme_share < _SCREENING_DENSITY or outliers or not dense
