@@ -154,7 +154,9 @@ def test_the_loss_of_much_signal_is_warned_of(rng):
 def test_the_wings_of_masked_stars_stay(rng):
     light = 8000 * scenes.spots(rng, 1.4, 15)
     image = np.where(light > 2000, np.nan, rng.poisson(light + 50))
-    assert np.array_equal(ni.restore(image).mask, np.isnan(image))
+    result = ni.restore(image)
+    assert np.array_equal(result.mask, np.isnan(image))
+    assert "filled the pixels that were missing" in result.report.summary
 
 
 @pytest.mark.parametrize("levels", [np.array([False, True]), np.uint8([0, 1]), np.uint8([255, 0])])

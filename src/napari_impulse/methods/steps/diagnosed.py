@@ -128,6 +128,8 @@ class Diagnosed(SensorParameters):
             summary += ", and removed the Gaussian noise too, by similar patches."
         elif task == "restore" and detector:
             summary += f", and filled the bad pixels {effort.in_words(detector)}."
+        elif task == "restore" and findings.any_changed:
+            summary += ", and filled the pixels that were missing or known to be bad."
         else:
             summary += "."
         credit = effort.credit(detector) if detector else ""

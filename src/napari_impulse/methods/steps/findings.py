@@ -95,6 +95,10 @@ class Findings:
         used = {note.detector for note in self._all if Told(*note.told).noise != "clean"}
         return sorted(used, key=_KINDS_FROM_LEAST.index, reverse=True)
 
+    @property
+    def any_changed(self) -> bool:
+        return any(self._changed.values())
+
     def _name(self, place: tuple[int, ...]) -> str:
         shape, channels = self._layout.shape, self._layout.channel_axis
         steps = {axis: step for axis, step in zip(self._axes, place, strict=True) if shape[axis] > 1}
@@ -141,9 +145,7 @@ class Findings:
         names = [f"{'row' if is_row else 'column'} {index}" for is_row, index in sorted(self._lines[mended])]
         return sentence.format(_listed(names)) if names else ""
 
-    def warnings(
-        self,
-    ) -> list[str]:
+    def warnings(self) -> list[str]:
         doubts = Doubts(*map(sum, zip(*(note.doubts for note in self._all), strict=True)))
         messages = [text.format(count) for text, count in zip(_DOUBTS, doubts, strict=True) if count]
         doubtful = (
