@@ -243,3 +243,20 @@ def test_pepper_goes_from_a_dark_picture_that_has_a_few_true_zeros(rng, photo):
     dark = rng.normal(photo * 0.6 + 10, 12).round().clip(0, 255).astype(np.uint8)
     noisy = ni.corrupt(dark, salt_pepper=0.5, seed=0)
     assert ni.detect(noisy.image)[noisy.mask].mean() > 0.99
+
+
+def test_a_dark_frame_of_three_levels_is_no_salt_and_pepper(rng):
+    image, hot = rng.choice(np.uint8([1, 2, 3]), Y.shape, p=[0.3, 0.68, 0.02]), rng.random(Y.shape) < 0.002
+    image[hot] = rng.integers(40, 150, hot.sum())
+    assert np.array_equal(ni.detect(image), hot)
+
+
+def test_noise_of_under_one_count_stays(rng):
+    assert not ni.detect(rng.choice(np.uint8([1, 2]), Y.shape, p=[0.96, 0.04])).any()
+
+
+def test_a_rule_in_a_drawn_picture_is_named_and_left(rng):
+    image = np.where(X < 80, exposure(rng), 500)
+    image[100] = 0
+    with pytest.warns(UserWarning, match="Possible bad lines.*row 100"):
+        assert ni.restore(image).mask[100].mean() < 0.1

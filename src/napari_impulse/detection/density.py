@@ -28,7 +28,7 @@ def without_nan(patch: np.ndarray) -> np.ndarray:
 
 
 def salt_pepper_density(patches: list[np.ndarray]) -> float:
-    found = [find_salt_pepper(np.ascontiguousarray(patch)) for patch in patches]
+    found = [find_salt_pepper(np.ascontiguousarray(patch), 0.0) for patch in patches]
     return float(np.mean([0.0 if own is None else own.pepper + own.salt for own in found]))
 
 

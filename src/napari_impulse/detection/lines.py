@@ -28,8 +28,14 @@ _SHOULDER = (0.0, 0.45, 0.2, 0.2)
 # An offset of this many σ shows in every single pixel.
 _GLARING = 4.0
 _MUCH = 0.4
-# Where this share of the neighbours repeat exactly, the picture was drawn and has no sensor to blame.
-_DRAWN = 0.8
+# A line is of one value if this share of its pixels hold it.
+_MOSTLY = 0.8
+# Where this share of the neighbours repeat, the picture was drawn. The quietest sensor repeats nine in ten.
+_NOISELESS = 0.95
+# So much of a screenshot lies in areas of one exact value, or the lesser share if a photograph is set in it.
+_FLAT, _PARTLY_FLAT = 0.4, 0.03
+# So many lines may well be a part of the scene.
+_RULED = 3
 _REACH, _CHUNK = _WIDEST + 2, 2 * CELL
 
 
@@ -39,6 +45,7 @@ class Line:
     across: slice
     along: slice
     unmistakable: bool
+    stuck: bool
 
     @property
     def box(self) -> tuple[slice, slice]:
@@ -130,7 +137,7 @@ def _stretch(gains: np.ndarray, middle: int) -> slice:
 
 
 def _is_drawn(beside: np.ndarray) -> bool:
-    return len(beside) < 2 or bool(np.mean(beside[1:] == beside[:-1], axis=0).max() > _DRAWN)
+    return len(beside) < 2 or bool(np.mean(beside[1:] == beside[:-1], axis=0).max() > _NOISELESS)
 
 
 def _offset_lines(grid: np.ndarray, votes: np.ndarray) -> Iterator[tuple[int, int, slice, bool]]:
@@ -160,8 +167,8 @@ def _stuck_lines(grid: np.ndarray, repeats: np.ndarray) -> Iterator[tuple[int, i
         same = near == near[middle, _REACH]
         along = _stretch(np.where(same[:, _REACH], 0.1, -1.0) * ~np.isnan(near[:, _REACH]), middle)
         shares = same[along].mean(axis=0)
-        width = int(np.argmin(shares[_REACH:] > _DRAWN))
-        if not 0 < width <= _WIDEST or shares[_REACH - 1] > _DRAWN:
+        width = int(np.argmin(shares[_REACH:] > _MOSTLY))
+        if not 0 < width <= _WIDEST or shares[_REACH - 1] > _MOSTLY:
             continue
         beside, beyond = (near[along][:, [_REACH - k, _REACH + width - 1 + k]] for k in (1, 2))
         height, shoulder = np.median(near[middle, _REACH] - beside), np.median(beside - beyond)
@@ -169,7 +176,7 @@ def _stuck_lines(grid: np.ndarray, repeats: np.ndarray) -> Iterator[tuple[int, i
         saturated = (
             abs(height) > 0
             and shoulder / height > _SHOULDER[-1]
-            and np.mean(np.sign(beside - beyond) == np.sign(height)) > _DRAWN
+            and np.mean(np.sign(beside - beyond) == np.sign(height)) > _MOSTLY
         )
         by_chance = max(shares[_REACH - 1], shares[_REACH + width]) ** (along.stop - along.start) * grid.size
         if by_chance < 1e-3 and not (saturated or _is_drawn(beside) or np.isnan(beside).all(axis=0).any()):
@@ -197,6 +204,19 @@ def _joined(lines: list[Line], shape: tuple[int, int]) -> list[Line]:
     return joined
 
 
+def _in_context(lines: list[Line], plane: Plane) -> list[Line]:
+    """No line is unmistakable in a drawn picture, and only a stuck one in a scene that has lines of its own."""
+    if not lines:
+        return lines
+    flat = np.isnan(plane.deviations[plane.sample(1 << 12)]).mean()
+    drawn = flat > (_FLAT if len(lines) <= _RULED else _PARTLY_FLAT)
+    doubtful = sum(not line.unmistakable for line in lines)
+    ruled = doubtful >= max(_RULED, len(lines) - doubtful)
+    return [
+        replace(line, unmistakable=False) if drawn or (ruled and not line.stuck) else line for line in lines
+    ]
+
+
 def find_lines(plane: Plane) -> list[Line]:
     (height, width), lines = plane.shape, dict[tuple[int, ...], Line]()
     down, across = -(-height // CELL), -(-width // CELL)
@@ -218,6 +238,11 @@ def find_lines(plane: Plane) -> list[Line]:
                 at_border = along.start == 0 or along.stop == len(grid)
                 if breadth > 1 and not at_border and (x, breadth) in stuck:
                     continue  # a scale bar
-                line = Line(is_row, slice(x, x + breadth), along, bool(glaring and at_border))
+                is_stuck = (x, breadth) in stuck
+                # A wide line, or one along the very border, may be a wire or a scanner's frame.
+                plain = is_stuck or (breadth == 1 and 1 < x < grid.shape[1] - 2 * BORDER - 2)
+                line = Line(
+                    is_row, slice(x, x + breadth), along, bool(glaring and at_border and plain), is_stuck
+                )
                 lines[is_row, x, breadth, along.start, along.stop] = line
-    return _joined(list(lines.values()), plane.shape)
+    return _in_context(_joined(list(lines.values()), plane.shape), plane)

@@ -113,8 +113,8 @@ def _count(
                 ends[k, j, i] = _count_end(cell, end, end + (greys[j, i, 1] - end) / 4)
 
 
-def find_salt_pepper(pixels: np.ndarray) -> SaltPepper | None:
-    """NaN marks a pixel that is no measurement."""
+def find_salt_pepper(pixels: np.ndarray, unit: float) -> SaltPepper | None:
+    """NaN marks a pixel that is no measurement. `unit` is the least step of the data type."""
     # The step has no factor in common with the width, so that the sample visits every column.
     step = next(
         k for k in itertools.count(max(pixels.size // _SAMPLE, 1)) if math.gcd(k, pixels.shape[1]) == 1
@@ -137,7 +137,7 @@ def find_salt_pepper(pixels: np.ndarray) -> SaltPepper | None:
     scatter = np.where(
         (ones > greys / 2) & (at_end[0] > known / 2), np.maximum(scatter, smallest - low), scatter
     )
-    count = finest_step(ranked)
+    count = max(finest_step(ranked), unit)
     # A few greys give their scatter only roughly.
     reach = _OUT_OF_REACH * np.maximum(scatter * (1 + _ROUGHLY / np.sqrt(np.maximum(greys, 1))), count)
     able = (greys >= _LEAST_GREYS) & (clumped == 0)

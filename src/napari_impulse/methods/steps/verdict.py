@@ -133,6 +133,8 @@ class Examination:
         if not two_level.has_structure(light) and told.noise != "salt-pepper":
             share, on_black = light.mean(), levels[0] == self.units.working(0)
             full_scale = levels[1] == self.units.ends[1] and self.units.span > 1
+            if levels[1] - levels[0] <= self.units.step and not on_black:
+                return None  # an offset, and noise of under one count
             if min(share, 1 - share) < LEAST_DENSITY or (
                 on_black and share < 0.5 and not (full_scale and share > _SALT_ON_BLACK)
             ):
@@ -150,7 +152,7 @@ class Examination:
         """Returns the values of the salt and the pepper."""
         told = verdict.told
         measured = self.pixels if unknown is None else np.where(unknown, np.float32("nan"), self.pixels)
-        found = find_salt_pepper(measured)
+        found = find_salt_pepper(measured, self.units.step)
         if found is None and told.noise == "salt-pepper":
             found = SaltPepper.assumed(measured, *self.units.ends)
         if found is None:
