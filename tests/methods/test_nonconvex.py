@@ -56,7 +56,7 @@ def test_follows_plain_numpy(photo, rng, method, isotropic, shape):
     expected, history = oracle.nndcl1(
         noisy, psf / psf.sum(), eta=0.5, outer=3, inner=40, isotropic=isotropic, **variant
     )
-    own = {"concavity": 3.0} if method == "nndcl1" else {}
+    own = {"value_range": (0, 1)} | ({"concavity": 3.0} if method == "nndcl1" else {})
     result = ni.restore(
         noisy, method, proximal_weight=0.5, outer_iter=3, inner_iter=40, isotropic=isotropic, **blur, **own
     )

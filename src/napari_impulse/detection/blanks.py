@@ -11,6 +11,8 @@ _LEAST_SHARE, _LEAST_AREA = 0.002, 64
 _CLIFF = 2.2
 # Blank areas are solid, so their pixels have like neighbours far more often than scattered ones would.
 _CLUMPING = 0.1
+# A rim is soft if this share of its pixels lie at least this much of the way from the scene to the sentinel.
+_SOFT_RIM, _PARTLY = 0.25, 0.15
 
 
 def _is_sentinel(lines: np.ndarray, value: float, zero: float) -> bool:
@@ -46,6 +48,19 @@ def _solid(same: np.ndarray) -> np.ndarray:
     return np.asarray(blank)
 
 
+def _has_soft_rim(pixels: np.ndarray, solid: np.ndarray, value: float) -> bool:
+    """Pixels that are partly of the area's value show it to be a drawn ground, without which they would stand out."""
+    y, x = np.nonzero(ndimage.maximum_filter(solid, 3) & ~solid)
+    rows, columns = (
+        np.clip(own[:, None] + steps.ravel(), 0, side - 1)
+        for own, steps, side in zip((y, x), np.mgrid[-2:3, -2:3], pixels.shape, strict=True)
+    )
+    scene = np.nanmedian(
+        np.where(solid[rows, columns], np.nan, np.abs(pixels[rows, columns] - value)), axis=1
+    )
+    return bool(np.mean(np.abs(pixels[y, x] - value) < (1 - _PARTLY) * scene) > _SOFT_RIM)
+
+
 def find_blanks(pixels: np.ndarray, zero: float) -> np.ndarray | None:
     """A sentinel is the lowest or the highest value of the plane. `zero` is the value that stands for no light."""
     if min(pixels.shape) < 8:
@@ -56,6 +71,7 @@ def find_blanks(pixels: np.ndarray, zero: float) -> np.ndarray | None:
         if any(_is_sentinel(view, value, zero) for view in views):
             solid = _solid(pixels == value)
             # Writing on a plain page is all rim, where a measurement has an inside.
-            if solid.any() and ndimage.minimum_filter(~solid, 7).mean() > (~solid).mean() / 2:
+            has_inside = solid.any() and ndimage.minimum_filter(~solid, 7).mean() > (~solid).mean() / 2
+            if has_inside and not _has_soft_rim(pixels, solid, value):
                 blank = solid if blank is None else blank | solid
     return blank

@@ -123,6 +123,7 @@ def find_outliers(plane: Plane, ends: list[float]) -> Outliers | None:
     # A few impulses are found as well by the search for hot pixels, so they must really show near the scene.
     for seen, odds in (band(*_NEAREST), bands[0]) if density <= _FEW else ():
         even[0] &= seen[there].sum() >= _EVEN * density * odds[there].sum()
+    even[1] &= bands[1][0][there].sum() + 0.5 >= _EVEN * density * bands[1][1][there].sum() or density > _FEW
     first, last = (int(np.count_nonzero(seen[there])) for seen, _ in (bands[2], bands[-1]))
     thins_out = (
         first * bands[-1][1].sum() / max(bands[2][1].sum(), 1) * _EVEN * 1.5

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..kernels.jit import exact_kernel
 from ..kernels.simd import LANES
-from .optics import Optics, background, is_on_cliff, noise_at, noise_beside_track
+from .optics import Optics, background, is_on_cliff, noise_at
 from .plane import Plane
 from .shapes import INK_REACH, flood, is_ink
 from .spikes import LARGEST_CLUSTER, SPOT, Seeds, local_noise
@@ -176,7 +176,6 @@ def _follow(
                     background(values, near, row, scratch),
                     local_noise(deviations, near, row, optics.quantum),
                 )
-                sigma = min(sigma, noise_beside_track(values, near, row, ground, scratch))
                 if _goes_on(values, near, row, ground, sigma, optics):
                     places[count], grounds[count], seen[near] = near, ground, 1
                     count += 1
