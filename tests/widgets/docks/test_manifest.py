@@ -39,9 +39,9 @@ def test_docks_share_a_place_and_fit_a_small_screen(viewer, dock, qtbot):
     widgets[0].folder_button.native.click()
     qtbot.wait(10)
     assert len(window.tabifiedDockWidgets(widgets[0].native.parent())) == 4
-    assert window.height() == 768 and [is_in_sight(widget) for widget in open_widgets()] == [False] * 4 + [
-        True
-    ]
+    # Widgets of other tests' viewers may still await collection.
+    in_sight = [is_in_sight(widget) for widget in open_widgets() if widget.viewer is viewer]
+    assert window.height() == 768 and in_sight == [False] * 4 + [True]
     viewer.window.resize(1300, 900)
 
 
