@@ -49,6 +49,9 @@ nav:
       - tutorials/review.md
       - tutorials/inspect.md
       - tutorials/tune.md
+  - Studying the solvers:
+      - benchmark.md
+      - own-parts.md
   - Scripts and files:
       - python.md
       - command-line.md

@@ -46,6 +46,7 @@ GROUPS = {
     "Results": ("Result", "Report", "Changes", "Progress"),
     "Files": ("read", "write", "StoredImage"),
     "Trials and scores": ("corrupt", "Corrupted", "psnr", "snr", "ssim", "precision_recall"),
+    "Comparing solvers": ("benchmark", "Benchmark"),
     "Compressed sensing": ("recover", "partial_dct"),
 }
 
@@ -69,7 +70,7 @@ def _own(kind: type[Parameters]) -> list[Parameter]:
 
 
 def _sections() -> Iterator[tuple[str, str, Sequence[Parameter]]]:
-    for function, table in (("restore", METHODS), ("detect", DETECTORS)):
+    for function, table in (("restore", METHODS.accepted), ("detect", DETECTORS)):
         for name, method in table.items():
             yield f'`{function}(image, "{name}")`', method.description, _own(method)
     for name, recovery in RECOVERIES.items():

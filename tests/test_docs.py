@@ -17,7 +17,10 @@ PAGES = [*sorted(ROOT.glob("*.md")), *sorted(DOCS.rglob("*.md"))]
 GUIDES = sorted(set(DOCS.glob("guides/*.md")) - {DOCS / "guides/index.md"})
 OTHER_EXAMPLES = [
     ROOT / "DESCRIPTION.md",
-    *(DOCS / f"{name}.md" for name in ("index", "python", "command-line", "files", "large-data")),
+    *(
+        DOCS / f"{name}.md"
+        for name in ("index", "python", "command-line", "files", "large-data", "benchmark")
+    ),
 ]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
@@ -152,6 +155,17 @@ def test_each_guide_does_what_it_says(guide, follow):
     globals()[guide.stem.replace("-", "_")](follow(guide))
 
 
+def test_a_new_rule_takes_under_25_lines(follow):
+    pytest.importorskip("matplotlib")
+    page = DOCS / "own-parts.md"
+    assert len(BLOCK.search(page.read_text("utf-8"))[2].splitlines()) < 25
+    runs = follow(page)["results"].to_pandas()
+    assert set(runs["status"]) == {"converged"} and Path("profile.png").exists()
+    assert np.ptp(runs.groupby("variant")["PSNR"].mean()) < 0.2
+
+
 @pytest.mark.parametrize("page", OTHER_EXAMPLES, ids=name_of)
 def test_the_other_examples_run(page, follow):
+    if "plot_" in page.read_text("utf-8"):
+        pytest.importorskip("matplotlib")
     follow(page)

@@ -3,7 +3,8 @@
 The names below are the public API. Every submodule is internal.
 """
 
-from .api import corrupt, defect_map, detect, partial_dct, recover, restore
+from .api import benchmark, corrupt, defect_map, detect, partial_dct, recover, restore
+from .benchmarking.results import Benchmark
 from .changes import Changes
 from .files.public import StoredImage, read, write
 from .metrics import precision_recall, psnr, snr, ssim
@@ -11,6 +12,7 @@ from .results import Corrupted, Progress, Report, Result
 from .version import __version__
 
 __all__ = [
+    "Benchmark",
     "Changes",
     "Corrupted",
     "Progress",
@@ -18,6 +20,7 @@ __all__ = [
     "Result",
     "StoredImage",
     "__version__",
+    "benchmark",
     "corrupt",
     "defect_map",
     "detect",

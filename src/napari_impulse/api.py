@@ -1,12 +1,13 @@
 """The public functions. The numerical code is imported on first use, which keeps the import light."""
 
 import warnings
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping, Sequence
 from typing import Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .benchmarking.results import Benchmark
 from .results import Corrupted, Progress, Result
 from .runtime.parameters import Number
 
@@ -25,7 +26,7 @@ def _drive(steps: Generator[Any, None, T], progress: Callback | None) -> T:
         except StopIteration as stop:
             return stop.value
         if progress is not None:
-            progress(step.progress)
+            step.tell(progress)
 
 
 def _checked_workers(workers: int | None) -> int | None:
@@ -140,7 +141,7 @@ def restore(
     image: ArrayLike,
     method: str = "auto",
     *,
-    mask: ArrayLike | None = None,
+    mask: ArrayLike | Callable[[Any], ArrayLike] | None = None,
     quality: Literal["fast", "best"] | None = None,
     channel_axis: int | None = None,
     spatial_ndim: Literal[2, 3] = 2,
@@ -160,8 +161,9 @@ def restore(
         For a dask or zarr array, the results are dask arrays that are computed only when needed.
     method : str
         The name of a method. docs/reference.md lists the methods and their parameters.
-    mask : array, optional
-        Your own bad pixels, in place of detection: non-zero where a pixel is to be filled.
+    mask : array or callable, optional
+        Your own bad pixels, in place of detection: non-zero where a pixel is to be filled. A function is
+        your own detector, which takes the image and returns such an array.
     quality : {"fast", "best"}, optional
         Only for the method ``"auto"``. ``"best"`` fills more accurately than the default, and takes longer.
     channel_axis : int, optional
@@ -201,6 +203,59 @@ def restore(
     parameters.update(channel_axis=channel_axis, spatial_ndim=spatial_ndim, value_range=value_range)
     steps = run(METHODS.named(method), image, parameters, _checked_workers(workers))
     return _announced(_drive(steps, progress))
+
+
+def benchmark(
+    images: Mapping[str, Any],
+    variants: Mapping[str, Mapping[str, Any]] | str,
+    noises: Sequence[Mapping[str, Any]] | None = None,
+    seeds: int | Sequence[int] = 1,
+    *,
+    curves: bool = True,
+    workers: int | None = 1,
+    progress: Callback | None = None,
+) -> Benchmark:
+    """Run every variant of a solver on every image, under every noise, and score the results.
+
+    All variants get the same noisy images. A run that fails becomes a row with the status ``"failed"``.
+    docs/benchmark.md describes the presets, the tables and the plots.
+
+    Parameters
+    ----------
+    images : dict
+        Names, each with a clean array or with what `read` returns.
+    variants : dict or str
+        Labels, each with a dict of ``method`` and other arguments of `restore`. Unless it names its own,
+        a variant is told the kind of noise and the blur. Its key ``best_of`` may give lists of values to
+        try, such as ``{"strength": [0.1, 0.2]}``; the best PSNR then counts. Or the name of a paper's
+        experiment: ``"cai-chan-morini"``, ``"gao-wu"``, ``"bnc-btc"``, ``"zhang"`` or ``"wu-su-zhang"``.
+    noises : list of dict, optional
+        The arguments of `corrupt` for each noise. A paper's experiment has its own by default.
+    seeds : int or list of int
+        How many samples of each noise to draw, or their seeds.
+    curves : bool
+        Whether to follow the PSNR during each run, for the plots. The clock stops meanwhile.
+    workers : int, optional
+        How many processor cores each run may use; None means all. With one, times are the easiest to compare.
+    progress : callable, optional
+        As for `restore`.
+
+    Returns
+    -------
+    Benchmark
+        A row for each run, with tables and plots.
+
+    Examples
+    --------
+    >>> rules = {rule: {"method": "wolfe-cg", "rule": rule} for rule in ("fr", "pr")}
+    >>> runs = ni.benchmark({"coins": skimage.data.coins()}, rules, [{"salt_pepper": 0.5}]).to_pandas()
+    >>> runs["variant"].tolist(), bool(runs["PSNR"].min() > 25)
+    (['fr', 'pr'], True)
+    """
+    from .benchmarking.experiment import Experiment
+
+    experiment = Experiment.of(images, variants, noises, seeds)
+    return _drive(experiment.run(curves, _checked_workers(workers)), progress)
 
 
 def defect_map(

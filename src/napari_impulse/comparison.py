@@ -9,7 +9,6 @@ from typing import Annotated, Any
 import numpy as np
 
 from .methods.auto import AutoDetector
-from .methods.baselines import AdaptiveMedian, Median
 from .methods.catalogue import METHODS
 from .methods.two_phase import NOISE
 from .metrics import psnr, snr, ssim
@@ -19,7 +18,7 @@ from .runtime.image_parameters import ImageParameters
 from .runtime.method import Method
 from .runtime.progress import Step, pausing
 
-CONTENDERS: dict[str, type[Method]] = {Median.name: Median, AdaptiveMedian.name: AdaptiveMedian, **METHODS}
+CONTENDERS: dict[str, type[Method]] = METHODS.accepted
 FIRST_CHOICE = ("median", "amf", "auto", "two-phase", "tsgv")
 COLUMNS = ("image", "method", "PSNR", "SNR", "SSIM", "pixels changed", "iterations", "seconds", "status")
 _FORMATS = {"PSNR": ".2f", "SNR": ".2f", "SSIM": ".4f", "seconds": ".3g"}
@@ -57,10 +56,9 @@ def arguments_for(name: str, shared: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in shared.items() if key in told}
 
 
-def score(clean: Any, image: Any, report: Report) -> dict[str, float]:
+def score(clean: Any, image: Any, read_as: ImageParameters) -> dict[str, float]:
     """PSNR, SNR and, where the planes are large enough for it, SSIM."""
     clean, image = np.asarray(clean), np.asarray(image)
-    read_as = ImageParameters.among(report.parameters)
     span, axis = read_as.value_range, read_as.channel_axis
     scores = {"PSNR": psnr(clean, image, value_range=span), "SNR": snr(clean, image)}
     plane = [size for index, size in enumerate(image.shape) if index != axis][-2:]
@@ -69,10 +67,15 @@ def score(clean: Any, image: Any, report: Report) -> dict[str, float]:
     return scores
 
 
+def score_result(clean: Any, image: Any, report: Report) -> dict[str, float]:
+    """On the axes and the range with which the run read its input."""
+    return score(clean, image, ImageParameters.among(report.parameters))
+
+
 def row_for(name: str, result: Result, clean: Any) -> Row:
     report = result.report
     facts = (report.pixels_changed, report.iterations, report.seconds, report.status)
-    scores = {} if clean is None else score(clean, result.image, report)
+    scores = {} if clean is None else score_result(clean, result.image, report)
     return {"image": name, "method": report.method, **scores, **dict(zip(COLUMNS[-4:], facts, strict=True))}
 
 

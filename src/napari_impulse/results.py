@@ -1,5 +1,6 @@
 """What the public functions hand back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -20,12 +21,25 @@ class Progress:
     iteration : int
         How many steps the solver has taken.
     objective : float or None
-        The current value of the number that the solver is lowering, if it has one.
+        The current value of the number that the solver is lowering, if it has one. It is None between
+        iterations, as during a line search.
     """
 
     fraction: float
     iteration: int = 0
     objective: float | None = None
+    _snapshot: Callable[[], np.ndarray | None] | None = field(
+        default=None, repr=False, compare=False, kw_only=True
+    )
+
+    @cached_property
+    def image(self) -> np.ndarray | None:
+        """A copy of the current iterate, in the input's units. Read it inside the ``progress=`` function.
+
+        It is None where there is no iterate to show: in a line search, in an image so large that it is
+        tiled, and in `recover`.
+        """
+        return None if self._snapshot is None else self._snapshot()
 
 
 @dataclass(frozen=True)
@@ -56,6 +70,9 @@ class Report:
         How long the run took.
     warnings : list of str
         What you should check, such as doubtful pixels that were left.
+    gradient_evaluations : int
+        The greatest number of times that it computed the objective's gradient. It is 0 for a solver that
+        uses none.
     """
 
     method: str
@@ -68,6 +85,7 @@ class Report:
     objective: list[float] = field(repr=False)
     seconds: float
     warnings: list[str]
+    gradient_evaluations: int = 0
 
     @property
     def converged(self) -> bool:

@@ -8,7 +8,6 @@ from scipy import optimize
 
 import napari_impulse as ni
 from napari_impulse.kernels.threads import Pool
-from napari_impulse.methods.catalogue import METHODS
 from napari_impulse.models.potentials import POTENTIALS, Potential, slope_and_curvature
 from napari_impulse.solvers import steps
 from napari_impulse.solvers.conjugate_gradient import conjugate_gradient
@@ -17,13 +16,10 @@ from napari_impulse.solvers.iteration import finish
 from napari_impulse.solvers.line import Line
 from napari_impulse.solvers.pyramid import smooth_fill
 
-EVERY_RULE = [
-    (name, rule)
-    for name in ("cg", "descent-cg", "wolfe-cg")
-    for parameter in METHODS[name].declared
-    if parameter.name == "rule"
-    for rule in parameter.options
-]
+SEARCHES = ("cg", "descent-cg", "wolfe-cg")
+# With no Wolfe conditions to hold them, these directions jam, and their short steps pass for convergence.
+JAMMING = [("cg", "btc"), ("descent-cg", "fr"), ("descent-cg", "dy"), ("descent-cg", "btc")]
+EVERY_RULE = [(name, rule) for name in SEARCHES for rule in RULES if (name, rule) not in JAMMING]
 ARMIJO = partial(steps.armijo, decrease=0.5, shrink=0.5, first=99**0.5 / 8)
 WOLFE = partial(steps.wolfe, decrease=1e-4, curvature=0.5)
 LIMITS = {"stopping": "both", "max_iter": 300, "tol": 1e-4}
@@ -43,7 +39,7 @@ def line_on(noisy, name="sqrt"):
 def test_rules_match_the_printed_formulas(rule, rng):
     g, g0, d = rng.normal(size=(3, 20))
     y = g - g0
-    a, b, c = RULES[rule](Products(g @ g, g0 @ g0, g @ y, y @ y, g @ d, g0 @ d, 0.7, 0.4))
+    a, b, c = RULES[rule](Products(g @ g, g0 @ g0, g @ y, y @ y, g @ d, g0 @ d, 0.7, 0.4, d @ d, 1.0))
     np.testing.assert_allclose(a * g + b * g0 + c * d, oracle.direction(rule, g, g0, d, 0.7, 0.4))
 
 
@@ -107,6 +103,25 @@ def test_all_rules_agree_at_convergence(noisy, photo, method, rule):
     )
     assert result.report.converged and result.report.evaluations > result.report.iterations
     assert ni.psnr(photo / 255, result.image) == pytest.approx(ni.psnr(photo / 255, best.image), abs=0.05)
+
+
+@pytest.mark.filterwarnings("ignore:The solver reached", "ignore:The line search")
+@pytest.mark.parametrize(("method", "rule"), JAMMING)
+def test_the_gradient_rule_does_not_take_a_jam_for_convergence(noisy, method, rule):
+    settings = {"potential": "sqrt", "stopping": "gradient", "tol": 1e-5}
+    least = ni.restore(noisy.image, method, rule="pr", **settings).report.objective[-1]
+    report = ni.restore(noisy.image, method, rule=rule, **settings).report
+    assert report.converged == (report.objective[-1] < 1.001 * least)
+
+
+@pytest.mark.parametrize("rule", ["pr", "hs"])
+def test_the_standard_rivals_follow_plain_numpy_under_the_wolfe_search(noisy, rule):
+    start = np.where(noisy.mask, 0.5, noisy.image)
+    _, history = oracle.wolfe_cg(255 * start, noisy.mask, rule)
+    result = ni.restore(
+        noisy.image, "wolfe-cg", rule=rule, mask=noisy.mask, start_image=start, published=True
+    )
+    np.testing.assert_allclose(result.report.objective[:8], history[:8], rtol=1e-4)
 
 
 @pytest.mark.parametrize("name", POTENTIALS)

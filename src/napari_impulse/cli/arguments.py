@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..batch.paths import BESIDE, OUTPUT_SUFFIXES
+from ..benchmarking.measures import MEASURES
+from ..benchmarking.presets import PRESETS
 from ..comparison import CONTENDERS, FIRST_CHOICE, Comparison
 from ..files import formats
 from ..methods.catalogue import DETECTORS, METHODS
@@ -35,6 +37,7 @@ _VERBS = {
     "defects": "map the pixels that are bad in most frames of a camera, for use with --defects",
     "corrupt": "add noise to clean images, for trials",
     "compare": "score several methods on an image",
+    "benchmark": "run variants of solvers on clean images under simulated noise, and tabulate them",
 }
 
 
@@ -101,6 +104,50 @@ def _add_files(parser: argparse.ArgumentParser, verb: str) -> None:
     )
 
 
+def _add_experiment(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FOLDER",
+        help="also save every run, the table and the plots here",
+    )
+    parser.add_argument(
+        "--preset", choices=PRESETS, help="a paper's experiment, with its variants and noises"
+    )
+    parser.add_argument(
+        "--variant",
+        dest="variants",
+        action="append",
+        default=[],
+        metavar="TEXT",
+        help='a label, a method and its settings, such as "FR: wolfe-cg rule=fr"; may be repeated',
+    )
+    parser.add_argument(
+        "--noise",
+        dest="noises",
+        action="append",
+        default=[],
+        metavar="TEXT",
+        help='settings of corrupt, such as "salt-pepper=0.5 blur=average", in place of those of the preset; '
+        "may be repeated",
+    )
+    parser.add_argument(
+        "--seeds",
+        type=int,
+        default=1,
+        metavar="N",
+        help="how many samples of each noise to draw [default: 1]",
+    )
+    parser.add_argument(
+        "--measures",
+        nargs="+",
+        choices=MEASURES,
+        metavar="NAME",
+        help=f"the table's columns, any of {', '.join(MEASURES)}",
+    )
+
+
 def build_parser(chosen: str | None) -> argparse.ArgumentParser:
     """The help lists the parameters of the `chosen` method."""
     style: dict[str, Any] = {
@@ -118,7 +165,7 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
             verb,
             help=summary,
             description=f"{summary.capitalize()}.",
-            usage=f"%(prog)s IN [IN ...] {'[-o OUT]' if verb == 'compare' else '-o OUT'} [options]",
+            usage=f"%(prog)s IN [IN ...] {'[-o OUT]' if verb in ('compare', 'benchmark') else '-o OUT'} [options]",
             prog=f"napari-impulse {verb}",
             **style,
         )
@@ -138,12 +185,17 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
             help="take only this scene, acquisition, extension or dataset of each file, given by its number "
             "from 0, its name or a pattern; may be repeated",
         )
-        if verb not in ("compare", "defects"):
+        if verb not in ("compare", "defects", "benchmark"):
             _add_files(sub, verb)
         sub.add_argument(
             "--overwrite", action="store_true", help="replace existing outputs; inputs are never replaced"
         )
-        sub.add_argument("--workers", type=int, metavar="N", help="how many cores to use [default: all]")
+        sub.add_argument(
+            "--workers",
+            type=int,
+            metavar="N",
+            help="how many cores to use [default: all, or 1 for a benchmark]",
+        )
         sub.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
         if verb == "corrupt":
             _add_flags(sub, "noise", Corrupt.declared, ())
@@ -156,6 +208,8 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
                 metavar="MAP",
                 help="the image file to write, which is 255 at the defects and 0 elsewhere",
             )
+        elif verb == "benchmark":
+            _add_experiment(sub)
         elif verb == "compare":
             sub.add_argument("-o", "--output", type=Path, metavar="CSV", help="also save the table of scores")
             sub.add_argument(
@@ -171,7 +225,7 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
             )
             _add_flags(sub, "the image", Comparison.declared, ())
         else:
-            noun, table = ("method", METHODS) if verb == "restore" else ("detector", DETECTORS)
+            noun, table = ("method", METHODS.accepted) if verb == "restore" else ("detector", DETECTORS)
             sub.add_argument(
                 f"--{noun}",
                 dest="name",

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from ..api import WORKERS
 from .arguments import build_parser, given_values
+from .benchmark import run_benchmark
 from .compare import compare
 from .console import INTERRUPTED, WRONG_COMMAND, say, tolerate_any_encoding
 from .defects import map_defects
@@ -23,11 +24,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
             WORKERS.check(options.workers)
         if options.verb == "defects":
             return map_defects(options)
+        if options.verb == "benchmark":
+            return run_benchmark(options)
         given = given_values(vars(options))
         return compare(options, given) if options.verb == "compare" else process(options, given, words)
     except (ValueError, TypeError, OSError) as error:
         say(f"error: {error}")
         return WRONG_COMMAND
     except KeyboardInterrupt:
-        say("Interrupted. Run the same command again to resume.")
+        resumes = options.verb not in ("compare", "benchmark")
+        say("Interrupted. Run the same command again to resume." if resumes else "Interrupted.")
         return INTERRUPTED

@@ -11,9 +11,11 @@ from ..runtime.method import Method, Plan, Solution, Solving
 from ..runtime.parameters import Number
 from ..solvers.adaptive_median import adaptive_median
 from ..solvers.iteration import Iterate, Outcome
+from .catalogue import RIVALS
 from .detectors import MAX_WINDOW, WIDEST
 
 
+@RIVALS.add
 class Median(Method):
     name, title = "median", "Median filter"
     description = "Every pixel takes the median of its window."
@@ -29,6 +31,7 @@ class Median(Method):
         return Solution(block.with_invalid(filtered != block.pixels), Outcome(filtered))
 
 
+@RIVALS.add
 class AdaptiveMedian(Method):
     name, title = "amf", "Adaptive median filter"
     description = "The least or greatest pixel of a window takes the median; the window grows in dense noise."

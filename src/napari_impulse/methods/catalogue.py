@@ -19,17 +19,24 @@ def _import_all() -> None:
 
 
 class Catalogue(Mapping[str, type[Method]]):
-    def __init__(self, what: str) -> None:
-        self._what, self._entries = what, dict[str, type[Method]]()
+    def __init__(self, what: str, unlisted: "Catalogue | None" = None) -> None:
+        self._what = what
+        self._entries: dict[str, type[Method]] = {}
+        self._unlisted = unlisted
+
+    @property
+    def accepted(self) -> dict[str, type[Method]]:
+        """All that `named` finds: the entries, and then those that have no place in menus."""
+        return {**self, **(self._unlisted or {})}
 
     def add(self, method: M) -> M:
         self._entries[method.name] = method
         return method
 
     def named(self, name: Any) -> type[Method]:
-        if not isinstance(name, str) or name not in self:
-            raise ValueError(unknown_name(self._what, name, self))
-        return self[name]
+        if not isinstance(name, str) or name not in self.accepted:
+            raise ValueError(unknown_name(self._what, name, self.accepted))
+        return self.accepted[name]
 
     def __getitem__(self, name: str) -> type[Method]:
         _import_all()
@@ -43,4 +50,7 @@ class Catalogue(Mapping[str, type[Method]]):
         return sum(1 for _ in self)
 
 
-METHODS, DETECTORS = Catalogue("a method"), Catalogue("a detector")
+RIVALS = Catalogue("a rival")
+"""What the papers compare themselves with. `restore` runs them, but they have no widgets."""
+METHODS = Catalogue("a method", unlisted=RIVALS)
+DETECTORS = Catalogue("a detector")

@@ -14,7 +14,7 @@ from ..runtime.method import Plan, iteration_cap, tolerance
 from ..runtime.parameters import Choice, Number
 from ..solvers import steps
 from ..solvers.conjugate_gradient import conjugate_gradient
-from ..solvers.directions import RULES
+from ..solvers.directions import RULES, user_rule
 from ..solvers.iteration import Solver
 from ..solvers.line import Line
 from ..solvers.stopping import STOPPING_RULES
@@ -28,8 +28,12 @@ _STOPPING = Choice(
 )
 
 
-def _rules(*names: str) -> Choice:
-    return Choice("The formula for the conjugate direction.", options=names, basic=True)
+def _rules(*own: str) -> Choice:
+    """Any rule goes with any line search. The paper's own are listed first."""
+    options = (*own, *(name for name in RULES if name not in own))
+    return Choice(
+        "The formula for the conjugate direction.", options=options, basic=True, takes_function=True
+    )
 
 
 class _ConjugateGradients(TwoPhaseFamily):
@@ -37,21 +41,29 @@ class _ConjugateGradients(TwoPhaseFamily):
     stopping: Annotated[str, _STOPPING] = "both"
     max_iter: Annotated[int, iteration_cap()] = 2000
     tol: Annotated[float, tolerance("The stopping rule's tolerance.")] = 1e-4
+    r: Annotated[
+        float, Number("The constant in the 'gao-wu' and 'tprp' rules.", low=-math.inf, slider=(-2, 2))
+    ] = 0.0
+
+    def plan(self, scene: Scene) -> Plan:
+        if self.rule == "tprp" and self.r < 0:
+            raise ValueError(f"r is {self.r}, but rule 'tprp' descends only for r ≥ 0; 'gao-wu' takes any r.")
+        return super().plan(scene)
 
     def descend(
-        self,
-        block: Block,
-        bad: np.ndarray,
-        pool: Pool,
-        search: steps.StepRule,
-        multiplicity: int,
-        r: float = 0.0,
+        self, block: Block, bad: np.ndarray, pool: Pool, search: steps.StepRule, multiplicity: int
     ) -> Solver:
         line = Line(self.first_guess(block, bad, pool), bad, self.phi, multiplicity, pool)
         return conjugate_gradient(
-            line, RULES[self.rule], search, r=r, stopping=self.stopping, max_iter=self.max_iter, tol=self.tol,
+            line,
+            user_rule(self.rule) if callable(self.rule) else RULES[self.rule],
+            search,
+            r=self.r,
+            stopping=self.stopping,
+            max_iter=self.max_iter,
+            tol=self.tol,
             restarts=not self.published,
-        )  # fmt: skip
+        )
 
 
 @METHODS.add
@@ -71,9 +83,6 @@ class DescentCg(_ConjugateGradients):
     potential: Annotated[str, POTENTIAL] = "huber"
     rule: Annotated[str, _rules("gao-wu", "tprp", "cheng")] = "gao-wu"
     stopping: Annotated[str, _STOPPING] = "either"
-    r: Annotated[
-        float, Number("The constant in the 'gao-wu' and 'tprp' rules.", low=-math.inf, slider=(-2, 2))
-    ] = 0.0
     decrease: Annotated[float, Number(
         "The search's σ: the decrease that a step must bring.", low=1e-9, high=100, log=True, slider=(1e-4, 10)
     )] = 0.5  # fmt: skip
@@ -85,8 +94,6 @@ class DescentCg(_ConjugateGradients):
     )] = math.sqrt(99) / 8  # fmt: skip
 
     def plan(self, scene: Scene) -> Plan:
-        if self.rule == "tprp" and self.r < 0:
-            raise ValueError(f"r is {self.r}, but rule 'tprp' descends only for r ≥ 0; 'gao-wu' takes any r.")
         plan = super().plan(scene)
         if self.published and self.rule == "tprp":
             note = "Gao and Wu do not print the line search of 'tprp', so their own was used."
@@ -95,7 +102,7 @@ class DescentCg(_ConjugateGradients):
 
     def minimise(self, block: Block, bad: np.ndarray, pool: Pool) -> Solver:
         search = partial(steps.armijo, decrease=self.decrease, shrink=self.shrink, first=self.first_step)
-        return self.descend(block, bad, pool, search, multiplicity=1, r=self.r)
+        return self.descend(block, bad, pool, search, multiplicity=1)
 
 
 @METHODS.add

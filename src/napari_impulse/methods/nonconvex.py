@@ -18,6 +18,7 @@ from ..solvers.tv_admm import TotalVariation
 from .catalogue import METHODS
 from .guided import Guided
 from .published import PERIODIC, Departure, FromPaper, blank
+from .start_image import StartImage, given_start
 from .steps.admm import Admm, Concavity, Dca, Settings
 from .steps.blur import BLUR, Blurred
 from .steps.whole_image import data_and_trust, judged_bad
@@ -100,10 +101,14 @@ class _TotalVariation(Admm, Blurred, Guided, FromPaper):
     ] = None
     blur: Annotated[str, replace(BLUR, basic=True)] = "none"
     mask: Mask = None
+    start_image: StartImage = None
     isotropic: Annotated[bool, Flag("Penalise the gradient's length, and not each of its components.")] = True
 
     def preset(self, scene: Scene, blurred: bool) -> Settings:
         raise NotImplementedError
+
+    def stays_at_start(self, scene: Scene, settings: Settings, blurred: bool) -> bool:
+        return False
 
     def plan(self, scene: Scene) -> Plan:
         psf = self.kernel()
@@ -111,6 +116,11 @@ class _TotalVariation(Admm, Blurred, Guided, FromPaper):
         fill_only = scene.has_mask and psf is None and self.noise != "mixed"
         task, reach = ("denoised the image", 0) if psf is None else ("deblurred the image", max(psf.shape))
         summary = f"{self.title} {'filled the given mask' if fill_only else task}."
+        if self.stays_at_start(scene, settings, psf is not None):
+            summary += (
+                " Without a blur this is in effect the result of two-phase (Cai, Chan and Morini), from which it"
+                " starts and hardly moves; published=True runs the algorithm of Zhang et al. alone."
+            )
         solve = partial(self.solve, settings, psf, fill_only)
         return Plan(
             self.filled_from(settings),
@@ -125,8 +135,8 @@ class _TotalVariation(Admm, Blurred, Guided, FromPaper):
         self, settings: Settings, psf: np.ndarray | None, fill_only: bool, block: Block, pool: Pool
     ) -> Solving:
         data, trust = data_and_trust(block, pool, keep_good=fill_only)
-        start = None
-        if settings.start == "filtered":
+        start = given_start(block)
+        if start is None and settings.start == "filtered":
             kind = "salt-pepper" if self.noise == "salt-pepper" else "random-valued"
             filtered = yield from quietly(TwoPhase(noise=kind).solve(block, pool))
             start = None if filtered.outcome is None else filtered.outcome.pixels
@@ -184,6 +194,10 @@ class Nndcl1(TvScad):
     )
 
     concavity: Concavity = None
+
+    def stays_at_start(self, scene: Scene, settings: Settings, blurred: bool) -> bool:
+        from_two_phase = settings.start == "filtered" and "start_image" not in scene.pictures
+        return from_two_phase and not blurred and settings.proximal_weight >= _HOLD_TO_START
 
     def preset(self, scene: Scene, blurred: bool) -> Settings:
         if self.published:

@@ -8,13 +8,14 @@ import numpy as np
 from ..images.block import Block
 from ..images.scene import Scene
 from ..kernels.threads import Pool
+from ..models.potentials import Potential
 from ..runtime.method import Plan, iteration_cap, tolerance
 from ..runtime.strength import Strength, weight_of
 from ..solvers.iteration import Solver
 from ..solvers.relaxation import relax
 from .catalogue import METHODS
 from .guided import Guided
-from .two_phase import TwoPhaseFamily
+from .two_phase import POTENTIAL, TwoPhaseFamily
 
 # The paper prints no β. From about this value on, the data term no longer drags the fill towards the noise.
 _BETA = 20.0
@@ -25,6 +26,8 @@ class Relaxation(Guided, TwoPhaseFamily):
     name, title = "relaxation", "Relaxation"
     description = "The two-phase method with its ℓ1 data term, minimised pixel by pixel with Newton's method."
 
+    # Newton's method runs in compiled code, which cannot call a user's function.
+    potential: Annotated[str, replace(POTENTIAL, takes_function=False)] = "sqrt"
     strength: Annotated[
         Strength, weight_of("The weight β of the potential against the data term.", (0.3, 300))
     ] = _BETA
@@ -47,7 +50,7 @@ class Relaxation(Guided, TwoPhaseFamily):
             start,
             data,
             bad,
-            self.phi,
+            Potential.named(self.potential, self.edge_scale, self.exponent),
             pool,
             beta=beta,
             max_iter=self.max_iter,

@@ -18,6 +18,7 @@ from ..solvers.operator_splitting import Model, split_operators
 from .catalogue import METHODS
 from .guided import Guided
 from .published import PERIODIC, FromPaper, blank
+from .start_image import StartImage, given_start
 from .steps.blur import Bounded
 from .steps.whole_image import data_and_trust, judged_bad
 
@@ -75,6 +76,7 @@ class Tsgv(Bounded, Guided, FromPaper):
         "other than 'tsgv'.", options=(1, 2),
     )] = None  # fmt: skip
     mask: Mask = None
+    start_image: StartImage = None
     inertia: Annotated[
         float, Number("The extrapolation t; 0 is plain operator splitting.", low=0, high=0.99)
     ] = 0.9
@@ -116,8 +118,16 @@ class Tsgv(Bounded, Guided, FromPaper):
         fill_only = block.mask is not None and not model.squared_data
         data, trust = data_and_trust(block, pool, keep_good=fill_only)
         outcome = yield from split_operators(
-            data, trust, model, pool, periodic=self.periodic, gamma=gamma, inertia=self.inertia,
-            max_iter=self.max_iter, tol=self.tol,
-        )  # fmt: skip
+            data,
+            trust,
+            model,
+            pool,
+            periodic=self.periodic,
+            gamma=gamma,
+            inertia=self.inertia,
+            max_iter=self.max_iter,
+            tol=self.tol,
+            start=given_start(block),
+        )
         misfit = np.zeros_like(data) if model.squared_data else outcome.pixels - data
         return Solution(judged_bad(block, misfit), outcome, everywhere=not fill_only)

@@ -10,7 +10,7 @@ from ..detection.saturation import REACH
 from ..images.block import Block
 from ..images.scene import Scene
 from ..kernels.threads import Pool
-from ..models.potentials import POTENTIALS, Potential
+from ..models.potentials import POTENTIALS, AnyPotential, Potential, UserPotential
 from ..runtime.method import Mask, Plan, Solution, Solving, iteration_cap, tolerance
 from ..runtime.parameters import Choice, Number
 from ..solvers import steps
@@ -24,11 +24,12 @@ from ..solvers.sweeps import sweep
 from .catalogue import METHODS
 from .detectors import MAD_FACTOR, MAX_WINDOW, WIDEST, Amf
 from .published import Departure, FromPaper, blank
+from .start_image import StartImage, given_start
 
 NOISE = Choice(
     "The kind of impulses, which decides the detector.", options=("salt-pepper", "random-valued"), basic=True
 )
-POTENTIAL = Choice("The penalty on differences between neighbours.", options=POTENTIALS)
+POTENTIAL = Choice("The penalty on differences between neighbours.", options=POTENTIALS, takes_function=True)
 _MARGIN_PER_PASS = 20.0
 _FILL_REACH = 14
 _SATURATED = Departure(True, False)
@@ -48,6 +49,7 @@ class TwoPhaseFamily(FromPaper):
     )] = 10.0  # fmt: skip
     exponent: Annotated[float, Number("The power potential's 1 + ε.", low=1.05, high=2)] = 1.3
     mask: Mask = None
+    start_image: StartImage = None
     max_window: Annotated[int, MAX_WINDOW] = WIDEST
     keep_saturated: Annotated[bool | None, blank(Amf, "keep_saturated", _SATURATED)] = None
     mad_factor: Annotated[float, MAD_FACTOR] = 0.3
@@ -56,11 +58,15 @@ class TwoPhaseFamily(FromPaper):
     ] = 4
 
     @property
-    def phi(self) -> Potential:
+    def phi(self) -> AnyPotential:
+        if callable(self.potential):
+            return UserPotential(self.potential)
         return Potential.named(self.potential, self.edge_scale, self.exponent)
 
     def first_guess(self, block: Block, bad: np.ndarray, pool: Pool) -> np.ndarray:
         """The papers print no starting point; what their first phase leaves is the adaptive median's output."""
+        if (start := given_start(block)) is not None:
+            return np.where(bad, start, block.pixels)
         if self.published:
             return np.where(bad, adaptive_median(block.pixels, self.max_window, pool), block.pixels)
         return smooth_fill(block.pixels, bad, pool)

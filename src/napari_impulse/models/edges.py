@@ -4,7 +4,7 @@ import numpy as np
 
 from ..kernels.jit import borrowed, kernel
 from ..kernels.threads import Pool
-from .potentials import LOG_COSH, POWER, Potential, weigh_edges
+from .potentials import LOG_COSH, POWER, AnyPotential, UserPotential, weigh_edges
 
 
 @kernel
@@ -43,7 +43,7 @@ class EdgeModel:
     would leave the image stay at zero, so borders need no special case.
     """
 
-    def __init__(self, bad: np.ndarray, potential: Potential, pool: Pool) -> None:
+    def __init__(self, bad: np.ndarray, potential: AnyPotential, pool: Pool) -> None:
         depth, height, width = bad.shape
         self.bad = bad.view(np.uint8)
         self.busy = np.asarray(bad.any(axis=2)).view(np.uint8)
@@ -60,9 +60,23 @@ class EdgeModel:
         return self.bad, self.busy, self.across, self.down, self.deep
 
     def evaluate(self, u: np.ndarray) -> float:
+        if isinstance(self.potential, UserPotential):
+            return self._evaluate_in_numpy(self.potential, u)
         effort = 30 if self.potential.kind in (LOG_COSH, POWER) else 1  # these have no SIMD form
         self.pool.rows(_weigh_rows, u.shape, *self.potential, u, *self.grid, self._sums, effort=effort)
         return float(self._sums.sum())
+
+    def _evaluate_in_numpy(self, potential: UserPotential, u: np.ndarray) -> float:
+        total = 0.0
+        for axis, weights in enumerate((self.deep, self.down, self.across)):
+            if u.shape[axis] > 1:
+                bad = np.moveaxis(self.bad.view(bool), axis, 0)
+                pixels = np.moveaxis(u, axis, 0)
+                counted = bad[1:] | bad[:-1]
+                values, edge_weights = potential.values_and_weights((pixels[1:] - pixels[:-1])[counted])
+                np.moveaxis(weights, axis, 0)[1:-1][counted] = edge_weights
+                total += float(values.sum())
+        return total
 
 
 @kernel

@@ -5,6 +5,8 @@ potential on 0..255, divided by 255.
 """
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +19,8 @@ GREY_LEVELS = 255.0
 
 # φ'(t)/t of the power potential is infinite at 0; differences below this share its weight.
 _POWER_FLOOR = np.float32(0.05)
+# A user's φ'(t)/t is taken no nearer to 0 than this many grey levels.
+_USER_FLOOR = 1e-3
 
 
 class Potential(NamedTuple):
@@ -29,6 +33,34 @@ class Potential(NamedTuple):
         """`edge_scale` is in the papers' grey levels, 0..255."""
         kind = POTENTIALS.index(name)
         return cls(kind, exponent if kind == POWER else edge_scale / GREY_LEVELS)
+
+
+@dataclass(frozen=True)
+class UserPotential:
+    """An even potential, as a NumPy function from differences in grey levels to φ and φ'."""
+
+    function: Callable[[np.ndarray], Any]
+
+    def values_and_weights(self, differences: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """φ(t) and φ'(t)/t, for differences on 0..1."""
+        levels = np.maximum(np.abs(differences, dtype=np.float64) * GREY_LEVELS, _USER_FLOOR)
+        answer = self.function(levels.copy())
+        if not isinstance(answer, tuple | list) or [np.shape(part) for part in answer] != [levels.shape] * 2:
+            raise TypeError(
+                f"The potential {self.function!r} must return two arrays in the shape of its argument t: "
+                "φ(t) and φ'(t)."
+            )
+        values, slopes = np.asarray(answer, np.float64)
+        if not (np.isfinite(values).all() and np.isfinite(slopes).all()):
+            raise ValueError(f"The potential {self.function!r} returned NaN or infinity.")
+        if (values < 0).any() or (slopes < 0).any():
+            raise ValueError(
+                f"The potential {self.function!r} is negative or falls; φ(t) and φ'(t) must be at least 0 for t > 0."
+            )
+        return values / GREY_LEVELS, slopes / levels * GREY_LEVELS
+
+
+AnyPotential = Potential | UserPotential
 
 
 @kernel

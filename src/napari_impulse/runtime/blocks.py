@@ -97,7 +97,7 @@ def _store(solution: Solution, block: Block, target: np.ndarray, tally: Tally, h
     if outcome is None:
         return
     status = outcome.status if np.isfinite(outcome.pixels).all() else "diverged"
-    tally.add(history, status, outcome.evaluations)
+    tally.add(history, status, outcome.evaluations, outcome.gradient_evaluations)
     if status == "diverged":
         return
     if not solution.everywhere and solution.mask.all():

@@ -168,7 +168,7 @@ def prepare(
     method: type[Method], image: Any, arguments: Mapping[str, Any], pool: Pool, memo: Memo | None = None
 ) -> Generator[Step, None, Job]:
     """Validate the arguments, and settle everything that depends on the whole image."""
-    asked = method.asked(arguments)
+    asked = method.asked(arguments).with_overlays_made(image)
     scene = asked.scene_of(image, memo)
     tuned = yield from asked.on(scene).tuned(scene, pool)
     return Job(scene, tuned.plan(scene), asked.overlays())

@@ -3,8 +3,11 @@
 from dataclasses import replace
 from typing import Annotated, Any, Self, cast
 
+import numpy as np
+
 from ..images.block import Memo
 from ..images.scene import Scene
+from ..images.values import as_image
 from .parameters import Choice, Flag, Interval, Keywords, Number, Parameters, Picture
 
 CHANNEL_AXIS = Number(
@@ -18,6 +21,14 @@ CHANNEL_AXIS = Number(
 VALUE_RANGE = Interval(
     "The sensor's lowest and highest value; inferred if not given.", name="value_range", common=True
 )
+
+
+def _read_only(image: Any) -> Any:
+    array = as_image(image, lazy=True)
+    if isinstance(array, np.ndarray):
+        array = array.view()
+        array.flags.writeable = False
+    return array
 
 
 class ImageParameters(Parameters):
@@ -45,6 +56,15 @@ class ImageParameters(Parameters):
             p for p in self.declared if isinstance(p, Picture) and p.aligned and labels in (None, p.labels)
         ]
         return {p.name: array for p in aligned if (array := getattr(self, p.name)) is not None}
+
+    def with_overlays_made(self, image: Any) -> Self:
+        """Call the overlays that were given as functions of the image, such as a user's detector."""
+        made = {
+            p.name: p.check_array(function(_read_only(image)))
+            for p in self.declared
+            if isinstance(p, Picture) and callable(function := getattr(self, p.name))
+        }
+        return replace(self, **made)
 
     def scene_of(self, image: Any, memo: Memo | None = None) -> Scene:
         return Scene.of(

@@ -3,7 +3,7 @@
 import difflib
 import math
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any, ClassVar, Self, TypeVar, dataclass_transform, get_type_hints
 
@@ -95,11 +95,36 @@ class Number(Parameter):
         return math.log(value / low) / math.log(high / low) if self.log else (value - low) / (high - low)
 
 
+@dataclass(frozen=True)
+class UserFunction:
+    """A function that the user gave in place of a choice. A record holds its `str`, and Python code its `repr`."""
+
+    function: Callable[..., Any]
+    NOT_STORED: ClassVar[str] = ", a Python function that is not stored"
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.function(*arguments)
+
+    def __repr__(self) -> str:
+        return getattr(self.function, "__name__", type(self.function).__name__)
+
+    def __str__(self) -> str:
+        return f"{self!r}{self.NOT_STORED}"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Choice(Parameter):
     options: tuple[Any, ...]
+    takes_function: bool = False
+    """Whether, in Python, a function may stand in for the options."""
 
     def check(self, value: Any) -> Any:
+        if self.takes_function and callable(value):
+            return value if isinstance(value, UserFunction) else UserFunction(value)
+        if isinstance(value, str) and value.endswith(UserFunction.NOT_STORED):
+            raise ValueError(
+                f"{self.name} was {value}. To repeat the run, pass that function as {self.name}= in Python."
+            )
         if (
             isinstance(value, bool)
             or not isinstance(value, str | numbers.Integral)
@@ -109,7 +134,8 @@ class Choice(Parameter):
         return self.options[self.options.index(value)]
 
     def allowed(self) -> str:
-        return "one of " + ", ".join(map(repr, self.options))
+        options = "one of " + ", ".join(map(repr, self.options))
+        return f"{options}, or in Python a function" if self.takes_function else options
 
 
 @dataclass(frozen=True)
@@ -145,11 +171,17 @@ class Picture(Parameter):
     """An array; the widgets take it from a layer."""
 
     aligned: bool = False
-    """It lies pixel for pixel over the image, so it is cropped and tiled along with it."""
+    """It lies pixel for pixel over the image, so it is cropped and tiled along with it.
+
+    In Python it may be given as a function that makes the array from the image.
+    """
     labels: bool = False
     """Only zero or non-zero matters."""
 
     def check(self, value: Any) -> Any:
+        return value if self.aligned and callable(value) else self.check_array(value)
+
+    def check_array(self, value: Any) -> Any:
         try:
             array = value if self.aligned and hasattr(value, "dtype") else np.asarray(value)
         except ValueError as error:

@@ -1,7 +1,7 @@
 """What a run tells of itself: its pauses, and the figures that become its report."""
 
 from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,20 @@ class Step:
     """Gives the image as it now stands. Call it before the run resumes."""
     history: Sequence[float] = ()
     """The objective so far in the current block."""
+
+    def tell(self, callback: Callable[[Progress], object]) -> None:
+        """Call a user's progress function. The solver reuses its buffers, so the image is on offer only meanwhile."""
+        paused = True
+
+        def snapshot() -> np.ndarray | None:
+            if not paused:
+                raise ValueError("The solver has moved on; read progress.image inside the progress function.")
+            return None if self.snapshot is None else self.snapshot()
+
+        try:
+            callback(replace(self.progress, _snapshot=snapshot))
+        finally:
+            paused = False
 
 
 Run = Generator[Step, None, Result]
@@ -65,10 +79,12 @@ class Tally:
     objective: list[float] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
+    gradient_evaluations: int = 0
 
-    def add(self, history: list[float], status: str, evaluations: int) -> None:
+    def add(self, history: list[float], status: str, evaluations: int, gradient_evaluations: int = 0) -> None:
         self.status = worst(self.status, status)
         self.evaluations = max(self.evaluations, evaluations or len(history))
+        self.gradient_evaluations = max(self.gradient_evaluations, gradient_evaluations)
         if history:
             # A block that has stopped keeps its last value.
             old = self.objective or [0.0]
@@ -78,7 +94,7 @@ class Tally:
             ]
 
     def absorb(self, other: "Tally") -> None:
-        self.add(other.objective, other.status, other.evaluations)
+        self.add(other.objective, other.status, other.evaluations, other.gradient_evaluations)
         self.pixels_changed += other.pixels_changed
         self.pixels_in_mask += other.pixels_in_mask
         self.findings += other.findings
@@ -87,9 +103,18 @@ class Tally:
     def report(self, name: str, values: dict[str, Any], summary: str, seconds: float) -> Report:
         trouble = [_STATUS_WARNINGS[self.status]] if self.status in _STATUS_WARNINGS else []
         return Report(
-            name, dict(values), summary, self.pixels_changed, len(self.objective), self.evaluations,
-            self.status, self.objective, seconds, list(dict.fromkeys(trouble + self.warnings)),
-        )  # fmt: skip
+            method=name,
+            parameters=dict(values),
+            summary=summary,
+            pixels_changed=self.pixels_changed,
+            iterations=len(self.objective),
+            evaluations=self.evaluations,
+            status=self.status,
+            objective=self.objective,
+            seconds=seconds,
+            warnings=list(dict.fromkeys(trouble + self.warnings)),
+            gradient_evaluations=self.gradient_evaluations,
+        )
 
 
 def share_of_run(run: Run, done: int, count: int) -> Generator[Progress, None, Result]:

@@ -33,10 +33,16 @@ def conjugate_gradient(
     restarts: bool = True,
 ) -> Solver:
     """With `restarts`, the negative gradient replaces a direction that points uphill or admits no step."""
-    coefficients, first_value, done = STEEPEST, line.value, 0.0
+
+    def ending(status: str) -> Outcome:
+        return Outcome(line.u, status, line.evaluations, line.gradient_evaluations)
+
+    coefficients = STEEPEST
+    first_value = line.value
+    done = 0.0
     for iteration in range(1, max_iter + 1):
         if math.sqrt(line.gg) <= _FLAT_GRADIENT:
-            return Outcome(line.u, evaluations=line.evaluations)
+            return ending("converged")
         line.turn(coefficients)
         found = (line.slope < 0 or not restarts) and (yield from stage(search(line), done, done))
         if restarts and not found and coefficients != STEEPEST:
@@ -44,16 +50,17 @@ def conjugate_gradient(
             found = yield from stage(search(line), done, done)
         if not found:
             flat = line.gg <= _ROUNDING_GRADIENT**2 * int(line.model.bad.sum())
-            return Outcome(line.u, "converged" if flat else "stalled", line.evaluations)
+            return ending("converged" if flat else "stalled")
         g0g0, g0d, drop = line.gg, line.slope, line.value - line.trial_value
         line.accept()
         if not line.value <= 2 * first_value:
-            return Outcome(line.u, "diverged", line.evaluations)
+            return ending("diverged")
         left = distance(stopping, drop, line.value, line.last_move, line.norm, line.gg)
         done = fraction_done(iteration, max_iter, left, tol)
         yield Iterate(line.u, line.value, done)
         if left <= tol:
-            return Outcome(line.u, evaluations=line.evaluations)
-        products = Products(line.gg, g0g0, line.gy, line.yy, line.gd, g0d, drop / line.trial_step, r)
+            return ending("converged")
+        step = line.trial_step
+        products = Products(line.gg, g0g0, line.gy, line.yy, line.gd, g0d, drop / step, r, line.dd, step)
         coefficients = _next_direction(rule, products)
-    return Outcome(line.u, "max-iter", line.evaluations)
+    return ending("max-iter")

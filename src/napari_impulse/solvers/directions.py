@@ -4,8 +4,10 @@ With g the new gradient, g₀ the last one, d the last direction and y = g − g
 (a, b, c) for the new direction a·g + b·g₀ + c·d.
 """
 
+import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 Coefficients = tuple[float, float, float]
 STEEPEST: Coefficients = (-1.0, 0.0, 0.0)
@@ -13,6 +15,8 @@ STEEPEST: Coefficients = (-1.0, 0.0, 0.0)
 
 @dataclass(frozen=True)
 class Products:
+    """Users' own rules read these names, so they are part of the public interface."""
+
     gg: float
     g0g0: float
     gy: float
@@ -23,6 +27,13 @@ class Products:
     """(f₀ − f)/α for the last step."""
     r: float
     """The constant of the modified Polak-Ribière rules."""
+    dd: float
+    step: float
+    """The last step's α."""
+
+    @property
+    def gg0(self) -> float:
+        return self.gg - self.gy
 
     @property
     def dy(self) -> float:
@@ -34,6 +45,22 @@ Rule = Callable[[Products], Coefficients]
 
 def _two_term(beta: Callable[[Products], float]) -> Rule:
     return lambda p: (-1.0, 0.0, beta(p))
+
+
+def user_rule(function: Callable[[Products], Any]) -> Rule:
+    """A rule from a function that returns β, or all of (a, b, c)."""
+
+    def rule(products: Products) -> Coefficients:
+        answer = function(products)
+        terms = answer if isinstance(answer, tuple | list) else (-1.0, 0.0, answer)
+        if len(terms) != 3 or not all(isinstance(term, numbers.Real) for term in terms):
+            raise TypeError(
+                f"The rule {function!r} returned {answer!r}; it must return the number β, "
+                "or three numbers (a, b, c) for the direction a·g + b·g₀ + c·d."
+            )
+        return float(terms[0]), float(terms[1]), float(terms[2])
+
+    return rule
 
 
 def _modified_pr(p: Products) -> float:

@@ -39,6 +39,7 @@ class Outcome:
     status: str = "converged"
     evaluations: int = 0
     """Of the objective, where that differs from the number of iterations."""
+    gradient_evaluations: int = 0
 
 
 Solver = Generator[Iterate, None, Outcome]

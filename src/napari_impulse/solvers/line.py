@@ -11,7 +11,7 @@ import numpy as np
 from ..kernels.jit import borrowed, kernel
 from ..kernels.threads import Pool
 from ..models.edges import EdgeModel, pull_on_row
-from ..models.potentials import GREY_LEVELS, Potential
+from ..models.potentials import GREY_LEVELS, AnyPotential
 from .directions import Coefficients
 
 
@@ -93,7 +93,7 @@ class Line:
     """`value`, `gradient` and the inner products belong to the point `u`; `trial_*` to the last step tried."""
 
     def __init__(
-        self, u: np.ndarray, bad: np.ndarray, potential: Potential, multiplicity: int, pool: Pool
+        self, u: np.ndarray, bad: np.ndarray, potential: AnyPotential, multiplicity: int, pool: Pool
     ) -> None:
         """`multiplicity` is how often the paper's functional counts each edge."""
         self.model = EdgeModel(bad, potential, pool)
@@ -102,6 +102,7 @@ class Line:
         self.gradient, self._spare, self.direction = (np.zeros_like(u) for _ in range(3))
         self._sums = np.zeros((5, u.shape[0] * u.shape[1]))
         self.evaluations = 0
+        self.gradient_evaluations = 0
         self.slope = self.dd = 0.0
         self.last_move = 0.0
         """‖α·d‖ of the last step."""
@@ -123,7 +124,9 @@ class Line:
         return self.trial_value
 
     def trial_slope(self) -> float:
-        self._trial_products = self._trial_products or self._apply_weights(self._trial)
+        if not self._trial_products:
+            self.gradient_evaluations += 1
+            self._trial_products = self._apply_weights(self._trial)
         return self._trial_products[3]
 
     def accept(self) -> None:

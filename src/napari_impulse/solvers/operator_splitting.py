@@ -240,13 +240,14 @@ def split_operators(
     inertia: float,
     max_iter: int,
     tol: float,
+    start: np.ndarray | None = None,
 ) -> Solver:
     """Denoise a (1, Y, X) plane. An open boundary mirrors; its differences, and their ghosts, stay zero."""
     data, trust, shape = data[0], trust[0], data.shape[1:]
     spectrum = Spectrum(shape, periodic, pool)
     minus_laplacian, kind = spectrum.minus_laplacian(), np.complex64 if periodic else np.float32
     inverse = (1 / ((1 if model.squared_data else 2) + minus_laplacian + minus_laplacian**2)).astype(kind)
-    u = spectrum.apply((1 / (1 + minus_laplacian)).astype(kind), data)
+    u = spectrum.apply((1 / (1 + minus_laplacian)).astype(kind), data) if start is None else start[0]
     fields = np.zeros((_FIELDS, shape[0] + 2, shape[1] + 2), np.float32)
     right_side, sums = np.empty(shape, np.float32), np.zeros((2, shape[0]))
     scaling, threshold = tuple(model.scaling), model.strength / gamma

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Generator
 
-from ..models.potentials import GREY_LEVELS, POWER
+from ..models.potentials import GREY_LEVELS, POWER, UserPotential
 from .iteration import Iterate
 from .line import Line
 
@@ -18,7 +18,8 @@ _OVERSHOOT = 0.1
 def sun_zhang(line: Line) -> Searching:
     """Cai, Chan and Morini (14), with Q = I and δ just under 1/μ: √99/16 for their potential."""
     potential = line.model.potential
-    if potential.kind == POWER:  # φ'' is unbounded, so Q = I admits no δ
+    # With no bound on φ'', Q = I admits no δ.
+    if isinstance(potential, UserPotential) or potential.kind == POWER:
         curvature = line.majorant_curvature()
     else:
         neighbours = 6 if len(line.u) > 1 else 4

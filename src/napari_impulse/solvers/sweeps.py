@@ -11,7 +11,7 @@ import numpy as np
 from ..kernels.jit import borrowed, kernel
 from ..kernels.threads import Pool
 from ..models.edges import EdgeModel, pull_on_row
-from ..models.potentials import GREY_LEVELS, Potential
+from ..models.potentials import GREY_LEVELS, AnyPotential
 from .iteration import Iterate, Outcome, Solver, fraction_done
 
 
@@ -51,7 +51,7 @@ def clustering(bad: np.ndarray) -> float:
 
 
 def sweep(
-    u: np.ndarray, bad: np.ndarray, potential: Potential, max_iter: int, tol: float, pool: Pool
+    u: np.ndarray, bad: np.ndarray, potential: AnyPotential, max_iter: int, tol: float, pool: Pool
 ) -> Solver:
     """Improve the bad pixels of `u` in place. The objective is (4) of Cai, Chan and Morini, on 0..255."""
     model = EdgeModel(bad, potential, pool)

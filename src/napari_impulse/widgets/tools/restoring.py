@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...comparison import score
+from ...comparison import score_result
 from ...images.lazy import as_dask, is_lazy
 from ...images.values import count_changes, residual
 from ...kernels.threads import Pool
@@ -91,7 +91,7 @@ class Order:
         if result.report.status == "pending":
             return f"{result.report.summary} {LAZY}"
         box, clean = () if region is None else region.box, self.source.clean
-        scores = {} if clean is None else score(clean[box], result.image[box], result.report)
+        scores = {} if clean is None else score_result(clean[box], result.image[box], result.report)
         return restoration_status(result.report, scores)
 
 

@@ -1,0 +1,65 @@
+"""A simulated noise's name, and what a solver should be told about it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..methods.corruption import Corrupt
+from ..methods.steps.blur import Blurred
+from ..runtime.image_parameters import ImageParameters
+from ..runtime.method import Method
+from ..runtime.parameters import Choice, Keywords
+
+_SHARES = {"salt_pepper": "salt-pepper", "random_valued": "random-valued", "hot_pixels": "hot pixels"}
+_IMAGE = tuple(parameter.name for parameter in ImageParameters.declared)
+BLUR = tuple(parameter.name for parameter in Blurred.declared if parameter.name not in _IMAGE)
+
+
+def name_of(noise: Mapping[str, Any]) -> str:
+    """Such as "50% salt-pepper, average blur", for the arguments of `corrupt`."""
+
+    def words(name: str, value: Any) -> str:
+        if name in _SHARES:
+            return f"{100 * value:g}% {_SHARES[name]}"
+        if name in ("blur", "boundary"):
+            return f"{value} {name}"
+        if name == "psf":
+            return "psf"
+        return f"{name} {value:.4g}" if isinstance(value, float) else f"{name} {value}"
+
+    given = [words(name, value) for name, value in noise.items() if value is not None and name not in _IMAGE]
+    return ", ".join(given) or "no noise"
+
+
+def _kinds(noise: Corrupt) -> tuple[str, ...]:
+    """The values of a solver's `noise` that fit, best first."""
+    # A detector of random values finds salt and pepper too, but not the other way round.
+    arbitrary = noise.random_valued or noise.hot_pixels or noise.stable
+    impulses = ("random-valued",) if arbitrary else ("salt-pepper",) if noise.salt_pepper else ()
+    if not noise.gaussian:
+        return impulses
+    return ("mixed", *impulses) if impulses else ("gaussian", "mixed")
+
+
+def is_blurred(arguments: Mapping[str, Any]) -> bool:
+    return arguments.get("psf") is not None or arguments.get("blur") not in (None, "none")
+
+
+def deblurs(method: type[Method]) -> bool:
+    return issubclass(method, Blurred)
+
+
+def settings_for(method: type[Method], noise: Mapping[str, Any]) -> Keywords:
+    """The kind of noise and the blur, for the arguments of `corrupt`. A method that diagnoses is left to do so.
+
+    Every number of the blur is spelled out, since a method's own defaults may differ.
+    """
+    known = Corrupt.among(noise)
+    settings: Keywords = {}
+    parameter = next((p for p in method.declared if p.name == "noise"), None)
+    if isinstance(parameter, Choice) and parameter.default is not None:
+        fitting = [kind for kind in _kinds(known) if kind in parameter.options]
+        if fitting:
+            settings["noise"] = fitting[0]
+    if deblurs(method) and is_blurred(noise):
+        settings |= {name: getattr(known, name) for name in BLUR}
+    return settings
