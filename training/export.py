@@ -10,15 +10,21 @@ from onnx import helper, numpy_helper
 
 
 def export(network, path):
-    example, sides = torch.zeros(1, 1, 32, 32), {2: "height", 3: "width"}
+    """Write a network that takes two images."""
+    examples = [torch.zeros(1, 1, 32, 32) for _ in network.inputs]
+    write_onnx(network, examples, {2: "height", 3: "width"}, path)
+
+
+def write_onnx(network, examples, free_axes, path):
+    """`examples` are inputs to trace the network with, and `free_axes` names the axes that may have any length."""
     with warnings.catch_warnings(action="ignore"):
         torch.onnx.export(
             network.eval(),
-            (example, example.clone()),
+            tuple(examples),
             stored := io.BytesIO(),
-            input_names=network.inputs,
-            output_names=network.outputs,
-            dynamic_axes=dict.fromkeys(network.inputs + network.outputs, sides),
+            input_names=list(network.inputs),
+            output_names=list(network.outputs),
+            dynamic_axes=dict.fromkeys(network.inputs + network.outputs, free_axes),
             opset_version=17,
             dynamo=False,
         )
