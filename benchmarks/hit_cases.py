@@ -10,6 +10,19 @@ from scipy import ndimage
 import napari_impulse as ni
 
 BESIDE = np.ones((1, 3, 3), bool)
+ACQUISITIONS = {
+    "ccd_stars": "CCD, hot pixels among stars",
+    "ccd_dark_pixels": "CCD, dark pixels",
+    "scmos_cells": "sCMOS, flickering pixels",
+    "imc_markers": "mass cytometry, four markers",
+    "imc_cells": "mass cytometry, small cells",
+    "diffraction_spots": "photon counter, Bragg spots",
+    "luminescence_map": "luminescence map, spikes",
+    "emccd_molecules": "EMCCD, single molecules",
+    "two_photon": "two-photon microscope",
+    "imc_empty_channel": "mass cytometry, nearly empty",
+    "raman_map": "Raman map",
+}
 
 
 @dataclass(frozen=True)
@@ -70,6 +83,13 @@ def middle_planes(data):
     for name, stack in micrographs(data).items():
         if min(stack.shape[1:]) >= 128:
             yield name, stack[len(stack) // 2, :512, :512].astype(np.float32)
+
+
+def acquisitions(data):
+    """Yield each one's name, its case, and any later frames from the same sensor."""
+    for name in ACQUISITIONS:
+        with np.load(data.folder / "acquisitions" / f"{name}.npz") as file:
+            yield name, Case(*(as_stack(file[key]) for key in ("image", "defects", "good"))), file.get("later")
 
 
 def open_beam(data):

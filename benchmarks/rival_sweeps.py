@@ -96,6 +96,36 @@ def tracks(data):
     table(*store("tracks", settings), name="settings-tracks")
 
 
+def best_median_rule(case):
+    """The settings of the thresholded median that make the fewest errors."""
+    trials = []
+    for radius in RADII[:3]:
+        level = rivals.disk_median(case.image, radius)
+        for polarity in ("bright", "dark", "both"):
+            excess = rivals.excess_over(case.image, level, polarity)
+            at_hits, at_good = np.sort(excess[case.hit]), np.sort(excess[case.good])
+            # The count of errors changes for the better only just below a defect's height.
+            thresholds = np.append(np.nextafter(at_hits, -np.inf), excess.max()).clip(0)
+            errors = np.searchsorted(at_hits, thresholds, "right") + len(at_good) - np.searchsorted(at_good, thresholds, "right")
+            trials.append((errors.min(), radius, float(thresholds[errors.argmin()]), polarity))
+    _, radius, threshold, polarity = min(trials)
+    return {"radius": radius, "threshold": threshold, "polarity": polarity}
+
+
+def acquisitions(data):
+    settings = {}
+    for name, case, _ in hit_cases.acquisitions(data):
+        median = best_median_rule(case)
+        polarity = "dark" if median["polarity"] == "dark" and case.hit.any() else "bright"
+
+        def errors(case=case, polarity=polarity, **own):
+            return case.errors(rivals.cosmics(case.image, polarity, **own))
+
+        ladders = {key: LADDERS[key] for key in ("sigclip", "objlim", "sigfrac", "readnoise")}
+        settings[name] = {"astroscrappy": descend(errors, ladders) | {"polarity": polarity}, "thresholded median": median}
+    table(*store("acquisitions", settings), name="settings-acquisitions")
+
+
 def chart(data):
     pairs = [(clean, ni.corrupt(clean, salt_pepper=0.5, seed=0).image) for clean in map(data.classic, SET12)]
 
@@ -112,4 +142,4 @@ def chart(data):
 
 
 if __name__ == "__main__":
-    main(__doc__, neutron, added, tracks, chart)
+    main(__doc__, acquisitions, neutron, added, tracks, chart)

@@ -41,12 +41,27 @@ def imagej(stack, radius=2, threshold=50):
     return capped(stack, disk_median(stack, radius), threshold)
 
 
+def thresholded_median(stack, radius, threshold, polarity):
+    """As ImageJ's rule, for bright outliers, dark ones or both."""
+    level = disk_median(stack, radius)
+    return np.where(excess_over(stack, level, polarity) > threshold, level, stack)
+
+
+def excess_over(stack, level, polarity):
+    excess = stack.astype(float) - level
+    return {"bright": excess, "dark": -excess, "both": np.abs(excess)}[polarity]
+
+
 def steinbock(stack, threshold=50):
     return capped(stack, highest_neighbour(stack), threshold)
 
 
-def cosmics(stack, **settings):
+def cosmics(stack, polarity="bright", **settings):
     """astroscrappy, always without its saturation mask, which would exempt the strongest hits."""
+    if polarity == "dark":
+        # It finds only bright defects, so it gets a negative of about the same brightness.
+        mirror = 2 * float(np.median(stack))
+        return mirror - cosmics(mirror - stack.astype(float), **settings)
     found = (
         astroscrappy.detect_cosmics(plane.astype(np.float32), satlevel=np.inf, **settings) for plane in stack
     )
@@ -77,6 +92,7 @@ TUNABLE = {
     "astroscrappy": cosmics,
     "ImageJ": imagej,
     "steinbock": steinbock,
+    "thresholded median": thresholded_median,
     "median": median,
     "OpenCV TV-L1": opencv_tv_l1,
 }

@@ -3,7 +3,7 @@
 import csv
 import io
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,12 @@ _STEP_TO_SIGMA = 0.886
 # For a plane that has no noise at all.
 _HIGHEST_SCORE = 1e9
 _SHORTEST_LINE, _WIDEST_LINE, _SHORTEST_TRACK = 32, 3, 5
+# Pieces of a row or a column are lines from this length on.
+_SHORTEST_PIECE = 8
+# A hit with its halo fills three pixels by three, and is still a spike.
+_SMALLEST_PATCH = 10
+# The square of a track's diagonal is over this many times its area. That of a square is twice.
+_SLENDER = 3.5
 # Spots are salt or pepper if this many of them, and most of those of their sign, hold one value.
 _LEAST_PILE = 10
 # Where more of a plane than this has changed, neighbouring impulses join up by chance.
@@ -34,8 +40,9 @@ class Changes:
     - ``size``: the number of pixels;
     - ``kind``: hot, dead, track, line, salt, pepper, impulse (in dense noise) or missing (NaN or inf);
     - ``before`` and ``after``: the values of that pixel;
-    - ``score``: its change, as a multiple of the noise and texture around it. The lowest are the least certain.
-      It is infinite only for the kind missing.
+    - ``score``: its change, as a multiple of the noise and texture around it. It is infinite only for the kind missing;
+    - ``probability``: that the spot is a defect, by the trained classifier. It is NaN for a spot that the
+      classifier did not judge, such as salt and pepper, a long bad line or a pixel of your own mask.
     """
 
     columns: Mapping[str, np.ndarray]
@@ -124,6 +131,19 @@ def _scores(
     return np.where(np.isinf(jumps), np.inf, scores).astype(np.float32)
 
 
+def kinds_of_shapes(sizes: np.ndarray, extents: np.ndarray) -> np.ndarray:
+    """Return "spike", "track", "line" or "patch" for each object. `extents` holds their heights and widths."""
+    lengths = extents.max(axis=0)
+    thickness = sizes / lengths
+    kinds = np.full(len(sizes), "spike")
+    kinds[(thickness > 2) & (sizes >= _SMALLEST_PATCH)] = "patch"
+    kinds[(lengths >= _SHORTEST_TRACK) & (np.hypot(*extents) ** 2 > _SLENDER * sizes)] = "track"
+    kinds[
+        (lengths >= _SHORTEST_PIECE) & (sizes >= 0.8 * extents.prod(axis=0)) & (thickness <= _WIDEST_LINE)
+    ] = "line"
+    return kinds
+
+
 def _kinds(
     values: np.ndarray, jumps: np.ndarray, sizes: np.ndarray, extents: np.ndarray, crowded: bool
 ) -> np.ndarray:
@@ -148,11 +168,12 @@ def _kinds(
     return kinds
 
 
-def _in_plane(before: np.ndarray, after: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, ...]:
+def _in_plane(
+    before: np.ndarray, after: np.ndarray, changed: np.ndarray, probability: np.ndarray | None
+) -> tuple[np.ndarray, ...]:
     """The changed pixels' rows and columns, spot by spot; then the peaks', and the table's other columns."""
     from scipy import ndimage
 
-    changed = mask & (before != after) & (after == after)
     places = np.flatnonzero(changed)
     labels = ndimage.label(changed, np.ones((3, 3)))[0].take(places) if len(places) else places
     order = np.argsort(labels, kind="stable")
@@ -168,12 +189,51 @@ def _in_plane(before: np.ndarray, after: np.ndarray, mask: np.ndarray) -> tuple[
     extents = np.array([np.maximum.reduceat(a, starts) - np.minimum.reduceat(a, starts) + 1 for a in (y, x)])
     at = y[peaks], x[peaks]
     kinds = _kinds(before[at], jumps[peaks], sizes, extents, len(places) > _CROWDED * before.size)
-    return y, x, *at, sizes, kinds, before[at], after[at], _scores(before, after, changed, *at, jumps[peaks])
+    scores = _scores(before, after, changed, *at, jumps[peaks])
+    probabilities = (
+        np.zeros(len(sizes), np.float32) if probability is None else probability[at].astype(np.float32)
+    )
+    probabilities[probabilities == 0] = np.nan
+    return y, x, *at, sizes, kinds, before[at], after[at], scores, probabilities.round(4)
 
 
-def spots_in(before: Any, after: Any, mask: Any, channel_axis: int | None = None) -> Changes:
-    """Lazy arrays are read a plane at a time."""
-    shape = tuple(after.shape)
+def _repairs_in_plane(
+    before: np.ndarray, after: np.ndarray, mask: np.ndarray, probability: np.ndarray | None = None
+) -> tuple[np.ndarray, ...]:
+    return _in_plane(before, after, mask & (before != after) & (after == after), probability)
+
+
+def _suspects_in_plane(
+    before: np.ndarray, mask: np.ndarray, probability: np.ndarray | None = None
+) -> tuple[np.ndarray, ...]:
+    left = np.zeros(mask.shape, bool) if probability is None else (probability != 0) & ~mask
+    y, x = np.nonzero(left)
+    rows = np.clip(y[:, None] + _RING[:, 0], 0, before.shape[0] - 1)
+    columns = np.clip(x[:, None] + _RING[:, 1], 0, before.shape[1] - 1)
+    ring = np.sort(before[rows, columns], axis=1)
+    estimate = before.copy()
+    estimate[y, x] = ring[np.arange(len(y)), np.count_nonzero(ring == ring, axis=1) // 2]
+    return _in_plane(before, estimate, left, probability)
+
+
+def spots_in(
+    before: Any, after: Any, mask: Any, channel_axis: int | None = None, probability: Any = None
+) -> Changes:
+    """Return the table of the spots that were repaired."""
+    return _table(_repairs_in_plane, [before, after, mask, probability], channel_axis)
+
+
+def suspects_in(before: Any, mask: Any, channel_axis: int | None, probability: Any) -> Changes:
+    """Return the table of the spots that have a probability, and are not in the mask."""
+    return _table(_suspects_in_plane, [before, mask, probability], channel_axis)
+
+
+def _table(
+    in_plane: Callable[..., tuple[np.ndarray, ...]], arrays: list[Any], channel_axis: int | None
+) -> Changes:
+    """Call `in_plane` with each plane of those `arrays` that are not None. Lazy ones are read a plane at a time."""
+    arrays = [array for array in arrays if array is not None]
+    shape = tuple(arrays[0].shape)
     down, across = [
         axis for axis in range(len(shape)) if channel_axis is None or axis != channel_axis % len(shape)
     ][-2:]
@@ -181,21 +241,26 @@ def spots_in(before: Any, after: Any, mask: Any, channel_axis: int | None = None
     places, tables = [], []
     for plane in np.ndindex(*(shape[axis] for axis in others)):
         index: dict[int, Any] = dict(zip(others, plane, strict=True))
-        parts = [
-            array[tuple(index.get(axis, slice(None)) for axis in range(len(shape)))]
-            for array in (before, after, mask)
-        ]
-        if hasattr(after, "dask"):
+        parts = [array[tuple(index.get(axis, slice(None)) for axis in range(len(shape)))] for array in arrays]
+        if hasattr(arrays[1], "dask"):
             import dask
 
             parts = list(dask.compute(*parts))
-        y, x, peak_y, peak_x, *rest = _in_plane(*map(np.asarray, parts))
+        y, x, peak_y, peak_x, *rest = in_plane(*map(np.asarray, parts))
         pixels, peaks = (
             [np.broadcast_to((index | {down: j, across: i})[axis], j.shape) for axis in range(len(shape))]
             for j, i in ((y, x), (peak_y, peak_x))
         )
         places.append(np.ravel_multi_index(pixels, shape))
         tables.append([*peaks, *rest])
-    names = [*(f"axis_{axis}" for axis in range(len(shape))), "size", "kind", "before", "after", "score"]
+    names = [
+        *(f"axis_{axis}" for axis in range(len(shape))),
+        "size",
+        "kind",
+        "before",
+        "after",
+        "score",
+        "probability",
+    ]
     columns = dict(zip(names, map(np.concatenate, zip(*tables, strict=True)), strict=True))
     return Changes(columns, shape, np.concatenate(places))

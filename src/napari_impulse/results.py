@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .changes import Changes, spots_in
+from .changes import Changes, spots_in, suspects_in
 
 
 @dataclass(frozen=True)
@@ -115,16 +115,29 @@ class Result:
     residual: np.ndarray
     report: Report
     _input: Any = field(default=None, repr=False, kw_only=True)
+    _probability: Any = field(default=None, repr=False, kw_only=True)
 
     @cached_property
     def changes(self) -> Changes:
         """The table of `Changes`. It is built when first asked for, which computes a lazy result."""
-        if self.mask.shape != self.image.shape:
-            raise ValueError("This result was recovered from measurements, so it has no repaired spots.")
-        return spots_in(self._before(), self.image, self.mask, self.report.parameters.get("channel_axis"))
+        return spots_in(self._before(), self.image, self.mask, self._channel_axis, self._probability)
+
+    @cached_property
+    def suspects(self) -> Changes:
+        """The same table for the spots that may be defects, but were left because they may be real.
+
+        Its column ``after`` holds the median of the pixels around each, which a repair would about give.
+        """
+        return suspects_in(self._before(), self.mask, self._channel_axis, self._probability)
+
+    @property
+    def _channel_axis(self) -> int | None:
+        return self.report.parameters.get("channel_axis")
 
     def _before(self) -> Any:
         """The input, unless it has been written to since; the residual gives floats back only to rounding."""
+        if self.mask.shape != self.image.shape:
+            raise ValueError("This result was recovered from measurements, so it has no repaired spots.")
         if self._input is not None and not isinstance(self._input, np.ndarray):
             return self._input
         with np.errstate(over="ignore", invalid="ignore"):

@@ -6,7 +6,7 @@ The figures here were set on the tuning trials and the training screenshots.
 import numpy as np
 from scipy import ndimage
 
-from .sensor import quantiles
+from .quantisation import quantiles
 
 # So many rows and columns are looked at. A blank covers this share of them, in areas of at least so many pixels.
 _ROWS_SAMPLED = 48

@@ -1,57 +1,42 @@
-"""Hot-pixel evidence from beyond one plane: neighbouring frames, and a dark frame."""
+"""What the frames of a series show together: the deviations that persist at a pixel, and those that pass."""
 
-from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
-from ..kernels.threads import Pool
-from .plane import Plane
-from .spikes import usual_noise
+from .noise_model import NoiseModel, cell_noise
 
-FRAME_REACH = 4
-"""A frame is compared with up to this many on each side."""
-
-# A defect is worth filling if it exceeds the error that a fill would bring, which is about this many σ.
-_WORTH_FILLING = 1.5
-# Round a spot of σ = 0.8, the mean of nine pixels is 0.41 of the middle one.
-_WIDE = 0.41
-# A defect keeps this share of its usual height, in this share of the frames.
-_STEADY, _MOST = 0.4, 0.8
-
-Search = Callable[[Plane], np.ndarray]
+# A deviation counts towards the mean of the frames up to so many σ, so that one hit does not mark them all.
+_CLIP = 4.0
+# The mean size of a Gaussian deviation, in σ.
+_MEAN_SIZE = (2 / np.pi) ** 0.5
 
 
-def _in_most(frames: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    """Those of the mask that stand out one way in nearly every frame. The median of a moving spot has notches too."""
-    (y, x), padded = np.nonzero(mask), np.pad(frames, ((0, 0), (1, 1), (1, 1)), "reflect")
-    around = np.median(
-        [padded[:, y + j, x + i] for j in range(3) for i in range(3) if (j, i) != (1, 1)], axis=0
-    )
-    excess = frames[:, y, x] - around
-    with np.errstate(invalid="ignore", divide="ignore"):
-        mask[y, x] = np.mean(excess / np.median(excess, axis=0) > _STEADY, axis=0) > _MOST
-    return mask
+@dataclass(frozen=True, eq=False)
+class Series:
+    mean: np.ndarray
+    """(1, Y, X): the mean deviation of each pixel. It has less noise than one frame."""
+    mean_sigmas: np.ndarray
+    changes: np.ndarray
+    """(frame, Y, X): each deviation less that mean. It has lost whatever stands still, texture included."""
+    change_sigmas: np.ndarray
+    flicker: np.ndarray
+    """(Y, X): by how many standard errors each pixel's changes exceed the usual, as a noisy pixel's do."""
 
-
-def with_other_frames(frame: np.ndarray, others: np.ndarray, search: Search, pool: Pool) -> np.ndarray:
-    """Defects that persist, and hits that the other frames lack. Both must still be sharper than the optics."""
-    # The median has less noise than one frame, and has lost whatever moves or blinks.
-    ranked = np.sort(others, axis=0)
-    steady = (ranked[len(others) // 2] + ranked[(len(others) - 1) // 2]) / 2
-    # The difference has lost whatever stands still, texture included.
-    own, change = Plane.of(frame, None, pool), Plane.of(frame - steady, None, pool)
-    stands_out = own.grid(own.deviations * np.sign(change.deviations) > np.abs(change.deviations) / 2)
-    # Where a spot has moved, the difference is steep, but its size is not narrow.
-    as_wide_as_optics = ndimage.uniform_filter(np.abs(frame - steady), 3) > _WIDE * np.abs(frame - steady)
-    return np.asarray(
-        _in_most(others, search(Plane.of(steady, None, pool)))
-        | (search(change) & stands_out & ~as_wide_as_optics)
-    )
-
-
-def from_dark_frame(
-    frame: np.ndarray, dark: np.ndarray, search: Search, sensitivity: float, pool: Pool
-) -> np.ndarray:
-    plane, noise = Plane.of(dark, ~np.isfinite(dark), pool), usual_noise(Plane.of(frame, None, pool))
-    return np.asarray(search(plane) & (plane.grid(plane.deviations) * sensitivity > _WORTH_FILLING * noise))
+    @classmethod
+    def of(cls, noise: NoiseModel) -> "Series":
+        count = len(noise.values)
+        total = np.zeros((1, *noise.values.shape[1:]), np.float32)
+        for deviations, sigmas in zip(noise.deviations, noise.sigmas, strict=True):
+            limits = noise.per_pixel(_CLIP * sigmas)
+            clipped = np.maximum(np.minimum(deviations, limits), -limits)
+            np.add(total[0], clipped, out=total[0], where=clipped == clipped)
+        mean = total / np.float32(count)
+        changes = noise.deviations - mean
+        mean_step = noise.steps.mean(keepdims=True) / np.float32(count**0.5)
+        change_sigmas = cell_noise(changes, noise.steps)[0]
+        sizes = np.zeros(noise.values.shape[1:], np.float32)
+        for own, sigmas in zip(changes, change_sigmas, strict=True):
+            sizes += np.fmax(np.minimum(np.abs(own) / noise.per_pixel(sigmas), _CLIP), 0)
+        flicker = (sizes / count - _MEAN_SIZE) * (count / (1 - _MEAN_SIZE**2)) ** 0.5
+        return cls(mean, cell_noise(mean, mean_step)[0], changes, change_sigmas, flicker)

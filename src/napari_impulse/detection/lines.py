@@ -11,9 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..kernels.jit import borrowed, exact_kernel
-from ..kernels.simd import LANES, if_less, load, magnitude, splat, store, total
-from .plane import BORDER, CELL, Plane, median
+from ..kernels.jit import exact_kernel
+from .noise_model import NoiseModel, sample_of
 
 # Wider bands are as likely scenery, and too wide to fill.
 _WIDEST = 3
@@ -47,7 +46,12 @@ _FLAT, _PARTLY_FLAT = 0.4, 0.03
 _RULED = 3
 # This share of a grid's lines are evenly spaced, which among many bad lines a few are by chance.
 _REGULAR = 0.7
-_REACH, _CHUNK = _WIDEST + 2, 2 * CELL
+# Votes are counted over stretches of this length.
+CELL = 16
+_CHUNK = 2 * CELL
+_REACH = _WIDEST + 2
+# The columns of NaN on either side of a plane, into which the search may look.
+BORDER = _REACH + _WIDEST
 # A Gaussian's σ over its mean deviation, and also its median's error over its mean's.
 _ROOT_HALF_PI = 1.25
 # A stuck line goes on past a pixel of another value if so many more of its own follow.
@@ -68,30 +72,49 @@ class Line:
 
 
 @exact_kernel
-def _count_votes(
-    values: np.ndarray, deviations: np.ndarray, row: int, columns: np.ndarray, rows: np.ndarray
-) -> None:
-    """For each cell's columns and rows: the sum of the deviations' signs, and the pixels that repeat the one before."""
-    values, deviations, columns, rows = borrowed((values, deviations, columns, rows))
-    zero, one = splat(0), splat(1)
-    for j in range(columns.shape[1]):
-        for i in range(rows.shape[2]):
-            signs, repeats = zero, zero
-            for y in range(j * CELL, (j + 1) * CELL):
-                at = (y + BORDER) * row + BORDER + i * CELL
-                own, deviation = load(values, at), load(deviations, at)
-                sign = if_less(zero, deviation, one, zero) - if_less(deviation, zero, one, zero)
-                up, left = magnitude(own - load(values, at - row)), magnitude(own - load(values, at - 1))
-                signs += sign
-                repeats += if_less(zero, up, zero, if_less(up, left, one, zero))
-                # Both sums in one, since adding across lanes is the slow step.
-                both = (
-                    int(total(sign + if_less(zero, left, zero, if_less(left, up, splat(4 * CELL), zero))))
-                    + CELL
-                )
-                rows[0, y, i], rows[1, y, i] = both % (4 * CELL) - CELL, both // (4 * CELL)
-            store(columns[0, j], i * CELL, signs)
-            store(columns[1, j], i * CELL, repeats)
+def _count_votes(values: np.ndarray, deviations: np.ndarray, columns: np.ndarray, rows: np.ndarray) -> None:
+    """For each stretch of a column or a row, add up the deviations' signs and the pixels that repeat the one before.
+
+    `columns` and `rows` are (frame, signs or repeats, stretch, line), and start at zero.
+    """
+    count, height, width = values.shape
+    signs = np.zeros(rows.shape[2] * CELL, np.int8)
+    repeats = np.zeros(rows.shape[2] * CELL, np.int8)
+    for frame in range(count):
+        for y in range(height):
+            own = values[frame, y]
+            above = values[frame, max(y - 1, 0)]
+            deviation = deviations[frame, y]
+            column_signs = columns[frame, 0, y // CELL]
+            column_repeats = columns[frame, 1, y // CELL]
+            for x in range(width):
+                signs[x] = np.int8(deviation[x] > 0) - np.int8(deviation[x] < 0)
+                column_signs[x] += signs[x]
+            for x in range(width - 1):
+                up = abs(own[x + 1] - above[x + 1])
+                left = abs(own[x + 1] - own[x])
+                column_repeats[x + 1] += (up == 0) & (left > 0)
+                repeats[x + 1] = (left == 0) & (up > 0)
+            for stretch in range(rows.shape[2]):
+                sign_sum = repeat_sum = 0
+                for x in range(CELL):
+                    sign_sum += signs[np.uint64(stretch * CELL + x)]
+                    repeat_sum += repeats[np.uint64(stretch * CELL + x)]
+                rows[frame, 0, stretch, y] = sign_sum
+                rows[frame, 1, stretch, y] = repeat_sum
+
+
+@exact_kernel
+def _median(values: np.ndarray, count: int) -> float:
+    """Of the first `count`, which an insertion sort puts in order; NaN if there are none."""
+    for end in range(1, count):
+        value = values[end]
+        at = end
+        while at and values[at - 1] > value:
+            values[at] = values[at - 1]
+            at -= 1
+        values[at] = value
+    return (values[count // 2] + values[(count - 1) // 2]) / 2 if count else np.nan
 
 
 @exact_kernel
@@ -106,17 +129,18 @@ def _steps(grid: np.ndarray, x: int, start: int, stop: int, steps: np.ndarray, s
             for y in range(first, last):
                 scratch[count] = grid[y, left + 1] - grid[y, left]
                 count += scratch[count] == scratch[count]
-            step = median(scratch, count)
+            step = _median(scratch, count)
             steps[k] += step / chunks
             if k == _REACH - 2:
-                noise += _ROOT_HALF_PI * np.abs(scratch[:count] - step).sum() / max(count, 1) / chunks
+                for n in range(count):
+                    noise += _ROOT_HALF_PI * abs(scratch[n] - step) / count / chunks
     return noise
 
 
 @exact_kernel
 def _measure(grid: np.ndarray, runs: np.ndarray, out: np.ndarray) -> None:
     """For each run (x, start, stop) that is an offset line: its first column, width, height and one pixel's σ."""
-    steps, scratch = np.empty(2 * _REACH), np.empty(5 * LANES, np.float32)
+    steps, scratch = np.empty(2 * _REACH), np.empty(2 * _CHUNK, np.float32)
     for n in range(len(runs)):
         x, start, stop = runs[n]
         noise = _steps(grid, x + BORDER, start, stop, steps, scratch)
@@ -168,11 +192,12 @@ def _is_drawn(grid: np.ndarray, along: slice, left: int, right: int, step: float
 def _offset_lines(grid: np.ndarray, votes: np.ndarray, step: float) -> Iterator[tuple[int, int, slice, bool]]:
     length, pairs = len(grid), votes[1:] + votes[:-1]
     runs = _runs(np.abs(pairs) >= _VOTES) * (1, CELL, CELL) + (0, 0, CELL)
-    faint = np.flatnonzero(np.abs(votes.sum(axis=0)) > max(_CERTAIN * length**0.5, length / 3))
+    faint = np.flatnonzero(np.abs(votes.sum(axis=0)) > _faint_votes(length))
     runs = np.concatenate([runs, np.outer(faint, (1, 0, 0)) + np.array([0, 0, length])])
     runs[:, 2] = runs[:, 2].clip(max=length)
     found = np.zeros((len(runs), 4))
-    _measure(grid, runs, found)
+    if len(runs):
+        _measure(grid, runs, found)
     for (_, start, stop), (x, width, height, sigma) in zip(
         runs[found[:, 1] > 0], found[found[:, 1] > 0], strict=True
     ):
@@ -258,54 +283,82 @@ def _on_a_grid(lines: list[Line]) -> list[Line]:
     return grid
 
 
-def _in_context(lines: list[Line], plane: Plane, step: float) -> list[Line]:
+def _in_context(lines: list[Line], noise: NoiseModel, frame: int, step: float) -> list[Line]:
     """No line is unmistakable in a drawn picture or grid, and only a stuck one in a scene that has lines of its own."""
     if not lines:
         return lines
-    drawn = plane.census.flat > (_FLAT if len(lines) <= _RULED else _PARTLY_FLAT)
+    values = noise.values[frame : frame + 1]
+    around = [sample_of(values, dy, dx) for dy in (-1, 0, 1) for dx in (-1, 0, 1)]
+    flat = np.mean(np.ptp(around, axis=0) == 0)
+    drawn = flat > (_FLAT if len(lines) <= _RULED else _PARTLY_FLAT)
     # A quiet sensor is flat too, but where it is not, it is mostly one count off.
-    sizes = np.abs(plane.census.deviations[plane.census.deviations != 0])
-    is_measured = plane.census.flat < _FLAT or np.count_nonzero(sizes < _ROUNDING * step) > len(sizes) / 2
+    sizes = np.abs(sample_of(noise.deviations[frame : frame + 1]))
+    sizes = sizes[sizes > 0]
+    is_measured = flat < _FLAT or np.count_nonzero(sizes < _ROUNDING * step) > len(sizes) / 2
     doubtful = sum(not line.unmistakable for line in lines)
     ruled = doubtful >= max(_RULED, len(lines) - doubtful)
 
     def is_scenery(line: Line) -> bool:
-        whole = line.along == slice(0, plane.shape[line.is_row]) and is_measured
+        whole = line.along == slice(0, values.shape[1 + line.is_row]) and is_measured
         return drawn and not whole if line.stuck else drawn or ruled
 
     grid = _on_a_grid(lines)
     return [replace(line, unmistakable=False) if is_scenery(line) or line in grid else line for line in lines]
 
 
-def find_lines(plane: Plane, step: float) -> list[Line]:
-    """`step` is the least difference between values. Rounding alone makes lines of that height."""
-    (height, width), lines = plane.shape, dict[tuple[int, ...], Line]()
-    down, across = -(-height // CELL), -(-width // CELL)
-    columns, rows = (
-        np.empty((2, down, across * CELL), np.float32),
-        np.empty((2, down * CELL, across), np.int8),
-    )
-    _count_votes(plane.values, plane.deviations, plane.row, columns, rows)
-    padded = plane.values.reshape(-1, plane.row)
-    views = padded[BORDER : BORDER + height], padded[:, BORDER:-BORDER].T
-    counts = columns[..., :width], np.ascontiguousarray(rows[:, :height].swapaxes(1, 2))
-    for is_row in (False, True):
-        grid, votes, repeats = views[is_row], counts[is_row][0], counts[is_row][1]
+def _may_have_lines(votes: np.ndarray, length: int) -> np.ndarray:
+    """Return, for each frame, whether any line's votes are worth a closer look."""
+    pairs = np.abs(votes[:, :, 1:] + votes[:, :, :-1]).max(axis=(2, 3), initial=0)
+    whole = np.abs(votes[:, 0].sum(axis=1, dtype=np.int32)).max(axis=1)
+    return np.asarray((pairs[:, 0] >= _VOTES) | (pairs[:, 1] >= _REPEATS) | (whole > _faint_votes(length)))
+
+
+def _faint_votes(length: int) -> float:
+    """The sum of signs from which a whole line may be offset, however little."""
+    return float(max(_CERTAIN * length**0.5, length / 3))
+
+
+def find_lines(noise: NoiseModel, searched: np.ndarray, step: float) -> Iterator[tuple[int, Line]]:
+    """Yield the lines of the `searched` frames, each with its frame.
+
+    `step` is the least difference between values. Rounding alone makes lines of that height.
+    """
+    count, height, width = noise.values.shape
+    columns = np.zeros((count, 2, -(-height // CELL), width), np.int8)
+    rows = np.zeros((count, 2, -(-width // CELL), height), np.int8)
+    _count_votes(noise.values, noise.deviations, columns, rows)
+    worth_a_look = np.stack([_may_have_lines(columns, height), _may_have_lines(rows, width)], axis=1)
+    for frame in np.flatnonzero(searched & worth_a_look.any(axis=1)).tolist():
+        counts = {
+            is_row: own[frame]
+            for is_row, own in ((False, columns), (True, rows))
+            if worth_a_look[frame, int(is_row)]
+        }
+        lines = _joined(_lines_in(noise.values[frame], counts, step), (height, width))
+        for line in _in_context(lines, noise, frame, step):
+            yield frame, line
+
+
+def _lines_in(plane: np.ndarray, counts: dict[bool, np.ndarray], step: float) -> list[Line]:
+    """`counts` holds the votes and the repeats of the columns under False, and those of the rows under True."""
+    lines = dict[tuple[int, ...], Line]()
+    padded = np.pad(plane, BORDER, constant_values=np.nan)
+    for is_row, (votes, repeats) in counts.items():
+        grid = padded[:, BORDER:-BORDER].T if is_row else padded[BORDER:-BORDER]
         constant = list(_stuck_lines(grid, repeats, step))
         stuck = {line[:2] for line in constant}
         for x, breadth, along, glaring in (*_offset_lines(grid, votes, step), *constant):
             if along.stop - along.start >= min(_SHORTEST, max(len(grid), _CHUNK)):
+                is_stuck = (x, breadth) in stuck
                 # What is drawn on a picture keeps clear of its border.
                 known = np.flatnonzero(~np.isnan(grid[:, x + BORDER]))
                 at_border = len(known) > 0 and (along.start <= known[0] or along.stop > known[-1])
-                at_border |= breadth == 1 and along.stop - along.start > _NEARLY_ALL * len(grid)
-                if breadth > 1 and not at_border and (x, breadth) in stuck:
+                if breadth > 1 and is_stuck and not at_border:
                     continue  # a scale bar
-                is_stuck = (x, breadth) in stuck
-                # A wide line, or one along the very border, may be a wire or a scanner's frame.
-                plain = is_stuck or (breadth == 1 and 1 < x < grid.shape[1] - 2 * BORDER - 2)
-                line = Line(
-                    is_row, slice(x, x + breadth), along, bool(glaring and at_border and plain), is_stuck
-                )
+                # The scene may hold a short or a wide line, or a frame along its border. The classifier judges those.
+                is_whole = along.stop - along.start > max(_NEARLY_ALL * len(known), 2 * _SHORTEST)
+                is_plain = breadth == 1 and is_whole and 1 < x < grid.shape[1] - 2 * BORDER - 2
+                unmistakable = bool(glaring and (is_plain or (is_stuck and (at_border or is_whole))))
+                line = Line(is_row, slice(x, x + breadth), along, unmistakable, is_stuck)
                 lines[is_row, x, breadth, along.start, along.stop] = line
-    return _in_context(_joined(list(lines.values()), plane.shape), plane, step)
+    return list(lines.values())

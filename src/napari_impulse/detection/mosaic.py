@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ..kernels.threads import Pool
-from .plane import Plane
-from .sensor import quantiles
-from .spikes import usual_noise
+from .noise_model import NoiseModel
+from .quantisation import quantiles
 
 COLOURS: list[Any] = [np.s_[..., row::2, column::2] for row in (0, 1) for column in (0, 1)]
 
@@ -65,20 +63,16 @@ def hits_show_mosaic(pixels: np.ndarray, hits: np.ndarray) -> bool:
     return bool(most >= max(_FEWEST_STARS, peaks.sum() / 2))
 
 
-def shown_in_other_colours(pixels: np.ndarray, hits: np.ndarray, pool: Pool) -> np.ndarray:
+def shown_in_other_colours(pixels: np.ndarray, hits: np.ndarray) -> np.ndarray:
     """Those of the `hits` that are real spots. One colour's pixels lie too far apart to show the optics."""
     deviations, floor = np.zeros(pixels.shape, np.float32), np.zeros(pixels.shape, np.float32)
     groups = np.zeros(pixels.shape, np.int32)
     for k, colour in enumerate(COLOURS):
         if pixels[colour].size:
-            plane, labels = (
-                Plane.of(pixels[colour], None, pool),
-                ndimage.label(hits[colour], np.ones((3, 3)))[0],
-            )
-            deviations[colour], floor[colour] = (
-                np.nan_to_num(plane.grid(plane.deviations)),
-                usual_noise(plane),
-            )
+            noise = NoiseModel.of(np.ascontiguousarray(pixels[colour][None]))
+            labels = ndimage.label(hits[colour], np.ones((3, 3)))[0]
+            deviations[colour] = np.nan_to_num(noise.deviations[0])
+            floor[colour] = np.median(noise.sigmas)
             groups[colour] = (4 * labels + k) * (labels > 0)
     y, x = np.nonzero(hits)
     own, padded, floor = deviations[y, x], np.pad(deviations, 1), np.pad(floor, 1)

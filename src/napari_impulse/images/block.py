@@ -35,11 +35,8 @@ class Block:
     """Findings about these pixels that outlive one run, where the caller keeps them."""
     scale: Scale | Units = field(default_factory=lambda: Scale(0, 1))
     """How `pixels` came from the image's values."""
-    frames: Callable[[int, int], list[np.ndarray] | None] | None = None
-    """Reads the frames nearest to a plane, in the image's values; it gives None if they are out of reach.
-
-    A lone plane has no such function.
-    """
+    inner: tuple[slice, ...] | None = None
+    """The rows and columns that are not a tile's margin, if there is one."""
 
     @property
     def mask(self) -> np.ndarray | None:
@@ -50,6 +47,23 @@ class Block:
     def units(self) -> Units:
         assert isinstance(self.scale, Units), "the plan must ask for own_units"
         return self.scale
+
+    @property
+    def inner_box(self) -> tuple[slice, ...]:
+        return self.inner or tuple(slice(0, side) for side in self.pixels.shape[-2:])
+
+    def invalid_in(self, channel: int, z: int) -> np.ndarray | None:
+        """Return the pixels without a value in one plane, or None if it has none."""
+        return (
+            None if self.invalid is None or not self.invalid[channel, z].any() else self.invalid[channel, z]
+        )
+
+    def part(self, index: Any) -> "Block":
+        """Return a copy of some planes or pixels, with all the channels."""
+        has_invalid = self.invalid is not None and self.invalid[index].any()
+        invalid = self.invalid[index].copy() if self.invalid is not None and has_invalid else None
+        overlays = {name: np.ascontiguousarray(array[index]) for name, array in self.overlays.items()}
+        return Block(self.pixels[index].copy(), invalid, overlays, Memo(), self.scale)
 
     def with_invalid(self, mask: np.ndarray) -> np.ndarray:
         return mask if self.invalid is None else mask | self.invalid

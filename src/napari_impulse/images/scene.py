@@ -4,7 +4,6 @@ import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,13 +14,11 @@ from .lazy import is_lazy, read, split_masked
 from .memory import require_memory
 from .ranges import infer_range
 from .sampling import patch_boxes
-from .tiles import Box
+from .tiles import Box, frame_groups
 from .units import Units
 from .values import Scale, as_image, residual_dtype
 
 Index = tuple[Any, ...]
-
-_FRAMES_NEAR = 4
 
 
 def _without_masked(array: np.ndarray, masked: Any) -> np.ndarray:
@@ -49,8 +46,6 @@ class Scene:
     """Whether findings about single blocks are remembered too, which suits a small scene that is solved again."""
     origin: tuple[int, ...] | None = None
     """Where a tile or a crop starts in the whole image."""
-    whole: Any = None
-    """That image, if its other frames can be read from here."""
 
     @classmethod
     def of(
@@ -96,7 +91,6 @@ class Scene:
             {name: layout.align(mask, name, is_lazy(array)) for name, mask in masks.items()},
             {name: layout.align(picture, name, is_lazy(array)) for name, picture in pictures.items()},
             known.recall((layout, value_range), lambda: Memo(unscaled.memo)),
-            whole=array,
         )
 
     @property
@@ -115,7 +109,6 @@ class Scene:
             Memo() if memo is None else memo,
             memo is not None,
             tuple(start + side.start for start, side in zip(origin, region, strict=True)),
-            self.whole,
         )
 
     def patches(self) -> list[np.ndarray]:
@@ -138,10 +131,15 @@ class Scene:
             np.where(np.isfinite(raw), self.scale.to_unit(raw), np.float32("nan")) for raw in self.patches()
         ]
 
-    def indices(self, channels: int, depth: bool) -> list[Index]:
-        """Where the blocks lie in the arranged view. They hold up to so many `channels`; 0 leaves that axis out."""
+    def indices(self, channels: int, depth: bool, series: bool = False) -> list[Index]:
+        """Where the blocks lie in the arranged view. They hold up to so many `channels`; 0 leaves that axis out.
+
+        A block holds all of Z with `depth`, a group of frames with `series`, and otherwise one plane.
+        """
         *leading, n_channels, n_planes, _, _ = self.layout.arrange(self.array).shape
         planes = [slice(0, n_planes)] if depth else [slice(z, z + 1) for z in range(n_planes)]
+        if series and not depth:
+            planes = [slice(group.start, group.stop) for group in frame_groups(n_planes)]
         groups: list[Any] = list(range(n_channels))
         if channels:
             size = group_size(n_channels, channels)
@@ -161,24 +159,6 @@ class Scene:
             slice(steps[a], steps[a] + 1) if a in steps else slice(0, n)
             for a, n in enumerate(self.array.shape)
         )
-
-    def _frames_near(self, index: Index, channel: int, z: int) -> list[np.ndarray] | None:
-        axes, origin = self.layout.grid_axes, self.origin or (0,) * len(self.array.shape)
-        if self.whole is None:
-            return None
-        box = [
-            slice(at + side.start, at + side.stop)
-            for at, side in zip(origin, self.plane_box(index, channel, z), strict=True)
-        ]
-        axis, own = axes[-3], box[axes[-3]].start
-        others = [
-            t
-            for t in range(max(own - _FRAMES_NEAR, 0), min(own + _FRAMES_NEAR + 1, self.whole.shape[axis]))
-            if t != own
-        ]
-        nearest = sorted(others, key=lambda t: abs(t - own))[:_FRAMES_NEAR]
-        frames = read([self.whole[(*box[:axis], slice(t, t + 1), *box[axis + 1 :])] for t in nearest])
-        return [frame.reshape([self.array.shape[a] for a in axes[-2:]]) for frame in frames]
 
     def block(self, index: Index, own_units: bool = False) -> Block:
         """With `own_units`, each channel is scaled by its own pixels, so that nothing else in the image affects it."""
@@ -202,5 +182,4 @@ class Scene:
             # A typical value, so that detectors neither see an impulse there nor judge the neighbours by one.
             for plane, holes in zip(pixels, invalid, strict=True) if own_units else [(pixels, invalid)]:
                 plane[holes] = 0.5 if holes.all() else np.median(plane[~holes][:: 1 + plane.size // 50_000])
-        frames = partial(self._frames_near, index) if len(self.layout.grid_axes) > 2 else None
-        return Block(pixels, invalid, overlays, memo, scale, frames)
+        return Block(pixels, invalid, overlays, memo, scale)

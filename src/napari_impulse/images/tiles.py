@@ -9,6 +9,9 @@ from .layout import Layout
 
 Box = tuple[slice, ...]
 
+# More frames add little evidence, and each of them takes memory.
+_MOST_FRAMES = 16
+
 
 def size_of(box: Box) -> int:
     return math.prod(side.stop - side.start for side in box)
@@ -17,6 +20,14 @@ def size_of(box: Box) -> int:
 def within(box: Box, outer: Box) -> Box:
     """Where `box` lies in a crop to `outer`."""
     return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(box, outer, strict=True))
+
+
+def frame_groups(count: int) -> list[range]:
+    """Cut a series into the groups of frames that are searched together. All but the last are equally long."""
+    lengths = range(min(count, _MOST_FRAMES), _MOST_FRAMES // 2, -1)
+    # The last group has the fewest frames to give evidence, so the length is the one that leaves it the most.
+    length = count if count <= _MOST_FRAMES else max(lengths, key=lambda own: (count - 1) % own)
+    return [range(start, min(start + length, count)) for start in range(0, count, length)]
 
 
 def _round_up(value: int, step: int) -> int:

@@ -11,7 +11,6 @@ from ..runtime.execution import run
 from ..runtime.image_parameters import ImageParameters
 from ..runtime.progress import Step
 from .hot_pixels import HotPixelDetector
-from .steps.verdict import Told
 
 _FEWEST_FRAMES, _MOST_FRAMES = 3, 32
 # Two steps out lies beyond a small cluster, and on the same colour of a mosaic.
@@ -45,7 +44,9 @@ def mapping_defects(
         if layout.channel_axis is None
         else layout.channel_axis - sum(a < layout.channel_axis for a in axes)
     )
-    found = yield from run(DefectDetector, steady, {"channel_axis": own_axis, "alpha": layout.alpha}, workers)
+    found = yield from run(
+        HotPixelDetector, steady, {"channel_axis": own_axis, "alpha": layout.alpha}, workers
+    )
     return _shown_by_most(found.mask, steady, frames, own_axis)
 
 
@@ -63,11 +64,3 @@ def _shown_by_most(
     kept = mask.copy()
     kept[places] = ~(np.median(heights, axis=0) * np.sign(height) < np.abs(height) / 2)
     return kept
-
-
-class DefectDetector(HotPixelDetector):
-    """A median has little noise left, so the threshold must suit the scenery."""
-
-    @property
-    def told(self) -> Told:
-        return super().told._replace(sensitivity=None)

@@ -5,10 +5,10 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
-from ..detection.acwmf import acwmf
-from ..detection.counts import MAX_RADIUS
-from ..detection.extremes import extreme_candidates
-from ..detection.saturation import REACH
+from ..detection.classic.acwmf import acwmf
+from ..detection.classic.counts import MAX_RADIUS
+from ..detection.dense.extremes import extreme_candidates
+from ..detection.dense.saturation import REACH
 from ..images.block import Block
 from ..images.scene import Scene
 from ..kernels.threads import Pool

@@ -8,7 +8,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from ..detection.gaussian import gaussian_sigma
+from ..detection.dense.gaussian import gaussian_sigma
 from ..images.scene import Scene
 from ..kernels.threads import Pool
 from ..runtime.method import Method

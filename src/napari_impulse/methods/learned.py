@@ -3,13 +3,14 @@
 from ..images.scene import Scene
 from ..models import networks
 from ..runtime.method import Mask, Plan
+from .auto.effort import Effort
+from .auto.parameters import DiagnosedParameters
+from .auto.plan import plan_for
 from .catalogue import METHODS
-from .steps.diagnosed import Diagnosed
-from .steps.effort import Effort
 
 
 @METHODS.add
-class Learned(Diagnosed):
+class Learned(DiagnosedParameters):
     name, title = "learned", "Learned"
     description = (
         "Finds and fills the impulses with small neural networks, trained on photographs and micrographs."
@@ -23,4 +24,4 @@ class Learned(Diagnosed):
                 f"The method 'learned' cannot run, because {problem}. Install onnxruntime, or use 'nonlocal'."
             )
         effort = Effort(best=True, learned=True, patches=False)
-        return self.restoration(scene, effort)
+        return plan_for(self, scene, effort)

@@ -5,13 +5,14 @@ from typing import Annotated
 from ..images.scene import Scene
 from ..runtime.method import Mask, Plan
 from ..runtime.parameters import Number
+from .auto.effort import Effort
+from .auto.parameters import Denoise, DiagnosedParameters
+from .auto.plan import plan_for
 from .catalogue import METHODS
-from .steps.diagnosed import Denoise, Diagnosed
-from .steps.effort import Effort
 
 
 @METHODS.add
-class Nonlocal(Diagnosed):
+class Nonlocal(DiagnosedParameters):
     name, title = "nonlocal", "Non-local"
     description = (
         "Fills the impulses from similar patches nearby. Colours and neighbouring slices help each other."
@@ -34,4 +35,4 @@ class Nonlocal(Diagnosed):
 
     def plan(self, scene: Scene) -> Plan:
         effort = Effort(True, self.denoise, self.patch_size, self.neighbours, self.max_iter)
-        return self.restoration(scene, effort)
+        return plan_for(self, scene, effort)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
-from ..detection.density import impulse_density
+from ..detection.dense.density import impulse_density
 from ..images.block import Block
 from ..images.scene import Scene
 from ..kernels.threads import Pool

@@ -5,8 +5,8 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
-from ..detection.acwmf import acwmf
-from ..detection.saturation import REACH
+from ..detection.classic.acwmf import acwmf
+from ..detection.dense.saturation import REACH
 from ..images.block import Block
 from ..images.scene import Scene
 from ..kernels.threads import Pool

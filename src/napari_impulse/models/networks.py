@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-NAME = "ImpulseNet 1"
+NAME = "ImpulseNet 2"
 """The number rises whenever the weights change, because results change with them."""
 
 
@@ -26,6 +26,21 @@ class Network:
         return np.concatenate([output[0] for output in session.run(None, feed)])
 
 
+@dataclass(frozen=True)
+class Perceptron:
+    name: str
+
+    def run(self, *inputs: np.ndarray) -> list[np.ndarray]:
+        """Return the outputs for inputs that have a row for each candidate."""
+        session = _session(self.name)
+        feed = {slot.name: array for slot, array in zip(session.get_inputs(), inputs, strict=True)}
+        return list(session.run(None, feed))
+
+
+ENCODER = Perceptron("encoder")
+"""From the features of candidates for sparse defects, their embeddings and attributes."""
+HEAD = Perceptron("head")
+"""From those, and their sums over objects and frames, the log-odds of a defect."""
 FILLER = Network("filler", 1)
 """From a first fill and its mask, a better fill."""
 FINDER = Network("finder", 2)

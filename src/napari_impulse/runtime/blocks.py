@@ -1,6 +1,6 @@
 """Solves an image in memory block by block, and writes the solutions back in its own units."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -17,15 +17,28 @@ from ..solvers.iteration import Iterate, relay
 from .job import Job
 from .method import Solution
 from .progress import Course, Finding, Step, Tally
+from .tiles import IMAGE, MASK, PROBABILITY, Working, dtype_of
 
 # A result this near to where its input was clipped has kept that input.
 _KEPT_AT_END = 0.12
 
 
-def solve_blocks(job: Job, pool: Pool) -> Generator[Step, None, tuple[np.ndarray, np.ndarray, Tally]]:
-    """The restored image, the mask and the figures."""
-    scene, indices = job.scene, job.scene.indices(job.plan.channels, job.depth)
-    restored, mask, tally = scene.array.copy(), np.zeros(scene.array.shape, bool), Tally()
+def roles_of(job: Job) -> tuple[str, ...]:
+    """Return the outputs that solving gives. Only a method that examines each plane has probabilities."""
+    return (IMAGE, MASK, PROBABILITY) if job.plan.by_regions else (IMAGE, MASK)
+
+
+def solve_blocks(job: Job, pool: Pool) -> Working:
+    """Return the outputs by their roles, and the figures."""
+    scene = job.scene
+    indices = scene.indices(job.plan.channels, job.depth, job.plan.series)
+    outputs = {
+        role: np.zeros(scene.array.shape, dtype_of(role, scene.array.dtype)) for role in roles_of(job)[1:]
+    }
+    restored = outputs[IMAGE] = scene.array.copy()
+    mask = outputs[MASK]
+    tally = Tally()
+    inner = job.inner and tuple(job.inner[axis] for axis in scene.layout.grid_axes[-2:])
 
     def overall(done: int, block: Block, course: Course, step: Iterate) -> Step:
         progress = course.after(step)
@@ -39,17 +52,25 @@ def solve_blocks(job: Job, pool: Pool) -> Generator[Step, None, tuple[np.ndarray
         )
 
     for done, index in enumerate(indices):
-        block, course = scene.block(index, job.plan.by_regions), Course()
-        if _has_nothing_good(job, block, index):
-            scene.part(mask, index)[...] = True
+        block = replace(scene.block(index, job.plan.by_regions), inner=inner)
+        course = Course()
+        lost = _planes_with_nothing_good(job, block, index)
+        if lost is not None:
             tally.warnings.append("A tile held no good pixel to restore from, so it was left as it is.")
-            continue
+            if lost.all():
+                scene.part(mask, index)[...] = True
+                continue
         solution = yield from relay(job.plan.solve(block, pool), partial(overall, done, block, course))
         scene.part(mask, index)[...] = solution.mask
+        if solution.probability is not None:
+            scene.part(outputs[PROBABILITY], index)[...] = solution.probability
+        if lost is not None:
+            written = np.broadcast_to(~lost, block.pixels.shape) & (solution.everywhere | solution.mask)
+            solution = replace(solution, mask=written, everywhere=False)
         _store(solution, block, scene.part(restored, index), tally, course.history)
         tally.findings += _findings(job, index, solution, restored)
     tally.pixels_in_mask = int(np.count_nonzero(mask))
-    return restored, mask, tally
+    return outputs, tally
 
 
 def _findings(job: Job, index: Index, solution: Solution, restored: np.ndarray) -> Iterator[Finding]:
@@ -67,15 +88,24 @@ def _findings(job: Job, index: Index, solution: Solution, restored: np.ndarray) 
             yield tuple(at + side.start for at, side in zip(origin, box, strict=True)), changed, note
 
 
-def _has_nothing_good(job: Job, block: Block, index: Index) -> bool:
+def _planes_with_nothing_good(job: Job, block: Block, index: Index) -> np.ndarray | None:
+    """Return a mask, which broadcasts over the block, of any planes or volumes that have nothing to be restored from.
+
+    Only a tile may have such planes. For a whole image they are an error.
+    """
     known_bad = block.invalid if block.mask is None else block.with_invalid(block.mask)
-    if known_bad is None or not known_bad.all(axis=(-3, -2, -1)).any():
-        return False
+    if known_bad is None:
+        return None
+    lost = known_bad.all(axis=(-3, -2, -1) if job.depth else (-2, -1), keepdims=True)
+    if not lost.any():
+        return None
     if job.is_tile:
-        return bool(known_bad.all())
-    several = job.scene.array.size > known_bad.size
+        return np.asarray(lost)
     shape = job.scene.layout.arrange(job.scene.array).shape
-    place = ", ".join(str(getattr(i, "start", i)) for i, size in zip(index, shape, strict=False) if size > 1)
+    several = job.scene.array.size * lost.size > known_bad.size
+    offsets = iter(np.argwhere(lost)[0].tolist())
+    starts = [own.start + next(offsets) if isinstance(own, slice) else own for own in index]
+    place = ", ".join(str(start) for start, size in zip(starts, shape, strict=False) if size > 1)
     raise ValueError(
         f"Every pixel of {f'the plane at index ({place})' if several else 'the image'} "
         "is in the mask or is NaN, so there is nothing to restore it from. "

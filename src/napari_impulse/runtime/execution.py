@@ -10,25 +10,27 @@ import numpy as np
 
 from ..images.block import Memo
 from ..images.layout import Layout
-from ..images.lazy import chunk_shape, is_dask, is_lazy
+from ..images.lazy import chunk_shape, is_lazy
 from ..images.memory import require_memory
 from ..images.scene import Scene, group_size
-from ..images.tiles import Tiling, within
+from ..images.tiles import Tiling, frame_groups, within
 from ..images.values import Scale, residual
 from ..kernels.threads import Pool
 from ..results import Progress, Result
-from .blocks import solve_blocks
+from .blocks import roles_of, solve_blocks
 from .job import Job
 from .lazy import lazy_outputs
 from .method import Method, Plan
 from .progress import Run, Step, Tally
-from .tiles import IMAGE, MASK, RESIDUAL, Abreast, InTurn, Working, run_tiles
+from .tiles import IMAGE, MASK, PROBABILITY, RESIDUAL, Abreast, InTurn, Working, dtype_of, run_tiles
 
 _MAX_SIDE, _MAX_VOLUME_SIDE = 2048, 256
 _MAX_GROUP_PIXELS = 1 << 22
 _WHOLE_BLOCK_PIXELS = 1 << 24
 # More channels than this are cut into the groups that are solved together, to bound a tile's memory.
 _MOST_CHANNELS = 6
+# The working memory that the search of a series takes for each pixel.
+_SEARCH_BYTES = 25
 REGION = 1024
 """A method that examines each plane does so in equal parts of about this side, which also stay in the cache."""
 
@@ -51,8 +53,12 @@ def tiling_for(job: Job, side: int, stored: tuple[int, ...] = ()) -> Tiling:
     if wraps and depth_margin is not None:
         depth_margin = layout.shape[axes[-3]]
     group = [1] * len(layout.shape)
-    room = _MAX_GROUP_PIXELS // math.prod(min(layout.shape[axis], side) for axis in axes[-2:])
-    for axis in reversed(axes[:-2] if stored and depth_margin is None else []):
+    is_series = plan.series and depth_margin is None and len(axes) > 2
+    if is_series:
+        group[axes[-3]] = len(frame_groups(layout.shape[axes[-3]])[0])
+        side = min(side, math.isqrt(2 * _MAX_GROUP_PIXELS // group[axes[-3]]))
+    room = _MAX_GROUP_PIXELS // math.prod([*group, *(min(layout.shape[axis], side) for axis in axes[-2:])])
+    for axis in reversed(axes[: -3 if is_series else -2] if stored and depth_margin is None else []):
         group[axis] = max(min(stored[axis], room), 1)
         room //= group[axis]
     count = 1 if layout.channel_axis is None else layout.shape[layout.channel_axis]
@@ -76,7 +82,10 @@ def tiling_for(job: Job, side: int, stored: tuple[int, ...] = ()) -> Tiling:
         if wraps
         else "Use fewer channels at a time."
     )
-    require_memory(_largest(tiling) * plan.bytes_per_pixel, "One tile", way_out)
+    # The frames of a series are searched together, but filled one at a time.
+    frames = group[axes[-3]] if is_series else 1
+    needed = _largest(tiling) * max(plan.bytes_per_pixel // frames, _SEARCH_BYTES * is_series)
+    require_memory(needed, "One tile", way_out)
     return tiling
 
 
@@ -89,31 +98,19 @@ class TileSolver:
     scale: Scale
     mask_names: tuple[str, ...]
     tiling: Tiling
-    store: Any
-    """The image, for a look at other frames; but not a dask array, whose graph would travel with every task."""
 
     @classmethod
     def of(cls, job: Job, tiling: Tiling) -> "TileSolver":
         scene = job.scene
-        return cls(
-            job.plan,
-            scene.layout,
-            scene.scale,
-            tuple(scene.masks),
-            tiling,
-            None if is_dask(scene.array) else scene.array,
-        )
+        return cls(job.plan, scene.layout, scene.scale, tuple(scene.masks), tiling)
 
     def solve(self, arrays: Mapping[str, np.ndarray], index: Sequence[int], pool: Pool) -> Working:
         image, masks = arrays[IMAGE], {name: arrays[name] for name in self.mask_names}
         pictures = {name: array for name, array in arrays.items() if name not in (IMAGE, *masks)}
         box, outer = self.tiling.boxes(index)
         layout, origin = replace(self.layout, shape=image.shape), tuple(side.start for side in outer)
-        scene = Scene(image, layout, self.scale, masks, pictures, origin=origin, whole=self.store)
-        restored, mask, tally = yield from solve_blocks(
-            Job(scene, self.plan, inner=within(box, outer), is_tile=True), pool
-        )
-        return {IMAGE: restored, MASK: mask}, tally
+        scene = Scene(image, layout, self.scale, masks, pictures, origin=origin)
+        return (yield from solve_blocks(Job(scene, self.plan, inner=within(box, outer), is_tile=True), pool))
 
     def warnings(self, tally: Tally) -> list[str]:
         """Of one tile, for a lazy result, whose report is made before any is solved."""
@@ -129,7 +126,7 @@ def source_of(scene: Scene) -> dict[str, Any]:
     return {IMAGE: scene.array, **scene.masks, **scene.pictures}
 
 
-def _in_memory(job: Job, pool: Pool) -> Generator[Step, None, tuple[np.ndarray, np.ndarray, Tally]]:
+def _in_memory(job: Job, pool: Pool) -> Working:
     scene, plan = job.scene, job.plan
     *_, channels, depth, height, width = scene.layout.arrange(scene.array).shape
     block_size = height * width * (depth if job.depth else 1) * min(channels, plan.channels or 1)
@@ -137,31 +134,43 @@ def _in_memory(job: Job, pool: Pool) -> Generator[Step, None, tuple[np.ndarray, 
     # An image that is masked all over goes whole, to be refused as a small one would be.
     if tiling is None or not any(tiling.margins) or (scene.has_mask and scene.masks[MASK].all()):
         return (yield from solve_blocks(job, pool))
-    abreast = plan.quick and pool.workers <= tiling.count and _largest(tiling) <= _MAX_GROUP_PIXELS
-    sink = {IMAGE: np.empty_like(scene.array, order="C"), MASK: np.zeros(scene.array.shape, bool)}
+    abreast = plan.quick and pool.workers <= tiling.count and _largest(tiling) <= 4 * _MAX_GROUP_PIXELS
+    sink = {role: np.empty(scene.array.shape, dtype_of(role, scene.array.dtype)) for role in roles_of(job)}
     executor = Abreast(pool) if abreast else InTurn(pool)
     tally = yield from run_tiles(TileSolver.of(job, tiling), tiling, source_of(scene), sink, executor)
-    return sink[IMAGE], sink[MASK], tally
+    return sink, tally
 
 
-def _lazily(job: Job) -> list[Any]:
+def _lazily(job: Job) -> dict[str, Any]:
     stored, axes = chunk_shape(job.scene.array), job.scene.layout.grid_axes
     side = min(max(stored[axes[-2]], stored[axes[-1]], 6 * job.plan.margin), _MAX_SIDE)
     tiling = tiling_for(job, side, stored)
     solver = TileSolver.of(job, tiling)
-    return lazy_outputs(solver, tiling, source_of(job.scene), (IMAGE, MASK, RESIDUAL), solver.warnings)
+    roles = (*roles_of(job), RESIDUAL)
+    return dict(
+        zip(roles, lazy_outputs(solver, tiling, source_of(job.scene), roles, solver.warnings), strict=True)
+    )
 
 
 def execute(job: Job, pool: Pool, started: float | None = None) -> Run:
     started, array = started or time.perf_counter(), job.scene.array
     if is_lazy(array):
-        (restored, mask, difference), tally = _lazily(job), Tally("pending")
+        outputs = _lazily(job)
+        tally = Tally("pending")
     else:
-        restored, mask, tally = yield from _in_memory(job, pool)
-        difference = residual(array, restored)
+        outputs, tally = yield from _in_memory(job, pool)
+        outputs[RESIDUAL] = residual(array, outputs[IMAGE])
     tally.warnings[:0] = job.scene.layout.doubts()
     yield Step(Progress(1.0, len(tally.objective)))
-    return Result(restored, mask, difference, job.report(tally, time.perf_counter() - started), _input=array)
+    report = job.report(tally, time.perf_counter() - started)
+    return Result(
+        outputs[IMAGE],
+        outputs[MASK],
+        outputs[RESIDUAL],
+        report,
+        _input=array,
+        _probability=outputs.get(PROBABILITY),
+    )
 
 
 def prepare(

@@ -61,6 +61,11 @@ class Solution:
     """Whether pixels outside the mask change too."""
     notes: Sequence[tuple[int, int, tuple[Any, ...]]] = ()
     """What was found in the block's planes, by channel and z, for the plan's `conclude`."""
+    probability: np.ndarray | None = None
+    """float16: that of the object at each pixel that was repaired or left as a suspect, and 0 elsewhere.
+
+    It is NaN where a rule decided, and not the classifier.
+    """
 
 
 class Conclusion(NamedTuple):
@@ -91,6 +96,8 @@ class Plan:
     """Whether a block holds all of Z; None follows `spatial_ndim`."""
     depth_margin: int | None = None
     """The context needed in Z, where that is not `margin`."""
+    series: bool = False
+    """Whether a block without depth holds a group of frames, which give evidence about each other."""
     bytes_per_pixel: int = 40
     """The working memory that a block takes."""
     quick: bool = False

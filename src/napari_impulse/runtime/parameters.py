@@ -138,6 +138,24 @@ class Choice(Parameter):
         return f"{options}, or in Python a function" if self.takes_function else options
 
 
+@dataclass(frozen=True, kw_only=True)
+class Subset(Parameter):
+    """Any of the options. One may be given by itself, and several as a list or with commas between them."""
+
+    options: tuple[str, ...]
+
+    def check(self, value: Any) -> tuple[str, ...]:
+        names = [name.strip() for name in value.split(",")] if isinstance(value, str) else value
+        if not isinstance(names, tuple | list | set | frozenset):
+            raise TypeError(self.refusal(value))
+        if not all(isinstance(name, str) and name in self.options for name in names):
+            raise ValueError(self.refusal(value))
+        return tuple(option for option in self.options if option in names)
+
+    def allowed(self) -> str:
+        return "any of " + ", ".join(map(repr, self.options))
+
+
 @dataclass(frozen=True)
 class Flag(Parameter):
     def check(self, value: Any) -> bool:

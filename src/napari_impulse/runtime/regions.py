@@ -7,7 +7,6 @@ import numpy as np
 
 from ..images.block import Memo
 from ..images.lazy import as_dask, is_lazy
-from ..images.scene import Scene
 from ..images.tiles import Box, within
 from ..images.values import count_changes, residual
 from ..kernels.threads import Pool
@@ -18,6 +17,7 @@ from .execution import REGION, execute, tiling_for
 from .job import Job, in_numbers
 from .method import SETTLED
 from .progress import Run, Step, pausing
+from .tiles import MASK, PROBABILITY
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +46,26 @@ def with_margin(job: Job, box: Box, margin: int) -> tuple[Box, Box]:
     return tuple(outer), within(box, tuple(outer))
 
 
-def _examined_near(job: Job, box: Box, pool: Pool) -> Generator[Step, None, tuple[Job, np.ndarray | None]]:
-    """A crop is too small to be judged alone, so it gets the parameters that the region round it comes to.
+@dataclass(frozen=True, eq=False)
+class _Finds:
+    """The sparse defects and the suspects of a region."""
 
-    Also the coordinates of that region's spots in the image, a row for each.
-    """
+    coordinates: np.ndarray
+    """In the whole image, with a row for each pixel."""
+    repaired: np.ndarray
+    probabilities: np.ndarray
+
+    def in_box(self, box: Box, values: np.ndarray) -> np.ndarray:
+        """Return an array for `box` with these `values` at the finds, and zeros elsewhere."""
+        array = np.zeros([side.stop - side.start for side in box], values.dtype)
+        own = self.coordinates - [side.start for side in box]
+        inside = ((own >= 0) & (own < array.shape)).all(axis=1)
+        array[tuple(own[inside].T)] = values[inside]
+        return array
+
+
+def _examined_near(job: Job, box: Box, pool: Pool) -> Generator[Step, None, tuple[Job, _Finds | None]]:
+    """A crop is too small to be judged alone, so it gets the parameters and the finds of the region round it."""
     plan, scene, tiling = job.plan, job.scene, tiling_for(job, REGION)
     middle = [(side.start + side.stop) // 2 for side in box]
     inner, outer = tiling.boxes(
@@ -63,32 +78,40 @@ def _examined_near(job: Job, box: Box, pool: Pool) -> Generator[Step, None, tupl
     # The key cannot stand for a mask or a dark frame, which may have been painted on since.
     if key not in scene.memo or job.overlays:
         examining = Job(scene.crop(outer), replace(plan, solve=plan.examine), is_tile=True)
-        _, spots, tally = yield from pausing(solve_blocks(examining, pool))
-        scene.memo[key] = tally.findings, np.argwhere(spots) + [side.start for side in outer]
-    findings, spots = scene.memo[key]
+        outputs, tally = yield from pausing(solve_blocks(examining, pool))
+        judged = np.nonzero(outputs[MASK] | (outputs[PROBABILITY] != 0))
+        coordinates = np.transpose(judged) + [side.start for side in outer]
+        scene.memo[key] = (
+            tally.findings,
+            _Finds(coordinates, outputs[MASK][judged], outputs[PROBABILITY][judged]),
+        )
+    findings, finds = scene.memo[key]
+    # The other frames of a series gave their evidence, but may have other noise.
+    leading = scene.layout.grid_axes[:-2]
+    findings = [own for own in findings if all(box[a].start <= own[0][a] < box[a].stop for a in leading)]
     if not findings:
         return job, None
-    return replace(job, plan=plan.conclude(findings, scene.layout).resolved.plan(scene)), spots
-
-
-def _with_spots(part: Scene, outer: Box, spots: np.ndarray) -> Scene:
-    mask, own = np.zeros(part.array.shape, bool), spots - [side.start for side in outer]
-    mask[tuple(own[((own >= 0) & (own < mask.shape)).all(axis=1)].T)] = True
-    return replace(part, masks={**part.masks, SETTLED: mask})
+    return replace(job, plan=plan.conclude(findings, scene.layout).resolved.plan(scene)), finds
 
 
 def execute_box(job: Job, box: Box, margin: int, pool: Pool, memo: Memo | None = None) -> Run:
     """The result, and the snapshots, have the shape of `box`."""
-    job, spots = (yield from _examined_near(job, box, pool)) if job.plan.by_regions else (job, None)
+    job, finds = (yield from _examined_near(job, box, pool)) if job.plan.by_regions else (job, None)
     outer, inner = with_margin(job, box, margin)
     part = job.scene.crop(outer, memo)
-    part = part if spots is None else _with_spots(part, outer, spots)
+    if finds is not None:
+        part = replace(part, masks={**part.masks, SETTLED: finds.in_box(outer, finds.repaired)})
     result = yield from relay(
         execute(replace(job, scene=part, inner=inner), pool), lambda step: _cropped(step, inner)
     )
     before, image = part.array[inner], result.image[inner]
     report = _recounted(job, result, before, image)
-    return Result(image, result.mask[inner], result.residual[inner], report, _input=before)
+    probability = None if result._probability is None else result._probability[inner]
+    if finds is not None:
+        probability = finds.in_box(box, finds.probabilities)
+    return Result(
+        image, result.mask[inner], result.residual[inner], report, _input=before, _probability=probability
+    )
 
 
 def _recounted(job: Job, result: Result, before: np.ndarray, after: np.ndarray) -> Report:
@@ -113,4 +136,9 @@ def execute_region(job: Job, region: Region, pool: Pool) -> Run:
     after = np.where(inside, part.image, before)
     image, mask = whole.copy(), np.zeros_like(whole, dtype=bool)
     image[region.box], mask[region.box] = after, part.mask & inside
-    return Result(image, mask, residual(whole, image), _recounted(job, part, before, after), _input=whole)
+    probability = None
+    if part._probability is not None:
+        probability = np.zeros_like(whole, dtype=np.float16)
+        probability[region.box] = np.where(inside, part._probability, 0)
+    report = _recounted(job, part, before, after)
+    return Result(image, mask, residual(whole, image), report, _input=whole, _probability=probability)

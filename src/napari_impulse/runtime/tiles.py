@@ -16,14 +16,18 @@ from ..results import Progress
 from ..solvers.iteration import finish
 from .progress import Step, Tally
 
-IMAGE, MASK, RESIDUAL = "image", "mask", "residual"
+IMAGE = "image"
+MASK = "mask"
+RESIDUAL = "residual"
+PROBABILITY = "probability"
 """The roles of the outputs."""
 
 Working = Generator[Step, None, tuple[dict[str, np.ndarray], Tally]]
 
 
 def dtype_of(role: str, image: np.dtype) -> np.dtype:
-    return {IMAGE: image, MASK: np.dtype(bool), RESIDUAL: residual_dtype(image)}[role]
+    dtypes = {IMAGE: image, MASK: bool, RESIDUAL: residual_dtype(image), PROBABILITY: np.float16}
+    return np.dtype(dtypes[role])
 
 
 class Work(Protocol):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from ...detection.density import without_nan
+from ...detection.dense.density import without_nan
 from ...images.lazy import as_dask
 from ...images.sampling import trial_boxes
 from ...kernels.threads import Pool

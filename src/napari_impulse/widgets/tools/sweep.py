@@ -11,8 +11,8 @@ from magicgui.widgets import ComboBox, SpinBox
 from ...images.block import Memo
 from ...images.tiles import Box
 from ...kernels.threads import Pool
+from ...methods.auto.parameters import SparseParameters
 from ...methods.guided import best_estimate
-from ...methods.steps.sensor import SensorParameters
 from ...metrics import psnr
 from ...results import Progress
 from ...runtime.execution import prepare
@@ -48,7 +48,7 @@ def values_between(parameter: Number, ends: Any, count: int) -> list[float]:
 
 def _stand_in(job: Job, box: Box, parameter: Number) -> Generator[Step, None, np.ndarray | None]:
     """What strength="auto" scores against. The methods that make that estimate cannot be scored by it."""
-    if isinstance(job.plan.resolved, SensorParameters) and parameter.name != "strength":
+    if isinstance(job.plan.resolved, SparseParameters) and parameter.name != "strength":
         return None
     best = yield from best_estimate(job.plan.resolved, job.scene, Pool())
     guide = Job(job.scene, best.plan(job.scene))

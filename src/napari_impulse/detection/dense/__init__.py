@@ -1,0 +1,1 @@
+"""Noise that hits a large share of the pixels: salt and pepper, random values, and flips between two levels."""

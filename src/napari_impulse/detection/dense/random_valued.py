@@ -1,0 +1,160 @@
+"""Whether a plane has random-valued impulses, how many, and where.
+
+Such an impulse takes any value of a range with equal chance. So among pixels whose neighbours agree, the distances from
+those neighbours have a flat floor, in every band of that range. The distances of noise and photons thin out.
+The figures here were set on the tuning trials and the benchmark photographs.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from ..noise_model import deviations_of
+from ..quantisation import MEDIAN_TO_SIGMA, finest_step, quantiles
+from .cells import CELL, noisy_cells
+
+# So many pixels show a density of 0.4% to within an eighth.
+_SAMPLE = 1 << 14
+# This share of the values at either end may lie outside the impulses' range.
+_STRAYS = 0.0002
+# The calmest pixels are asked: this share of them, and any whose neighbours agree within this share of the range.
+_CALMEST, _CALM = 0.25, 0.03
+# An outlier lies this many σ and counts from its neighbours, and at least this share of the impulses' own range.
+_SIGMAS, _COUNTS, _FAR = 5.0, 8, 0.22
+# If the noise reaches farther than this, nothing is left to tell impulses by.
+_FARTHEST, _FEW = 0.5, 0.03
+# Hot pixels leave these bands of distances empty, or the first at least.
+_NEAREST, _NEAR = (0.04, 0.1), (0.1, 0.2)
+# Each band must show this share of the overall rate.
+_EVEN = 0.4
+# A thin line stands out too, but beside its like: within this share of the range.
+_ALIKE = 0.1
+# Outliers of which this share hold three values at most are dead or stuck pixels, or were drawn.
+_PILED = 0.6
+# The least density over a plane and in a patch of it, and the most at which neighbours still agree anywhere.
+_LEAST_DENSITY, _LEAST_PATCH, _MOST_DENSITY = 0.004, 0.08, 0.7
+# Impulses that span this share of the sensor's range are taken to fill it.
+_FILLS_RANGE = 0.9
+# Outliers thin out, as noise does, if the farthest band has under this share of the rate in the nearest.
+_THINNING = 0.6
+# Some pixels are always taken to be good.
+_CAP = 0.95
+
+
+@dataclass(frozen=True, eq=False)
+class Outliers:
+    density: float
+    even: bool
+    """Whether they fill their range evenly, and are not only far above the scene as hot pixels are."""
+    impulse_range: tuple[float, float]
+    where: np.ndarray | None
+
+    def range_within(self, sensor: tuple[float, float]) -> tuple[float, float]:
+        """The sensor's range if the impulses fill it, since a sample falls a little short of their ends."""
+        low, high = self.impulse_range
+        return sensor if _FILLS_RANGE < (high - low) / (sensor[1] - sensor[0]) <= 1 else self.impulse_range
+
+
+@lru_cache
+def _spread_over(size: int) -> np.ndarray:
+    """Return the flat indices of a sample that is spread evenly, and in step with no row or column."""
+    numbers = np.arange(min(size, _SAMPLE))
+    golden_ratio = (5**0.5 - 1) / 2
+    return (
+        numbers
+        if size <= _SAMPLE
+        else ((numbers + numbers * golden_ratio % 1) * (size / _SAMPLE)).astype(np.intp)
+    )
+
+
+def _neighbourhoods(pixels: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    """Return three rows: each pixel's neighbours' median, the spread of their middle half, and the nearest's distance.
+
+    They are NaN for a pixel with fewer than four neighbours.
+    """
+    padded = np.pad(pixels, 1, constant_values=np.nan)
+    row = padded.shape[1]
+    centres = indices + 2 * (indices // pixels.shape[1]) + row + 1
+    offsets = np.array([-row - 1, -row, 1 - row, -1, 1, row - 1, row, row + 1])
+    ranked = np.sort(padded.take(centres[:, None] + offsets), axis=1)
+    counts = np.count_nonzero(ranked == ranked, axis=1)
+    rows = np.arange(len(indices))
+    spreads = ranked[rows, counts - 1 - counts // 4] - ranked[rows, counts // 4]
+    nearest = np.fmin.reduce(np.abs(ranked - padded.take(centres)[:, None]), axis=1)
+    return np.where(counts >= 4, [ranked[rows, counts // 2], spreads, nearest], np.float32("nan"))
+
+
+def find_outliers(pixels: np.ndarray, ends: list[float]) -> Outliers | None:
+    """NaN marks a pixel that is no measurement, or salt or pepper. `ends` are the values of those two."""
+    places = _spread_over(pixels.size)
+    places = places[~np.isnan(pixels.take(places))]
+    values = np.sort(pixels.take(places))
+    low, high = quantiles(values, _STRAYS, 1 - _STRAYS)
+    low, high = min([low, *ends]), max([high, *ends])
+    # Most planes have too few pixels far from their neighbours to need a closer look.
+    deviations = deviations_of(pixels[None]).take(places)
+    if np.count_nonzero(np.abs(deviations) > _FAR * (high - low)) <= max(
+        _LEAST_DENSITY * (1 - 2 * _FAR) * len(places), 4
+    ):
+        return None
+    answers = _neighbourhoods(pixels, places)
+    spreads = answers[1] / (high - low)
+    calm = spreads <= max(_CALM, quantiles(spreads[~np.isnan(spreads)], _CALMEST)[0])
+    if not calm.any():
+        return None
+    value, level = (pixels.take(places[calm]) - low) / (high - low), (answers[0, calm] - low) / (high - low)
+    offset, lone = value - level, answers[2, calm] > _ALIKE * (high - low)
+    ranked = np.sort(np.abs(offset))
+
+    def band(start: float, stop: float) -> tuple[np.ndarray, np.ndarray]:
+        """Which pixels lie so far above their neighbours, and the chance that an impulse would."""
+        return (offset > start) & (offset <= stop), np.clip(level + stop, 0, 1) - np.clip(level + start, 0, 1)
+
+    # The noise's σ is that of the good pixels, whose share depends on it in turn; from above, this settles quickly.
+    density, count = _MOST_DENSITY, finest_step(values) / (high - low)
+    for _ in range(5):
+        sigma = ranked[int(len(ranked) * (1 - density) / 2)] * MEDIAN_TO_SIGMA
+        far = max(_FAR, _SIGMAS * float(sigma), _COUNTS * count)
+        (above, up), (below, down) = band(far, 2), band(-2, -far)
+        outlier, chance = above | below, up + down
+        # An impulse is lone unless another beside it happens to be alike.
+        rate = min(np.count_nonzero(outlier) / max(chance.sum(), 1), 1.0)
+        density = min(
+            rate,
+            np.count_nonzero(outlier & lone) / max(chance.sum(), 1) / (1 - 2 * _ALIKE * rate) ** 8,
+            _MOST_DENSITY,
+        )
+
+    if (
+        outlier.any()
+        and np.sort(np.unique(value[outlier & lone], return_counts=True)[1])[-3:].sum()
+        > _PILED * np.count_nonzero(outlier & lone) + 2
+    ):
+        return None
+    y, x = np.divmod(places[calm], pixels.shape[1])
+    shape = [-(-side // CELL) for side in pixels.shape]
+    hits, trials = (
+        np.bincount(y // CELL * shape[1] + x // CELL, weights, shape[0] * shape[1]).reshape(shape)
+        for weights in (outlier & lone, chance)
+    )
+    lone_rate, has, lacks = noisy_cells(hits, trials, _LEAST_DENSITY, _LEAST_PATCH)
+    if not lone_rate:
+        return None
+    there = ~lacks[y // CELL, x // CELL]
+    density *= lone_rate * trials.sum() / hits.sum()
+    edges = np.linspace(far, max(1 - np.median(level), far), 4)
+    bands = [band(*_NEAR), band(-2, -far), *(band(a, b) for a, b in pairwise(edges))]
+    even = [np.count_nonzero(seen[there]) + 3 >= _EVEN * density * odds[there].sum() for seen, odds in bands]
+    # A few impulses are found as well by the search for hot pixels, so they must really show near the scene.
+    for seen, odds in (band(*_NEAREST), bands[0]) if density <= _FEW else ():
+        even[0] &= seen[there].sum() >= _EVEN * density * odds[there].sum()
+    even[1] &= bands[1][0][there].sum() + 0.5 >= _EVEN * density * bands[1][1][there].sum() or density > _FEW
+    first, last = (int(np.count_nonzero(seen[there])) for seen, _ in (bands[2], bands[-1]))
+    thins_out = (
+        first * bands[-1][1].sum() / max(bands[2][1].sum(), 1) * _THINNING > last + 2 * (first + last) ** 0.5
+    )
+    if far > (_FARTHEST if density > _FEW else (_FAR + _FARTHEST) / 2) or thins_out or not all(even[-2:]):
+        return None
+    return Outliers(min(density, _CAP), all(even), (low, high), ~lacks | has if lacks.any() else None)

@@ -1,0 +1,181 @@
+"""Finds sparse defects: hot and dead pixels, particle hits, tracks, patches and bad lines.
+
+What defects and scenery look like is held in the classifier's weights. To mend a miss, teach it: see
+docs/development.md.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logit
+
+from . import rules
+from .candidates import screen
+from .classifier import classify
+from .frames import Series
+from .lines import Line, find_lines
+from .noise_model import NoiseModel
+from .objects import Objects
+
+REACH = 32
+"""The context that a tile needs, in pixels."""
+
+# Erasing something real is worse the larger it is, so the odds of a defect must exceed this power of its size.
+_SIZE_POWER = 0.6
+# A defect is sure from this probability on.
+_SURE = 0.95
+# Less sure ones are repaired only until this many of them, for each pixel of the frame, are expected to be real.
+_MISTAKES_ALLOWED = 2e-5
+# What is left with at least this probability is listed as a suspect.
+_SUSPECT = 0.4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """What the user knows and wants, in the units of the frames. methods/auto/parameters.py explains each."""
+
+    step: float = 0.0
+    sensitivity: float = 1.0
+    kinds: Collection[str] = ("spike", "track", "line", "patch")
+    max_size: int | None = None
+    polarity: str = "both"
+    spot_sigma: float | None = None
+    shot_gain: float | None = None
+    sparse: bool | None = None
+    learned: bool = True
+    use_frames: bool = True
+    cautious: bool = True
+    """Whether larger objects need stronger evidence, and doubtful lines stay."""
+
+
+@dataclass(frozen=True, eq=False)
+class Defects:
+    """The pixels to repair and the suspects, as flat indices into the frames."""
+
+    indices: np.ndarray
+    probabilities: np.ndarray
+    """That of each pixel's object. It is NaN where a rule decided, and not the classifier."""
+    repaired: np.ndarray
+    """False for a suspect."""
+    lines: list[tuple[int, Line]]
+    """The bad lines to repair, each with its frame."""
+
+
+def find_defects(frames: np.ndarray, searched: np.ndarray, settings: Settings) -> Defects:
+    """Search float32 (frame, Y, X) in which NaN marks what is no measurement. Only the `searched` frames get finds."""
+    # 1. Estimate the noise, and set bad lines aside, since they are no measurement either.
+    noise = NoiseModel.of(frames, settings.step)
+    lines, doubtful_lines = _bad_lines(noise, searched, settings)
+    on_lines = _pixels_of(lines, frames.shape)
+    if lines:
+        frames = frames.copy()
+        frames.flat[on_lines] = np.nan
+        noise = NoiseModel.of(frames, settings.step)
+
+    # 2. Screen for pixels that stand out, in their frame or over the series.
+    series = Series.of(noise) if settings.use_frames and len(frames) > 1 else None
+    candidates = screen(noise, series)
+    candidates = candidates[searched[candidates // frames[0].size]]
+
+    # 3 and 4. Classify each from its patch, the frame's other candidates, and the other frames.
+    if settings.learned and len(candidates):
+        indices, log_odds = classify(noise, series, candidates, settings.sparse, settings.spot_sigma)
+    else:
+        indices, log_odds = candidates, rules.contrast_rule(noise, candidates)
+
+    # 5. Group the pixels into objects, and decide.
+    indices, probabilities, repaired = _decide(noise, candidates, indices, log_odds, settings)
+    if not settings.learned:
+        probabilities[:] = np.nan
+    suspect_lines = (
+        np.setdiff1d(_pixels_of(doubtful_lines, frames.shape), np.append(indices, on_lines))
+        if doubtful_lines
+        else on_lines[:0]
+    )
+    return Defects(
+        np.concatenate([indices, on_lines, suspect_lines]),
+        np.concatenate([probabilities, np.full(len(on_lines) + len(suspect_lines), np.nan)]),
+        np.concatenate([repaired, np.ones(len(on_lines), bool), np.zeros(len(suspect_lines), bool)]),
+        lines,
+    )
+
+
+def _bad_lines(
+    noise: NoiseModel, searched: np.ndarray, settings: Settings
+) -> tuple[list[tuple[int, Line]], list[tuple[int, Line]]]:
+    """Return the long bad lines to repair, and those that may be a part of the scene."""
+    sure: list[tuple[int, Line]] = []
+    doubtful: list[tuple[int, Line]] = []
+    for frame, line in find_lines(noise, searched, settings.step) if "line" in settings.kinds else ():
+        if line.across.stop - line.across.start <= (settings.max_size or np.inf):
+            (sure if line.unmistakable or not settings.cautious else doubtful).append((frame, line))
+    return sure, doubtful
+
+
+def _pixels_of(lines: list[tuple[int, Line]], shape: tuple[int, ...]) -> np.ndarray:
+    if not lines:
+        return np.empty(0, np.intp)
+    mask = np.zeros(shape, bool)
+    for frame, line in lines:
+        mask[frame][line.box] = True
+    return np.flatnonzero(mask)
+
+
+def _decide(
+    noise: NoiseModel, candidates: np.ndarray, indices: np.ndarray, log_odds: np.ndarray, settings: Settings
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the pixels of the objects to repair and of the suspects, their probabilities, and which are repaired."""
+    shift = rules.ODDS_POWER * np.log(settings.sensitivity)
+    likely = log_odds + max(shift, 0) > logit(_SUSPECT)
+    if not likely.any():
+        return indices[:0], np.empty(0), np.empty(0, bool)
+    objects = Objects.of(noise, indices[likely], expit(log_odds[likely], dtype=np.float64))
+    allowed = _allowed(noise, objects, candidates, settings)
+    # Certainty would leave no room for a low sensitivity to matter.
+    evidence = logit(objects.probabilities.clip(max=1 - np.finfo(np.float32).eps)) + shift
+    repaired = allowed & (
+        evidence > _SIZE_POWER * np.log(objects.cores) * (settings.cautious and settings.learned)
+    )
+    if settings.learned:
+        area = noise.values[0].size
+        repaired &= _within_allowance(np.where(repaired, expit(evidence), 1), objects.peaks // area, area)
+    listed = repaired | (allowed & (objects.probabilities > _SUSPECT))
+    # The fringe of a defect is repaired only where it is more likely bad than good.
+    is_fringe = (log_odds[likely][objects.order] + shift < 0) & repaired[objects.labels]
+    kept = listed[objects.labels] & ~is_fringe
+    labels = objects.labels[kept]
+    return objects.indices[kept], objects.probabilities[labels], repaired[labels]
+
+
+def _within_allowance(probabilities: np.ndarray, frames: np.ndarray, area: int) -> np.ndarray:
+    """Return which objects are sure, or among the likeliest that their frame can afford to be wrong about.
+
+    Where faint defects abound, many outliers of the noise are more likely defects than not. Taking them all would
+    change many good pixels for little gain.
+    """
+    affordable = np.ones(len(probabilities), bool)
+    doubtful = probabilities < _SURE
+    for frame in np.unique(frames[doubtful]):
+        own = doubtful & (frames == frame)
+        doubts = np.sort(1 - probabilities[own])
+        # The one mistake more lets a small frame have a doubtful repair too.
+        too_many = doubts[np.cumsum(doubts) > 1 + _MISTAKES_ALLOWED * area]
+        affordable[own] = 1 - probabilities[own] < too_many.min(initial=1)
+    return affordable
+
+
+def _allowed(noise: NoiseModel, objects: Objects, candidates: np.ndarray, settings: Settings) -> np.ndarray:
+    """Return which objects may be defects, by what the user has said."""
+    allowed = np.isin(objects.kinds, list(settings.kinds))
+    if settings.max_size is not None:
+        allowed &= objects.widths <= settings.max_size
+    if settings.polarity != "both":
+        allowed &= (noise.deviations.take(objects.peaks) > 0) == (settings.polarity == "bright")
+    if settings.spot_sigma is not None:
+        allowed &= ~rules.is_as_wide_as(noise, objects.peaks, settings.spot_sigma)
+    if settings.shot_gain is not None:
+        allowed &= ~rules.is_within_shot_noise(noise, objects.peaks, settings.shot_gain)
+    if settings.sparse:
+        allowed &= ~rules.is_single_photon(noise, objects.peaks, candidates)
+    return allowed

@@ -1,0 +1,110 @@
+"""Diagnoses the planes of a (C, Z, Y, X) block: dense noise first, and then sparse defects among what is left."""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from ...detection.blanks import find_blanks
+from ...detection.dark_frame import warm_pixels
+from ...detection.sparse import Settings, find_defects
+from ...images.block import Block
+from ...images.tiles import frame_groups
+from ...kernels.threads import Pool
+from ...runtime.method import SETTLED
+from ...solvers.iteration import Iterate
+from .dense import CROWDED, diagnose_dense, measure_gaussian
+from .diagnosis import Diagnoses, Diagnosis, union
+from .parameters import DiagnosedParameters, SparseParameters
+
+
+def diagnose(
+    block: Block, given: SparseParameters, *, learned: bool, needs_sigma: bool, pool: Pool
+) -> Generator[Iterate, None, Diagnoses]:
+    """Return a diagnosis for each plane. `needs_sigma` asks for the Gaussian noise even where a mask was given."""
+    channels, depth = block.pixels.shape[:2]
+    diagnoses: Diagnoses = {}
+    for c in range(channels):
+        for group in frame_groups(depth) if given.use_frames else [range(z, z + 1) for z in range(depth)]:
+            for z in group:
+                yield Iterate(fraction=(c * depth + z) / (channels * depth))
+                diagnoses[c, z] = _first_diagnosis(block, c, z, given, pool)
+            settings = given.search_settings(block.units[c], learned)
+            _add_defects(
+                [diagnoses[c, z] for z in group], block, (c, slice(group.start, group.stop)), settings
+            )
+    for (c, z), diagnosis in diagnoses.items():
+        if block.mask is None:
+            _name_the_noise(diagnosis)
+        if (known := block.overlays.get("defects")) is not None:
+            diagnosis.defects = union(diagnosis.defects, known[c, z])
+        if diagnosis.gaussian is None and (needs_sigma or block.mask is None):
+            unknown = union(block.invalid_in(c, z), None if block.mask is None else block.mask[c, z])
+            diagnosis.gaussian = measure_gaussian(block.pixels[c, z], unknown, diagnosis, block.units[c])
+        diagnosis.complete(gaussian=0.0)
+    return diagnoses
+
+
+def _first_diagnosis(block: Block, c: int, z: int, given: SparseParameters, pool: Pool) -> Diagnosis:
+    """Return what can be said of a plane by itself. The user's own mask stands in for all detection."""
+    pixels = block.pixels[c, z]
+    invalid = block.invalid_in(c, z)
+    if isinstance(given, DiagnosedParameters):
+        if block.mask is None:
+            return diagnose_dense(pixels, invalid, block.units[c], given, pool)
+        return Diagnosis(given.noise, given.density, given.salt_fraction, given.gaussian)
+    if block.mask is not None:
+        return Diagnosis("hot-pixels", gaussian=0.0, defects=block.mask[c, z])
+    if invalid is not None and invalid.all():
+        return Diagnosis(gaussian=0.0)
+    return Diagnosis(
+        gaussian=0.0, blank=find_blanks(pixels, block.units[c].working(0)), may_have_defects=True
+    )
+
+
+def _add_defects(
+    diagnoses: list[Diagnosis], block: Block, planes: tuple[int, slice], settings: Settings
+) -> None:
+    """Search some frames of one channel together, and add the finds to their diagnoses."""
+    if (settled := block.overlays.get(SETTLED)) is not None:
+        for diagnosis, mask in zip(diagnoses, settled[planes], strict=True):
+            diagnosis.defects = mask
+        return
+    searched = np.array([diagnosis.may_have_defects for diagnosis in diagnoses])
+    if not searched.any():
+        return
+    frames = _measurements(diagnoses, block, planes)
+    found = find_defects(frames, searched, settings)
+    masks = np.zeros(frames.shape, bool)
+    masks.ravel()[found.indices[found.repaired]] = True
+    if (darks := block.overlays.get("dark_frame")) is not None:
+        masks |= warm_pixels(frames, darks[planes], settings.step, settings.sensitivity) & ~np.isnan(frames)
+    owners, indices = np.divmod(found.indices, frames[0].size)
+    for frame in np.flatnonzero(searched):
+        diagnosis = diagnoses[frame]
+        diagnosis.defects = masks[frame]
+        diagnosis.lines = [line for owner, line in found.lines if owner == frame]
+        diagnosis.judged = indices[owners == frame]
+        diagnosis.probabilities = found.probabilities[owners == frame]
+
+
+def _measurements(diagnoses: list[Diagnosis], block: Block, planes: tuple[int, slice]) -> np.ndarray:
+    """Return the frames with NaN at what is no measurement, and at salt and pepper."""
+    c, group = planes
+    unknown = [
+        union(block.invalid_in(c, z), diagnosis.blank, diagnosis.extremes)
+        for z, diagnosis in enumerate(diagnoses, group.start)
+    ]
+    if all(mask is None for mask in unknown):
+        return block.pixels[planes]
+    frames = block.pixels[planes].copy()
+    for frame, mask in zip(frames, unknown, strict=True):
+        if mask is not None:
+            frame[mask] = np.nan
+    return frames
+
+
+def _name_the_noise(diagnosis: Diagnosis) -> None:
+    """Call a plane without dense noise hot or clean. Given back, its density must lead to the same search."""
+    defects = diagnosis.defects
+    share = 0.0 if defects is None else int(np.count_nonzero(defects)) / defects.size
+    diagnosis.complete(noise="hot-pixels" if share else "clean", density=min(round(share, 5), CROWDED))

@@ -1,0 +1,65 @@
+"""Fills the known bad pixels of a (C, Z, Y, X) block, and removes Gaussian noise."""
+
+from dataclasses import astuple
+
+import numpy as np
+
+from ...images.block import Block
+from ...kernels.threads import Pool
+from ...solvers import learned_fill, nonlocal_rounds
+from ...solvers.directional_fill import directional_fill
+from ...solvers.iteration import Outcome, Solver, channel_by_channel, quietly
+from ...solvers.nonlocal_rounds import Search
+from ...solvers.sweeps import clustering
+from ..steps.noise import Noise
+from .effort import Effort
+
+# A round of patches costs as much at this density as at any higher, for far less gain, so the network works alone.
+_FEW = 0.08
+# Beyond this the patch model prepares for an image with hardly any good pixels, which one with a few blobs is not.
+_MOST_CROWDING = 0.7
+
+
+def first_fill(block: Block, bad: np.ndarray, noise: Noise, effort: Effort, pool: Pool) -> Solver:
+    """For salt and pepper, a given mask, and pixels without a value."""
+    scattered = noise.detector == "salt-pepper" and block.invalid is None
+
+    def fill(channel: int) -> Solver:
+        pixels, holes = block.pixels[channel], bad[channel]
+        if holes.all() or not holes.any():
+            return Outcome(pixels)
+        outcome = yield from directional_fill(pixels, holes, pool, hole=noise.density if scattered else None)
+        return Outcome(np.where(holes, outcome.pixels, pixels))
+
+    return channel_by_channel(block.pixels, fill)
+
+
+def refine(filled: np.ndarray, bad: np.ndarray, noise: Noise, effort: Effort, pool: Pool) -> Solver:
+    """Improve a first fill by the trained networks, from similar patches, or both."""
+    if bad.all() or not bad.any():
+        return Outcome(filled)
+    density, sigma = float(bad.mean()) if noise.detector == "mask" else noise.density, effort.sigma(noise)
+    search = effort.search(*astuple(nonlocal_rounds.fill_search(density, colour=len(filled) > 1)))
+    patches = effort.patches and search.fits(filled.shape)
+    if effort.uses_networks(noise.detector):
+        joint = filled.shape[:2] != (1, 1)
+        # Lines and blobs touch few patches, and gain much from them, however small their share of the image.
+        crowding = max(density, min(clustering(bad), _MOST_CROWDING)) if noise.detector == "mask" else density
+        if not patches or (crowding < _FEW and not joint):
+            return Outcome((yield from learned_fill.improve(filled, bad, pool)))
+        learned = yield from quietly(learned_fill.improve(filled, bad, pool))
+        if not joint:
+            patched = yield from nonlocal_rounds.fill_briefly(learned, bad, crowding, sigma, pool)
+            return Outcome(learned_fill.blend(filled, learned, patched))
+        # With other channels or slices to draw on, the patches know more than the network, and have the last word.
+        filled = learned
+    if patches:
+        filled = yield from nonlocal_rounds.fill(filled, bad, density, sigma, search, pool)
+    return Outcome(filled)
+
+
+def denoise(filled: np.ndarray, bad: np.ndarray, noise: Noise, effort: Effort, pool: Pool) -> Solver:
+    search = Search(5 if len(filled) > 1 else 7, 60, 3 if effort.best else 2)
+    if not search.fits(filled.shape) or not noise.gaussian:
+        return Outcome(filled)
+    return Outcome((yield from nonlocal_rounds.denoise(filled, bad, noise.gaussian, search, pool)))

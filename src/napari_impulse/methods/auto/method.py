@@ -1,0 +1,92 @@
+"""The method and the detector that ask for nothing: they diagnose the noise, and pick the steps to suit it."""
+
+from collections.abc import Generator
+from dataclasses import replace
+from typing import Annotated, Self
+
+import numpy as np
+
+from ...images.sampling import trial_boxes
+from ...images.scene import Scene
+from ...kernels.threads import Pool
+from ...runtime.execution import execute
+from ...runtime.job import Job
+from ...runtime.method import Mask, Plan, iteration_cap, tolerance
+from ...runtime.progress import Step, pausing
+from ...runtime.strength import Searching, Strength, Weighted, weight_of
+from ...runtime.stretched import Stretched
+from ..catalogue import DETECTORS, METHODS
+from ..steps.blur import Blurred
+from .deblurring import START, Deblurring
+from .effort import Effort
+from .parameters import Denoise, DiagnosedParameters, Learned, Quality
+from .plan import plan_for
+
+
+@METHODS.add
+class Auto(Stretched, Blurred, Weighted, DiagnosedParameters):
+    name, title = "auto", "Restore"
+    description = (
+        "Works out what noise the image has, removes the impulses, and leaves every other pixel as it is."
+    )
+
+    quality: Quality = "fast"
+    learned: Learned = True
+    denoise: Denoise = False
+    mask: Mask = None
+    strength: Annotated[Strength, weight_of(
+        "When deblurring, the weight of total variation; cross-validated if not given.", (1e-6, 0.1), basic=False
+    )] = None  # fmt: skip
+    max_iter: Annotated[int, iteration_cap("The most iterations of deblurring.")] = 2000
+    tol: Annotated[float, tolerance("Deblurring ends when the image changes by less than this fraction.")] = (
+        1e-4
+    )
+
+    def has_weights(self) -> bool:
+        return self.kernel() is not None
+
+    def plan(self, scene: Scene) -> Plan:
+        psf = self.kernel()
+        if psf is None and self.weight is not None:
+            raise ValueError(
+                f"strength is {self.weight}, but 'auto' has a weight only when it deblurs; give psf or blur."
+            )
+        deblur = None if psf is None else self._deblurring(psf)
+        effort = Effort(self.quality == "best", self.denoise, learned=self.learned)
+        return replace(plan_for(self, scene, effort, deblur), wraps=self.periodic)
+
+    def _deblurring(self, psf: np.ndarray) -> Deblurring:
+        return Deblurring(psf, self.weight or START, self.periodic, self.max_iter, self.tol)
+
+    def tuned(self, scene: Scene, pool: Pool) -> Generator[Step, None, Self]:
+        blank = None if self.kernel() is None else "auto"
+        return Weighted.tuned(replace(self, strength=self.weight or blank), scene, pool)
+
+    def search_strength(self, scene: Scene, pool: Pool) -> Searching:
+        psf, crops, depth = self.kernel(), [], self.spatial_ndim == 3
+        assert psf is not None
+        filling = plan_for(self, scene, Effort(best=False, learned=self.learned))
+        for box in trial_boxes(scene.layout, depth):
+            part = scene.crop(box)
+            filled = yield from pausing(execute(Job(part, filling, is_tile=True), pool))
+            index = part.indices(channels=0, depth=depth)[0]
+            crops.append((part.scale.to_unit(part.part(filled.image, index)), part.part(filled.mask, index)))
+        found = DiagnosedParameters.among(filled.report.parameters)
+        stretch = scene.scale.sensor.half_span / scene.scale.half_span
+        random_valued = found.noise == "random-valued" and not scene.has_mask
+        deblurring = replace(
+            self._deblurring(psf), gaussian=(found.gaussian or 0.0) * stretch, random_valued=random_valued
+        )
+        return (yield from deblurring.cross_validate(crops, part.array.shape == scene.array.shape, pool))
+
+
+@DETECTORS.add
+class AutoDetector(DiagnosedParameters):
+    name, title, only_detects = "auto", "Automatic", True
+    description = "Works out what noise each plane has, and picks the detector."
+
+    quality: Quality = "fast"
+    learned: Learned = True
+
+    def plan(self, scene: Scene) -> Plan:
+        return plan_for(self, scene, Effort(self.quality == "best", learned=self.learned))

@@ -1,0 +1,191 @@
+"""What the user can tell `auto` and its kin about the noise."""
+
+from dataclasses import replace
+from typing import Annotated, Any, Self
+
+from ...detection.sparse import Settings
+from ...images.units import ChannelUnits
+from ...models import networks
+from ...runtime.method import Method
+from ...runtime.parameters import Choice, Flag, Number, Picture, Subset
+
+NOISES = ("clean", "salt-pepper", "random-valued", "hot-pixels")
+KINDS = ("spike", "track", "line", "patch", "dense")
+MODALITIES: dict[str, dict[str, Any]] = {
+    "camera": {"sparse": False},
+    "photon-counting": {"sparse": True, "kinds": ("spike", "line", "patch"), "bayer": False},
+    "mass-cytometry": {"kinds": ("spike",), "max_size": 2, "bayer": False},
+    "radiography": {"sparse": False, "kinds": ("spike", "track", "line", "patch"), "bayer": False},
+    "astronomy": {"sparse": False, "kinds": ("spike", "track", "line")},
+    "diffraction": {"spot_sigma": 0.35, "kinds": ("spike", "line", "patch"), "bayer": False},
+    "photo": {"sparse": False, "kinds": ("spike", "dense")},
+    "scan": {"sparse": False, "kinds": ("spike", "track", "patch", "dense"), "bayer": False},
+}
+"""For each, the defaults of other parameters."""
+
+Denoise = Annotated[bool, Flag("Remove Gaussian noise too, which changes every pixel.", basic=True)]
+Learned = Annotated[
+    bool,
+    Flag(
+        "Use the trained model where it does better. Turn this off if nothing may be learned from other images."
+    ),
+]
+Quality = Annotated[
+    str,
+    Choice(
+        "'best' draws on similar patches and a trained model, and takes many times as long as 'fast'.",
+        options=("fast", "best"),
+        basic=True,
+    ),
+]
+
+
+class SparseParameters(Method):
+    """The parameters of the search for sparse defects, which `auto` and `hot-pixels` share."""
+
+    modality: Annotated[
+        str | None,
+        Choice(
+            "The kind of instrument or picture. It sets defaults for kinds, max_size, spot_sigma, sparse and bayer.",
+            options=tuple(MODALITIES),
+            basic=True,
+        ),
+    ] = None
+    sensitivity: Annotated[
+        float,
+        Number(
+            "Higher repairs less certain defects, and lower only the surest. 2 multiplies the odds of a defect by 64.",
+            low=0.01,
+            high=10,
+            log=True,
+            slider=(0.1, 3),
+            basic=True,
+        ),
+    ] = 1.0
+    kinds: Annotated[
+        tuple[str, ...] | None,
+        Subset(
+            "What may be repaired; everything if not given. A patch is a dead cluster or a large hit, and dense noise "
+            "is salt and pepper or random values.",
+            options=KINDS,
+        ),
+    ] = None
+    max_size: Annotated[
+        int | None,
+        Number(
+            "The widest defect to repair, in pixels across. A track or a line may be longer.",
+            low=1,
+            integer=True,
+            slider=(1, 24),
+        ),
+    ] = None
+    spot_sigma: Annotated[
+        float | None,
+        Number(
+            "The σ of your narrowest real spots, in pixels. Spots at least this wide are not taken for defects.",
+            low=0.3,
+            high=5,
+        ),
+    ] = None
+    sparse: Annotated[
+        bool | None,
+        Flag(
+            "Whether the light is so dim that single photons show as bright pixels, which then stay; "
+            "judged from the image if not given."
+        ),
+    ] = None
+    use_frames: Annotated[bool, Flag("In a stack, let the other frames give evidence about each pixel.")] = (
+        True
+    )
+    dark_frame: Annotated[
+        Any, Picture("An exposure with no light, whose hot pixels are added.", aligned=True)
+    ] = None
+    defects: Annotated[
+        Any,
+        Picture(
+            "Pixels known to be bad, such as a defect map. They are repaired along with those that are found.",
+            aligned=True,
+            labels=True,
+        ),
+    ] = None
+    bayer: Annotated[
+        bool | None,
+        Flag(
+            "The image is a raw 2×2 colour mosaic, to be treated colour by colour; recognised if not given."
+        ),
+    ] = None
+    count_step: Annotated[
+        float | None,
+        Number(
+            "The smallest step between the detector's values, as a share of its range; estimated if not given.",
+            low=0,
+            high=1,
+            log=True,
+            slider=(1e-6, 0.1),
+        ),
+    ] = None
+    shot_gain: Annotated[
+        float | None,
+        Number(
+            "How much one photon adds to a pixel, as a share of the range. Spikes that shot noise then explains stay.",
+            low=0,
+            high=1e6,
+            log=True,
+            slider=(1e-7, 0.1),
+        ),
+    ] = None
+
+    def with_modality(self) -> Self:
+        """Return these parameters with the modality's defaults in place of those that were not given."""
+        defaults = MODALITIES.get(self.modality or "", {})
+        return replace(
+            self, **{name: value for name, value in defaults.items() if getattr(self, name) is None}
+        )
+
+    def search_settings(self, units: ChannelUnits, learned: bool) -> Settings:
+        """Return the settings of the search in one channel, in that channel's units."""
+        return Settings(
+            step=max(units.step or float(units.counted), (self.count_step or 0) * units.span),
+            sensitivity=self.sensitivity,
+            kinds=KINDS if self.kinds is None else self.kinds,
+            max_size=self.max_size,
+            spot_sigma=self.spot_sigma,
+            shot_gain=self.shot_gain and self.shot_gain * units.span,
+            sparse=self.sparse,
+            learned=learned and networks.runtime_problem() is None,
+            use_frames=self.use_frames,
+        )
+
+
+def _share(help: str, slider: tuple[float, float] | None = None) -> Number:
+    return Number(f"{help}; estimated for each plane if not given.", low=0, high=1, slider=slider)
+
+
+class DiagnosedParameters(SparseParameters):
+    """With those of a method that also tells the kinds of noise apart."""
+
+    noise: Annotated[
+        str | None,
+        Choice(
+            "The kind of impulses; diagnosed for each plane if not given. 'clean' looks for none.",
+            options=NOISES,
+        ),
+    ] = None
+    density: Annotated[float | None, _share("The share of the pixels that impulses hit")] = None
+    salt_fraction: Annotated[float | None, _share("The share of any salt and pepper that is salt")] = None
+    gaussian: Annotated[
+        float | None, _share("The σ of Gaussian noise, as a share of the range", (0, 0.3))
+    ] = None
+
+    @property
+    def allows_dense(self) -> bool:
+        return self.kinds is None or "dense" in self.kinds
+
+    def with_modality(self) -> Self:
+        resolved = super().with_modality()
+        if self.noise in ("salt-pepper", "random-valued") and not resolved.allows_dense:
+            source = "kinds" if self.kinds is not None else f"modality={self.modality!r}"
+            raise ValueError(
+                f"noise is {self.noise!r}, but {source} allows no dense noise. Add 'dense' to kinds, or drop noise."
+            )
+        return resolved

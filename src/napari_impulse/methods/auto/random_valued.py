@@ -1,0 +1,65 @@
+"""Finds random-valued impulses in a (C, Z, Y, X) block, which takes a fill as well."""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from ...images.block import Block
+from ...kernels.threads import Pool
+from ...solvers import learned_fill, nonlocal_rounds
+from ...solvers.iteration import Iterate, Outcome, Solver, channel_by_channel, quietly, stage
+from ...solvers.nonlocal_rounds import Search
+from ..steps.noise import Noise
+from ..two_phase import TwoPhase
+from .effort import Effort
+
+Finding = Generator[Iterate, None, tuple[np.ndarray, np.ndarray]]
+
+
+def find_and_fill(pixels: np.ndarray, lost: np.ndarray, noise: Noise, effort: Effort, pool: Pool) -> Finding:
+    """The mask, and the pixels with those in it filled. `lost` marks those already known to be bad."""
+    density = min(max(noise.density, 1e-3), 0.95)
+    finding = _by_network if effort.uses_networks("random-valued") else _by_patches
+    return (yield from finding(pixels, lost, density, effort.sigma(noise), effort, pool))
+
+
+def _search(shape: tuple[int, ...], density: float, rounds: int, effort: Effort) -> Search:
+    heavy, colour = density > 0.5, shape[0] > 1
+    patch = 4 if colour else 5 if heavy or not effort.best else 6
+    return effort.search(patch, 100 if heavy or colour else 60, rounds)
+
+
+def _by_network(
+    pixels: np.ndarray, lost: np.ndarray, density: float, sigma: float, effort: Effort, pool: Pool
+) -> Finding:
+    search = _search(pixels.shape, density, 12 if effort.best else 2, effort)
+    # Only the patches can draw on other channels and slices, which is worth their time even for `fast`.
+    joint = pixels.shape[:2] != (1, 1)
+    reviewed = effort.patches and (effort.best or joint) and search.fits(pixels.shape)
+    split = 0.2 if reviewed else 1
+    verdict = yield from stage(learned_fill.judge(pixels, lost, effort.views, pool), 0, split)
+    if reviewed:
+        verdict = yield from stage(
+            nonlocal_rounds.review(pixels, verdict, density, sigma, search, pool), split, 1
+        )
+    return verdict.mask, verdict.restored(pixels)
+
+
+def _by_patches(
+    pixels: np.ndarray, lost: np.ndarray, density: float, sigma: float, effort: Effort, pool: Pool
+) -> Finding:
+    suspect = np.empty(lost.shape, bool)
+
+    def prefilter(channel: int) -> Solver:
+        first = yield from TwoPhase(noise="random-valued").solve(Block(pixels[channel], lost[channel]), pool)
+        suspect[channel] = first.mask
+        return first.outcome or Outcome(pixels[channel])
+
+    guide = (yield from quietly(channel_by_channel(pixels, prefilter))).pixels
+    search = _search(pixels.shape, density, 12 if effort.best else 3, effort)
+    if not search.fits(guide.shape):
+        return suspect, guide
+    estimate, good = yield from nonlocal_rounds.weigh_pixels(
+        pixels, guide, suspect, lost, density, sigma, search, pool
+    )
+    return good < 0.5, np.where(good < 0.5, estimate, pixels)
