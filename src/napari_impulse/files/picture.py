@@ -48,6 +48,8 @@ class Stored:
     colour_model: str = ""
     """TIFF's photometric name. If it is empty, three or four samples are RGB."""
     bayer: bool = False
+    modality: str | None = None
+    """The kind of instrument, such as "mass-cytometry". It is set only where the file leaves no doubt."""
     levels: list[Any] = field(default_factory=list)
     """The coarser levels of a pyramid. Writers use only their shapes, and rebuild them."""
     extras: dict[str, Any] = field(default_factory=dict)

@@ -139,6 +139,7 @@ def test_every_acquisition_of_an_mcd(read, planes):
     whole, stopped = read("a.mcd")
     assert_array_equal(whole.pixels[...], planes[[1, 6]])
     assert (whole.name, whole.channel_names, whole.spacing["X"]) == ("ROI 1", ["DNA", "Pr141"], (1, "µm"))
+    assert whole.modality == stopped.modality == "mass-cytometry"
     assert "2 (ROI 3)" in whole.warnings[0] and "last 68 pixels are 0" in stopped.warnings[0]
 
 

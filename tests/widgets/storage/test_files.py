@@ -1,5 +1,7 @@
 """The reader and the writers, through the manifest."""
 
+from dataclasses import replace
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ import tifffile
 from napari.plugins._npe2 import get_readers
 
 import napari_impulse as ni
+from napari_impulse.files import formats
 from napari_impulse.files.formats import FORMATS
 from napari_impulse.widgets.tools.saving import IMAGEJ, OME_TIFF, OME_ZARR
 
@@ -137,3 +140,12 @@ def test_the_sample_has_hot_pixels_and_real_spots(model, unshown, click):
     assert "in nuclei" in click(unshown("Restore")) and "repairs" in model.layers
     known = layers[1].metadata["napari-impulse"]
     assert known["true_mask"].sum(axis=(1, 2)).argmax() == 4 and known["clean"].max() > 700
+
+
+def test_a_layer_knows_the_modality_that_its_file_states(model, hyperstack, monkeypatch):
+    path, _ = hyperstack
+    assert "modality" not in opened(model, path)[0].metadata["napari-impulse"]
+    (image,) = formats.read(path)
+    monkeypatch.setattr(formats, "read", lambda path: [replace(image, modality="mass-cytometry")])
+    for layer in opened(model, path):
+        assert layer.metadata["napari-impulse"]["modality"] == "mass-cytometry"

@@ -55,6 +55,7 @@ def _image(path: Path, slide: int, number: int, own: Any) -> Stored:
             label or metal for label, metal in zip(own.channel_labels, own.channel_names, strict=True)
         ],
         name=name,
+        modality="mass-cytometry",
         acquired=own.metadata.get("StartTimeStamp", ""),
         warnings=[f"The acquisition {name!r} was stopped early, and its last {missing:,} pixels are 0."]
         * (missing > 0),

@@ -123,6 +123,8 @@ def _layers_of(path: Path, stored: Stored, scene: str, visible: bool) -> LayerDa
         known = {"file": origin} | ({"channel": channel} if split else {})
         is_alpha = bool(stored.alpha) and count > 1 and channel == count - 1 and axes[split[0]] == "S"
         known |= {"alpha": True} if is_alpha else {}
+        if stored.modality:
+            known["modality"] = stored.modality
         options = placement | {
             "name": name,
             "rgb": rgb,
