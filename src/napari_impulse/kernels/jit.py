@@ -4,23 +4,47 @@ numba's own parallel mode is avoided: on its always-available threading layer, t
 parallel kernels abort the process, and napari runs such kernels itself.
 """
 
+import contextlib
 from collections.abc import Callable
 from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
 # Everything that lets loops become SIMD, without the licence to assume that NaN never occurs.
 _FAST = {"nsz", "arcp", "contract", "reassoc"}
 
 
+class _OptionalCache(FunctionCache):
+    """The cache only saves time, so a damaged file or a full disk must not stop a run."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling damaged bytes can raise anything
+            self._forget()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except Exception:
+            # The index is written first, and may now point at the code of an older release.
+            self._forget()
+
+    def _forget(self) -> None:
+        with contextlib.suppress(OSError):
+            self.flush()
+
+
 def _compile(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no writable place for the cache
-        return numba.njit(**options)(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    # This is what `cache=True` does, which has no way to choose the class.
+    with contextlib.suppress(RuntimeError):  # no writable place for the cache
+        dispatcher._cache = _OptionalCache(function)
+    return dispatcher
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
