@@ -1,16 +1,8 @@
 """Where tasks run: in this process, in others, or on a dask.distributed cluster."""
 
 import itertools
-import multiprocessing
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import (
-    FIRST_COMPLETED,
-    Executor,
-    Future,
-    ProcessPoolExecutor,
-    ThreadPoolExecutor,
-    wait,
-)
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +10,7 @@ from typing import Any
 import cloudpickle
 
 from ..kernels.threads import available_cores
+from .processes import WorkerProcesses
 
 LOCAL = ("threads", "processes", "synchronous")
 _CONNECT_SECONDS = 10
@@ -59,7 +52,7 @@ def scheduler(name: str, workers: int | None) -> Iterator[Scheduler]:
     with ExitStack() as stack:
         executor: Executor
         if name == "processes":
-            executor = ProcessPoolExecutor(slots, multiprocessing.get_context("spawn"))
+            executor = WorkerProcesses(slots)
         elif name in LOCAL:
             executor = ThreadPoolExecutor(slots)
         elif ":" not in name:
