@@ -1,3 +1,5 @@
+import asyncio
+import errno
 import os
 import subprocess
 import sys
@@ -6,6 +8,8 @@ from pathlib import Path
 import dask.array as da
 import numpy as np
 import pytest
+from zarr.core.sync import sync
+from zarr.storage import LocalStore
 
 from napari_impulse.files import drafts
 from napari_impulse.files.picture import Stored
@@ -49,4 +53,32 @@ def test_a_write_that_the_disk_refuses_is_an_error_and_leaves_nothing(small_disk
     pixels = np.random.default_rng(0).integers(0, 65535, (600, 600), np.uint16)
     with small_disk(), pytest.raises(OSError, match="too large"):
         drafts.write(Path(f"a{suffix}"), [Stored(da.from_array(pixels) if lazy else pixels, "YX")])
+    assert os.listdir() == []
+
+
+@pytest.mark.parametrize("tiles", [False, True])
+def test_chunks_that_were_under_way_do_not_bring_a_failed_zarr_back(monkeypatch, planes, tiles):
+    write_file, late_writes = LocalStore.set, []
+
+    async def fail_first_and_delay_others(store, key, value):
+        if key.rpartition("/")[2].isdecimal():
+            if not late_writes:
+                late_writes.append(asyncio.sleep(0))
+                raise OSError(errno.ENOSPC, "No space left on device")
+            late_writes.append(asyncio.current_task())
+            await asyncio.sleep(0.2)
+        await write_file(store, key, value)
+
+    async def all_written():
+        await asyncio.gather(*late_writes, return_exceptions=True)
+
+    monkeypatch.setattr(LocalStore, "set", fail_first_and_delay_others)
+    with pytest.raises(OSError, match="No space"):
+        if tiles:
+            with drafts.Draft(Path("a.zarr")) as draft:
+                (target,) = draft.targets([Stored(planes, "ZYX")], [(4, 24, 32)])
+                target[tuple(slice(0, side) for side in planes.shape)] = planes
+        else:
+            drafts.write(Path("a.zarr"), [Stored(da.from_array(planes, (4, 24, 32)), "ZYX")])
+    sync(all_written())
     assert os.listdir() == []

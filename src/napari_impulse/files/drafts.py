@@ -3,6 +3,7 @@
 import errno
 import shutil
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +13,7 @@ import filelock
 import numpy as np
 
 from ..images.lazy import as_dask, is_dask
+from ..kernels.threads import available_cores
 from . import survival
 from .formats import FORMATS, Format, format_of, is_zarr
 from .picture import MAX_PIECE, Stored
@@ -193,12 +195,15 @@ class Draft:
 
 def _store_lazily(draft: Draft, images: list[Stored]) -> list[str]:
     """Chunk by chunk, since a writer's own order would compute some of them several times."""
+    import dask
     import dask.array as da
 
     arrays = [as_dask(image.pixels) for image in images]
     chunks = [array.chunksize for array in arrays]
     even = [array.rechunk(sides) for array, sides in zip(arrays, chunks, strict=True)]
-    da.store(even, draft.targets(images, chunks), lock=False)
+    # After an error, dask's own pool would go on writing to a draft that has been removed.
+    with ThreadPoolExecutor(dask.config.get("num_workers", None) or available_cores()) as pool:
+        da.store(even, draft.targets(images, chunks), lock=False, pool=pool)
     return draft.finish(images)
 
 

@@ -18,6 +18,7 @@ from ..pyramid import Reduced
 from ..stores import View, grid
 from . import ngff
 from .contents import other_members
+from .failures import Target, no_stray_writes
 from .reading import Source, image_places, level_paths, ome_attributes, opened
 
 _CHUNK_SIDE = 1024
@@ -133,6 +134,7 @@ def _create(path: Path, image: Stored, chunks: tuple[int, ...]) -> None:
         )
 
 
+@no_stray_writes()
 def targets(path: Path, images: list[Stored], chunks: Sequence[tuple[int, ...]] | None) -> list[Any]:
     """The full-resolution arrays, in the images' own order of axes. Without `chunks`, those that are there."""
     first, places = _source(images[0]), _places(images)
@@ -142,7 +144,7 @@ def targets(path: Path, images: list[Stored], chunks: Sequence[tuple[int, ...]] 
             _create_array(
                 path, images[0].pixels.shape, chunks[0], images[0].pixels.dtype, first.version, **like
             )
-        return [opened(path, "r+")]
+        return [Target(opened(path, "r+"))]
     if chunks:
         if _is_whole_store(images) and first.store:
             _copy_without_pixels(first.store, path)
@@ -159,7 +161,7 @@ def targets(path: Path, images: list[Stored], chunks: Sequence[tuple[int, ...]] 
             )
         for image, place, sides in zip(images, places, chunks, strict=True):
             _create(path / place, image, sides)
-    arrays = [opened(path / place / level_paths(opened(path / place))[0], "r+") for place in places]
+    arrays = [Target(opened(path / place / level_paths(opened(path / place))[0], "r+")) for place in places]
     return [
         array if _is_copy(image) else View(array, np.argsort(ngff.order(image)).tolist())
         for image, array in zip(images, arrays, strict=True)
@@ -182,6 +184,7 @@ def _rebuild_pyramid(group: Any) -> None:
         group.attrs.update({"ome": attributes} if "ome" in group.attrs else attributes)
 
 
+@no_stray_writes()
 def finish(path: Path, images: list[Stored]) -> set[str]:
     held, noted = {survival.HISTORY, survival.DATE, survival.WAVELENGTHS}, set[str]()
     plain = _is_plain(path, images)
