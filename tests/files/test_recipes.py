@@ -61,3 +61,29 @@ def test_broken_files(tmp_path, content, words):
     (tmp_path / "r.json").write_bytes(content)
     with pytest.raises(ValueError, match=words):
         load_recipe(tmp_path / "r.json")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"parameters": {"strength": [0.5] * 100_000}},
+        {"parameters": {"x" * 100_000: 1}},
+        {"parameters": "x" * 100_000},
+        {"method": "x" * 100_000},
+        {"version": "x" * 100_000},
+        {"x" * 100_000: 1},
+    ],
+)
+def test_a_long_wrong_value_is_not_echoed_whole(change):
+    content = {"format": "napari-impulse-recipe", "version": 1, "method": "tv-l1"} | change
+    Path("a.json").write_text(json.dumps(content))
+    with pytest.raises(ValueError, match=r"it must|Choose from|Remove it") as refusal:
+        load_recipe("a.json")
+    assert len(str(refusal.value)) < 700
+
+
+def test_a_repeat_among_very_many_keys_is_found():
+    keys = [*range(200_000), 199_999]
+    Path("a.json").write_text("{" + ",".join(f'"{key}": 0' for key in keys) + "}")
+    with pytest.raises(ValueError, match="'199999' is given twice"):
+        load_recipe("a.json")

@@ -129,8 +129,5 @@ class Ledger:
                     {"path": str(path.absolute()), "reason": why} for path, why in skipped.items()
                 ]
             # A name that is not valid Unicode comes out as JSON's own escape.
-            text = (
-                json.dumps(content, indent=1, ensure_ascii=False).encode(errors="backslashreplace").decode()
-            )
-            write_text(self._path, text + "\n")
+            write_text(self._path, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
             self._journal.unlink(missing_ok=True)

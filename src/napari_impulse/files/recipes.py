@@ -21,6 +21,8 @@ VERSION = 1
 _KEYS = ("format", "version", "method", "parameters")
 _MAX_BYTES = 1 << 26
 _MAX_LITERAL = 625
+_MESSAGE_START = 150
+_MESSAGE_END = 450
 
 
 @dataclass(frozen=True)
@@ -46,11 +48,20 @@ class Recipe:
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    keys = [key for key, _ in pairs]
-    for key in keys:
-        if keys.count(key) > 1:
+    content = {}
+    for key, value in pairs:
+        if key in content:
             raise ValueError(f"{key!r} is given twice; keep one.")
-    return dict(pairs)
+        content[key] = value
+    return content
+
+
+def _brief(error: Exception) -> str:
+    """A message quotes the wrong value, which may be of any length. Its ends hold the name and the way out."""
+    message = str(error)
+    if len(message) <= _MESSAGE_START + _MESSAGE_END:
+        return message
+    return f"{message[:_MESSAGE_START]} ... {message[-_MESSAGE_END:]}"
 
 
 def load_recipe(path: str | os.PathLike[str]) -> Recipe:
@@ -60,7 +71,7 @@ def load_recipe(path: str | os.PathLike[str]) -> Recipe:
         try:
             return _of_result(path)
         except (ValueError, TypeError) as error:
-            raise ValueError(f"{path.name}: {error}") from error
+            raise ValueError(f"{path.name}: {_brief(error)}") from error
     if path.stat().st_size > _MAX_BYTES:
         raise ValueError(f"{path.name} is too large to be a recipe.")
     try:
@@ -73,7 +84,7 @@ def load_recipe(path: str | os.PathLike[str]) -> Recipe:
     except (UnicodeDecodeError, RecursionError) as error:
         raise ValueError(f"{path.name} is not JSON text in UTF-8 or UTF-16.") from error
     except (ValueError, TypeError) as error:
-        raise ValueError(f"{path.name}: {error}") from error
+        raise ValueError(f"{path.name}: {_brief(error)}") from error
 
 
 def _of_result(path: Path) -> Recipe:
