@@ -12,3 +12,11 @@ def test_compare_saves_its_table_for_a_name_in_latin_1(command, photo):
     np.save(name, photo)
     command("compare", name, "-o", "scores.csv", "--methods", "median")
     assert '"caf\\udce9.npy","median"' in Path("scores.csv").read_text("utf-8-sig")
+
+
+def test_a_skipped_file_of_an_unknown_format_is_told_what_to_do(command, photo):
+    Path("in").mkdir()
+    Path("in/a.xyz").touch()
+    assert "open it in napari" in command("corrupt", "in", "-o", "out/", code=2)
+    np.save("in/b.npy", photo)
+    assert "open it in napari" in command("corrupt", "in", "-o", "out/")

@@ -150,8 +150,12 @@ def test_a_tiff_pyramid_is_rebuilt(rewrite, bumped, samples):
         ({"resolution": (28.35, 28.35), "resolutionunit": "centimeter"}, None),
         ({"resolution": (0.01, 0.01), "resolutionunit": "centimeter"}, None),
         ({"resolution": (72, 72), "imagej": True, "metadata": {"unit": "inch"}}, None),
-        ({"resolution": (25400, 25400)}, 1),
-        ({"resolution": (100, 100), "resolutionunit": "centimeter"}, 100),
+        ({"resolution": (64, 64), "imagej": True, "metadata": {"unit": "inch"}}, None),
+        ({"resolution": (64, 64)}, None),
+        ({"resolution": (25400, 25400)}, None),
+        ({"resolution": (100, 100), "resolutionunit": "centimeter"}, None),
+        ({"resolution": (10000, 10000), "resolutionunit": "centimeter"}, 1),
+        ({"resolution": (100, 100), "imagej": True, "metadata": {"unit": "mm"}}, 0.01),
     ],
 )
 def test_a_print_resolution_is_no_pixel_size(rewrite, planes, options, size):

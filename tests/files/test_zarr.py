@@ -96,3 +96,41 @@ def test_a_mask_takes_the_geometry_alone(read, planes):
     (image,) = read("a.zarr")
     drafts.write(Path("mask.zarr"), [image.derived(np.ones(planes.shape, np.uint8))])
     assert read("mask.zarr")[0].spacing == image.spacing and not Path("mask.zarr/labels").exists()
+
+
+def version_0_6(pixels, version="0.6", step=None):
+    axes = [{"name": "c", "type": "channel"}]
+    axes += [{"name": name, "type": "space", "unit": "micrometer"} for name in "yx"]
+    steps = [
+        step or {"type": "scale", "scale": [1, 0.25, 0.25]},
+        {"type": "translation", "translation": [0, 10, 20]},
+    ]
+    sequence = {"type": "sequence", "transformations": steps, "output": {"name": "intrinsic"}}
+    multiscale = {
+        "coordinateSystems": [{"name": "atlas", "axes": axes[1:]}, {"name": "intrinsic", "axes": axes}],
+        "datasets": [{"path": "scale0/image", "coordinateTransformations": [sequence]}],
+    }
+    group = zarr.create_group("a.zarr", attributes={"ome": {"version": version, "multiscales": [multiscale]}})
+    group.create_array("scale0/image", data=pixels)
+
+
+@pytest.mark.parametrize("name", ["b.ome.zarr", "b.ome.tif"])
+def test_version_0_6_has_its_axes_and_calibration(read, rewrite, bumped, planes, name):
+    version_0_6(planes[:2])
+    assert rewrite("a.zarr", name) == []
+    (image,) = read(name)
+    assert_array_equal(image.pixels[...], bumped(planes[:2]))
+    assert (image.axes, image.origin, image.warnings) == ("CYX", {"Y": 10, "X": 20}, [])
+    assert image.spacing == dict.fromkeys("YX", (0.25, "µm"))
+
+
+def test_an_unknown_version_is_warned_of(read, planes):
+    version_0_6(planes[:2], version="0.7")
+    assert "OME-Zarr 0.7" in read("a.zarr")[0].warnings[0]
+
+
+def test_a_transformation_that_is_not_understood_gives_no_pixel_size(read, planes):
+    version_0_6(planes[:2], step={"type": "affine", "affine": np.eye(3, 4).tolist()})
+    (image,) = read("a.zarr")
+    assert image.spacing == {}
+    assert "affine" in image.warnings[0]

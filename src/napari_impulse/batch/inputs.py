@@ -9,9 +9,11 @@ from pathlib import Path
 from ..files import formats
 from ..files.drafts import is_unfinished
 from ..files.formats import format_of, is_zarr
-from ..files.picture import some_of
+from ..files.picture import OTHER_WAYS, some_of
 
-_UNKNOWN, _LINKED, _HIDDEN = "its format is not known", "it is a link to a folder", "it is hidden"
+UNKNOWN_FORMAT = "its format is not known"
+_LINKED = "it is a link to a folder"
+_HIDDEN = "it is hidden"
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class _Search:
         elif format_of(path):
             self.places[path] = path.relative_to(root)
         else:
-            self.found.skipped[path] = _UNKNOWN
+            self.found.skipped[path] = UNKNOWN_FORMAT
 
     def _walk(self, folder: Path, root: Path, is_among_outputs: bool = False) -> None:
         for path in sorted(folder.iterdir()):
@@ -87,9 +89,10 @@ class _Search:
             self.places[path] = Path(path.resolve().name)
         if not self.places:
             others = [own.name for own in (*self.found.skipped, *self.found.among_outputs)]
-            raise ValueError(
-                f"{name} names no image file" + f"; passed over: {some_of(others)}" * bool(others) + "."
-            )
+            passed_over = f"; passed over: {some_of(others)}" if others else ""
+            is_unknown = UNKNOWN_FORMAT in self.found.skipped.values()
+            advice = f" If such a file is an image, {OTHER_WAYS}" if is_unknown else ""
+            raise ValueError(f"{name} names no image file{passed_over}.{advice}")
         self.places = earlier | self.places
 
 

@@ -42,7 +42,8 @@ def _suffix_for(role: str, source: Path, chosen: str | None) -> str:
     if kind is None:
         return suffix if suffix and not is_zarr(source) else ".zarr"
     if not FORMATS[kind].writable:
-        return ".ome.tif"
+        suffix = FORMATS[kind].written_as
+        kind = format_of(Path(f"x{suffix}"))
     if (kind in ("png", "jpeg") and role == RESIDUAL) or (kind == "mrc" and role != IMAGE):
         return ".tif"
     if kind == "fits" and role != IMAGE:

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from ..files.picture import some_of
+from ..batch.inputs import UNKNOWN_FORMAT
+from ..files.picture import OTHER_WAYS, some_of
 
 FAILED, WRONG_COMMAND, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
 
@@ -28,3 +29,5 @@ def name_skipped(skipped: Mapping[Path, str]) -> None:
     for reason in dict.fromkeys(skipped.values()):
         names = [str(path) for path, own in skipped.items() if own == reason]
         say(f"warning: skipped, since {reason}: {some_of(names)}")
+        if reason == UNKNOWN_FORMAT:
+            say(f"If such a file is an image, {OTHER_WAYS}")

@@ -1,13 +1,25 @@
 """Fitting a file's axes to those that another format knows."""
 
+import json
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from .picture import Stored
 from .stores import View
 
-_NAMES = {"t": "T", "time": "T", "c": "C", "channel": "C", "z": "Z", "y": "Y", "x": "X"}
+_NAMES = {
+    "t": "T",
+    "time": "T",
+    "c": "C",
+    "channel": "C",
+    "channels": "C",
+    "s": "S",
+    "z": "Z",
+    "y": "Y",
+    "x": "X",
+}
 OTHER_AXES = {"A": "angle", "P": "phase", "R": "tile", "H": "lifetime", "E": "lambda"}
 """The further axes that OME has words for."""
 UNNAMED = "QI"
@@ -21,8 +33,17 @@ def letter_for(name: str) -> str:
 def from_names(names: list[str]) -> str | None:
     """The letters of named axes, if Y and X are among them and none is repeated."""
     letters = "".join(map(letter_for, names))
-    sound = {"X", "Y"} <= set(letters) and all(letters.count(letter) <= 1 for letter in "TCZYX")
+    sound = {"X", "Y"} <= set(letters) and all(letters.count(letter) <= 1 for letter in "TCZYXS")
     return letters if sound else None
+
+
+def names_in_axistags(axistags: Any) -> list[str]:
+    """The names of the axes in the JSON that ilastik and VIGRA write; none if it is something else."""
+    try:
+        content = json.loads(axistags) if isinstance(axistags, str | bytes) else axistags
+        return [str(axis["key"]) for axis in content["axes"]]
+    except (ValueError, KeyError, TypeError):
+        return []
 
 
 def with_names(axes: str, free: str = "ZTC") -> str:

@@ -17,7 +17,7 @@ from types import ModuleType
 
 import numpy as np
 
-from .picture import Stored, some_of
+from .picture import OTHER_WAYS, Stored, some_of
 
 
 @dataclass(frozen=True)
@@ -28,20 +28,28 @@ class Format:
     reader: str
     """The package that decodes it."""
     vendor: bool = False
-    """Whether that package comes with the `formats` extra."""
+    """Whether that package comes only with its `extra`."""
     writable: bool = True
     holds_several: bool = False
+    written_as: str = ".ome.tif"
+    """The suffix of its results, if it cannot be written."""
+    extra: str = "formats"
 
     @property
     def module(self) -> ModuleType:
         if self.vendor and importlib.util.find_spec(self.reader) is None:
             raise ValueError(
-                f'{self.title} files need the package {self.reader}; run: pip install "napari-impulse[formats]"'
+                f"its format ({self.title}) needs the package {self.reader}; "
+                f'run: pip install "napari-impulse[{self.extra}]". Or {OTHER_WAYS}'
             )
-        name = "tiff" if self.reader == "tifffile" else f"vendors.{self.name}" if self.vendor else self.name
+        name = _SHARED_MODULES.get(self.name) or (f"vendors.{self.name}" if self.vendor else self.name)
         return importlib.import_module(f".{name}", __package__)
 
 
+_SHARED_MODULES = dict.fromkeys(("lsm", "stk", "companion"), "tiff") | dict.fromkeys(
+    ("bmp", "gif", "webp"), "bitmaps"
+)
+_THROUGH_BIOIO = (".dcm", ".dm3", ".dm4", ".dv", ".ims", ".oib", ".oif", ".oir", ".r3d", ".vsi", ".zvi")
 _CAMERAS = (
     ".3fr", ".arw", ".cr2", ".cr3", ".crw", ".dcr", ".dng", ".erf", ".iiq", ".kdc", ".mef", ".mos", ".mrw", ".nef",
     ".nrw", ".orf", ".pef", ".raf", ".rw2", ".rwl", ".sr2", ".srf", ".srw",
@@ -56,6 +64,10 @@ FORMATS = {
         Format("companion", "OME companion", (".companion.ome",), "tifffile", writable=False),
         Format("png", "PNG", (".png",), "imagecodecs"),
         Format("jpeg", "JPEG", (".jpg", ".jpeg"), "PIL"),
+        Format("bmp", "BMP", (".bmp",), "PIL", writable=False, written_as=".png"),
+        # These may be animations, which a PNG of ours cannot hold.
+        Format("gif", "GIF", (".gif",), "PIL", writable=False, written_as=".tif"),
+        Format("webp", "WebP", (".webp",), "PIL", writable=False, written_as=".tif"),
         Format("npy", "NPY", (".npy",), "numpy"),
         Format("zarr", "zarr", (".zarr",), "zarr", holds_several=True),
         Format("czi", "CZI", (".czi",), "pylibCZIrw", vendor=True, writable=False),
@@ -66,8 +78,17 @@ FORMATS = {
         Format("fits", "FITS", _FITS, "astropy", vendor=True, holds_several=True),
         Format("mrc", "MRC", (".mrc", ".mrcs", ".st", ".ali", ".rec"), "mrcfile", vendor=True),
         Format("hdf5", "HDF5", (".h5", ".hdf5", ".hdf", ".nxs"), "h5py", vendor=True, holds_several=True),
+        Format(
+            "bioio",
+            "DM, DICOM, Imaris and others",
+            _THROUGH_BIOIO,
+            "bioio",
+            vendor=True,
+            writable=False,
+            extra="bioio",
+        ),
     )
-}  # fmt: skip
+}
 _BY_SUFFIX = {suffix: kind.name for kind in FORMATS.values() for suffix in kind.suffixes}
 SUFFIXES = ", ".join(_BY_SUFFIX)
 ZARR_METADATA = ("zarr.json", ".zgroup", ".zarray")
@@ -94,10 +115,19 @@ def _format_to_read(path: Path) -> Format:
     if not path.exists():
         raise FileNotFoundError("there is no such file.")
     if (kind := format_of(path)) is None:
-        raise ValueError(f"its format is not known; the known suffixes are {SUFFIXES}.")
+        raise ValueError(f"its format is not known; {OTHER_WAYS} The known suffixes are {SUFFIXES}.")
     # tifffile logs harmless oddities of real files as errors. Those that matter are checked here.
     logging.getLogger("tifffile").setLevel(logging.CRITICAL)
     return FORMATS[kind]
+
+
+def _with_note_on_plane(image: Stored) -> Stored:
+    """The methods take the last two axes for the plane, beside the channels."""
+    plane = [letter for axis, letter in enumerate(image.axes) if axis != image.channel_axis][-2:]
+    if set(plane) == {"X", "Y"}:
+        return image
+    note = f"Its axes are {image.axes}, so it is restored in planes of {' and '.join(plane)}, and not of Y and X."
+    return replace(image, warnings=[*image.warnings, note])
 
 
 def _with_plane(image: Stored) -> Stored:
@@ -107,7 +137,7 @@ def _with_plane(image: Stored) -> Stored:
             image, fault=f"its pixels have the shape {image.pixels.shape}, and no rows and columns."
         )
     if {"X", "Y"} <= set(image.axes):
-        return image
+        return _with_note_on_plane(image)
     return replace(image, axes=re.sub("[XY]", "Q", image.axes[:-2]) + "YX")
 
 
@@ -182,7 +212,7 @@ def is_worth_opening(path: Path) -> bool:
     """Whether this package shows more of a file than a plain image reader does. Only headers are read."""
     kind = format_of(path)
     if kind != "tiff":
-        return kind is not None and (FORMATS[kind].vendor or not FORMATS[kind].writable)
+        return kind is not None and (FORMATS[kind].vendor or FORMATS[kind].reader == "tifffile")
     try:
         return bool(_format_to_read(path).module.is_calibrated(path))
     except Exception:  # a damaged file is left to other readers

@@ -10,6 +10,7 @@ from PIL import Image, JpegImagePlugin
 
 from . import photos, provenance, survival
 from .picture import DPI, EXIF, ICC, XMP, Stored, check_claim
+from .resolution import CALIBRATION_NOTE, from_dpi, to_dpi
 
 _COMMENT = "JPEG comment"
 _MAX_SEGMENT = 65000
@@ -22,16 +23,23 @@ def read(path: Path) -> list[Stored]:
         pixels, info = np.asarray(file.convert("RGB") if file.mode == "CMYK" else file), file.info
         profile = None if file.mode == "CMYK" else info.get("icc_profile")
     comment = info.get("comment", b"").decode("latin-1")
+    dpi = tuple(map(float, info.get("dpi", ())))
+    spacing = from_dpi(dpi) if dpi and CALIBRATION_NOTE in comment else {}
     extras = {
         EXIF: info.get("exif", b"").removeprefix(photos.EXIF_PREFIX),
         XMP: info.get("xmp"),
         ICC: profile,
-        DPI: tuple(map(float, info.get("dpi", ()))),
-        _COMMENT: provenance.appended(comment, []),
+        DPI: dpi,
+        _COMMENT: provenance.appended(comment.replace(CALIBRATION_NOTE, ""), []),
     }
     parts = ["IPTC and Photoshop data"] * ("photoshop" in info) + ["further pictures (MPO)"] * ("mp" in info)
     return photos.stored(
-        pixels, extras, history=provenance.from_text(comment), parts=parts, warnings=[photos.SMEARED]
+        pixels,
+        extras,
+        spacing=spacing,
+        history=provenance.from_text(comment),
+        parts=parts,
+        warnings=[photos.SMEARED],
     )
 
 
@@ -47,7 +55,10 @@ def write(path: Path, images: list[Stored]) -> set[str]:
     if dpi and all(math.isclose(count, round(count), rel_tol=1e-3) for count in dpi):
         options["dpi"] = dpi
     held = photos.held(image, "dpi" in options) | {_COMMENT}
-    comment = provenance.appended(image.extras.get(_COMMENT, ""), image.history).encode("latin-1")
+    text = image.extras.get(_COMMENT, "")
+    if "dpi" in options and to_dpi(image.spacing):
+        text = f"{text}\n{CALIBRATION_NOTE}".lstrip("\n")
+    comment = provenance.appended(text, image.history).encode("latin-1")
     for option, name, segment in (
         ("exif", EXIF, exif and photos.EXIF_PREFIX + exif),
         ("xmp", XMP, image.extras.get(XMP, b"")),

@@ -1,11 +1,10 @@
 """NumPy's own format, which holds pixels and nothing else."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from .picture import Stored, guess_axes
+from .picture import GUESSED_ALPHA, Stored, guess_axes
 from .raw import RawArray, write_pixels
 from .stores import View
 
@@ -19,11 +18,11 @@ def read(path: Path) -> list[Stored]:
         shape, fortran, dtype = header(file)
         if dtype.kind not in "biuf":
             raise ValueError(f"it holds {dtype}, and not real numbers.")
-        pixels: Any = RawArray(path, file.tell(), shape[::-1] if fortran else shape, dtype).checked()
-    if fortran:
-        pixels = View(pixels, range(len(shape))[::-1])
+        raw = RawArray(path, file.tell(), shape[::-1] if fortran else shape, dtype).checked()
+    pixels = View(raw, range(len(shape))[::-1]) if fortran else raw
     axes = guess_axes(shape)
-    return [Stored(pixels, axes, alpha=axes.endswith("S") and shape[-1] == 4)]
+    alpha = axes.endswith("S") and shape[-1] == 4
+    return [Stored(pixels, axes, alpha, warnings=raw.surplus_warnings() + [GUESSED_ALPHA] * alpha)]
 
 
 def write(path: Path, images: list[Stored]) -> set[str]:

@@ -1,31 +1,68 @@
-"""What PNG and JPEG share: the shapes that they hold, and EXIF."""
+"""What PNG, JPEG and the other formats of photographs share: the shapes that they hold, and EXIF."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from PIL import Image
 
-from . import survival
-from .picture import DPI, EXIF, ICC, XMP, Stored
-from .units import from_dpi, to_dpi
+from . import resolution, survival
+from .picture import DPI, EXIF, ICC, MAKER_NOTE, XMP, Spacing, Stored
+from .resolution import to_dpi
 
 EXIF_PREFIX = b"Exif\0\0"
 SMEARED = "JPEG compression has smeared the impulses into their neighbours, so traces of them will remain."
-_ORIENTATION, _CAMERA_MAKE = 274, 271
+_CAMERA_MAKE = 271
+_ORIENTATION = 274
+_EXIF_DIRECTORY = 34665
+_MAKER_NOTE = 37500
 
 
-def stored(pixels: np.ndarray, extras: dict[str, Any], **more: Any) -> list[Stored]:
-    extras, tags = {key: value for key, value in extras.items() if value}, Image.Exif()
+def stored(
+    pixels: np.ndarray,
+    extras: dict[str, Any],
+    *,
+    axes: str | None = None,
+    spacing: Spacing | None = None,
+    is_metric: bool = False,
+    parts: Sequence[str] = (),
+    warnings: Sequence[str] = (),
+    **more: Any,
+) -> list[Stored]:
+    """`spacing` is a calibration that the file states, and `is_metric` tells the unit of its resolution."""
+    extras = {key: value for key, value in extras.items() if value}
+    tags = Image.Exif()
     tags.load(extras.get(EXIF, b""))
     # A camera cannot know how large its subject is.
-    spacing = from_dpi(extras[DPI]) if DPI in extras and _CAMERA_MAKE not in tags else {}
+    dpi = None if _CAMERA_MAKE in tags else extras.get(DPI)
+    if not spacing and dpi and is_metric and resolution.is_microscopic(dpi):
+        spacing = resolution.from_dpi(dpi)
     if spacing:
-        del extras[DPI]
-    alpha = pixels.ndim == 3 and pixels.shape[-1] in (2, 4)
-    orientation = tags.get(_ORIENTATION, 1)
-    return [
-        Stored(pixels, "YXS"[: pixels.ndim], alpha, spacing, orientation=orientation, extras=extras, **more)
-    ]
+        extras.pop(DPI, None)
+    else:
+        warnings = [*warnings, *resolution.doubts(dpi)]
+    if _MAKER_NOTE in tags.get_ifd(_EXIF_DIRECTORY):
+        parts = [*parts, MAKER_NOTE]
+    axes = axes or "YXS"[: pixels.ndim]
+    image = Stored(
+        pixels,
+        axes,
+        alpha=axes.endswith("S") and pixels.shape[-1] in (2, 4),
+        spacing=spacing or {},
+        orientation=tags.get(_ORIENTATION, 1),
+        extras=extras,
+        parts=list(parts),
+        warnings=list(warnings),
+        **more,
+    )
+    return [image]
+
+
+def grey_if_colourless(pixels: np.ndarray) -> np.ndarray:
+    """A palette is decoded as RGB or RGBA even if it holds only greys, which are one channel."""
+    if (pixels[..., 1:3] != pixels[..., :1]).any():
+        return pixels
+    return pixels[..., 0] if pixels.shape[-1] == 3 else pixels[..., [0, 3]]
 
 
 def require_photo(image: Stored, name: str, types: tuple[str, ...], samples: tuple[int, ...]) -> None:
@@ -61,5 +98,5 @@ def dpi_of(image: Stored, most: float) -> tuple[float, float] | None:
 
 
 def held(image: Stored, has_dpi: bool) -> set[str]:
-    resolution = ({DPI} | survival.steps("XY" if to_dpi(image.spacing) else "")) if has_dpi else set()
-    return {EXIF, XMP, ICC, survival.ORIENTATION, survival.HISTORY} | resolution
+    of_resolution = ({DPI} | survival.steps("XY" if to_dpi(image.spacing) else "")) if has_dpi else set()
+    return {EXIF, MAKER_NOTE, XMP, ICC, survival.ORIENTATION, survival.HISTORY} | of_resolution

@@ -1,7 +1,8 @@
 """An image in a file, and what must survive when it is written again."""
 
 import math
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -10,13 +11,22 @@ import numpy as np
 
 # Deflate packs at most 1032 bytes into one, and no real image comes near that with any codec.
 _MAX_EXPANSION = 2000
-_ALWAYS_PLAUSIBLE = 1 << 30
+_ALWAYS_PLAUSIBLE = 1 << 28
 MAX_PIECE = 1 << 31
 """The most bytes that must be decoded in one piece: a PNG, a JPEG, or a TIFF's strip or a zarr chunk."""
 CUT_SHORT = "it ends before all of its planes do; it may have been only partly copied."
+OTHER_WAYS = (
+    "open it in napari with a plugin for that format and restore the layer, or convert it to OME-TIFF."
+)
+GUESSED_ALPHA = (
+    "Its last axis has no name and four values, which are taken for RGBA. "
+    "If the fourth is a channel to restore, pass --no-alpha, or alpha=False in Python."
+)
 
 # The keys of `Stored.extras`, which several formats can hold. Users see them when one is dropped.
 EXIF, XMP, ICC, DPI, LOOK_UP_TABLE = "EXIF", "XMP", "ICC profile", "print resolution", "look-up table"
+MAKER_NOTE = "data that the EXIF maker note points to"
+"""Such a note may hold offsets, which stay true only while the EXIF block is copied whole."""
 
 Spacing = dict[str, tuple[float, str | None]]
 
@@ -117,15 +127,41 @@ def some_of(names: list[str], shown: int = 5) -> str:
     return ", ".join(names[:shown]) + (f" and {len(names) - shown} more" if len(names) > shown else "")
 
 
+def _bytes_on_disk(path: Path, enough: float) -> int:
+    """The size of a file, or of a folder's files, which are counted only until there are `enough` bytes."""
+    if not path.is_dir():
+        return path.stat().st_size
+    total = 0
+    for folder, _, names in os.walk(path, followlinks=True):
+        for name in names:
+            total += Path(folder, name).stat().st_size
+            if total >= enough:
+                return total
+    return total
+
+
 def check_claim(path: Path, shape: tuple[int, ...], dtype: Any, piece: tuple[int, ...] | None = None) -> None:
     """Refuse a header that claims more than the file can hold, or more in one piece than can be decoded."""
-    claimed, in_one = (math.prod(sides) * np.dtype(dtype).itemsize for sides in (shape, piece or shape))
-    size = path.stat().st_size
-    if path.is_file() and claimed > max(_ALWAYS_PLAUSIBLE, _MAX_EXPANSION * size):
+    check_size([path], shape, dtype)
+    check_piece(piece or shape, dtype)
+
+
+def check_size(paths: Sequence[Path], shape: tuple[int, ...], dtype: Any) -> None:
+    """Refuse a header that claims more pixels than these files or folders can hold."""
+    claimed = math.prod(shape) * np.dtype(dtype).itemsize
+    if claimed <= _ALWAYS_PLAUSIBLE:
+        return
+    needed = claimed / _MAX_EXPANSION
+    size = sum(_bytes_on_disk(path, needed) for path in paths)
+    if size < needed:
         raise ValueError(
             f"its header claims {shape} pixels, {claimed / 2**30:,.1f} GiB, in a file of {size:,} bytes. "
-            f"The limit is 1 GiB or {_MAX_EXPANSION} times the file's size, whichever is more."
+            f"The limit is {_ALWAYS_PLAUSIBLE >> 20} MiB or {_MAX_EXPANSION} times the file's size, whichever is more."
         )
+
+
+def check_piece(piece: tuple[int, ...], dtype: Any) -> None:
+    in_one = math.prod(piece) * np.dtype(dtype).itemsize
     if in_one > MAX_PIECE:
         raise ValueError(
             f"it holds {in_one / 2**30:,.1f} GiB that can only be decoded at once, and the limit is 2 GiB. "

@@ -8,12 +8,15 @@ from pathlib import Path
 
 import imagecodecs
 
-from . import photos, provenance
-from .picture import DPI, EXIF, ICC, XMP, Stored, check_claim
+from . import photos, provenance, survival
+from .picture import DPI, EXIF, ICC, XMP, Spacing, Stored, check_claim
+from .units import calibration, in_micrometres, number, tidy
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _HEADER_END = 33
 _METRES_AN_INCH = 0.0254
+_IN_METRES = b"\1"
+_PALETTE = 3
 # Chunks that describe the picture, and not how its pixels are packed.
 _DESCRIBING = {
     b"gAMA",
@@ -52,6 +55,18 @@ def _profile(body: bytes) -> bytes | None:
         return None
 
 
+def _pixel_size(body: bytes) -> Spacing:
+    """The sCAL chunk is PNG's place for the size of a pixel on the subject."""
+    sizes = (number(text) or 0 for text in body.removeprefix(_IN_METRES).split(b"\0"))
+    return calibration({axis: (tidy(size * 1e6), "µm") for axis, size in zip("XY", sizes, strict=False)})
+
+
+def _scale_chunk(image: Stored) -> bytes | None:
+    sizes = [in_micrometres(*image.spacing[axis]) if axis in image.spacing else None for axis in "XY"]
+    metres = [repr(tidy(size / 1e6)).encode() for size in sizes if size]
+    return _IN_METRES + b"\0".join(metres) if len(metres) == 2 else None
+
+
 def read(path: Path) -> list[Stored]:
     data = path.read_bytes()
     if not data.startswith(_SIGNATURE) or len(data) < _HEADER_END:
@@ -59,6 +74,7 @@ def read(path: Path) -> list[Stored]:
     width, height, bits, colour = struct.unpack_from(">IIBB", data, 16)
     check_claim(path, (height, width, {0: 1, 4: 2, 6: 4}.get(colour, 3)), "u2" if bits == 16 else "u1")
     extras: dict[str, object] = {}
+    spacing: Spacing = {}
     history, others = [], []
     for kind, body in _chunks(data):
         if kind == b"acTL":
@@ -67,7 +83,9 @@ def read(path: Path) -> list[Stored]:
             extras[EXIF] = body
         elif kind == b"iCCP":
             extras[ICC] = _profile(body)
-        elif kind == b"pHYs" and body.endswith(b"\1"):
+        elif kind == b"sCAL" and body.startswith(_IN_METRES):
+            spacing = _pixel_size(body)
+        elif kind == b"pHYs" and body.endswith(_IN_METRES):
             extras[DPI] = tuple(count * _METRES_AN_INCH for count in struct.unpack(">II", body[:8]))
         elif kind == b"iTXt" and body.startswith(_XMP_START):
             extras[XMP] = body.removeprefix(_XMP_START)
@@ -76,8 +94,12 @@ def read(path: Path) -> list[Stored]:
         elif kind in _DESCRIBING or kind == b"pHYs":  # without a unit, it gives the shape of a pixel
             others.append((kind, body))
     parts = [_OTHER_CHUNKS] * bool(others)
+    pixels = imagecodecs.png_decode(data)
+    # A colour profile would not suit grey pixels.
+    if colour == _PALETTE and ICC not in extras:
+        pixels = photos.grey_if_colourless(pixels)
     return photos.stored(
-        imagecodecs.png_decode(data), extras, history=history, source=_Chunks(others), parts=parts
+        pixels, extras, spacing=spacing, is_metric=True, history=history, source=_Chunks(others), parts=parts
     )
 
 
@@ -93,6 +115,7 @@ def write(path: Path, images: list[Stored]) -> set[str]:
     chunks = [
         (b"eXIf", photos.exif_of(image)),
         (b"pHYs", dpi and struct.pack(">IIB", *(round(count / _METRES_AN_INCH) for count in dpi), 1)),
+        (b"sCAL", _scale_chunk(image)),
         (b"iCCP", profile and b"ICC\0\0" + zlib.compress(profile)),
         (b"iTXt", xmp and _XMP_START + xmp),
         *(image.source.chunks if isinstance(image.source, _Chunks) else []),
@@ -104,4 +127,5 @@ def write(path: Path, images: list[Stored]) -> set[str]:
         if isinstance(body, bytes) and body
     )
     path.write_bytes(data[:_HEADER_END] + extra + data[_HEADER_END:])
-    return photos.held(image, bool(dpi)) | {_OTHER_CHUNKS}
+    steps = survival.steps("XY" if _scale_chunk(image) else "")
+    return photos.held(image, bool(dpi)) | steps | {_OTHER_CHUNKS}

@@ -110,6 +110,8 @@ def read(path: str | os.PathLike[str], *, scene: int | str | None = None, lazy: 
     notes = [f"It holds {len(others) + 1} images, and the first was read; choose one with scene=."] * bool(
         others
     )
+    if stored.axes.endswith("C") and stored.size("C") == 4 and not stored.alpha:
+        notes.append("Its four channels are not RGBA, so pass alpha=False to restore all of them.")
     for note in (*stored.warnings, *notes):
         warnings.warn(f"{path.name}: {note}", stacklevel=2)
     steps = [stored.spacing.get(letter, (1.0, None)) for letter in stored.axes]

@@ -50,6 +50,13 @@ class RawArray(Store):
             )
         return self
 
+    def surplus_warnings(self) -> list[str]:
+        """Warn if the file goes on for a plane or more, as when frames were added and the header was not updated."""
+        surplus = self.path.stat().st_size - self.end
+        if surplus < max(math.prod(self.shape[-2:]) * self.dtype.itemsize, 1):
+            return []
+        return [f"{surplus:,} bytes follow the pixels that its header counts. They are not restored."]
+
 
 def write_pixels(file: IO[bytes], pixels: Any, dtype: np.dtype) -> None:
     for _, slab in slabs(pixels):

@@ -1,7 +1,9 @@
-"""Units as ImageJ, OME-TIFF, OME-Zarr and napari spell them, and which calibrations to believe."""
+"""Units as ImageJ, OME-TIFF, OME-Zarr and napari spell them, and which steps are calibrations."""
 
 import math
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,41 +26,50 @@ def tidy(value: float) -> float:
     return float(f"{value:.15g}")
 
 
-_PREFIXES = (
-    ("f", "femto", 1e-15), ("p", "pico", 1e-12), ("n", "nano", 1e-9), ("µ", "micro", 1e-6), ("m", "milli", 1e-3),
-    ("c", "centi", 1e-2), ("d", "deci", 1e-1), ("", "", 1.0), ("k", "kilo", 1e3), ("M", "mega", 1e6),
-)  # fmt: skip
-_UNITS = (
-    *(_Unit(f"{short}m", f"{long}meter", False, tidy(size * 1e6)) for short, long, size in _PREFIXES),
-    *(_Unit(f"{short}s", f"{long}second", True, size) for short, long, size in _PREFIXES),
-    _Unit("Å", "angstrom", False, 1e-4),
-    _Unit("in", "inch", False, 25400.0),
-    _Unit("ft", "foot", False, 304800.0),
-    _Unit("min", "minute", True, 60.0),
-    _Unit("h", "hour", True, 3600.0),
-    _Unit("d", "day", True, 86400.0),
-)
-_ALIASES = {
-    "um": "µm", "μm": "µm", "\\u00b5m": "µm", "micron": "µm", "microns": "µm", "inches": "in", "å": "Å",
-    "\\u00c5": "Å", "us": "µs", "μs": "µs", "\\u00b5s": "µs", "usec": "µs", "nsec": "ns", "msec": "ms", "sec": "s",
-    "hr": "h",
-}  # fmt: skip
-_BY_SPELLING = {spelling: unit for unit in _UNITS for spelling in (unit.symbol, unit.name, f"{unit.name}s")}
+_WITH_PREFIXES = ("meter", "second")
+_WITHOUT_PREFIXES = ("angstrom", "inch", "foot", "yard", "mile", "minute", "hour", "day")
+"""These two lists hold the units that both OME-TIFF and OME-Zarr have."""
+_ESCAPE = re.compile(r"\\u([0-9A-Fa-f]{4})")
 _NO_UNIT = {"", "none", "pixel", "pixels", "px", "reference frame", "dimensionless"}
-# What screens, printers and cameras write when they know nothing of the scene.
-_CUSTOMARY_DPI = (
-    72, 75, 90, 96, 100, 120, 144, 150, 180, 200, 220, 240, 300, 314, 350, 400, 480, 600, 1200,
-)  # fmt: skip
-_LEAST_DPI = 10  # below it lie placeholders, such as one pixel an inch, a centimetre or a metre
-_DPI_ROUNDING = 0.015  # 72 dpi, rounded to whole pixels a centimetre, is off by 1.2%
 _STEP_JITTER = 0.1
 """A clock or a stage may miss its place by this share of a step, and still count as even."""
 
 
+@cache
+def _registry() -> Any:
+    """pint is slow to start, and many files have no unit."""
+    import pint
+
+    return pint.UnitRegistry()
+
+
+def _full_name(spelling: str) -> str | None:
+    for prefix, name, _ in _registry().parse_unit_name(spelling):
+        if name in _WITH_PREFIXES or (name in _WITHOUT_PREFIXES and not prefix):
+            return prefix + name
+        if name == "micron" and not prefix:
+            return "micrometer"
+    return None
+
+
+@cache
+def _parsed(text: str) -> _Unit | None:
+    # ImageJ writes µ and Å as escapes.
+    text = _ESCAPE.sub(lambda escape: chr(int(escape[1], 16)), text)
+    name = _full_name(text) or _full_name(text.lower())
+    if name is None:
+        return None
+    one = _registry().Quantity(1.0, name)
+    is_time = one.check("[time]")
+    size = one.m_as("second" if is_time else "micrometer")
+    # OME wants the micro sign, and not the Greek letter that looks like it.
+    abbreviation = _registry().get_symbol(name).replace("\N{GREEK SMALL LETTER MU}", "\N{MICRO SIGN}")
+    return _Unit(abbreviation, name, is_time, tidy(size))
+
+
 def _known(unit: str | None) -> _Unit | None:
     text = str(unit).strip()
-    lower = text.lower().replace("metre", "meter")
-    return _BY_SPELLING.get(text) or _BY_SPELLING.get(_ALIASES.get(lower, lower))
+    return None if text.lower() in _NO_UNIT else _parsed(text)
 
 
 def symbol(unit: str | None) -> str | None:
@@ -95,24 +106,6 @@ def calibration(sizes: Mapping[str, tuple[Any, str | None]]) -> Spacing:
         if 0 < size < math.inf and (unit or size != 1):
             spacing[letter] = size, unit
     return spacing
-
-
-def is_customary(dpi: float) -> bool:
-    return any(
-        math.isclose(dpi, usual, rel_tol=_DPI_ROUNDING if usual < 100 else 0.002) for usual in _CUSTOMARY_DPI
-    )
-
-
-def from_dpi(dpi: Sequence[float]) -> Spacing:
-    """The pixel size, unless the resolution across and down is only one for print."""
-    if not min(dpi) >= _LEAST_DPI or any(map(is_customary, dpi)):
-        return {}
-    return calibration({axis: (tidy(25400 / count), "µm") for axis, count in zip("XY", dpi, strict=True)})
-
-
-def to_dpi(spacing: Mapping[str, tuple[float, str | None]]) -> tuple[float, float] | None:
-    across, down = (in_micrometres(*spacing[axis]) if axis in spacing else None for axis in "XY")
-    return (25400 / across, 25400 / down) if across and down else None
 
 
 def even_step(positions: Any) -> float | None:

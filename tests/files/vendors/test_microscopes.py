@@ -204,3 +204,14 @@ def test_a_raw_file_is_its_mosaic(read, write_dng, planes):
     )
     with pytest.raises(ValueError, match="no mosaic"):
         read("b.dng")
+
+
+@pytest.mark.parametrize("is_legacy", [False, True])
+def test_a_modern_nd2_stores_blue_first(nikon, read, planes, is_legacy):
+    rgb = np.dstack(planes[:3])
+    nikon.sizes = {"Y": 24, "X": 32, "S": 3}
+    nikon.is_legacy = is_legacy
+    nikon.read_frame = lambda number: rgb if is_legacy else rgb[..., ::-1]
+    (image,) = read("a.nd2")
+    assert_array_equal(image.pixels[...], rgb)
+    assert_array_equal(image.pixels[..., 0], planes[0])

@@ -41,9 +41,9 @@ def test_a_calibrated_file_opens_lazily_as_channels(model, hyperstack):
 
 def test_napari_asks_nothing_about_photos(model):
     assert not any("napari-impulse" in get_readers(f"a{suffix}") for suffix in (".png", ".jpg", ".npy"))
-    offered = (
-        suffix for kind in FORMATS.values() if kind.vendor or not kind.writable for suffix in kind.suffixes
-    )
+    # bioio has plugins of its own for napari.
+    kinds = [kind for kind in FORMATS.values() if kind.reader not in ("PIL", "bioio")]
+    offered = (suffix for kind in kinds if kind.vendor or not kind.writable for suffix in kind.suffixes)
     assert all("napari-impulse" in get_readers(f"a{suffix}") for suffix in (*offered, ".ome.tif"))
 
 

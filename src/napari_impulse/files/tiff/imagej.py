@@ -10,9 +10,13 @@ import tifffile
 from .. import provenance, survival
 from ..axes import with_names
 from ..picture import DPI, Stored, hex_colour
-from ..units import calibration, is_customary, symbol
+from ..resolution import is_customary
+from ..units import calibration, symbol
 
 INFO, DRAWINGS = "ImageJ Info", "ImageJ labels, overlays and display settings"
+VALUE_CALIBRATION = "ImageJ calibration of the values"
+HEADER = "ImageJ header"
+"""It is carried as text if it calibrates the values, for which other formats have no field."""
 TYPES = ("uint8", "uint16", "int16", "float32")
 _BINARY = ("Labels", "Ranges", "LUTs", "Overlays", "ROI", "Properties", "Plot")
 _COUNTS = {"C": "channels", "Z": "slices", "T": "frames"}
@@ -22,6 +26,17 @@ def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [] if value is None else [value]
 
 
+def _is_print_resolution(pixels_a_unit: float, unit: str | None) -> bool:
+    """ImageJ takes a print resolution for a calibration, and saves it as one."""
+    if symbol(unit) == "in":
+        return is_customary(pixels_a_unit) or math.isclose(pixels_a_unit, round(pixels_a_unit), abs_tol=1e-3)
+    return symbol(unit) == "cm" and is_customary(pixels_a_unit * 2.54)
+
+
+def without_header(documents: dict[str, str]) -> dict[str, str]:
+    return {title: text for title, text in documents.items() if title != HEADER}
+
+
 def described(image: Stored, page: Any, header: dict[str, Any]) -> Stored:
     unit = header.get("unit")
     sizes = {
@@ -29,15 +44,21 @@ def described(image: Stored, page: Any, header: dict[str, Any]) -> Stored:
         "T": (header.get("finterval"), header.get("tunit", "s")),
     }
     across, down = page.resolution
-    # ImageJ takes a print resolution for a calibration, and saves it as one.
-    inches = {"in": 1, "cm": 1 / 2.54}.get(symbol(unit) or "")
     is_own = unit is not None or page.resolutionunit == tifffile.RESUNIT.NONE
-    if is_own and across and down and not (inches and is_customary(across / inches)):
+    if is_own and across and down and not _is_print_resolution(across, unit):
         sizes |= {"X": (1 / across, unit), "Y": (1 / down, header.get("yunit", unit))}
+        if "Z" in image.axes:
+            # ImageJ leaves out a step of 1.
+            sizes["Z"] = header.get("spacing", 1), header.get("zunit", unit)
     spacing = calibration(sizes) | (dict(image.spacing) if unit is None else {})
     channels = image.size("C") if "C" in image.axes else 0
     tables, info = _listed(header.get("LUTs"))[:channels], str(header.get("Info", ""))
     own_info = provenance.appended(info, [])
+    documents = image.documents | ({INFO: own_info} if own_info else {})
+    parts = image.parts + [DRAWINGS] * any(key in header for key in _BINARY)
+    if "cf" in header:
+        documents[HEADER] = page.imagej_description
+        parts.append(VALUE_CALIBRATION)
     return replace(
         image,
         spacing=spacing,
@@ -49,9 +70,9 @@ def described(image: Stored, page: Any, header: dict[str, Any]) -> Stored:
         channel_names=[str(label) for label in _listed(header.get("Labels"))[:channels]],
         channel_colours=[hex_colour(*table[:, -1]) for table in tables],
         extras={key: value for key, value in image.extras.items() if key != DPI or "X" not in spacing},
-        documents=image.documents | ({INFO: own_info} if own_info else {}),
+        documents=documents,
         history=provenance.from_text(info),
-        parts=image.parts + [DRAWINGS] * any(key in header for key in _BINARY),
+        parts=parts,
     )
 
 
@@ -90,6 +111,8 @@ def new_header(image: Stored) -> tuple[str, dict[str, Any], tuple[float, float] 
         resolution = 1 / across, 1 / down
         keys |= {"unit": _ascii(symbol(unit) or unit)}
         keys |= {"yunit": _ascii(symbol(y_unit) or y_unit)} if y_unit != unit else {}
+        if "Z" in sizes:
+            keys["zunit"] = "pixel"  # or else a step that is not known would be read as one of `unit`
     for letter, step, unit_key in (("Z", "spacing", "zunit"), ("T", "finterval", "tunit")):
         if letter in spacing:
             size, unit = spacing[letter]

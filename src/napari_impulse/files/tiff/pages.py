@@ -1,7 +1,7 @@
 """Pixels read page by page, each page by its own tags and from its own file."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,6 +23,23 @@ def _is_mended(file: Any) -> bool:
     return bool(file.is_lsm or file.is_ndpi or file.is_scanimage)
 
 
+def _fault_of(page: Any) -> str:
+    """tifffile fills a strip or tile that is absent with black."""
+    tags = page.keyframe
+    segments = list(zip(page.dataoffsets, page.databytecounts, strict=False))
+    expected = math.prod(tags.chunked)
+    if tags.is_final and segments:
+        # Some writers overstate the last strip of uncompressed pixels.
+        segments = [(page.dataoffsets[0], tags.nbytes)]
+        expected = 1
+    present = sum(start > 0 and count > 0 for start, count in segments[:expected])
+    if present < expected:
+        noun = "tiles" if tags.is_tiled else "strips"
+        return f"a page of {tags.shape} pixels lacks {expected - present:,} of its {expected:,} {noun}."
+    end = max((start + count for start, count in segments), default=0)
+    return CUT_SHORT if end > page.parent.filehandle.size else ""
+
+
 class Page(NamedTuple):
     path: Path
     key: int
@@ -30,21 +47,25 @@ class Page(NamedTuple):
     layout: tuple[tuple[int, ...], str, np.dtype, int]
     """Shape, axes, type and photometric. Pages of one image agree in them."""
     is_reduced: bool
-    is_whole: bool
+    fault: str
+    """Why its pixels cannot all be read, or empty."""
 
     @classmethod
     def of(cls, page: Any) -> "Page":
         file, tags = page.parent, page.keyframe
-        ends = [start + count for start, count in zip(page.dataoffsets, page.databytecounts, strict=False)]
-        # Some writers overstate the last strip of uncompressed pixels.
-        end = page.dataoffsets[0] + tags.nbytes if tags.is_final and ends else max(ends, default=0)
         return cls(
             Path(file.filehandle.path),
             page.index if _is_mended(file) else page.offset,
             (tags.shape, tags.axes, tags.dtype, int(tags.photometric)),
             bool(tags.is_reduced),
-            any(page.databytecounts) and any(page.dataoffsets) and end <= file.filehandle.size,
+            _fault_of(page),
         )
+
+
+def require_whole(pages: Iterable[Page]) -> None:
+    for page in pages:
+        if page.fault:
+            raise ValueError(page.fault)
 
 
 def page_at(file: Any, offset: int) -> Any:
@@ -62,8 +83,7 @@ def require_unbroken_chain(file: Any) -> None:
         handle, layout = file.filehandle, file.tiff
         handle.seek(file.pages.next_page_offset)
         pointer = handle.read(layout.offsetsize)
-        order = "little" if file.byteorder == "<" else "big"
-        if len(pointer) < layout.offsetsize or int.from_bytes(pointer, order) >= handle.size:  # type: ignore[arg-type]
+        if pointer != bytes(layout.offsetsize):
             raise ValueError(CUT_SHORT)
 
 

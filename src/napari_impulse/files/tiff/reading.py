@@ -7,17 +7,18 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import Element
 
 import tifffile
 
 from ..axes import by_position
+from ..channel_groups import Indices, as_group
 from ..picture import CUT_SHORT, Stored, check_claim, unreadable
 from ..raw import RawArray
 from ..stores import Reopened
-from ..units import from_dpi
-from . import imagej, ome, relatives, sets
-from .pages import Page, PageList, open_files, pages_in, require_unbroken_chain
-from .source import OWN_KEYS, Flavour, as_json, described, dpi_of
+from . import imagej, ome, page_counts, relatives, sets
+from .pages import Page, PageList, open_files, pages_in, require_unbroken_chain, require_whole
+from .source import OWN_KEYS, Flavour, as_json, described, pixel_size
 
 _THUMBNAILS, _LATER_TAGS = "thumbnails", "tags of the pages after the first"
 # The own tags of LSM and STK cannot be written again, so OME takes over what they say.
@@ -35,6 +36,7 @@ def _with_levels(image: Stored, pages: PageList, candidates: list[PageList]) -> 
 
 def _loose_pages(files: Reopened, pages: list[Page]) -> list[Stored]:
     """Pages that no header describes. Those of one size are a stack, and only those marked as reduced are levels."""
+    require_whole(pages)
     groups = defaultdict(list)
     for page in pages:
         groups[page.is_reduced, page.layout].append(page)
@@ -51,8 +53,6 @@ def _loose_pages(files: Reopened, pages: list[Page]) -> list[Stored]:
             if level.places is own.places or (level.level is None and own is full[0])
         ]
         images.append(_with_levels(image, own, [level for level in siblings if level is not own]))
-    if not all(page.is_whole for page in pages):
-        raise ValueError(CUT_SHORT)
     return images
 
 
@@ -66,27 +66,43 @@ def _with_leftovers(images: list[Stored], files: Reopened, pages: list[Page]) ->
     return images + [replace(image, warnings=[note, *image.warnings]) for image in _loose_pages(files, full)]
 
 
+def _ome_image(
+    files: Reopened,
+    element: Element,
+    notes: list[Element],
+    indices: Indices,
+    pages: list[Page],
+    header: dict[str, Any],
+) -> Stored:
+    outer, steps = ome.unfolded({letter: len(own) for letter, own in indices.items()}, notes)
+    own = PageList.of(files, pages, [size for _, size in outer])
+    axes = "".join(letter for letter, _ in outer) + pages[0].layout[1]
+    image = described(own.pixels(), axes, own, "ome", header)
+    file = own.page(0).parent
+    documents = image.documents | _other_headers(file)
+    image = replace(image, documents=documents, parts=image.parts + [imagej.DRAWINGS] * file.is_imagej)
+    return _with_levels(ome.described(image, element, notes, steps), own, own.sub_images())
+
+
 def _read_ome(header: sets.Header) -> list[Stored]:
     files, pages_of, annotations = open_files(), cache(pages_in), ome.annotations_in(header.root)
     images, used = [], set[Page]()
     for number, element in enumerate(header.root.findall("Image")):
         try:
-            sizes, pages = sets.planes_of(header, element.findall("Pixels")[0], pages_of, len(used))
+            whole, groups = sets.planes_of(header, element.findall("Pixels")[0], pages_of, len(used))
         except sets.UnusableHeaderError:
             raise
         except ValueError as error:
             images.append(unreadable(element.get("Name", ""), str(error)))
             continue
-        used.update(pages)
         notes = ome.annotations_of(element, annotations)
-        outer, steps = ome.unfolded(sizes, notes)
-        own = PageList.of(files, pages, [size for _, size in outer])
-        axes = "".join(letter for letter, _ in outer) + pages[0].layout[1]
-        image = described(own.pixels(), axes, own, "ome", {"number": number})
-        file = own.page(0).parent
-        documents = image.documents | {ome.XML: header.xml} | _other_headers(file)
-        image = replace(image, documents=documents, parts=image.parts + [imagej.DRAWINGS] * file.is_imagej)
-        images.append(_with_levels(ome.described(image, element, notes, steps), own, own.sub_images()))
+        # The XML's own element can be written again only for an image that is still one.
+        own_header = {"number": number} if len(groups) == 1 else {}
+        for group, pages in groups:
+            used.update(pages)
+            image = _ome_image(files, element, notes, group, pages, own_header)
+            image = replace(image, documents=image.documents | {ome.XML: header.xml})
+            images.append(as_group(image, group, whole))
     if not images:
         raise sets.UnusableHeaderError("its OME-XML describes no image")
     if any(image.fault for image in images):
@@ -110,13 +126,15 @@ def _series_pixels(files: Reopened, series: Any) -> tuple[Any, PageList]:
     count, path = max(series.size // first.size, 1), Path(first.parent.filehandle.path)
     if series.transform is None and not series.is_multifile and series.dataoffset is not None:
         raw = RawArray(path, series.dataoffset, shape, series.dtype, first.parent.byteorder).checked()
+        require_whole([Page.of(first)])
         return raw, PageList.of(files, [Page.of(first)], ())
     pages = [Page.of(page) for page in series[:count] if page is not None]
-    if len(pages) < count or not all(page.is_whole for page in pages):
+    if len(pages) < count:
         raise ValueError(
-            f"its header promises {count} planes, and {sum(page.is_whole for page in pages)} are there. "
+            f"its header promises {count} planes, and {len(pages)} are there. "
             "The acquisition may have been stopped, or the file only partly copied."
         )
+    require_whole(pages)
     own = PageList.of(files, pages, shape[: -len(first.shape)])
     if series.transform is None and shape[-len(first.shape) :] == first.shape:
         return own.pixels(), own
@@ -151,25 +169,33 @@ def _read_series(files: Reopened, file: Any, index: int) -> list[Stored]:
     return by_position(image, "R") if series.kind in ("mmstack", "ndtiff") else [image]
 
 
+def _plain_pages(files: Reopened, file: Any, path: Path) -> list[Stored]:
+    images = _loose_pages(files, pages_in(path))
+    first = file.pages.first
+    claimed = (file.imagej_metadata or {}).get("images", 0) * first.imagelength * first.imagewidth
+    if sum(math.prod(image.pixels.shape) for image in images) < claimed:
+        raise ValueError(CUT_SHORT)
+    if file.is_metaseries:
+        return [relatives.metaseries(image, file.metaseries_metadata) for image in images]
+    if file.is_shaped:
+        note = "It is read as plain pages, since its description gives another shape than they have."
+        images[0] = replace(
+            images[0], parts=[*images[0].parts, OWN_KEYS], warnings=[note, *images[0].warnings]
+        )
+    return images
+
+
 def _read_single(path: Path) -> list[Stored]:
     files = open_files()
     with tifffile.TiffFile(path, is_ome=False) as file:
         require_unbroken_chain(file)
         kind = file.series[0].kind if file.series else "generic"
-        if kind in ("generic", "uniform"):
-            images = _loose_pages(files, pages_in(path))
-            first = file.pages.first
-            claimed = (file.imagej_metadata or {}).get("images", 0) * first.imagelength * first.imagewidth
-            if sum(math.prod(image.pixels.shape) for image in images) < claimed:
-                raise ValueError(CUT_SHORT)
-            if file.is_metaseries:
-                return [relatives.metaseries(image, file.metaseries_metadata) for image in images]
-            return images
+        if kind in ("generic", "uniform") or (kind == "shaped" and not page_counts.is_shape_true(file)):
+            return _plain_pages(files, file, path)
         # The second series of an LSM file is its thumbnails.
         count = 1 if kind == "lsm" else len(file.series)
         images = [image for index in range(count) for image in _read_series(files, file, index)]
-        series = file.series[0]
-        counted = {"imagej": series.size // series.keyframe.size, "stk": 1}.get(kind, len(file.pages))
+        counted = page_counts.pages_in_series(file)
         return _with_leftovers(images, files, pages_in(path)[counted:] if counted < len(file.pages) else [])
 
 
@@ -204,4 +230,4 @@ def is_calibrated(path: Path) -> bool:
             return True
         if (file.imagej_metadata or {}).keys() & {"unit", "spacing", "finterval", "channels"}:
             return True
-        return bool(from_dpi(dpi_of(file.pages.first) or (0, 0)))
+        return bool(pixel_size(file.pages.first))

@@ -4,6 +4,7 @@ tifffile is not asked: it fills missing planes with black, leaves out images who
 an image from the wrong file.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,8 +16,9 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import tifffile
 
-from ..picture import CUT_SHORT, some_of
-from .pages import Page
+from ..channel_groups import Indices, channel_groups
+from ..picture import some_of
+from .pages import Page, require_whole
 
 _MAX_PLANES = 10**7
 
@@ -106,8 +108,8 @@ def header_of(path: Path) -> Header | None:
 
 def planes_of(
     header: Header, pixels: Element, pages_in: Callable[[Path], list[Page]], next_page: int
-) -> tuple[dict[str, int], list[Page]]:
-    """The sizes of T, C and Z, slowest first, and a page for each plane.
+) -> tuple[Indices, list[tuple[Indices, list[Page]]]]:
+    """The indices of T, C and Z, slowest first, and each group of channels with a page for each of its planes.
 
     Without TiffData, the planes are taken to begin at `next_page`.
     """
@@ -128,6 +130,7 @@ def planes_of(
         if sizes["C"] % sides.get("S", 1) == 0:
             sizes["C"] //= sides.get("S", 1)
     total, found = math.prod(sizes.values()), dict[int, Page]()
+    is_short = False
     for block in blocks:
         index = [int(block.get(f"First{letter}", 0)) for letter in sizes]
         if any(k >= size for k, size in zip(index, sizes.values(), strict=True)):
@@ -136,17 +139,21 @@ def planes_of(
         count = int(
             block.get("PlaneCount") or block.get("NumPlanes") or (1 if "IFD" in block.attrib else total)
         )
-        found.update(
-            zip(range(start, total), pages_in(header.file_of(block))[page : page + count], strict=False)
-        )
-    if len(found) < total:
+        listed = pages_in(header.file_of(block))[page : page + count]
+        found.update(zip(range(start, total), listed, strict=False))
+        is_short |= len(listed) < count
+    shape = tuple(sizes.values())
+    whole: Indices = {letter: range(size) for letter, size in sizes.items()}
+    by_place = {tuple(map(int, np.unravel_index(plane, shape))): page for plane, page in found.items()}
+    groups = channel_groups(whole, by_place)
+    if groups is None or (is_short and len(found) < total):
         raise ValueError(
             f"its header promises {total} planes, and {len(found)} are there. "
             "The acquisition may have been stopped, or the file only partly copied."
         )
-    pages = [found[plane] for plane in range(total)]
-    if not all(page.is_whole for page in pages):
-        raise ValueError(CUT_SHORT)
-    if len({page.layout[:3] for page in pages}) > 1:
+    require_whole(found.values())
+    if len({page.layout[:3] for page in found.values()}) > 1:
         raise ValueError("the planes of one of its images differ in size or type.")
-    return sizes, pages
+    return whole, [
+        (group, [by_place[place] for place in itertools.product(*group.values())]) for group in groups
+    ]

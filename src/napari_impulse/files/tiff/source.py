@@ -7,19 +7,25 @@ from typing import Any, Literal
 import numpy as np
 import tifffile
 
-from .. import provenance
+from .. import provenance, resolution
 from ..photos import SMEARED
-from ..picture import DPI, EXIF, ICC, LOOK_UP_TABLE, XMP, Stored
+from ..picture import DPI, EXIF, ICC, LOOK_UP_TABLE, MAKER_NOTE, XMP, Spacing, Stored
 from ..stores import Box, Store
-from ..units import from_dpi
-from . import tags
+from . import makers, pointers, streak, tags
 from .pages import PageList
 
 Flavour = Literal["ome", "imagej", "shaped", "pages"]
 """`shaped` is tifffile's own, with the shape and axes as JSON. `pages` has no header at all."""
 TAGS, DESCRIPTION, OWN_KEYS = "TIFF tags", "TIFF description", "tifffile's metadata"
 _JPEG = (6, 7, 33007, 34892)
-_INCHES = {tifffile.RESUNIT.INCH: 1.0, tifffile.RESUNIT.CENTIMETER: 1 / 2.54}
+_INCHES = {
+    tifffile.RESUNIT.INCH: 1.0,
+    tifffile.RESUNIT.CENTIMETER: 1 / 2.54,
+    tifffile.RESUNIT.MILLIMETER: 1 / 25.4,
+    tifffile.RESUNIT.MICROMETER: 1 / 25400,
+}
+_LEAST_GREY_SHARE = 0.75
+"""A grey ramp may set some of its entries aside, for the colours of annotations."""
 _MODELS = {
     0: "miniswhite",
     2: "rgb",
@@ -49,16 +55,57 @@ class Source:
 class _Coloured(Store):
     def __init__(self, indices: Any, table: np.ndarray) -> None:
         self._indices, self._table = indices, table
-        self.shape, self.dtype = (*indices.shape, 3), table.dtype
+        self.shape = (*indices.shape, *table.shape[1:])
+        self.dtype = table.dtype
 
     def read(self, box: Box) -> np.ndarray:
-        return self._table[self._indices[box[:-1]].astype(np.intp)][..., box[-1]]
+        depth = len(self._indices.shape)
+        return self._table[self._indices[box[:depth]].astype(np.intp)][(..., *box[depth:])]
+
+
+def _is_ramp(colormap: np.ndarray) -> bool:
+    """Whether a palette is in the order of brightness, so that its indices are intensities."""
+    steps = np.diff(colormap.astype(int), axis=1)
+    if (steps >= 0).all() or (steps <= 0).all():
+        return True
+    ramp = np.linspace(0, colormap.max(), colormap.shape[1])
+    tolerance = ramp[1]
+    on_ramp = [(np.abs(colormap - own) <= tolerance).all(axis=0).mean() for own in (ramp, ramp[::-1])]
+    return bool(max(on_ramp) >= _LEAST_GREY_SHARE)
+
+
+def _through_palette(indices: Any, colormap: np.ndarray) -> _Coloured:
+    table = (colormap.T >> 8 if colormap.max() > 255 else colormap.T).astype(np.uint8)
+    is_grey = (table == table[:, :1]).all()
+    return _Coloured(indices, table[:, 0] if is_grey else table)
 
 
 def dpi_of(page: Any) -> tuple[float, ...] | None:
     inches = _INCHES.get(page.resolutionunit)
     stated = inches and "XResolution" in page.tags and all(page.resolution)
     return tuple(count / inches for count in page.resolution) if stated and inches else None
+
+
+def _is_from_camera(page: Any) -> bool:
+    """A camera cannot know how large its subject is."""
+    return _CAMERA_MAKE in page.tags and "ExifTag" in page.tags
+
+
+def pixel_size(page: Any) -> Spacing:
+    """The maker's own word, or else the resolution if something says that it is a calibration."""
+    if spacing := makers.pixel_size(page):
+        return spacing
+    dpi = dpi_of(page)
+    if not dpi:
+        return {}
+    if resolution.CALIBRATION_NOTE in str(page.tags.valueof(tags.IMAGE_HISTORY, "")):
+        return resolution.from_dpi(dpi)
+    if page.resolutionunit == tifffile.RESUNIT.INCH or _is_from_camera(page):
+        return {}
+    # Release 0.2.0 wrote no note. Its files are tifffile's own flavour, without tifffile's name.
+    is_ours = page.is_shaped and _SOFTWARE not in page.tags
+    is_calibration = resolution.is_unusual(dpi) if is_ours else resolution.is_microscopic(dpi)
+    return resolution.from_dpi(dpi) if is_calibration else {}
 
 
 def as_json(metadata: Any) -> str:
@@ -86,23 +133,31 @@ def described(pixels: Any, axes: str, pages: PageList, flavour: Flavour, header:
     if model == "ycbcr" and page.compression in _JPEG and page.planarconfig == tifffile.PLANARCONFIG.CONTIG:
         model = "rgb"  # the decoder converts it
     if page.photometric == tifffile.PHOTOMETRIC.PALETTE and page.colormap is not None:
-        steps = np.diff(page.colormap.astype(int), axis=1)
         # The tables of microscopy's formats, and any ramp, only colour intensities. Elsewhere indices mean nothing.
-        if flavour in ("imagej", "ome") or (steps >= 0).all() or (steps <= 0).all():
+        if flavour in ("imagej", "ome") or _is_ramp(page.colormap):
             extras[LOOK_UP_TABLE] = page.colormap
         else:
-            table = page.colormap.T >> 8 if page.colormap.max() > 255 else page.colormap.T
-            pixels, axes, model = _Coloured(pixels, table.astype(np.uint8)), axes + "S", "rgb"
+            pixels = _through_palette(pixels, page.colormap)
+            if pixels.ndim > len(axes):
+                axes += "S"
+                model = "rgb"
     extra_samples = tuple(int(extra) for extra in page.extrasamples)
     samples = pixels.shape[axes.index("S")] if "S" in axes else 1
     alpha = samples == 4 if model == "rgb" else samples == 2 and extra_samples != (0,)
     # Left to itself, tifffile writes a stack of four planes as planar RGBA.
     alpha = alpha and (axes.endswith("S") or flavour != "shaped")
     dpi = dpi_of(page)
-    spacing = from_dpi(dpi) if dpi and not (exif and _CAMERA_MAKE in values) else {}
+    spacing = pixel_size(page)
+    warnings = [SMEARED] * (page.compression in _JPEG)
+    if not spacing and flavour in ("shaped", "pages") and not _is_from_camera(page):
+        warnings += resolution.doubts(dpi)
+    parts = pointers.left_behind(page)
+    if any(tag.code == tags.MAKER_NOTE_TAG for directory in exif.values() for tag in directory):
+        parts.append(MAKER_NOTE)
     noted = values.keys() - {tags.ICC_TAG, tags.XMP_TAG, _SOFTWARE}
     instrument = {tag.name: tag.value for tag in page.tags if tag.code in tags.OF_INSTRUMENTS}
     documents = {DESCRIPTION: free_text(page), "instrument's TIFF tags": instrument and as_json(instrument)}
+    documents[streak.TABLES] = streak.as_text(page)
     return Stored(
         pixels,
         axes,
@@ -118,6 +173,6 @@ def described(pixels: Any, axes: str, pages: PageList, flavour: Flavour, header:
         documents={title: text for title, text in documents.items() if text},
         history=provenance.from_text(str(page.tags.valueof(tags.IMAGE_HISTORY, ""))),
         source=Source(flavour, pages, extra_samples, header),
-        parts=[TAGS] * bool(noted),
-        warnings=[SMEARED] * (page.compression in _JPEG),
+        parts=parts + [TAGS] * bool(noted),
+        warnings=warnings,
     )

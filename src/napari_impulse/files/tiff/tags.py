@@ -16,8 +16,23 @@ _PACKING = {
     293, 296, 317, 320, 322, 323, 324, 325, 330, 338, 339, 347, 400, *range(512, 522), 530, 32997, 32998, 50674,
     IMAGE_HISTORY, *_EXIF_POINTERS, _INTEROPERABILITY, 50838, 50839,
 }  # fmt: skip
-OF_INSTRUMENTS = {33471, 33560, 33628, 33629, 33630, 33631, 34361, 34362, 34386, 34412, *range(65420, 65460)}
+OF_INSTRUMENTS = {
+    33471,
+    33560,
+    33628,
+    33629,
+    33630,
+    33631,
+    34361,
+    34362,
+    34386,
+    34412,
+    37706,
+    *range(65420, 65460),
+}
 """These point to other places in their file, or decide how a reader takes it, so a copy would mislead."""
+NOT_COPIED = _PACKING | OF_INSTRUMENTS
+MAKER_NOTE_TAG = 37500
 OF_YCBCR = {529, 531, 532}
 _IN_PHOTOS = {271, 272, 305, 306, 315, 33432}
 
@@ -60,11 +75,7 @@ def _read(file: Any, offset: int, layout: Any) -> tuple[list[Tag], Exif]:
                 ]
             except (struct.error, OSError, ValueError):  # a pointer that an earlier copy has left dangling
                 continue
-    kept = {
-        tag.code: tag
-        for tag in tags
-        if tag.code not in _PACKING | OF_INSTRUMENTS and tag.type not in (_IFD, _IFD8)
-    }
+    kept = {tag.code: tag for tag in tags if tag.code not in NOT_COPIED and tag.type not in (_IFD, _IFD8)}
     return list(kept.values()), exif
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,11 @@ import tifffile
 from .. import provenance, survival
 from ..picture import DPI, EXIF, ICC, LOOK_UP_TABLE, XMP, Stored
 from ..pyramid import Reduced
+from ..resolution import CALIBRATION_NOTE, is_microscopic, to_dpi
 from ..stores import View, grid, slabs
-from ..units import from_dpi, tidy, to_dpi
-from . import imagej, ome_writing, tags
-from .source import DESCRIPTION, OWN_KEYS, TAGS, Flavour, Source, free_text
+from ..units import tidy
+from . import imagej, ome_writing, streak, tags
+from .source import DESCRIPTION, OWN_KEYS, TAGS, Flavour, Source, dpi_of, free_text
 
 _CLASSIC_LIMIT = 2**32 - 2**26
 _TAG_BYTES_A_PAGE = 1 << 13
@@ -26,16 +28,20 @@ def _source(image: Stored) -> Source:
     return image.source if isinstance(image.source, Source) else Source("shaped")
 
 
+def _needs_header(image: Stored) -> bool:
+    """Whether plain TIFF would lose something, or leave other programs in doubt about the pixel size."""
+    dpi = to_dpi(image.spacing)
+    plain_steps = {"X", "Y"} if dpi and is_microscopic(dpi) else set()
+    described = image.channel_names or image.documents or image.acquired or any(image.origin.values())
+    return bool(described or image.levels or image.spacing.keys() - plain_steps)
+
+
 def _flavour(path: Path, images: list[Stored], for_imagej: bool) -> Flavour:
     """OME also where plain TIFF would lose something."""
     if for_imagej or ".ome." in path.name.lower():
         return "imagej" if for_imagej else "ome"
     own = {image.source.flavour if isinstance(image.source, Source) else None for image in images}
-    rich = any(
-        image.channel_names or image.documents or image.levels or image.acquired or any(image.origin.values())
-        or image.spacing.keys() - from_dpi(to_dpi(image.spacing) or (0, 0)).keys()
-        for image in images
-    )  # fmt: skip
+    rich = any(map(_needs_header, images))
     if own == {"imagej"} and len(images) == 1:
         return "imagej"
     wants_ome = own & {"ome", "imagej"} or (None in own and rich)
@@ -119,11 +125,20 @@ def _resolution_of(page: Any) -> dict[str, Any]:
     return {"resolution": page.resolution, "resolutionunit": page.resolutionunit} if known else {}
 
 
+def _plain_resolution(image: Stored, page: Any) -> dict[str, Any]:
+    """The page's own, unless the pixel size came from elsewhere and is another."""
+    dpi = _dpi(image)
+    if page is None or (dpi and not np.allclose(dpi, dpi_of(page) or 0)):
+        return _resolution(image)
+    return _resolution_of(page) or _resolution(image)
+
+
 class _Writer:
     def __init__(self, file: Any, flavour: Flavour, byte_order: str) -> None:
         self._file, self._flavour, self._byte_order = file, flavour, byte_order
         self._pages = 0
         self.exifs: dict[int, tags.Exif] = {}
+        self.streak_tables: dict[int, dict[str, bytes]] = {}
 
     def _tags(self, image: Stored, page: Any, is_first: bool) -> list[Any]:
         """Those of the input's `page`, or else what another format has brought along."""
@@ -143,8 +158,10 @@ class _Writer:
             ]
         if image.orientation != 1:
             own.append(tags.short(tags.ORIENTATION, image.orientation, self._byte_order))
-        if is_first and image.history and self._flavour in ("shaped", "pages"):
-            own.append(tags.text(tags.IMAGE_HISTORY, provenance.as_text(image.history).encode()))
+        if is_first and self._flavour in ("shaped", "pages"):
+            history = provenance.appended(CALIBRATION_NOTE if _dpi(image) else "", image.history)
+            if history:
+                own.append(tags.text(tags.IMAGE_HISTORY, history.encode()))
         if exif:
             self.exifs[self._pages] = exif
         return [(*tag, tag.code != tags.ORIENTATION) for tag in (*own, *tags.placeholders(exif))]
@@ -160,7 +177,11 @@ class _Writer:
         source, (axes, order) = _source(image), _order(image, self._flavour)
         first = source.pages.page(0).keyframe if source.pages else None
         pixels, held = View(image.pixels, order), {survival.AXES, survival.HISTORY, DESCRIPTION}
-        options = _colouring(image, axes) | (_resolution_of(first) if first else _resolution(image))
+        options = _colouring(image, axes)
+        if first and self._flavour == "imagej" and source.flavour == "imagej":
+            options |= _resolution_of(first)
+        else:
+            options |= _plain_resolution(image, first)
         options["extratags"], levels = self._tags(image, first, True), []
         if self._flavour == "shaped":
             options["metadata"] = (source.header if source.flavour == "shaped" else {}) | {"axes": axes}
@@ -171,7 +192,12 @@ class _Writer:
         else:
             if first and source.flavour == "imagej":
                 description, binary = first.imagej_description, imagej.binary_of(source.header)
-                held |= survival.contents(image) - {*image.parts} | {imagej.DRAWINGS}
+                image = replace(image, documents=imagej.without_header(image.documents))
+                held.add(imagej.HEADER)
+                held |= survival.contents(image) - {*image.parts} | {
+                    imagej.DRAWINGS,
+                    imagej.VALUE_CALIBRATION,
+                }
             else:
                 description, binary, resolution, in_header = imagej.new_header(image)
                 options |= {"resolution": resolution, "resolutionunit": "none"} if resolution else {}
@@ -203,10 +229,10 @@ class _Writer:
             page = source.pages.page(number).keyframe if source.pages and (paired or number == 0) else None
             pixels = View(image.pixels, order[depth:], dict(zip(order, index, strict=False)))
             options = _colouring(image, axes)
-            own = options | (
-                _resolution_of(page) if page and self._flavour == "pages" else _resolution(image)
-            )
+            own = options | _plain_resolution(image, page if self._flavour == "pages" else None)
             text = header if header and self._pages == 0 else free_text(page).encode() if page else None
+            if page and text and text is not header and (tables := streak.tables_of(page)):
+                self.streak_tables[self._pages] = tables
             own |= {"description": text or None, "extratags": self._tags(image, page, number == 0)}
             if shapes:
                 self._write(pixels, _tiles(pixels, in_page), tile=(_TILE, _TILE), subifds=len(shapes), **own)
@@ -215,7 +241,7 @@ class _Writer:
             else:
                 self._write(pixels, _bytes(pixels, self._byte_order), **own)
             self._pages += 1
-        return {survival.PYRAMID, survival.HISTORY, DESCRIPTION}
+        return {survival.PYRAMID, survival.HISTORY, DESCRIPTION, streak.TABLES}
 
 
 def _byte_order(image: Stored) -> str:
@@ -251,4 +277,6 @@ def write(path: Path, images: list[Stored], for_imagej: bool = False) -> set[str
             held |= survival.steps("XY" if _dpi(image) else "")
     if writer.exifs:
         tags.attach(path, writer.exifs)
+    if writer.streak_tables:
+        streak.attach(path, writer.streak_tables)
     return held

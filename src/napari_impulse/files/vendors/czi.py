@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from pylibCZIrw import czi
 
+from ..channel_groups import Indices, as_group, channel_groups
 from ..picture import Spacing, Stored, unreadable
 from ..stores import Box, Frames, Reopened
 from ..units import calibration, even_step, number, tidy
@@ -26,6 +28,7 @@ _TYPES = {
     "Bgr48": "u2",
     "Bgr96Float": "f4",
 }
+_STOPPED = "the acquisition may have been stopped."
 _Rectangle = tuple[int, int, int, int]
 
 
@@ -41,7 +44,7 @@ class _Scene:
     file: Reopened
     number: int | None
     kind: str
-    indices: dict[str, list[int]]
+    indices: Indices
     left: int
     top: int
 
@@ -90,7 +93,7 @@ def _spacing(metadata: Element) -> Spacing:
     )
 
 
-def _with_channels(image: Stored, metadata: Element, indices: list[int]) -> Stored:
+def _with_channels(image: Stored, metadata: Element, indices: Sequence[int]) -> Stored:
     described, shown = (
         [own[k] if k < len(own) else Element("") for k in indices]
         for own in map(
@@ -114,44 +117,58 @@ def _with_channels(image: Stored, metadata: Element, indices: list[int]) -> Stor
     )
 
 
-def _image(file: Reopened, scene: int | None, kind: str, blocks: list[_Block], metadata: Element) -> Stored:
+def _images(
+    file: Reopened, scene: int | None, kind: str, blocks: list[_Block], metadata: Element
+) -> list[Stored]:
+    """One image, or one for each group of channels if those differ in their planes."""
     scenes = metadata.findall("Information/Image/Dimensions/S/Scenes/Scene")
     name = next((own.get("Name", "") for own in scenes if own.get("Index") == str(scene)), "")
     if kind not in _TYPES:
-        return unreadable(name, f"its pixels are of type {kind}, which the reader cannot give.")
-    indices = {
+        return [unreadable(name, f"its pixels are of type {kind}, which the reader cannot give.")]
+    whole: Indices = {
         key: sorted({b.place.get(key, 0) for b in blocks}) for key in _LETTERS if key in blocks[0].place
     }
     areas = defaultdict(set)
     for block in blocks:
-        areas[tuple(block.place.get(key, 0) for key in indices)].add(block.area)
-    if len(areas) < (promised := math.prod(map(len, indices.values()))):
-        return unreadable(
-            name,
-            f"its axes promise {promised} planes, and {len(areas)} are there; the acquisition may have been stopped.",
-        )
+        areas[tuple(block.place.get(key, 0) for key in whole)].add(block.area)
+    groups = channel_groups(whole, areas)
+    if groups is None:
+        promised = math.prod(map(len, whole.values()))
+        fault = f"its axes promise {promised} planes, and {len(areas)} are there; {_STOPPED}"
+        return [unreadable(name, fault)]
+    tile_counts = [len(own) for own in areas.values()]
+    if min(tile_counts) < max(tile_counts):
+        fault = f"some of its planes have only {min(tile_counts)} of {max(tile_counts)} tiles; {_STOPPED}"
+        return [unreadable(name, fault)]
     corners = np.array(list(itertools.chain(*areas.values())))
-    (left, top), (right, bottom) = corners[:, :2].min(0).tolist(), corners[:, 2:].max(0).tolist()
+    images = []
+    for group in groups:
+        image = replace(
+            _joined_tiles(file, scene, kind, group, corners),
+            spacing=_spacing(metadata),
+            name=name,
+            acquired=metadata.findtext("Information/Image/AcquisitionDateAndTime", ""),
+        )
+        images.append(as_group(_with_channels(image, metadata, whole.get("C", [0])), group, whole))
+    return images
+
+
+def _joined_tiles(
+    file: Reopened, scene: int | None, kind: str, indices: Indices, corners: np.ndarray
+) -> Stored:
+    left, top = corners[:, :2].min(0).tolist()
+    right, bottom = corners[:, 2:].max(0).tolist()
     is_mosaic = len(np.unique(corners, axis=0)) > 1
     outer = {key: len(own) for key, own in indices.items() if len(own) > 1}
     frame = (bottom - top, right - left) + (3,) * kind.startswith("Bgr")
     piece = [min(size, 2048) for size in frame] if is_mosaic else None
-    image = Stored(
-        Frames(
-            list(outer.values()),
-            frame,
-            _TYPES[kind],
-            _Scene(file, scene, kind, indices, left, top).read,
-            piece,
-        ),
+    reader = _Scene(file, scene, kind, indices, left, top)
+    return Stored(
+        Frames(list(outer.values()), frame, _TYPES[kind], reader.read, piece),
         "".join(_LETTERS[key] for key in outer) + "YXS"[: len(frame)],
-        spacing=_spacing(metadata),
-        name=name,
-        acquired=metadata.findtext("Information/Image/AcquisitionDateAndTime", ""),
         warnings=["Its tiles are joined into one image: one tile wins where they overlap, and gaps are 0."]
         * is_mosaic,
     )
-    return _with_channels(image, metadata, indices.get("C", [0]))
 
 
 def read(path: Path) -> list[Stored]:
@@ -162,9 +179,10 @@ def read(path: Path) -> list[Stored]:
     metadata = next(iter(ElementTree.fromstring(xml).findall("Metadata")), Element(""))
     return [
         replace(
-            _image(file, scene, kind, blocks[scene, kind], metadata),
+            image,
             documents={"CZI metadata": xml},
             parts=["CZI attachments and per-tile metadata"] + ["CZI pyramid"] * has_reduced,
         )
         for scene, kind in sorted(blocks, key=lambda key: (key[0] or 0, key[1]))
+        for image in _images(file, scene, kind, blocks[scene, kind], metadata)
     ]

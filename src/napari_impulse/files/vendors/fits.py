@@ -19,6 +19,7 @@ import numpy as np
 from astropy.io import fits
 
 from .. import provenance, survival
+from ..auxiliary import is_auxiliary
 from ..picture import CUT_SHORT, Spacing, Stored, check_claim
 from ..raw import copy_bytes
 from ..stores import Box, Frames, Reopened, slabs
@@ -28,6 +29,9 @@ from .fits_packing import Packing
 
 _HEADER, _REST = "FITS header", "other FITS extensions"
 _STORED_TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
+_EXTENSION_START = b"XTENSION"
+_ROLE_KEYS = ("EXTTYPE", "HDUCLAS2")
+"""Where the pipelines of the Rubin Observatory and of ESO say what an extension holds."""
 _LOSSLESS_FOR_INTEGERS = ("RICE_1", "GZIP_1", "GZIP_2")
 
 
@@ -129,19 +133,51 @@ def _image(path: Path, file: Reopened, number: int, original: IO[bytes]) -> Stor
     )
 
 
+def _require_whole(hdus: Any, original: IO[bytes]) -> None:
+    """astropy only warns of a file that ends inside a later header or table, and gives what came before."""
+    last = hdus[-1].fileinfo()
+    end = last["datLoc"] + last["datSpan"]
+    # Some writers leave out the padding of the last block.
+    size = _data_size(original, last)
+    if size:
+        original.seek(last["datLoc"] + size - 1)
+        if not original.read(1):
+            raise ValueError(CUT_SHORT)
+    original.seek(end)
+    following = original.read(len(_EXTENSION_START))
+    if following and _EXTENSION_START.startswith(following):
+        raise ValueError(
+            "it ends or is damaged inside the header of an extension; it may have been only partly copied."
+        )
+
+
+def _data_size(original: IO[bytes], place: dict[str, Any]) -> int:
+    """From the header as it is stored, since astropy shows a compressed image's table as that image."""
+    original.seek(place["hdrLoc"])
+    return int(fits.Header.fromstring(original.read(place["datLoc"] - place["hdrLoc"])).data_size)
+
+
+def _kind(image: Stored, header: Any) -> str:
+    """What an image is, without any number, so that CCD1 and CCD2 are of one kind."""
+    roles = [str(_value(header, key, "")) for key in _ROLE_KEYS]
+    name = image.name.rstrip(",0123456789")
+    # Without a name, only its type tells a mask from the image before it.
+    sample_type = str(header["BITPIX"]) if name == "HDU" else ""
+    return " ".join(filter(None, (name, *roles, sample_type))).upper()
+
+
 def read(path: Path) -> list[Stored]:
-    """The science images are the data: those named SCI, or else those named like the first, as CCD2 is like CCD1."""
+    """The data are the images named SCI, or else those like the first that is no mask or error estimate."""
     file = Reopened(_open, path)
     with _quietly(), _bytes_of(path) as original:
+        _require_whole(file.file, original)
         numbers = [
             k for k, hdu in enumerate(file.file) if hdu.is_image and len(hdu.shape) >= 2 and all(hdu.shape)
         ]
         images = [_image(path, file, number, original) for number in numbers]
-    kinds = [image.name.upper().rstrip(",0123456789") for image in images]
-    return [
-        replace(image, by_default=kind == ("SCI" if "SCI" in kinds else kinds[0]))
-        for image, kind in zip(images, kinds, strict=True)
-    ]
+        kinds = [_kind(image, file.file[image.source.number].header) for image in images]
+    ranked = sorted(kinds, key=lambda kind: (is_auxiliary(kind), kind.split()[:1] != ["SCI"]))
+    return [replace(image, by_default=kind == ranked[0]) for image, kind in zip(images, kinds, strict=True)]
 
 
 def _packed_slabs(image: Stored, source: _Source, original: IO[bytes]) -> Iterator[np.ndarray]:

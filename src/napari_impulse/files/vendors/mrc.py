@@ -78,6 +78,7 @@ def read(path: Path) -> list[Stored]:
             history=provenance.from_cards(_labels(header)),
             source=_Source(header, pixels),
             parts=[_HEADER],
+            warnings=pixels.surplus_warnings(),
         )
     ]
 

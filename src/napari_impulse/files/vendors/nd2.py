@@ -23,11 +23,15 @@ class _Reader:
     file: Reopened
     outer: tuple[int, ...]
     frame: tuple[int, ...]
+    is_bgr: bool
 
     def read(self, index: tuple[int, ...], box: Box) -> np.ndarray:
         number = int(np.ravel_multi_index(index, self.outer)) if index else 0
+        frame = self.file.file.read_frame(number).reshape(self.frame)
+        if self.is_bgr:
+            frame = frame[..., ::-1]
         # The frame is a view of a map, which must not outlive the file.
-        return np.array(self.file.file.read_frame(number).reshape(self.frame)[box])
+        return np.array(frame[box])
 
 
 def _frames_present(file: Any, promised: int) -> int:
@@ -83,7 +87,9 @@ def read(path: Path) -> list[Stored]:
         raise ValueError(
             f"its header promises {promised} frames, and {present} are there; the acquisition may have been stopped."
         )
-    reader = _Reader(reopened, tuple(outer.values()), tuple(frame.values()))
+    # The reader gives colours as they are stored. Only the JPEG 2000 of legacy files has red first.
+    is_bgr = frame.get("S") == 3 and not file.is_legacy
+    reader = _Reader(reopened, tuple(outer.values()), tuple(frame.values()), is_bgr)
     channels = [own.channel for own in file.metadata.channels or []]
     text = "\n".join(f"{key}: {value}" for key, value in file.text_info.items())
     image = Stored(

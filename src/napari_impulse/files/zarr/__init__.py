@@ -1,4 +1,4 @@
-"""OME-Zarr (NGFF 0.4 and 0.5) with its labels, series and plates, and plain zarr arrays."""
+"""OME-Zarr (NGFF up to 0.6) with its labels, series and plates, and plain zarr arrays."""
 
 from .contents import foreign_members
 from .reading import read

@@ -6,18 +6,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import zarr
 
 from .. import provenance
-from ..axes import OTHER_AXES, from_names, letter_for
+from ..absent_chunks import absence_warnings
+from ..axes import from_names, names_in_axistags
 from ..formats import is_zarr
-from ..picture import Stored, check_claim, guess_axes
-from ..units import calibration
+from ..picture import Stored, check_piece, check_size, guess_axes
+from .chunks import stored_chunks
+from .geometry import geometry_of
 
-ORDER = "TCZYX"
 ATTRIBUTES, OTHER_MEMBERS = "zarr attributes", "labels and other members of the zarr"
-_OTHER_LETTERS = {word: letter for letter, word in OTHER_AXES.items()}
 _RGB = ["red", "green", "blue", "alpha"]
 
 
@@ -77,22 +76,34 @@ def _our_notes(node: Any) -> dict[str, Any]:
     }
 
 
+def _checked(image: Stored, folder: Path) -> Stored:
+    """Compare the array in `folder` with what is stored of it."""
+    array = image.pixels
+    check_piece(array.chunks, array.dtype)
+    # zarr stores no chunk that is all 0, as most of those in our masks and residuals are.
+    if image.history and image.history[-1].get("role") in ("mask", "residual"):
+        return image
+    check_size([folder], array.shape, array.dtype)
+    fill = array.fill_value or 0
+    notes = absence_warnings(stored_chunks(folder, array), array.chunks, array.shape, image.axes, fill)
+    return replace(image, warnings=[*image.warnings, *notes])
+
+
 def _plain_array(path: Path, array: Any) -> Stored:
-    check_claim(path, array.shape, array.dtype, array.chunks)
-    names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS") or ()
-    axes = from_names([str(name) for name in names]) or guess_axes(array.shape)
-    parts = [ATTRIBUTES] * bool(array.attrs.keys() - {provenance.KEY})
-    return Stored(
-        array, axes, source=Source(array.metadata.zarr_format, True, path), parts=parts, **_our_notes(array)
+    names = (
+        getattr(array.metadata, "dimension_names", None)
+        or array.attrs.get("_ARRAY_DIMENSIONS")
+        or names_in_axistags(array.attrs.get("axistags"))
     )
-
-
-def _letter(axis: dict[str, Any]) -> str:
-    return (
-        {"time": "T", "channel": "C"}.get(axis.get("type", ""))
-        or _OTHER_LETTERS.get(axis["name"])
-        or letter_for(axis["name"])
+    axes = from_names([str(name) for name in names]) if len(names) == array.ndim else None
+    image = Stored(
+        array,
+        axes or guess_axes(array.shape),
+        source=Source(array.metadata.zarr_format, True, path),
+        parts=[ATTRIBUTES] * bool(array.attrs.keys() - {provenance.KEY}),
+        **_our_notes(array),
     )
+    return _checked(image, path)
 
 
 def _image(path: Path, place: str) -> Stored:
@@ -100,46 +111,32 @@ def _image(path: Path, place: str) -> Stored:
     attributes = ome_attributes(group)
     multiscale = attributes["multiscales"][0]
     pixels, *levels = (group[level] for level in level_paths(group))
-    check_claim(path, pixels.shape, pixels.dtype, pixels.chunks)
-    axes = [
-        {"name": axis} if isinstance(axis, str) else axis
-        for axis in multiscale.get("axes", ORDER[-pixels.ndim :])
-    ]
-    letters = "".join(map(_letter, axes))
-    scale, shift = np.ones(pixels.ndim), np.zeros(pixels.ndim)
-    for owner in (multiscale["datasets"][0], multiscale):
-        for step in owner.get("coordinateTransformations") or []:
-            scale *= step.get("scale", 1)
-            shift = shift * step.get("scale", 1) + step.get("translation", 0)
+    geometry = geometry_of(attributes, pixels)
     channels = (attributes.get("omero") or {}).get("channels", [])
     colours = [str(channel.get("color", "")).lstrip("#").upper() for channel in channels]
     names = [str(channel.get("label") or "") for channel in channels]
     others = {child.name for child in (path / place).iterdir() if child.is_dir()} - {
         p.split("/")[0] for p in level_paths(group)
     }
-    return Stored(
+    image = Stored(
         pixels,
-        letters,
+        geometry.axes,
         names == _RGB,
-        calibration(
-            {
-                k: (size, axis.get("unit"))
-                for k, size, axis in zip(letters, scale, axes, strict=True)
-                if k != "C"
-            }
-        ),
-        {letter: place for letter, place in zip(letters, shift.tolist(), strict=True) if place},
+        geometry.spacing,
+        geometry.origin,
         names if any(names) else [],
         [colour if re.fullmatch("[0-9A-F]{6}", colour) else "" for colour in colours],
         name=str(multiscale.get("name") or place),
         levels=levels,
-        warnings=["Only the first of its multiscales is processed."] * (len(attributes["multiscales"]) > 1),
+        warnings=geometry.warnings
+        + ["Only the first of its multiscales is processed."] * (len(attributes["multiscales"]) > 1),
         source=Source(group.metadata.zarr_format, False, path, place),
         parts=[OTHER_MEMBERS] * bool(others or place)
         + [ATTRIBUTES]
         * bool({*attributes, *group.attrs} - {"ome", "version", "multiscales", "omero", provenance.KEY}),
         **_our_notes(group),
     )
+    return _checked(image, path / place / level_paths(group)[0])
 
 
 def read(path: Path) -> list[Stored]:

@@ -120,7 +120,7 @@ def _layers_of(path: Path, stored: Stored, scene: str, visible: bool) -> LayerDa
     levels, layers = [_lazy(level).transpose(order) for level in (stored.pixels, *stored.levels)], []
     for channel, name in enumerate(names):
         own = [level[channel] if split else level for level in levels]
-        known = {"file": origin} | ({"channel": channel} if split else {})
+        known: dict[str, Any] = {"file": origin} | ({"channel": channel} if split else {})
         is_alpha = bool(stored.alpha) and count > 1 and channel == count - 1 and axes[split[0]] == "S"
         known |= {"alpha": True} if is_alpha else {}
         if stored.modality:

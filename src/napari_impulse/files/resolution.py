@@ -1,0 +1,53 @@
+"""When a file's resolution is a pixel size. Most programs write one for print, whatever the image shows."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from .picture import Spacing
+from .units import calibration, in_micrometres, tidy
+
+CALIBRATION_NOTE = "napari-impulse: the resolution gives the pixel size."
+"""Written beside a resolution that is a calibration, in formats that have no field to say so."""
+MICROMETRES_AN_INCH = 25400
+# What screens, printers, scanners and cameras write when they know nothing of the scene.
+_SCREEN_DPI = (72, 75, 90, 96)
+_PRINT_DPI = (100, 120, 144, 150, 180, 200, 220, 240, 300, 314, 350, 400, 480, 600, 1200, 2400, 4800, 9600)
+_SCREEN_ROUNDING = 0.015  # 72 dpi, rounded to whole pixels a centimetre, is off by 1.2%
+_PRINT_ROUNDING = 0.002
+_LEAST_DPI = 10  # below it lie placeholders, such as one pixel an inch, a centimetre or a metre
+_FINEST_PRINT_DPI = 1200
+
+
+def is_customary(dpi: float) -> bool:
+    of_screen = any(math.isclose(dpi, usual, rel_tol=_SCREEN_ROUNDING) for usual in _SCREEN_DPI)
+    return of_screen or any(math.isclose(dpi, usual, rel_tol=_PRINT_ROUNDING) for usual in _PRINT_DPI)
+
+
+def is_unusual(dpi: Sequence[float]) -> bool:
+    """Whether the resolution across and down is neither a placeholder nor a customary one."""
+    return min(dpi) >= _LEAST_DPI and not any(map(is_customary, dpi))
+
+
+def is_microscopic(dpi: Sequence[float]) -> bool:
+    """Whether it is finer than print. In a metric unit, that is how microscopes state their pixel size."""
+    return min(dpi) > _FINEST_PRINT_DPI and is_unusual(dpi)
+
+
+def doubts(dpi: Sequence[float] | None) -> list[str]:
+    """The warning for a resolution that was not believed, if it may have been meant as a pixel size."""
+    if not dpi or not is_unusual(dpi):
+        return []
+    return [
+        f"Its resolution of {dpi[0]:g} dpi would mean {MICROMETRES_AN_INCH / dpi[0]:.4g} µm a pixel, but nothing "
+        "says that it is a calibration. It is kept as a print resolution."
+    ]
+
+
+def from_dpi(dpi: Sequence[float]) -> Spacing:
+    sizes = (tidy(MICROMETRES_AN_INCH / count) for count in dpi)
+    return calibration({axis: (size, "µm") for axis, size in zip("XY", sizes, strict=True)})
+
+
+def to_dpi(spacing: Mapping[str, tuple[float, str | None]]) -> tuple[float, float] | None:
+    across, down = (in_micrometres(*spacing[axis]) if axis in spacing else None for axis in "XY")
+    return (MICROMETRES_AN_INCH / across, MICROMETRES_AN_INCH / down) if across and down else None

@@ -1,0 +1,183 @@
+"""Where a dataset's pixels are stored. HDF5 gives the fill value for any that it cannot find, and no error."""
+
+import contextlib
+import itertools
+from dataclasses import dataclass, field
+from pathlib import Path, PurePath
+from typing import Any
+
+import h5py
+
+from ...absent_chunks import absence_warnings
+from ...picture import guess_axes, some_of
+
+_MAX_DEPTH = 16
+"""Links and virtual datasets may lead in a circle."""
+
+
+@dataclass
+class Storage:
+    files: list[Path] = field(default_factory=list)
+    """The files that are needed, apart from the one that was named."""
+    missing: list[str] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def fault(self, name: str) -> str:
+        if self.missing:
+            names = list(dict.fromkeys(self.missing))
+            return f"the pixels of {name} lie in files that are missing: {some_of(names)}."
+        return f"the pixels of {name} cannot be read: {self.faults[0]}" if self.faults else ""
+
+
+def located(name: str, beside: Path) -> Path:
+    """Find a file as HDF5 does. If an absolute path has gone, it looks beside the file that refers to it."""
+    if PurePath(name).is_absolute() and not Path(name).exists():
+        return beside.with_name(PurePath(name).name)
+    return beside.parent / name
+
+
+def external_links(file: Any) -> dict[str, Any]:
+    links = {}
+
+    def note(name: str, link: Any) -> None:
+        if isinstance(link, h5py.ExternalLink):
+            links[name] = link
+
+    file.visititems_links(note)
+    return links
+
+
+def _unwritten_chunks(dataset: Any, axes: str) -> list[str]:
+    if dataset.chunks is None:
+        is_written = dataset.id.get_storage_size() > 0
+        return (
+            []
+            if is_written
+            else [f"No pixels were ever written to it, so all are read as {dataset.fillvalue}."]
+        )
+    corners: list[tuple[int, ...]] = []
+    dataset.id.chunk_iter(lambda chunk: corners.append(chunk.chunk_offset))
+    places = (
+        [start // side for start, side in zip(corner, dataset.chunks, strict=True)] for corner in corners
+    )
+    return absence_warnings(places, dataset.chunks, dataset.shape, axes, dataset.fillvalue)
+
+
+def _unmapped_planes(dataset: Any, axes: str) -> list[str]:
+    """Planes of a virtual dataset that have no source. Gaps within a plane lie between a detector's modules."""
+    sides = [size if letter in "YXS" else 1 for letter, size in zip(axes, dataset.shape, strict=True)]
+    places: set[tuple[int, ...]] = set()
+    for source in dataset.virtual_sources():
+        try:
+            first, last = source.vspace.get_select_bounds()
+        except (RuntimeError, TypeError, ValueError):  # an unlimited selection, which ends with its source
+            return []
+        ends = (min(end, size - 1) for end, size in zip(last, dataset.shape, strict=True))
+        ranges = (
+            range(start // side, end // side + 1) for start, end, side in zip(first, ends, sides, strict=True)
+        )
+        places.update(itertools.product(*ranges))
+    return absence_warnings(places, sides, dataset.shape, axes, dataset.fillvalue)
+
+
+def _missing_filter(dataset: Any) -> str | None:
+    settings = dataset.id.get_create_plist()
+    for number in range(settings.get_nfilters()):
+        code = settings.get_filter(number)[0]
+        if not h5py.h5z.filter_avail(code):
+            return f"they are compressed with HDF5 filter {code}, which is not installed; run: pip install hdf5plugin"
+    return None
+
+
+def _is_too_short(dataset: Any, source: Any) -> bool:
+    """Whether a source of a virtual dataset ends before the part that is taken from it."""
+    with contextlib.suppress(
+        RuntimeError, TypeError, ValueError
+    ):  # a selection without a limit ends with its source
+        if dataset.size < source.vspace.get_select_npoints():
+            return True
+        last = source.src_space.get_select_bounds()[1]
+        return any(size <= end for end, size in zip(last, dataset.shape, strict=False))
+    return False
+
+
+class _Search:
+    def __init__(self) -> None:
+        self.found = Storage()
+
+    def in_file(self, path: Path, name: str, depth: int, source: Any = None) -> None:
+        self.found.files.append(path)
+        if not path.is_file():
+            self.found.missing.append(path.name)
+            return
+        try:
+            file = h5py.File(path, "r")
+        except OSError as error:
+            self.found.faults.append(f"{path.name} cannot be opened ({error}).")
+            return
+        with file:
+            self.at(file, name, depth, source)
+
+    def at(self, file: Any, name: str, depth: int, source: Any = None) -> None:
+        path = Path(file.filename)
+        if depth > _MAX_DEPTH:
+            raise ValueError("its links lead in a circle.")
+        link = file.get(name, getlink=True)
+        if isinstance(link, h5py.ExternalLink):
+            self.in_file(located(link.filename, path), link.path, depth + 1, source)
+        elif not isinstance(dataset := file.get(name), h5py.Dataset):
+            self.found.faults.append(f"{path.name} has no dataset {name}.")
+        elif source is not None and _is_too_short(dataset, source):
+            self.found.faults.append(
+                f"{name} in {path.name} has the shape {dataset.shape}, which is too small."
+            )
+        else:
+            self._of_dataset(dataset, depth)
+            if source is not None and not dataset.is_virtual:
+                notes = gaps_in(dataset, guess_axes(dataset.shape))
+                self.found.warnings += [f"Its source {path.name}: {note}" for note in notes]
+
+    def _of_raw_files(self, dataset: Any) -> None:
+        left = dataset.nbytes
+        for name, offset, size in dataset.external:
+            path = Path(dataset.file.filename).parent / name
+            needed = min(size, left)
+            left -= needed
+            self.found.files.append(path)
+            if not path.is_file():
+                self.found.missing.append(path.name)
+            elif path.stat().st_size < offset + needed:
+                self.found.faults.append(f"{path.name} is cut short.")
+
+    def _of_dataset(self, dataset: Any, depth: int) -> None:
+        path = Path(dataset.file.filename)
+        if fault := _missing_filter(dataset):
+            self.found.faults.append(fault)
+        if dataset.external:
+            self._of_raw_files(dataset)
+        for source in dataset.virtual_sources() if dataset.is_virtual else ():
+            # A pattern stands for numbered files, and the dataset ends with the last of them.
+            file_name, name = (
+                own.replace("%b", "0").replace("%%", "%") for own in (source.file_name, source.dset_name)
+            )
+            if file_name == ".":
+                self.at(dataset.file, name, depth + 1, source)
+            else:
+                self.in_file(located(file_name, path), name, depth + 1, source)
+
+
+def storage_of(file: Any, name: str) -> Storage:
+    """Follow the links and virtual sources of a dataset, and check each."""
+    search = _Search()
+    search.at(file, name, 0)
+    search.found.files = list(dict.fromkeys(search.found.files))
+    search.found.warnings = list(dict.fromkeys(search.found.warnings))
+    return search.found
+
+
+def gaps_in(dataset: Any, axes: str) -> list[str]:
+    """Warnings about the planes that a dataset has no pixels for."""
+    if dataset.external:
+        return []
+    return _unmapped_planes(dataset, axes) if dataset.is_virtual else _unwritten_chunks(dataset, axes)

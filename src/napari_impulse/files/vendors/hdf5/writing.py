@@ -1,0 +1,115 @@
+"""Writes HDF5: a copy of the input with new pixels, or a new file."""
+
+import contextlib
+import math
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ... import provenance, survival
+from ...picture import Stored
+from ...stores import grid, plane_chunks, slabs
+from ...units import in_micrometres
+from .attributes import ELEMENT_SIZE
+from .reading import Dataset
+
+_REFERENCES = ("DIMENSION_LIST", "REFERENCE_LIST")
+
+
+def _in_place_of_link(file: Any, source: Dataset) -> Any:
+    """Writing through a link would change the input's other file."""
+    del file[source.name]
+    with h5py.File(source.path, "r") as original:
+        old = original[source.name]
+        packing = {"chunks": old.chunks, "maxshape": old.maxshape, "compression": "gzip", "shuffle": True}
+        new = file.create_dataset(source.name, old.shape, old.dtype, **(packing if old.chunks else {}))
+        # References lead nowhere in another file.
+        new.attrs.update({key: old.attrs[key] for key in old.attrs if key not in _REFERENCES})
+    return new
+
+
+def _own_dataset(file: Any, source: Dataset) -> Any:
+    """Writing to a virtual or external dataset would change the input's files; scale-offset loses digits."""
+    if isinstance(file.get(source.name, getlink=True), h5py.ExternalLink):
+        return _in_place_of_link(file, source)
+    old = file[source.name]
+    if not (old.is_virtual or old.external or old.scaleoffset is not None):
+        return old
+    new = file.create_dataset(None, old.shape, old.dtype)
+    new.attrs.update(old.attrs)
+    aliases = []
+    file.visititems_links(
+        lambda own, link: (
+            aliases.append(own) if isinstance(link, h5py.HardLink) and file[own] == old else None
+        )
+    )
+    for alias in aliases:
+        del file[alias]
+        file[alias] = new
+    return new
+
+
+def _new_dataset(file: Any, image: Stored, number: int) -> tuple[Any, set[str]]:
+    name = image.name if image.name and image.name not in file else f"data{number or ''}"
+    dataset = file.create_dataset(name, image.pixels.shape, image.pixels.dtype)
+    for dimension, letter in zip(dataset.dims, image.axes, strict=True):
+        dimension.label = letter.lower()
+    letters = [letter for letter in "ZYX" if letter in image.axes]
+    sizes = [
+        in_micrometres(*image.spacing[letter]) if letter in image.spacing else None for letter in letters
+    ]
+    if all(sizes):
+        dataset.attrs[ELEMENT_SIZE] = sizes
+    dataset.attrs.update({title: text.replace("\0", " ") for title, text in image.documents.items()})
+    return dataset, {survival.AXES, *image.documents} | survival.steps(letters if all(sizes) else "")
+
+
+def _fill(dataset: Any, pixels: Any) -> None:
+    """A compressed chunk is written once, and whole."""
+    if dataset.chunks is None:
+        for box, slab in slabs(pixels):
+            dataset[box] = slab
+        return
+    sides = [
+        side * math.ceil(wanted / side)
+        for side, wanted in zip(dataset.chunks, plane_chunks(dataset.shape), strict=True)
+    ]
+    for box in grid(dataset.shape, sides):
+        dataset[box] = np.asarray(pixels[box])
+
+
+@contextlib.contextmanager
+def _disk_errors() -> Iterator[None]:
+    """Under Python 3.13, h5py hides a full disk behind a SystemError as it closes the file."""
+    try:
+        yield
+    except SystemError as error:
+        if isinstance(error.__cause__, OSError):
+            raise error.__cause__ from None
+        raise
+
+
+def write(path: Path, images: list[Stored]) -> set[str]:
+    is_copy, held = all(isinstance(image.source, Dataset) for image in images), {survival.HISTORY}
+    if is_copy:
+        shutil.copyfile(images[0].source.path, path)
+    # Through a Python file, since HDF5's own driver can crash the process when the disk is full.
+    with (
+        _disk_errors(),
+        path.open("r+b" if is_copy else "w+b") as handle,
+        h5py.File(handle, "r+" if is_copy else "w") as file,
+    ):
+        for number, image in enumerate(images):
+            if is_copy:
+                dataset, kept = _own_dataset(file, image.source), survival.contents(image)
+            else:
+                dataset, kept = _new_dataset(file, image, number)
+            _fill(dataset, image.pixels)
+            if image.history:
+                dataset.attrs[provenance.KEY] = provenance.as_text(image.history)
+            held |= kept
+    return held
