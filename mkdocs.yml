@@ -52,7 +52,7 @@ nav:
   - Scripts and files:
       - python.md
       - command-line.md
-      - files.md
+      - image-formats.md
       - large-data.md
   - How it works:
       - choosing.md
@@ -68,7 +68,7 @@ nav:
       - api.md
       - commands.md
       - reference.md
-      - formats.md
+      - recipes-and-reports.md
   - Measurements:
       - measurements/index.md
       - measurements/photographs.md

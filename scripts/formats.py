@@ -1,4 +1,4 @@
-"""Checks every sample file against its format's own reader, and writes the tables of docs/files.md.
+"""Checks every sample file against its format's own reader, and writes the tables of docs/image-formats.md.
 
     python scripts/formats.py FOLDER
 
@@ -16,7 +16,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import bioio_openreadout
 import h5py
+import hdf5plugin  # noqa: F401  (it registers the detectors' filters)
 import imagecodecs
 import liffile
 import mrcfile
@@ -26,6 +28,7 @@ import ome_types
 import rawpy
 import readimc
 import tifffile
+import zarr
 from astropy.io import fits
 from PIL import Image
 from pylibCZIrw import czi
@@ -35,9 +38,10 @@ from napari_impulse.cli.main import main as command_line
 from napari_impulse.files import drafts, formats, provenance, survival
 from napari_impulse.files.picture import EXIF, ICC, XMP, Stored
 
-PAGE = Path(__file__).resolve().parents[1] / "docs/files.md"
+PAGE = Path(__file__).resolve().parents[1] / "docs/image-formats.md"
 # Quick, eager enough to change pixels in clean files, and able to take a mosaic.
 METHOD, ARGUMENTS = "hot-pixels", {"sensitivity": 3}
+TITLES = {".ome.tif": "OME-TIFF", ".tif": "TIFF", ".png": "PNG"}
 
 
 @dataclass
@@ -56,10 +60,25 @@ def _tiff_width(file: Any, index: int) -> float | None:
     if file.is_stk:
         return file.stk_metadata["XCalibration"]
     page = file.pages[0]
+    if file.is_fei:
+        return file.fei_metadata["Scan"]["PixelWidth"] * 1e6
+    if file.is_sem:
+        _, field_width, unit = file.sem_metadata["ap_width"]
+        return field_width * {"nm": 1e-3, "µm": 1, "mm": 1e3}[unit] / page.imagewidth
     if (file.imagej_metadata or {}).get("unit"):
         return 1 / page.resolution[0]
-    dpi = page.resolution[0] * {2: 1, 3: 2.54}.get(page.resolutionunit, 0)
+    dpi = page.resolution[0] * 2.54 * (page.resolutionunit == tifffile.RESUNIT.CENTIMETER)
     return 25400 / dpi if dpi > 1200 else None
+
+
+def _without_black_planes(seen: Seen) -> Iterator[Seen]:
+    """The readers fill a channel that has no z-stack with black. Each channel is then an image, without those."""
+    if seen.axes != "CZYX" or seen.pixels.any(axis=(2, 3)).all():
+        yield seen
+        return
+    for stack in seen.pixels:
+        planes = stack[stack.any(axis=(1, 2))].squeeze()
+        yield Seen(planes, "ZYX"[-planes.ndim :], seen.width)
 
 
 def _tiff(path: Path) -> Iterator[Seen]:
@@ -71,7 +90,8 @@ def _tiff(path: Path) -> Iterator[Seen]:
                     yield Seen(position, series.axes.replace("R", ""), width)
             else:  # tifffile takes a smaller page for a level, marked or not
                 levels = [level for level in series.levels if not level.keyframe.is_reduced]
-                yield from (Seen(level.asarray(), level.axes, width) for level in levels)
+                for level in levels:
+                    yield from _without_black_planes(Seen(level.asarray(), level.axes, width))
 
 
 def _czi(path: Path) -> Iterator[Seen]:
@@ -84,15 +104,16 @@ def _czi(path: Path) -> Iterator[Seen]:
             ]
             pixels = np.reshape(planes, (*counts, *planes[0].shape))[..., ::-1]
             axes = "".join(letter for letter, size in zip("TCZYXS", pixels.shape, strict=True) if size > 1)
-            yield Seen(pixels.squeeze(), axes, width * 1e6)
+            yield from _without_black_planes(Seen(pixels.squeeze(), axes, width * 1e6))
 
 
 def _nd2(path: Path) -> Iterator[Seen]:
     with nd2.ND2File(path) as file:
         for position in range(file.sizes.get("P", 1)):
-            yield Seen(
-                file.asarray(position).squeeze(), "".join(file.sizes).replace("P", ""), file.voxel_size().x
-            )
+            pixels = file.asarray(position).squeeze()
+            if file.is_rgb and not file.is_legacy:  # stored as blue, green and red
+                pixels = pixels[..., ::-1]
+            yield Seen(pixels, "".join(file.sizes).replace("P", ""), file.voxel_size().x)
 
 
 def _lif(path: Path) -> Iterator[Seen]:
@@ -121,7 +142,28 @@ def _mrc(path: Path) -> Iterator[Seen]:
 
 def _hdf5(path: Path) -> Iterator[Seen]:
     with h5py.File(path) as file:
-        yield from (Seen(file[image.name][...], "") for image in formats.read(path))
+        for dataset in (file[image.name] for image in formats.read(path)):
+            axes = "".join(dimension.label for dimension in dataset.dims)
+            if "axistags" in dataset.attrs:
+                axes = "".join(axis["key"] for axis in json.loads(dataset.attrs["axistags"])["axes"])
+            scales = dataset.dims[dataset.ndim - 1].values()
+            yield Seen(dataset[...], axes.upper(), scales[0][()] * 1e6 if scales else None)
+
+
+def _zarr(path: Path) -> Iterator[Seen]:
+    """OME-Zarr 0.6, in µm."""
+    group = zarr.open_group(path, mode="r")
+    multiscale = group.attrs["ome"]["multiscales"][0]
+    level = multiscale["datasets"][0]
+    axes = "".join(axis["name"] for axis in multiscale["coordinateSystems"][0]["axes"])
+    scale = level["coordinateTransformations"][0]["transformations"][0]["scale"]
+    yield Seen(group[level["path"]][...], axes.upper(), scale[-1])
+
+
+def _bioio(path: Path) -> Iterator[Seen]:
+    reader = bioio_openreadout.Reader(path)
+    image = reader.xarray_data.squeeze()
+    yield Seen(image.values, "".join(image.dims), reader.physical_pixel_sizes.X)
 
 
 def _photo(pixels: np.ndarray) -> list[Seen]:
@@ -131,6 +173,8 @@ def _photo(pixels: np.ndarray) -> list[Seen]:
 READERS: dict[str | None, Any] = {
     **dict.fromkeys(("tiff", "lsm", "stk"), _tiff),
     **{"czi": _czi, "nd2": _nd2, "lif": _lif, "mcd": _mcd, "camera": _camera, "mrc": _mrc, "hdf5": _hdf5},
+    "zarr": _zarr,
+    "bioio": _bioio,
     "fits": lambda path: [Seen(fits.getdata(path), "")],
     "png": lambda path: _photo(imagecodecs.imread(path)),
     "jpeg": lambda path: _photo(np.asarray(Image.open(path))),
@@ -150,7 +194,8 @@ def _agrees(before: Seen, after: Seen, bayer: bool) -> bool:
 def _sample_row(entry: dict[str, Any]) -> list[str]:
     source = Path(entry["input"])
     kind = formats.format_of(source)
-    name = f"{source.parent.name}/" if len(formats.members(source)) > 1 else source.name
+    is_set = kind == "tiff" and len(formats.members(source)) > 1
+    name = f"{source.parent.name}/" if is_set else source.name
     if "error" in entry:
         return [name, "", "", f"refused: {entry['error']}", ""]
     output = Path(entry["outputs"]["image"])
@@ -177,8 +222,8 @@ def readers() -> list[list[str]]:
             kind.title,
             " ".join(kind.suffixes),
             f"`{kind.reader}`",
-            "yes" * kind.vendor,
-            "PNG" if kind.name == "jpeg" else "itself" if kind.writable else "OME-TIFF",
+            f"`{kind.extra}`" if kind.vendor else "",
+            "PNG" if kind.name == "jpeg" else "itself" if kind.writable else TITLES[kind.written_as],
         ]
         for kind in formats.FORMATS.values()
     ]
