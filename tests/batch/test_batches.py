@@ -115,7 +115,7 @@ def test_an_output_folder_inside_the_input_is_no_input(command, inputs):
     [
         (["in", "-o", "one.tif"], 2, "must be a folder"),
         (["*.none", "-o", "out"], 2, "names no image"),
-        (["in/a.tif", "-o", "a.bmp"], 2, "not known"),
+        (["in/a.tif", "-o", "a.xyz"], 2, "not known"),
         (["in", "-o", "out", "--rule", "pr"], 2, "'rule' is not a parameter of 'auto'"),
         (["in", "-o", "out", "--method", "cg", "--tol", "tiny"], 2, "tol is 'tiny'"),
         (["in", "-o", "out", "--scheduler", "fast"], 2, "--scheduler is 'fast'"),

@@ -78,12 +78,12 @@ def test_a_set_is_one_input(command, raw, names):
 
 
 def test_what_is_skipped_is_named_briefly_on_screen_and_fully_in_the_report(command, raw):
-    unknown = [Path(f"raw/{k}.oib") for k in range(9)]
+    unknown = [Path(f"raw/{k}.xyz") for k in range(9)]
     for path in unknown:
         path.touch()
     Path("raw/linked").symlink_to(Path("set").absolute())
     said = command("restore", "raw", "-o", "out", "-q", *FAST)
-    assert "0.oib" in said and "and 5 more" in said and "link to a folder: raw/linked" in said
+    assert "0.xyz" in said and "and 5 more" in said and "link to a folder: raw/linked" in said
     skipped = json.loads(Path("out/napari-impulse-report.json").read_text())["skipped"]
     assert {Path(entry["path"]).name for entry in skipped} == {
         "linked",

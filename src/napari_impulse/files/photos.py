@@ -35,7 +35,7 @@ def stored(
     tags.load(extras.get(EXIF, b""))
     # A camera cannot know how large its subject is.
     dpi = None if _CAMERA_MAKE in tags else extras.get(DPI)
-    if not spacing and dpi and is_metric and resolution.is_microscopic(dpi):
+    if not spacing and dpi and resolution.is_microscopic(dpi, is_metric):
         spacing = resolution.from_dpi(dpi)
     if spacing:
         extras.pop(DPI, None)

@@ -11,16 +11,20 @@ CALIBRATION_NOTE = "napari-impulse: the resolution gives the pixel size."
 MICROMETRES_AN_INCH = 25400
 # What screens, printers, scanners and cameras write when they know nothing of the scene.
 _SCREEN_DPI = (72, 75, 90, 96)
-_PRINT_DPI = (100, 120, 144, 150, 180, 200, 220, 240, 300, 314, 350, 400, 480, 600, 1200, 2400, 4800, 9600)
+_PRINT_DPI = (100, 120, 144, 150, 180, 200, 220, 240, 300, 314, 350, 400, 480, 600, 1200)
+_SCANNER_DPI = (2400, 3200, 4800, 6400, 9600, 12800, 19200)
 _SCREEN_ROUNDING = 0.015  # 72 dpi, rounded to whole pixels a centimetre, is off by 1.2%
 _PRINT_ROUNDING = 0.002
 _LEAST_DPI = 10  # below it lie placeholders, such as one pixel an inch, a centimetre or a metre
 _FINEST_PRINT_DPI = 1200
+_FINEST_SCAN_DPI = 10_000
 
 
 def is_customary(dpi: float) -> bool:
     of_screen = any(math.isclose(dpi, usual, rel_tol=_SCREEN_ROUNDING) for usual in _SCREEN_DPI)
-    return of_screen or any(math.isclose(dpi, usual, rel_tol=_PRINT_ROUNDING) for usual in _PRINT_DPI)
+    return of_screen or any(
+        math.isclose(dpi, usual, rel_tol=_PRINT_ROUNDING) for usual in _PRINT_DPI + _SCANNER_DPI
+    )
 
 
 def is_unusual(dpi: Sequence[float]) -> bool:
@@ -28,9 +32,9 @@ def is_unusual(dpi: Sequence[float]) -> bool:
     return min(dpi) >= _LEAST_DPI and not any(map(is_customary, dpi))
 
 
-def is_microscopic(dpi: Sequence[float]) -> bool:
-    """Whether it is finer than print. In a metric unit, that is how microscopes state their pixel size."""
-    return min(dpi) > _FINEST_PRINT_DPI and is_unusual(dpi)
+def is_microscopic(dpi: Sequence[float], is_metric: bool = True) -> bool:
+    """Whether only a microscope can have meant it: finer than print in a metric unit, or finer than any scan."""
+    return min(dpi) > (_FINEST_PRINT_DPI if is_metric else _FINEST_SCAN_DPI) and is_unusual(dpi)
 
 
 def doubts(dpi: Sequence[float] | None) -> list[str]:

@@ -74,3 +74,41 @@ def test_without_bioio_the_extra_is_named(read, monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     with pytest.raises(ValueError, match=r"napari-impulse\[bioio\].*open it in napari"):
         read("a.dm3")
+
+
+def dm3_group(entries):
+    """Named entries are a dict, and numbered ones a list. A value is a number or an array."""
+    content = struct.pack(">BBI", 0, 0, len(entries))
+    for name, value in entries.items() if isinstance(entries, dict) else (("", own) for own in entries):
+        is_group = isinstance(value, dict | list)
+        content += struct.pack(">BH", 20 if is_group else 21, len(name)) + name.encode()
+        if is_group:
+            content += dm3_group(value)
+            continue
+        code = {"uint16": 4, "uint32": 5, "float32": 6}[value.dtype.name]
+        types = (20, code, value.size) if value.ndim else (code,)
+        content += b"%%%%" + struct.pack(f">{len(types) + 1}I", len(types), *types) + value.tobytes()
+    return content
+
+
+def write_dm3(thumbnail, pixels):
+    def image(plane):
+        step = {"Origin": np.float32(0), "Scale": np.float32(250), "Units": np.uint16(list(b"nm"))}
+        sides = list(map(np.uint32, plane.shape[::-1]))
+        data = {"Calibrations": {"Dimension": [step, step]}, "Data": plane, "DataType": np.uint32(10)}
+        return {"ImageData": data | {"Dimensions": sides, "PixelDepth": np.uint32(2)}}
+
+    root = dm3_group(
+        {"ImageList": [image(thumbnail), image(pixels)], "Thumbnails": [{"ImageIndex": np.uint32(0)}]}
+    )
+    Path("a.dm3").write_bytes(struct.pack(">3I", 3, len(root), 1) + root + bytes(8))
+
+
+def test_a_dm3_file_is_its_image_and_never_its_thumbnail(read, planes):
+    write_dm3(planes[1, :8, :8], planes[0])
+    (image,) = read("a.dm3")
+    assert_array_equal(image.pixels[...], planes[0])
+    assert image.spacing == dict.fromkeys("XY", (0.25, "µm"))
+    os.truncate("a.dm3", os.path.getsize("a.dm3") - 1000)
+    with pytest.raises(ValueError, match="partly copied"):
+        read("a.dm3")

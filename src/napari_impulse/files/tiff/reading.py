@@ -36,7 +36,6 @@ def _with_levels(image: Stored, pages: PageList, candidates: list[PageList]) -> 
 
 def _loose_pages(files: Reopened, pages: list[Page]) -> list[Stored]:
     """Pages that no header describes. Those of one size are a stack, and only those marked as reduced are levels."""
-    require_whole(pages)
     groups = defaultdict(list)
     for page in pages:
         groups[page.is_reduced, page.layout].append(page)
@@ -53,6 +52,7 @@ def _loose_pages(files: Reopened, pages: list[Page]) -> list[Stored]:
             if level.places is own.places or (level.level is None and own is full[0])
         ]
         images.append(_with_levels(image, own, [level for level in siblings if level is not own]))
+    require_whole(pages)
     return images
 
 

@@ -100,11 +100,12 @@ def pixel_size(page: Any) -> Spacing:
         return {}
     if resolution.CALIBRATION_NOTE in str(page.tags.valueof(tags.IMAGE_HISTORY, "")):
         return resolution.from_dpi(dpi)
-    if page.resolutionunit == tifffile.RESUNIT.INCH or _is_from_camera(page):
+    if _is_from_camera(page):
         return {}
+    is_metric = page.resolutionunit != tifffile.RESUNIT.INCH
     # Release 0.2.0 wrote no note. Its files are tifffile's own flavour, without tifffile's name.
-    is_ours = page.is_shaped and _SOFTWARE not in page.tags
-    is_calibration = resolution.is_unusual(dpi) if is_ours else resolution.is_microscopic(dpi)
+    is_ours = is_metric and page.is_shaped and _SOFTWARE not in page.tags
+    is_calibration = resolution.is_unusual(dpi) if is_ours else resolution.is_microscopic(dpi, is_metric)
     return resolution.from_dpi(dpi) if is_calibration else {}
 
 

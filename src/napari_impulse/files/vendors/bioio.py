@@ -52,7 +52,7 @@ def _plugin_for(path: Path) -> type:
             reasons.append(str(error))
         else:
             return plugin.get_reader()
-    told = f" They say: {' '.join(reasons)}" if reasons else ""
+    told = f" The likeliest plugin says: {reasons[0]}" if reasons else ""
     raise ValueError(f"none of the installed bioio plugins can read it; {OTHER_WAYS}{told}")
 
 
@@ -89,7 +89,18 @@ def _image(plugin: type, path: Path, number: int) -> Stored:
     )
 
 
+def _require_whole(reader: Any) -> None:
+    """OpenReadout opens what is left of a cut file, which may be only its thumbnail, unless it is asked to check."""
+    if not type(reader).__module__.startswith("bioio_openreadout"):
+        return
+    errors = [found["message"] for found in reader.file.check()["findings"] if found["severity"] == "error"]
+    if errors:
+        raise ValueError(f"it is damaged or only partly copied: {errors[0]}.")
+
+
 def read(path: Path) -> list[Stored]:
     plugin = _plugin_for(path)
-    images = [_image(plugin, path, number) for number in range(len(plugin(path).scenes))]
+    reader = plugin(path)
+    _require_whole(reader)
+    images = [_image(plugin, path, number) for number in range(len(reader.scenes))]
     return [tile for image in images for tile in by_position(image, "R")]
