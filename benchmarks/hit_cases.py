@@ -89,7 +89,11 @@ def acquisitions(data):
     """Yield each one's name, its case, and any later frames from the same sensor."""
     for name in ACQUISITIONS:
         with np.load(data.folder / "acquisitions" / f"{name}.npz") as file:
-            yield name, Case(*(as_stack(file[key]) for key in ("image", "defects", "good"))), file.get("later")
+            yield (
+                name,
+                Case(*(as_stack(file[key]) for key in ("image", "defects", "good"))),
+                file.get("later"),
+            )
 
 
 def open_beam(data):

@@ -2,6 +2,7 @@
 
 import itertools
 import tempfile
+import tracemalloc
 import warnings
 from functools import partial
 from pathlib import Path
@@ -27,29 +28,20 @@ def neutron(data):
     case, tuned = hit_cases.open_beam(data), rivals.tuned("neutron", "open beam")
     rules = {
         DEFAULT: ours,
-        "`hot-pixels`, `use_frames=True`": lambda stack: (
-            ni.restore(stack, "hot-pixels", use_frames=True).image
-        ),
+        "the same, as a stack": lambda stack: ni.restore(stack).image,
         **tuned,
         **rivals.UNTUNED,
     }
-    rows = {}
+    rows = []
     for name, rule in rules.items():
         restored = rule(case.image)
         repaired, changed = case.shares(restored)
         each_repaired, each_changed = case.shares(restored, axis=(1, 2))
-        rows[name] = (
-            name,
-            f"{repaired:.1%} ({each_repaired.min():.1%})",
-            f"{changed:.4%} ({each_changed.max():.4%})",
+        rows.append(
+            (name, f"{repaired:.1%} ({each_repaired.min():.1%})", f"{changed:.4%} ({each_changed.max():.4%})")
         )
     header = "ten neutron open-beam frames (worst frame)", "hit pixels repaired", "good pixels changed"
-    table(header, rows.values(), name="neutron")
-    table(
-        header,
-        (rows[name] for name in (DEFAULT, "astroscrappy, tuned", "ImageJ, tuned")),
-        name="headline-hits",
-    )
+    table(header, rows, name="neutron")
 
 
 def large_hits(data):
@@ -167,24 +159,44 @@ def speed(data):
     def enlarged(plane):
         return np.pad(plane, [(0, 2048 - side) for side in plane.shape], "symmetric")
 
-    frames = {
-        "a micrograph with 0.2% hot pixels": ni.corrupt(
-            enlarged(data.micrographs()["speckles_foci"]), hot_pixels=0.002, seed=0
+    foci = data.micrographs()["speckles_foci"]
+    corners = np.random.default_rng(0).integers(0, min(foci.shape) - 64, (400, 2))
+    series = np.stack([foci[y : y + 64, x : x + 64] for y, x in corners])
+    images = {
+        "2048×2048, a micrograph with 0.2% hot pixels": ni.corrupt(
+            enlarged(foci), hot_pixels=0.002, seed=0
         ).image,
-        "a neutron open-beam frame": enlarged(data.real("neutron_openbeam")[0]),
+        "2048×2048, a neutron open-beam frame": enlarged(data.real("neutron_openbeam")[0]),
+        "400 crops of that micrograph, each 64×64": ni.corrupt(series, hot_pixels=0.002, seed=0).image,
     }
     rows = []
-    for name, frame in frames.items():
+    for name, image in images.items():
         own, median, cosmics = side_by_side(
-            partial(ni.restore, frame),
-            partial(ndimage.median_filter, frame, size=3),
-            partial(rivals.cosmics, frame[None]),
+            partial(ni.restore, image),
+            partial(rivals.median, image, size=3),
+            partial(rivals.cosmics, hit_cases.as_stack(image)),
             repeats=5,
         )
         milliseconds = (f"{1e3 * seconds:.0f} ms" for seconds in (own, median, cosmics))
         rows.append((name, *milliseconds, f"{own / median:.2f}×"))
-    header = "2048×2048, 16 bits", DEFAULT, "3×3 median", "astroscrappy", f"{DEFAULT} against the median"
+    header = "16 bits", DEFAULT, "3×3 median", "astroscrappy", f"{DEFAULT} against the median"
     table(header, rows, name="speed-hot-pixels")
+
+
+def memory(data):
+    """A grid of thin lines has a hundred times the candidates of an ordinary frame."""
+    plain = np.random.default_rng(0).poisson(500, (1265, 1265)).astype(np.uint16)
+    rows = []
+    for name, pitch in (("no lines", None), ("a line every 40 pixels", 40), ("a line every 8 pixels", 8)):
+        frame = plain.copy()
+        if pitch:
+            frame[::pitch] = frame[:, ::pitch] = 3000
+        ni.restore(frame)
+        tracemalloc.start()
+        ni.restore(frame)
+        rows.append((name, f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB"))
+        tracemalloc.stop()
+    table(("1265×1265, 16 bits", "peak of the arrays"), rows, name="memory-hot-pixels")
 
 
 def pictures(data):
@@ -210,4 +222,4 @@ def pictures(data):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    main(__doc__, neutron, large_hits, clean_images, added, tracks, lines, spots, speed, pictures)
+    main(__doc__, neutron, large_hits, clean_images, added, tracks, lines, spots, speed, memory, pictures)

@@ -106,23 +106,26 @@ def best_median_rule(case):
             at_hits, at_good = np.sort(excess[case.hit]), np.sort(excess[case.good])
             # The count of errors changes for the better only just below a defect's height.
             thresholds = np.append(np.nextafter(at_hits, -np.inf), excess.max()).clip(0)
-            errors = np.searchsorted(at_hits, thresholds, "right") + len(at_good) - np.searchsorted(at_good, thresholds, "right")
+            errors = (
+                np.searchsorted(at_hits, thresholds, "right")
+                + len(at_good)
+                - np.searchsorted(at_good, thresholds, "right")
+            )
             trials.append((errors.min(), radius, float(thresholds[errors.argmin()]), polarity))
     _, radius, threshold, polarity = min(trials)
     return {"radius": radius, "threshold": threshold, "polarity": polarity}
 
 
+def best_for_acquisition(case):
+    is_dark = case.hit.any() and np.mean((case.image < rivals.disk_median(case.image, 1))[case.hit]) > 0.5
+    polarity = "dark" if is_dark else "bright"
+    ladders = {key: LADDERS[key] for key in ("sigclip", "objlim", "sigfrac", "readnoise")}
+    cosmics = descend(lambda **own: case.errors(rivals.cosmics(case.image, polarity, **own)), ladders)
+    return {"astroscrappy": cosmics | {"polarity": polarity}, "thresholded median": best_median_rule(case)}
+
+
 def acquisitions(data):
-    settings = {}
-    for name, case, _ in hit_cases.acquisitions(data):
-        median = best_median_rule(case)
-        polarity = "dark" if median["polarity"] == "dark" and case.hit.any() else "bright"
-
-        def errors(case=case, polarity=polarity, **own):
-            return case.errors(rivals.cosmics(case.image, polarity, **own))
-
-        ladders = {key: LADDERS[key] for key in ("sigclip", "objlim", "sigfrac", "readnoise")}
-        settings[name] = {"astroscrappy": descend(errors, ladders) | {"polarity": polarity}, "thresholded median": median}
+    settings = {name: best_for_acquisition(case) for name, case, _ in hit_cases.acquisitions(data)}
     table(*store("acquisitions", settings), name="settings-acquisitions")
 
 

@@ -93,3 +93,10 @@ def test_the_summary_says_when_a_channel_was_taken_for_alpha(photo):
     image = np.stack([photo] * 4, axis=-1)
     assert "alpha" in ni.restore(image, channel_axis=-1).report.summary
     assert "alpha" not in ni.restore(image, channel_axis=-1, alpha=False).report.summary
+
+
+@pytest.mark.parametrize("arguments", [{"strength": [0.5] * 100_000}, {"method": "x" * 100_000}])
+def test_a_long_wrong_value_is_not_echoed_whole(photo, arguments):
+    with pytest.raises((TypeError, ValueError), match=r"it must be|Choose from") as refusal:
+        ni.restore(photo, **{"method": "tv-l1"} | arguments)
+    assert len(str(refusal.value)) < 500

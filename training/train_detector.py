@@ -22,7 +22,7 @@ from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 SIMULATIONS_PER_SHARD = 1500
 SHARDS_KEPT = 24
 STEPS_PER_ROUND = 400
-FRAMES_PER_STEP = 32
+FRAMES_PER_STEP = 40
 PEAK_RATE = 2e-3
 # The learning rate falls to zero over this share of the rounds.
 DECAY = 0.45

@@ -26,23 +26,25 @@ def struck(rng):
 
 
 @pytest.mark.parametrize("noise", ["none", "0.2% hot", "30% salt and pepper"])
-@pytest.mark.parametrize("obstacle", obstacles.TUNED)
+@pytest.mark.parametrize("obstacle", obstacles.OBSTACLES)
 def test_trials_with_each_obstacle(obstacle, noise, request):
     if obstacle == "oblique caption" and "salt" not in noise:
         request.applymarker(pytest.mark.xfail(strict=True, reason="a turned letter can pass for a track"))
-    trial = bench.build(scenes.blobs, 400, "uint16", bench.NOISES[noise], obstacles.TUNED[obstacle], 0)
+    trial = bench.build(scenes.blobs, 400, "uint16", bench.NOISES[noise], obstacles.OBSTACLES[obstacle], 0)
     assert bench.passes(*bench.score(trial)[:2])
 
 
 @pytest.mark.parametrize("dtype", bench.TYPES)
 @pytest.mark.parametrize("noise", bench.NOISES)
 def test_trials_with_each_noise(noise, dtype):
-    trial = bench.build(scenes.blobs, 400, dtype, bench.NOISES[noise], obstacles.TUNED["nothing"], 0)
+    trial = bench.build(scenes.blobs, 400, dtype, bench.NOISES[noise], obstacles.OBSTACLES["nothing"], 0)
     assert bench.passes(*bench.score(trial)[:2])
 
 
 def test_a_trial_fails_both_for_doing_nothing_and_for_doing_too_much():
-    trial = bench.build(scenes.blobs, 400, "uint16", bench.NOISES["2% hot"], obstacles.TUNED["nothing"], 0)
+    trial = bench.build(
+        scenes.blobs, 400, "uint16", bench.NOISES["2% hot"], obstacles.OBSTACLES["nothing"], 0
+    )
     for everywhere in (False, True):
         mask = (everywhere & (X % 3 == 0)) | (everywhere & trial.hit)
         assert not bench.passes(*bench.score(trial, lambda image, m=mask: ni.restore(image, mask=m))[:2])
@@ -263,7 +265,7 @@ def test_a_rule_in_a_drawn_picture_is_named_and_left(rng):
 
 
 def test_pepper_in_a_strip_goes_where_the_scene_is_too_dark_to_show_it(rng):
-    noise, strip = bench.NOISES["30% salt and pepper"], obstacles.TUNED["one strip"]
+    noise, strip = bench.NOISES["30% salt and pepper"], obstacles.OBSTACLES["one strip"]
     for seed in range(4):
         assert bench.passes(*bench.score(bench.build(scenes.blobs, 4000, "float64", noise, strip, seed))[:2])
 
@@ -277,7 +279,7 @@ def test_the_vanishing_tails_of_simulated_spots_do_not_set_the_scale(rng, dtype)
 
 
 def test_a_gap_just_below_the_pepper_does_not_hide_it():
-    noise, gap = bench.NOISES["30% salt and pepper"], obstacles.TUNED["sentinel gap"]
+    noise, gap = bench.NOISES["30% salt and pepper"], obstacles.OBSTACLES["sentinel gap"]
     for seed in range(6):
         assert bench.passes(*bench.score(bench.build(scenes.blobs, 400, "float64", noise, gap, seed))[:2])
 
@@ -303,7 +305,7 @@ def test_pepper_is_found_where_a_subtracted_background_reaches_below_it(rng):
 
 
 def test_a_gap_with_a_value_that_a_quiet_scene_repeats_leaves_what_it_cuts_off():
-    fibres, gap = scenes.SYNTHETIC["fibres"], obstacles.TUNED["gap of the mean"]
+    fibres, gap = scenes.SYNTHETIC["fibres"], obstacles.OBSTACLES["gap of the mean"]
     for seed in range(12):
         assert bench.passes(
             *bench.score(bench.build(fibres, 4000, "uint8", bench.NOISES["0.2% hot"], gap, seed))[:2]

@@ -18,6 +18,9 @@ import napari_impulse as ni
 from napari_impulse.cli.arguments import build_parser
 from napari_impulse.cli.main import main
 
+# In µm. It is so coarse that, as a resolution, it could pass for one meant for print.
+PIXEL_SIZE = 55.0
+
 
 def keywords_of(function, *arguments):
     """What a function takes, by the list in its refusal of a name that it does not know."""
@@ -81,6 +84,24 @@ def record(folder):
     for made in (Path("raw.npy"), *Path("out").iterdir()):
         made.unlink()
     Path("out").rmdir()
+    record_results()
+
+
+def record_results():
+    """Result files with their record and pixel size, a table of changes, and a defect map."""
+    ni.write("raw.ome.tif", ni.StoredImage(noisy_ramp(), "YX", (PIXEL_SIZE,) * 2, ("µm",) * 2))
+    main(
+        ["restore", "raw.ome.tif", "-o", "result.ome.tif", "--changes", "changes.csv", "--report", "run.json"]
+    )
+    raw = ni.read("raw.ome.tif")
+    for suffix in ("tif", "png"):
+        ni.write(f"result.{suffix}", ni.restore(raw.image), like=raw)
+    darks = np.random.default_rng(0).poisson(20, (5, 32, 32)).astype("u1")
+    darks[:, 7, 9] = 200
+    np.save("darks.npy", darks)
+    main(["defects", "darks.npy", "-o", "defects.tif"])
+    for made in ("raw.ome.tif", "darks.npy", "run.json"):
+        Path(made).unlink()
 
 
 if __name__ == "__main__":

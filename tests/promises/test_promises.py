@@ -1,12 +1,13 @@
 """Programs written against a release keep working, and what it stored still opens. record.py makes each folder."""
 
+import csv
 import json
 import os
 from pathlib import Path
 
 import numpy as np
 import pytest
-from promises.record import noisy_ramp, surface
+from promises.record import PIXEL_SIZE, noisy_ramp, surface
 
 import napari_impulse as ni
 from napari_impulse.files.recipes import load_recipe
@@ -49,3 +50,26 @@ def test_a_report_is_continued_and_repeats_its_run(path, command):
     (run,) = next(entry for entry in earlier if "images" in entry)["images"]
     again = ni.restore(noisy_ramp(), run["method"], **run["parameters"])
     assert again.report.pixels_changed == run["pixels_changed"]
+
+
+@stored("result.*")
+def test_a_result_keeps_its_pixel_size_and_its_record_repeats_the_run(path, command):
+    result = ni.read(path)
+    assert result.scale == pytest.approx((PIXEL_SIZE, PIXEL_SIZE), rel=1e-3)
+    assert result.provenance["pixels_changed"] == np.count_nonzero(result.image != noisy_ramp())
+    np.save("raw.npy", noisy_ramp())
+    command("restore", "raw.npy", "-o", "again.npy", "--recipe", path)
+    np.testing.assert_array_equal(np.load("again.npy") != noisy_ramp(), result.image != noisy_ramp())
+
+
+@stored("changes.csv")
+def test_the_table_of_changes_keeps_its_columns_in_their_order(path):
+    with path.open(newline="") as file:
+        earlier = next(csv.reader(file))
+    assert list(ni.restore(noisy_ramp()).changes.columns)[: len(earlier)] == earlier
+
+
+@stored("defects.tif")
+def test_a_defect_map_still_marks_its_pixels(path, rng):
+    mask = ni.restore(rng.poisson(50, (32, 32)), defects=ni.read(path).image).mask
+    assert np.argwhere(mask).tolist() == [[7, 9]]

@@ -145,15 +145,15 @@ def passes(repaired, changed):
     return repaired >= 0.95 and changed <= 0.001
 
 
-def draw_trials(count, scene_table, obstacle_table, seed):
+def draw_trials(count, scene_table, obstacle_table, seed, noises=NOISES):
     """Each trial's description, and the trial."""
     rng = np.random.default_rng(seed)
     for number in range(count):
         scene, photons, dtype, noise, obstacle = (
             list(table)[rng.integers(len(table))]
-            for table in (scene_table, PHOTONS, TYPES, NOISES, obstacle_table)
+            for table in (scene_table, PHOTONS, TYPES, noises, obstacle_table)
         )
         trial = build(
-            scene_table[scene], photons, dtype, NOISES[noise], obstacle_table[obstacle], (seed, number)
+            scene_table[scene], photons, dtype, noises[noise], obstacle_table[obstacle], (seed, number)
         )
         yield (scene, photons, dtype, noise, obstacle, number), trial

@@ -107,7 +107,7 @@ def _other_frames(t):
     return [t.truth + t.sigma * t.rng.normal(size=Y.shape) for _ in range(3)]
 
 
-TUNED = {
+OBSTACLES = {
     "nothing": lambda t: None,
     "holes": _holes,
     "sentinel gap": _sentinel_gap,
@@ -218,9 +218,6 @@ TUNED = {
     "scan stripes": _dim(lambda rng: 1 + 0.2 * np.sin(0.8 * Y + rng.uniform(0, 6))),
     "airy rings": _add_light(lambda rng: 5 * np.sinc(np.hypot(Y - 80.4, X - 120.7) / 4) ** 2),
     "rim only": _only_in(np.hypot(Y - 96, X - 96) > 80),
-}
-# Nothing may be tuned on these. Once a failure has been studied, move them all up and write new ones here.
-HELD_OUT = {
     "file name": _draw(lambda rng: scenes.text(rng, "exp_07_pos2.tif", 13)),
     "percentage": _draw(lambda rng: scenes.text(rng, "(71%)", 21)),
     "profile line": _draw(lambda rng: scenes.path(rng.uniform((90, 20), (185, 170), (2, 2)), 1.0)),

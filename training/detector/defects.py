@@ -100,9 +100,8 @@ def dark_pixels(rng, frames, exposure, fixed):
 
 def flickering_pixels(rng, frames, exposure, fixed):
     """Pixels of a CMOS sensor that are far noisier than the rest, or that jump between levels."""
-    sites = _sites_in_frames(rng, frames, True)
-    sites = sites & ~np.roll(sites, 1, axis=2)
-    sizes = exposure.noise * log_uniform(rng, 2, 6) * rng.lognormal(0, 0.45, sites[0].sum())
+    sites = np.broadcast_to(rng.random(frames.shape[1:]) < log_uniform(rng, 1e-3, 0.07), frames.shape)
+    sizes = exposure.noise * log_uniform(rng, 1.6, 5) * rng.lognormal(0, 0.45, sites[0].sum())
     exposure.flicker = np.zeros(sites[0].shape)
     exposure.flicker[sites[0]] = sizes
     jumps = rng.normal(size=(len(frames), len(sizes)))
@@ -181,17 +180,18 @@ def tracks(rng, frames, exposure, fixed):
     typical = np.median(_heights(rng, exposure)(9)) + 5 * exposure.noise
     softest = rng.uniform(0.05, 0.65)
     by_pixel = chance(rng, 0.25)
-    unevenness = rng.uniform(0.12, 0.45)
+    unevenness = rng.uniform(0.15, 0.55)
+    knots = rng.uniform(0, 0.05)
     # Libraries of recorded tracks, which are pasted on other images, keep only the pixels above a threshold.
-    threshold = typical * log_uniform(rng, 0.005, 0.08) * chance(rng, 0.3)
+    threshold = typical * log_uniform(rng, 0.005, 0.08) * chance(rng, 0.5)
     for struck in _frames_struck(rng, frames):
         parts = [np.empty((4, 0))]
         for _ in range(rng.poisson(mean_count) + chance(rng, 0.6)):
-            bending = rng.choice([0, 0.25], p=[0.8, 0.2])
+            bending = rng.choice([0, 0.07, 0.25], p=[0.6, 0.2, 0.2])
             y, x = curve(rng, shape, 2 + typical_length * rng.lognormal(0, 0.6), bending, 0.34)
             charges = rng.lognormal(0, unevenness, len(y)).repeat(3)[: len(y)] / 3
             # Knock-on electrons leave knots.
-            charges += (rng.random(len(y)) < 0.01) * rng.exponential(1.5, len(y))
+            charges += (rng.random(len(y)) < knots) * rng.exponential(2, len(y))
             # A track crosses the silicon from front to back, and is sharpest at the front.
             sigmas = 0.02 + softest * np.linspace(rng.uniform(0, 0.6), 1, len(y)) ** 0.5
             if by_pixel:
@@ -201,7 +201,7 @@ def tracks(rng, frames, exposure, fixed):
                 charges = rng.lognormal(0, unevenness, len(y))
                 sigmas = np.full(len(y), softest if softest > 0.45 else 0.02)
             parts.append([y, x, typical * rng.lognormal(0, 0.35) * charges, sigmas])
-            if chance(rng, 0.15):
+            if chance(rng, 0.25):
                 # Another track crosses this one.
                 middle = len(y) // 2
                 parts.append([y[middle] + x - x[middle], x[middle] - y + y[middle], *parts[-1][2:]])
@@ -224,7 +224,7 @@ def large_hits(rng, frames, exposure, fixed):
             else:
                 blob = gaussian_spots(shape, y, x, rng.lognormal(0, 0.6, len(y)), sigma, sigma)
                 blob *= rng.lognormal(0, rng.uniform(0.05, 0.4), shape)
-            frame += blob * _contrast(exposure) * log_uniform(rng, 1.5, 30) / max(blob.max(), 1)
+            frame += blob * _contrast(exposure) * log_uniform(rng, 0.8, 20) / max(blob.max(), 1)
     particle_hits(rng, frames, exposure, fixed)
     if chance(rng, 0.5):
         hot_pixels(rng, frames, exposure, fixed)
@@ -258,6 +258,9 @@ def scan_lines(rng, frames, exposure, fixed):
     signs = [[-1], [1], [-1, 1]][rng.integers(3)]
     typical = np.median(_heights(rng, exposure)(9)) + 4 * exposure.noise
     to_border = chance(rng, 0.3)
+    if not to_border:
+        # A short line that saturates cannot be told from a drawn one.
+        typical = min(typical, max(exposure.ceiling - frames.max(), 8 * exposure.noise) / 2)
     for target in [view] if fixed else view[:, None]:
         for _ in range(rng.integers(1, 3 if to_border else 4 + height // 10)):
             start = rng.integers(width) * (not to_border or chance(rng, 0.5))
@@ -273,12 +276,13 @@ CAMERA = {
     flickering_pixels: 2.6,
     stuck_pixels: 1.6,
     particle_hits: 4,
-    tracks: 5.5,
-    large_hits: 0.7,
+    tracks: 7,
+    large_hits: 1,
     dead_patches: 0.7,
     scan_lines: 0.9,
 }
-RADIOGRAPHY = CAMERA | {particle_hits: 40, tracks: 9, large_hits: 9, dead_patches: 2}
+RADIOGRAPHY = CAMERA | {particle_hits: 30, tracks: 9, large_hits: 25, dead_patches: 2}
+ASTRONOMY = CAMERA | {hot_pixels: 18, tracks: 9, particle_hits: 2, large_hits: 0.1}
 PHOTOGRAPH = {hot_pixels: 10, dark_pixels: 2, stuck_pixels: 4, tracks: 0.6, particle_hits: 0.3}
 COUNTER = {hot_pixels: 10, stuck_pixels: 2, dark_pixels: 1, tracks: 0.5, scan_lines: 0.3}
 ION_COUNTER = {ion_bursts: 3, hot_pixels: 1}

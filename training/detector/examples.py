@@ -10,14 +10,21 @@ from napari_impulse.detection.noise_model import NoiseModel
 
 from .simulate import simulate
 
-# A defect is worth repairing if it is wrong by so many σ. Less is the ordinary unevenness of a sensor.
-WORTH_REPAIRING = 3.5
-# The halo of such a defect is worth it from so many σ on. So is a pixel that flickers by as much, in every frame.
-WORTH_REPAIRING_TOO = 1.8
+# A defect is worth repairing if it is wrong by so many σ. Less is the ordinary unevenness of a sensor. A bright one
+# has to be more wrong than a dark one, since a faint bright pixel may be light.
+LEAST_BRIGHT = 4.5
+LEAST_DARK = 3.2
+# The halo of such a defect is worth it from so many σ on.
+LEAST_HALO = 2.0
+# A pixel that flickers by so many σ is worth it in every frame.
+LEAST_FLICKER = 1.2
 # The faintest fringe of a hit is no defect, even where there is no noise.
 FRINGE = 0.004
 # Of a frame with more candidates, whole objects are drawn at random, and weighted to stand for the others.
-MOST_CANDIDATES = 260
+MOST_CANDIDATES = 220
+# Most candidates are faint, and alike. Of the objects whose pixels add up to under so many σ, this share is drawn.
+FAINT = 6.0
+FAINT_DRAWN = 0.3
 UNKNOWN = -1
 
 
@@ -26,9 +33,10 @@ def true_labels(simulation, noise, frame):
     sizes = np.abs(simulation.errors[frame])
     strongest = ndimage.maximum_filter(np.where(np.isfinite(sizes), sizes, 0), 3)
     sigmas = noise.per_pixel(noise.sigmas[frame])
-    wrong = sizes > np.maximum(WORTH_REPAIRING_TOO * sigmas, FRINGE * strongest)
-    defects = ndimage.binary_propagation(wrong & (sizes > WORTH_REPAIRING * sigmas), np.ones((3, 3)), wrong)
-    defects |= (simulation.flicker > WORTH_REPAIRING_TOO * sigmas) & (sizes > 0)
+    wrong = sizes > np.maximum(LEAST_HALO * sigmas, FRINGE * strongest)
+    seeds = wrong & (sizes > np.where(simulation.errors[frame] > 0, LEAST_BRIGHT, LEAST_DARK) * sigmas)
+    defects = ndimage.binary_propagation(seeds, np.ones((3, 3)), wrong)
+    defects |= (simulation.flicker > LEAST_FLICKER * sigmas) & (sizes > 0)
     labels = np.where(np.isnan(sizes), UNKNOWN, defects).astype(np.int8)
     labels[np.isnan(noise.deviations[frame])] = UNKNOWN
     return labels
@@ -67,8 +75,10 @@ def _example(rng, simulation, describer, candidates, frame):
     objects_of_pixels.flat[indices] = objects
     grown, grown_objects, grown_weights = _grown(rng, labels, objects_of_pixels)
 
-    share = min(MOST_CANDIDATES / (len(indices) + len(grown)), 1)
-    is_kept = rng.random(objects.max() + 1) < share
+    scores = np.abs(noise.deviations[frame] / noise.per_pixel(noise.sigmas[frame])).take(indices)
+    chances = np.where(np.bincount(objects, scores) < FAINT, FAINT_DRAWN, 1)
+    share = min(MOST_CANDIDATES / (chances[objects].sum() + len(grown)), 1)
+    is_kept = rng.random(len(chances)) < share * chances
     is_kept[rng.integers(len(is_kept))] = True
     numbers = np.cumsum(is_kept) - 1
     kept = is_kept[objects]
@@ -88,7 +98,8 @@ def _example(rng, simulation, describer, candidates, frame):
         "features": features,
         "labels": np.column_stack([labels[y, x], neighbours]),
         "objects": numbers[np.concatenate([objects[kept], grown_objects[grown_kept]])].astype(np.int32),
-        "screened": np.arange(len(y)) < kept.sum(),
+        # How many screened candidates a row stands for.
+        "screened": np.pad(1 / chances[objects[kept]], (0, grown_kept.sum())).astype(np.float32),
         "weights": np.concatenate([np.ones(kept.sum()), grown_weights[grown_kept]]).astype(np.float32),
         "frames": np.array([[len(y), area, share, sparse, simulation.spot_sigma]], np.float32),
     }

@@ -40,6 +40,18 @@ def spots(rng, shape, psf, pictures=None):
     return light
 
 
+def stars(rng, shape, psf, pictures=None):
+    """A field in which faint stars far outnumber bright ones. Seeing and tracking give them one lopsided profile."""
+    count = int(min(log_uniform(rng, 3e-4, 4e-2) * shape[0] * shape[1], 1200)) + 1
+    y, x = rng.uniform(0, shape, (count, 2)).T
+    heights = np.minimum(1 + rng.pareto(rng.uniform(0.5, 1.2), count), 3000) / log_uniform(rng, 2, 30)
+    sigma_y, sigma_x = psf * rng.uniform(1, 1.35, 2)
+    light = gaussian_spots(shape, y, x, heights, sigma_y, sigma_x, rng.normal(0, 0.25))
+    if chance(rng, 0.5):
+        light += rng.uniform(0.1, 0.9) * _shifted(light, rng.normal(0, 1.3, 2))
+    return light + log_uniform(rng, 0.03, 0.6) * ndimage.gaussian_filter(light, psf * rng.uniform(1, 3))
+
+
 def bragg_spots(rng, shape, psf, pictures=None):
     """On a photon counter they fill a pixel or a few, and diffuse scatter gives the strong ones a faint halo."""
     y, x = _centres(rng, shape)
@@ -144,6 +156,7 @@ OPTICAL = {
     streaks: 0.7,
 }
 MAPS = OPTICAL | {streaks: 14}
+SKY = {stars: 8, picture: 1, texture: 0.5, fibres: 0.3}
 TISSUE = {small_cells: 4, cells: 3, texture: 1, picture: 1, fibres: 1}
 DIFFRACTION = {bragg_spots: 1}
 
@@ -177,7 +190,7 @@ def light_over_time(rng, parts, count, change, psf, blinks=False):
     weights = np.ones((count, len(parts)))
     shifts = np.zeros((count, len(parts), 2))
     if change == "drift":
-        shifts += rng.normal(0, log_uniform(rng, 0.1, 4), (count, 1, 2)).cumsum(axis=0)
+        shifts += rng.normal(0, log_uniform(rng, 0.1, 30), (count, 1, 2)).cumsum(axis=0)
     elif change == "motion":
         shifts += rng.normal(0, log_uniform(rng, 0.3, 10), shifts.shape).cumsum(axis=0)
         weights[:, 1:] = rng.random((count, len(parts) - 1)) < rng.choice([0.5, 1])
@@ -187,7 +200,11 @@ def light_over_time(rng, parts, count, change, psf, blinks=False):
     elif change in ("fields", "channels"):
         shifts += rng.uniform(0, shape, shifts.shape).round()
         weights = log_uniform(rng, 0.2, 1.5, weights.shape) if change == "channels" else weights
+    # A shift by a part of a pixel blurs, and a moving object is no less sharp than one at rest.
+    shifts = np.where(np.abs(shifts).max() > 3, shifts.round(), shifts)
     weights = weights * rng.lognormal(0, rng.choice([0, 0.02, 0.1]), (count, 1))
+    if change != "still" and chance(rng, 0.3):
+        weights[:, 0] *= rng.lognormal(0, 0.4, count)
     frames = np.zeros((count, *shape), np.float32)
     for frame, own_weights, own_shifts in zip(frames, weights, shifts, strict=True):
         frame += own_weights[0] * parts[0]

@@ -70,6 +70,11 @@ def camera(rng, light):
     return _digitised(rng, electrons, np.sqrt(_typical(light) + read_noise**2 + 0.5))
 
 
+def telescope(rng, light):
+    """A camera like any other. It has a name of its own for the sake of its subjects."""
+    return camera(rng, light)
+
+
 def scintillator(rng, light):
     """A screen in front of a camera, as for neutrons and X-rays. The screen blurs the noise of the beam."""
     light = light * log_uniform(rng, 30, 2e4)
@@ -93,7 +98,7 @@ def electron_multiplier(rng, light):
     light = light * log_uniform(rng, 0.1, 300) + log_uniform(rng, 0.002, 0.1)
     read_noise = log_uniform(rng, 0.02, 0.7)
     level = _typical(light)
-    noise = np.sqrt(2 * level + 5 + read_noise**2)
+    noise = np.sqrt(2 * level + 14 + read_noise**2)
     exposure = _digitised(rng, _multiplied(rng, light, 1, read_noise) / read_noise, noise / read_noise)
     exposure.sparse = True if level < 0.5 and read_noise < 0.3 else None
     return exposure
@@ -108,18 +113,20 @@ def photomultiplier(rng, light):
     if chance(rng, 0.2):
         pulses += log_uniform(rng, 0.01, 0.1) * rng.poisson(log_uniform(rng, 0.3, 3), pulses.shape)
     level = _typical(light)
-    exposure = _digitised(rng, 20 * pulses, 20 * np.sqrt(1.5 * level + 4), True if level < 0.5 else None)
+    exposure = _digitised(rng, 20 * pulses, 20 * np.sqrt(1.5 * level + 7), True if level < 0.5 else None)
     if chance(rng, 0.3):
         exposure.floor = np.rint(exposure.dark_level + rng.uniform(0, 0.3) * exposure.noise)
     return exposure
 
 
-def photon_counter(rng, light, brightest=(0.05, 300)):
+def photon_counter(rng, light, brightest=(0.01, 300)):
     light = light * log_uniform(rng, *brightest)
-    step = rng.choice([1, 1, 1, rng.integers(2, 60)])
+    step = rng.choice([1, np.rint(log_uniform(rng, 2, 300))])
     level = _typical(light)
     sparse = True if level < 0.5 else None
-    return Exposure(step * _photons(rng, light), step * np.sqrt(level + 4), 0, 0, sparse=sparse)
+    return Exposure(
+        step * _photons(rng, light), step * np.sqrt(level + 4), 0, 0, np.inf, chance(rng, 0.7), sparse
+    )
 
 
 def diffractometer(rng, light):

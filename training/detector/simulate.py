@@ -12,14 +12,15 @@ from .draws import chance, log_uniform, pick, smooth_field
 
 INSTRUMENTS = {
     # Its share of the simulated images, its subjects, its defects, and the σ of its narrowest and widest optics.
-    sensors.camera: (42, light.OPTICAL, defects.CAMERA, (0.7, 2.0)),
+    sensors.camera: (36, light.OPTICAL, defects.CAMERA, (0.7, 2.0)),
+    sensors.telescope: (13, light.SKY, defects.ASTRONOMY, (0.55, 1.4)),
     sensors.scintillator: (
         10,
         {light.cells: 4, light.picture: 2, light.texture: 1},
         defects.RADIOGRAPHY,
         (0.9, 2.5),
     ),
-    sensors.electron_multiplier: (6, light.OPTICAL, defects.CAMERA, (0.7, 2.0)),
+    sensors.electron_multiplier: (8, light.OPTICAL, defects.CAMERA, (0.7, 2.0)),
     sensors.photomultiplier: (6, light.OPTICAL, defects.COUNTER, (0.6, 2.0)),
     sensors.photon_counter: (6, light.OPTICAL, defects.CAMERA, (0.7, 2.0)),
     sensors.diffractometer: (2.5, light.DIFFRACTION, defects.DIFFRACTION, (0.33, 0.8)),
@@ -27,10 +28,10 @@ INSTRUMENTS = {
     sensors.computer: (4, light.OPTICAL, defects.CAMERA, (0.7, 2.0)),
 }
 SOURCES = {"simulated": 62, "acquisitions": 15, "micrographs": 5, "photos": 15, "screens": 2.5, "labels": 0.5}
-CHANGES = {"still": 3, "drift": 2, "motion": 2, "spectra": 1.8, "fields": 1.2, "channels": 1}
+CHANGES = {"still": 3, "drift": 3, "motion": 2, "spectra": 1.8, "fields": 1.6, "channels": 1}
 USUAL_SPOT_SIGMA = 0.8
 # The share of the cameras whose pixels are too large for their optics.
-UNDERSAMPLED = 0.1
+UNDERSAMPLED = 0.06
 
 
 @dataclass
@@ -123,7 +124,7 @@ def _stored(frames, exposure):
 def simulate(rng, real):
     """Return a `Simulation`. `real` holds the `RealImages` that some of them are made from."""
     source = pick(rng, SOURCES)
-    count = rng.choice([2, 3, 4, 5, 6, 8, 10, 16]) if chance(rng, 0.25) else 1
+    count = rng.choice([2, 3, 4, 5, 6, 8, 10, 16]) if chance(rng, 0.28) else 1
     change = pick(rng, CHANGES) if count > 1 else "still"
     shape = _shape(rng, count)
     psf = USUAL_SPOT_SIGMA
@@ -143,7 +144,7 @@ def simulate(rng, real):
         exposure.sparse = False if source == "photos" else None
 
     # A drawing is usually made on the damaged image, but a scanned or sent one may be damaged later.
-    annotate = _annotate(rng, exposure) if chance(rng, 0.14) else None
+    annotate = _annotate(rng, exposure) if chance(rng, 0.11) else None
     damaged = exposure.pixels.astype(np.float32)
     is_clean = chance(rng, 0.45 if source in ("photos", "screens") else 0.22)
     for _ in range(0 if is_clean else rng.choice([1, 2, 3], p=[0.65, 0.27, 0.08])):
@@ -168,4 +169,8 @@ def simulate(rng, real):
     if chance(rng, 0.07):
         # Salt and pepper, bad lines and masked pixels are set aside before the search.
         pixels[rng.random(pixels.shape) < log_uniform(rng, 0.005, 0.3)] = np.nan
+    if chance(rng, 0.012):
+        # A line scan, or a narrow strip.
+        strip = np.s_[:, : rng.choice([1, 1, 2, 3, 5, 8])]
+        return Simulation(pixels[strip].copy(), errors[strip], float(exposure.whole_numbers), None, psf, 0.0)
     return Simulation(pixels, errors, float(exposure.whole_numbers), exposure.sparse, psf, exposure.flicker)

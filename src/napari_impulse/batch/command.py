@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..files.picture import Stored
+from ..methods.auto.parameters import SparseParameters
 from ..methods.catalogue import DETECTORS, METHODS
 from ..methods.corruption import Corrupt
 from ..runtime.image_parameters import ImageParameters
@@ -30,6 +31,13 @@ class Command:
     @property
     def method(self) -> type[Method]:
         return (METHODS if self.verb == "restore" else DETECTORS).named(self.name)
+
+    def arguments_for(self, stored: Stored) -> Keywords:
+        """Return the arguments for one image, with its axes, and the modality that its file states."""
+        arguments = arguments_for_file(self.arguments, stored)
+        if self.verb != "corrupt" and issubclass(self.method, SparseParameters):
+            return arguments | {"modality": arguments.get("modality") or stored.modality}
+        return arguments
 
     @property
     def fingerprint(self) -> str:

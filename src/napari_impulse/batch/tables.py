@@ -28,6 +28,7 @@ class Repair:
     before: Any
     after: Any
     mask: Any
+    probability: Any
     channel_axis: int | None
 
     def parts(self) -> Iterator[tuple[Box, Changes]]:
@@ -36,11 +37,12 @@ class Repair:
         in_plane = [axis for axis in range(len(shape)) if axis != channels][-2:]
         for box in grid(shape, [_MAX_SIDE if axis in in_plane else 1 for axis in range(len(shape))]):
             before, after, mask = (np.asarray(array[box]) for array in (self.before, self.after, self.mask))
-            yield box, spots_in(before, after, mask.astype(bool), channels)
+            probability = None if self.probability is None else np.asarray(self.probability[box])
+            yield box, spots_in(before, after, mask.astype(bool), channels, probability)
 
 
 class Table(Draft):
-    """Its `targets` take the masks of a large file, which the table is then worked out from."""
+    """Its `targets` take the probabilities of a large file's repairs, which the table is then worked out from."""
 
     def __init__(self, path: Path) -> None:
         super().__init__(path, kind=FORMATS["npy"])

@@ -17,9 +17,9 @@ from ..runtime import execution
 from ..runtime.method import Method
 from ..runtime.parameters import Keywords
 from ..runtime.progress import Tally
-from ..runtime.tiles import IMAGE, MASK, dtype_of
+from ..runtime.tiles import IMAGE, MASK, PROBABILITY, dtype_of
 from ..solvers.iteration import finish
-from .command import Command, arguments_for_file, channel_axis_for
+from .command import Command, channel_axis_for
 from .mosaic import restore_mosaic
 from .tables import CHANGES, Repair, Table
 
@@ -65,7 +65,10 @@ def noise_report(corruption: Corruption, tally: Tally, seconds: float) -> Report
 
 def output_for(role: str, stored: Stored) -> Stored:
     """The description of an output, as yet without pixels."""
-    dtype = np.uint8 if role in (MASK, CHANGES) else dtype_of(role, stored.pixels.dtype)
+    # The table of a large file is worked out from the probabilities of its repairs.
+    dtype = (
+        np.uint8 if role == MASK else dtype_of(PROBABILITY if role == CHANGES else role, stored.pixels.dtype)
+    )
     pixels = hollow(stored.pixels.shape, dtype)
     return replace(stored, pixels=pixels) if role == IMAGE else stored.derived(pixels)
 
@@ -96,16 +99,18 @@ def run_on(
 
 def _apply(
     command: Command, stored: Stored, pixels: np.ndarray, threads: int | None
-) -> tuple[np.ndarray, np.ndarray, Report]:
-    arguments = arguments_for_file(command.arguments, stored)
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None, Report]:
+    """Return the image, the mask, any probabilities, and the report."""
+    arguments = command.arguments_for(stored)
     if command.verb != "corrupt":
         result = run_on(command.method, stored, pixels, arguments, threads)
-        return result.image, result.mask, result.report
+        return result.image, result.mask, result._probability, result.report
     corruption = Corruption.of(pixels, arguments)
     noisy = finish(corrupting(pixels, corruption.resolved.keywords()))
     return (
         noisy.image,
         noisy.mask,
+        None,
         noise_report(corruption, Tally(pixels_changed=count_changes(pixels, noisy.image)), 0.0),
     )
 
@@ -123,9 +128,9 @@ def process_whole(
     records, repairs, ready = [], [], {role: list[Stored]() for role in drafts}
     for stored in images:
         pixels = np.asarray(stored.pixels[...])
-        image, mask, report = _apply(command, stored, pixels, threads)
+        image, mask, probability, report = _apply(command, stored, pixels, threads)
         records.append(record_of(report, stored, int(np.count_nonzero(mask))))
-        repairs.append(Repair(pixels, image, mask, channel_axis_for(command, stored)))
+        repairs.append(Repair(pixels, image, mask, probability, channel_axis_for(command, stored)))
         for role, own in ready.items():
             array = image if role == IMAGE else mask * WHITE if role == MASK else residual(pixels, image)
             own.append(with_history(replace(output_for(role, stored), pixels=array), role, command, report))

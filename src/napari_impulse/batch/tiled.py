@@ -22,11 +22,11 @@ from ..methods.corruption import Corruption
 from ..results import Progress, Report
 from ..runtime import execution
 from ..runtime.progress import Step, Tally, pausing
-from ..runtime.tiles import IMAGE, MASK, Work, run_tiles
+from ..runtime.tiles import IMAGE, MASK, PROBABILITY, Work, run_tiles
 from ..solvers.iteration import relay
 from ..version import __version__
 from .checkpoint import Checkpoint
-from .command import Command, arguments_for_file, channel_axis_for
+from .command import Command, channel_axis_for
 from .schedulers import Scheduler
 from .stamps import Stamp
 from .tables import CHANGES, Repair, Table
@@ -38,12 +38,36 @@ _MAX_TILES = 10**7
 
 
 @dataclass(frozen=True, eq=False)
-class _WhiteOnBlack:
-    targets: list[Any]
+class _Masks:
+    """Writes a mask to each target, with that target's value for True."""
+
+    targets: list[tuple[Any, np.generic]]
 
     def __setitem__(self, box: Box, mask: np.ndarray) -> None:
-        for target in self.targets:
-            target[box] = mask * WHITE
+        for target, value in self.targets:
+            target[box] = np.where(mask, value, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class _ProbabilitiesOfRepairs:
+    """Writes over a mask of NaN, where the classifier gave a probability. Suspects stay out of the table."""
+
+    target: Any
+
+    def __setitem__(self, box: Box, probability: np.ndarray) -> None:
+        marks = self.target[box]
+        self.target[box] = np.where((marks != 0) & (probability != 0), probability, marks)
+
+
+def _sink_for(targets: dict[str, Any], work: Work) -> dict[str, Any]:
+    """Return where a tile's outputs go, in the order in which they must be written."""
+    sink = {role: target for role, target in targets.items() if role not in (MASK, CHANGES)}
+    values = {MASK: WHITE, CHANGES: np.float16("nan")}
+    if masks := [(targets[role], value) for role, value in values.items() if role in targets]:
+        sink[MASK] = _Masks(masks)
+    if CHANGES in targets and isinstance(work, execution.TileSolver) and work.plan.by_regions:
+        sink[PROBABILITY] = _ProbabilitiesOfRepairs(targets[CHANGES])
+    return sink
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +114,7 @@ def _side_for(layout: Layout) -> int:
 
 
 def _settle(command: Command, stored: Stored) -> Generator[Step, None, _Settled]:
-    arguments, source = arguments_for_file(command.arguments, stored), {IMAGE: stored.pixels}
+    arguments, source = command.arguments_for(stored), {IMAGE: stored.pixels}
     if command.verb == "corrupt":
         corruption = Corruption.of(stored.pixels, arguments)
         return _Settled(stored, corruption, corruption.tiling, source, partial(noise_report, corruption))
@@ -148,9 +172,7 @@ def process_by_tiles(
     targets = _open_targets(drafts, images, checkpoint)
     records, outputs = [], {role: list[Stored]() for role in drafts if role != CHANGES}
     for number, image in enumerate(images):
-        sink = {role: own[number] for role, own in targets.items()}
-        if masks := [sink.pop(role) for role in (MASK, CHANGES) if role in sink]:
-            sink[MASK] = _WhiteOnBlack(masks)
+        sink = _sink_for({role: own[number] for role, own in targets.items()}, image.work)
         started, executor = time.perf_counter(), checkpoint.executor(scheduler, number)
         with closing(run_tiles(image.work, image.tiling, image.source, sink, executor)) as run:
             tally = yield from relay(run, partial(_of_file, done / total, image.tiling.count / total))
@@ -161,7 +183,10 @@ def process_by_tiles(
     if isinstance(table := drafts.get(CHANGES), Table):
         arrays = zip(stored_images, targets[IMAGE], targets[CHANGES], strict=True)
         table.list_spots(
-            [Repair(own.pixels, after, mask, channel_axis_for(command, own)) for own, after, mask in arrays]
+            [
+                Repair(own.pixels, after, marks, marks, channel_axis_for(command, own))
+                for own, after, marks in arrays
+            ]
         )
     dropped = [drafts[role].finish(own) for role, own in outputs.items()]
     return Written(records, dropped[0])

@@ -47,9 +47,8 @@ def _is_sentinel(lines: np.ndarray, value: float, zero: float) -> bool:
     return not rim.any() or (usual > 0 and (low > _CLIFF * usual or least > usual))
 
 
-def _only_repeated(views: list[np.ndarray]) -> float | None:
+def _only_repeated(views: list[np.ndarray], pairs: list[np.ndarray]) -> float | None:
     """A value that runs on for four pixels in a scene where no other does, as 0 may amid noise about 0."""
-    pairs = [view[:, 1:] == view[:, :-1] for view in views]
     runs = [own[:, 2:] & own[:, 1:-1] & own[:, :-2] for own in pairs]
     repeats = np.concatenate([view[:, 3:][own] for view, own in zip(views, runs, strict=True)])
     (value,), size = quantiles(repeats, 0.5), sum(view.size for view in views)
@@ -117,8 +116,17 @@ def find_blanks(pixels: np.ndarray, zero: float) -> np.ndarray | None:
     `zero` stands for no light."""
     if min(pixels.shape) <= _INSIDE:
         return None
-    views = [view[np.linspace(0, len(view) - 1, _ROWS_SAMPLED).astype(int)] for view in (pixels, pixels.T)]
-    ends, lone = {min(view.min() for view in views), max(view.max() for view in views)}, _only_repeated(views)
+    views = [
+        view[np.arange(_ROWS_SAMPLED) * (len(view) - 1) // (_ROWS_SAMPLED - 1)] for view in (pixels, pixels.T)
+    ]
+    # A blank shows as a run of one value in the sampled lines, whichever way they cross it.
+    pairs = [view[:, 1:] == view[:, :-1] for view in views]
+    if not any((own[:, 2:] & own[:, 1:-1] & own[:, :-2]).any() for own in pairs):
+        return None
+    ends, lone = (
+        {min(view.min() for view in views), max(view.max() for view in views)},
+        _only_repeated(views, pairs),
+    )
     blank = None if lone is None or lone in ends else _solid(pixels == lone)
     for value in ends:
         if any(_is_sentinel(view, value, zero) for view in views):

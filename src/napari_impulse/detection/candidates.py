@@ -1,9 +1,8 @@
 """Screens cheaply and generously for the pixels that stand out, and groups those that touch."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
+from ..kernels.jit import exact_kernel
 from .frames import Series
 from .noise_model import NoiseModel
 
@@ -31,6 +30,30 @@ def screen(noise: NoiseModel, series: Series | None) -> np.ndarray:
     return np.concatenate(found)
 
 
+@exact_kernel
+def _join(indices: np.ndarray, row: int, parents: np.ndarray) -> None:
+    """Union-find over sorted indices. Each pixel ends with the first pixel of its group as its parent."""
+    above = 0
+    for own in range(len(indices)):
+        parents[own] = own
+        while indices[above] < indices[own] - row - 1:
+            above += 1
+        # The three pixels above, if they are there, and then the one to the left.
+        for step in range(4):
+            other = min(above + step, own) if step < 3 else max(own - 1, 0)
+            distance = indices[own] - indices[other]
+            if distance == 1 or abs(distance - row) <= 1:
+                first = other
+                second = own
+                while parents[first] != first:
+                    first = parents[first]
+                while parents[second] != second:
+                    second = parents[second]
+                parents[first] = parents[second] = parents[other] = parents[own] = min(first, second)
+    for own in range(len(indices)):
+        parents[own] = parents[parents[own]]
+
+
 def label_touching(indices: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Number the groups of pixels that touch within a frame, at a cost that does not grow with the frame.
 
@@ -39,15 +62,6 @@ def label_touching(indices: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     _, height, width = shape
     # With a spare column and row, no step leads round to the other side or into the next frame.
     rows = indices // width
-    spaced = indices + rows + rows // height * (width + 1)
-    starts, ends = [], []
-    for step in (1, width, width + 1, width + 2):
-        following = np.minimum(np.searchsorted(spaced, spaced + step), len(spaced) - 1)
-        touching = np.flatnonzero(spaced[following] == spaced + step)
-        starts.append(touching)
-        ends.append(following[touching])
-    links = np.concatenate(starts), np.concatenate(ends)
-    if not len(links[0]):
-        return np.arange(len(indices))
-    graph = coo_array((np.ones(len(links[0])), links), (len(indices), len(indices)))
-    return np.asarray(connected_components(graph, directed=False)[1])
+    parents = np.empty(len(indices), np.intp)
+    _join(indices + rows + rows // height * (width + 1), width + 1, parents)
+    return np.asarray(np.cumsum(parents == np.arange(len(indices)))[parents] - 1)

@@ -211,14 +211,14 @@ class Describer:
         deviations = sample_of(noise.deviations)
         ranked = np.sort(deviations, axis=1)
         sigmas = np.sort(noise.sigmas.reshape(len(values), -1), axis=1)
-        near, far = (sorted_quantiles(neighbour_steps(noise.values, d), 0.75)[0] for d in (1, 2))
+        (far,) = sorted_quantiles(neighbour_steps(noise.values, 2), 0.75)
         ratios = [
             *(
                 quantile / sigma
                 for quantile in sorted_quantiles(ranked, 0.002, 0.02, 0.15, 0.85, 0.98, 0.998)
             ),
             *(2 * quantile / sigma for quantile in sorted_quantiles(sigmas, 0.05, 0.95)),
-            8 * (far - near) / (far + sigma),
+            8 * (far - noise.roughness) / (far + sigma),
             8 * np.mean(deviations == 0, axis=1),
             32 * np.mean(values == lowest[:, None], axis=1),
             32 * np.mean(values == highest[:, None], axis=1),

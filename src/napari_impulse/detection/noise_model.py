@@ -36,6 +36,8 @@ class NoiseModel:
     """Each pixel less the median of its eight neighbours, which on an edge follows the edge."""
     steps: np.ndarray
     """For each frame, the quantisation step, such as the height of one count."""
+    roughness: np.ndarray
+    """For each frame, the upper quartile of the differences between neighbours."""
     sigmas: np.ndarray
     """For each cell, the σ of the deviations. It is never zero."""
     peaks: np.ndarray
@@ -45,13 +47,20 @@ class NoiseModel:
     def of(cls, values: np.ndarray, least_step: float = 0.0) -> "NoiseModel":
         """Measure float32 frames in C order. `least_step` is one unit of an integer type."""
         deviations = deviations_of(values)
-        steps = np.maximum(quantisation_steps(values), np.float32(least_step))
-        return cls(values, deviations, steps, *cell_noise(deviations, steps))
+        differences = neighbour_steps(values, 1)
+        steps = np.maximum(_quantisation_steps(values, differences), np.float32(least_step))
+        return cls(
+            values, deviations, steps, *sorted_quantiles(differences, 0.75), *cell_noise(deviations, steps)
+        )
 
     def cells_at(self, frame: np.ndarray, y: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return the index into `sigmas` and `peaks` for some pixels."""
         _, height, width = self.values.shape
         return frame, cell_numbers(height)[y], cell_numbers(width)[x]
+
+    def sigmas_at(self, indices: np.ndarray) -> np.ndarray:
+        """Return the σ at some flat indices."""
+        return np.asarray(self.sigmas[self.cells_at(*np.unravel_index(indices, self.values.shape))])
 
     def per_pixel(self, cells: np.ndarray) -> np.ndarray:
         """Enlarge an array of cells, whose last two axes are Y and X, to the pixels."""
@@ -81,17 +90,27 @@ def sampled_lines(length: int) -> np.ndarray:
     return np.union1d(half, length - 1 - half)
 
 
+@lru_cache(maxsize=64)
+def _sampled_pixels(height: int, width: int, dy: int, dx: int) -> np.ndarray:
+    rows = np.clip(sampled_lines(height) + dy, 0, height - 1)
+    columns = np.clip(sampled_lines(width) + dx, 0, width - 1)
+    return np.asarray((rows[:, None] * width + columns).ravel())
+
+
 def sample_of(frames: np.ndarray, dy: int = 0, dx: int = 0) -> np.ndarray:
     """Return a row of sampled pixels for each frame, or those at an offset from them."""
     count, height, width = frames.shape
-    rows = np.clip(sampled_lines(height) + dy, 0, height - 1)
-    columns = np.clip(sampled_lines(width) + dx, 0, width - 1)
-    return frames.reshape(count, -1).take((rows[:, None] * width + columns).ravel(), axis=1)
+    return frames.reshape(count, -1).take(_sampled_pixels(height, width, dy, dx), axis=1)
+
+
+def _counts_below(ranked: np.ndarray, value: float) -> np.ndarray:
+    """Return how many of each sorted row lie below a value. NaN lies above all others."""
+    return np.array([row.searchsorted(np.float32(value)) for row in ranked])
 
 
 def sorted_quantiles(ranked: np.ndarray, *shares: float | np.ndarray) -> list[np.ndarray]:
     """Return quantiles of each sorted row, ignoring the NaN at its end. They are 0 for a row of NaN alone."""
-    last = np.maximum(np.count_nonzero(ranked == ranked, axis=1) - 1, 0)
+    last = np.maximum(_counts_below(ranked, np.nan) - 1, 0)
     rows = np.arange(len(ranked))
     found = [ranked[rows, np.rint(share * last).astype(np.intp)] for share in shares]
     return [np.where(own == own, own, np.float32(0)) for own in found]
@@ -106,10 +125,9 @@ def neighbour_steps(frames: np.ndarray, distance: int) -> np.ndarray:
     return steps
 
 
-def quantisation_steps(frames: np.ndarray) -> np.ndarray:
+def _quantisation_steps(frames: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """Return the size of the small steps between neighbours, for each frame. In sparse counts it is one count."""
-    steps = neighbour_steps(frames, 1)
-    equal = np.count_nonzero(steps == 0, axis=1) / np.maximum(np.count_nonzero(steps == steps, axis=1), 1)
+    equal = _counts_below(steps, np.finfo(np.float32).tiny) / np.maximum(_counts_below(steps, np.nan), 1)
     lowest_decile, common = sorted_quantiles(steps, equal + (1 - equal) / 10, 1 - _COMMON_STEP)
     low, high = sorted_quantiles(np.sort(sample_of(frames), axis=1), 0.05, 0.95)
     return np.maximum(np.minimum(lowest_decile, common), np.float32(_FINEST) * (high - low))

@@ -28,14 +28,13 @@ class Objects:
 
     @classmethod
     def of(cls, noise: NoiseModel, indices: np.ndarray, probabilities: np.ndarray) -> "Objects":
-        """Group some pixels. An object's probability is the mean of theirs, weighted by how far each stands out."""
+        """Group some pixels. An object's probability is the mean of theirs, weighted by their squared deviations."""
         order = np.argsort(indices)
         indices = indices[order]
         labels = label_touching(indices, noise.values.shape)
         sizes = np.bincount(labels)
         weights = np.abs(noise.deviations.take(indices), dtype=np.float64) + np.finfo(np.float32).tiny
-        totals = np.bincount(labels, weights)
-        means = np.bincount(labels, weights * probabilities[order]) / totals
+        means = np.bincount(labels, weights**2 * probabilities[order]) / np.bincount(labels, weights**2)
         strongest_first = np.lexsort((-weights, labels))
         by_object = indices[strongest_first]
         starts = np.cumsum(sizes) - sizes
@@ -43,7 +42,7 @@ class Objects:
         extents = [
             np.maximum.reduceat(own, starts) - np.minimum.reduceat(own, starts) + 1 for own in coordinates
         ]
-        cores = totals / weights[strongest_first[starts]]
+        cores = np.bincount(labels, weights) / weights[strongest_first[starts]]
         return cls(indices, order, labels, by_object[starts], sizes, cores, np.array(extents), means)
 
     @property

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .noise_model import NoiseModel
+from .noise_model import NoiseModel, sample_of, sorted_quantiles
 
 ODDS_POWER = 6
 """The odds of a defect are taken to grow as this power of its height. So `sensitivity` multiplies them by its own."""
@@ -10,6 +10,11 @@ ODDS_POWER = 6
 # The defaults of L.A.Cosmic (van Dokkum 2001): the least height in σ, and the least contrast to the fine structure.
 _LEAST_SIGMAS = 5.0
 _LEAST_CONTRAST = 5.0
+_GROWTH_STEPS = 2
+# Texture is this quantile of the deviations in a window, which a cluster of four defects does not reach.
+_TEXTURE = 0.92
+# A frame's sharpest detail lies in this tail of its deviations.
+_DETAIL = 0.005
 # Pixel sampling and noise may leave a real spot with only this share of the shoulders that its σ gives it.
 _SHOULDER_SLACK = 0.7
 # The pulses of single photons spread widely, and reach about this many times their median height.
@@ -34,23 +39,31 @@ def _quantile(squares: np.ndarray, share: float) -> np.ndarray:
     return np.asarray(ranked[np.arange(len(ranked)), (share * last).astype(np.intp)])
 
 
-def _sigmas(noise: NoiseModel, indices: np.ndarray) -> np.ndarray:
-    return np.asarray(noise.sigmas[noise.cells_at(*np.unravel_index(indices, noise.values.shape))])
-
-
 def contrast_rule(noise: NoiseModel, candidates: np.ndarray) -> np.ndarray:
     """Return uncalibrated log-odds, in the manner of L.A.Cosmic.
 
     A defect stands far above the noise, and far above the fine structure that a real spot leaves after a median filter.
+    In a sharp scene it must also stand above the texture around it.
     """
-    heights = np.abs(noise.deviations.take(candidates))
-    levels = noise.values.take(candidates) - noise.deviations.take(candidates)
+    deviations = noise.deviations.take(candidates)
+    levels = noise.values.take(candidates) - deviations
     structure = np.abs(levels - _quantile(windows(noise.values, candidates, 3), 0.5))
-    texture = _quantile(np.abs(windows(noise.deviations, candidates, 2)), 0.75)
-    limits = np.maximum(
-        _LEAST_SIGMAS * np.maximum(_sigmas(noise, candidates), texture), _LEAST_CONTRAST * structure
-    )
-    return np.asarray(ODDS_POWER * (np.log(heights + np.finfo(np.float32).tiny) - np.log(limits)))
+    # A track would be its own texture. Unlike a scene's detail, it has no counterpart of the other sign.
+    darkest, brightest = sorted_quantiles(np.sort(sample_of(noise.deviations), axis=1), _DETAIL, 1 - _DETAIL)
+    frames = candidates // noise.values[0].size
+    detail = np.where(deviations > 0, -darkest[frames], brightest[frames])
+    texture = np.minimum(_quantile(np.abs(windows(noise.deviations, candidates, 3)), _TEXTURE), detail)
+    limits = np.maximum(_LEAST_SIGMAS * noise.sigmas_at(candidates), _LEAST_CONTRAST * texture)
+    heights = np.abs(deviations) + np.finfo(np.float32).tiny
+    significance = np.log(heights) - np.log(limits)
+    contrast = np.log(heights) - np.log(np.maximum(limits, _LEAST_CONTRAST * structure))
+    # The thick parts of a hit are their own fine structure, so a pixel beside a defect needs no contrast.
+    signed = np.zeros(noise.values.shape, np.float32)
+    for _ in range(_GROWTH_STEPS):
+        signed.flat[candidates] = np.sign(deviations) * np.maximum(contrast, 0)
+        beside = (np.sign(deviations)[:, None, None] * windows(signed, candidates, 1)).max(axis=(1, 2))
+        contrast = np.where(beside > 0, np.minimum(significance, beside), contrast)
+    return np.asarray(ODDS_POWER * contrast)
 
 
 def is_as_wide_as(noise: NoiseModel, peaks: np.ndarray, spot_sigma: float) -> np.ndarray:
@@ -67,12 +80,10 @@ def is_as_wide_as(noise: NoiseModel, peaks: np.ndarray, spot_sigma: float) -> np
 def is_within_shot_noise(noise: NoiseModel, peaks: np.ndarray, gain: float) -> np.ndarray:
     """Return whether photons of this height explain each peak.
 
-    Shot noise has a longer upper tail than a Gaussian: by Cornish and Fisher, z stands for a height of z·σ + z²·gain/6.
+    Shot noise has a longer upper tail than a Gaussian: by Cornish and Fisher, z standard deviations reach z²·gain/6 further.
     """
     heights = noise.deviations.take(peaks)
-    return np.asarray(
-        (heights > 0) & (heights < _LEAST_SIGMAS * _sigmas(noise, peaks) + _LEAST_SIGMAS**2 * gain / 6)
-    )
+    return np.asarray((heights > 0) & (heights < _LEAST_SIGMAS**2 * gain / 6))
 
 
 def is_single_photon(noise: NoiseModel, peaks: np.ndarray, candidates: np.ndarray) -> np.ndarray:

@@ -21,12 +21,10 @@ from .objects import Objects
 REACH = 32
 """The context that a tile needs, in pixels."""
 
-# Erasing something real is worse the larger it is, so the odds of a defect must exceed this power of its size.
-_SIZE_POWER = 0.6
-# A defect is sure from this probability on.
-_SURE = 0.95
-# Less sure ones are repaired only until this many of them, for each pixel of the frame, are expected to be real.
-_MISTAKES_ALLOWED = 2e-5
+# Erasing something real is worse than leaving a defect, so the odds of a defect must exceed this.
+_LEAST_ODDS = 1.5
+# It is worse the larger it is, so they must grow as this power of the size.
+_SIZE_POWER = 0.5
 # What is left with at least this probability is listed as a suspect.
 _SUSPECT = 0.4
 
@@ -134,35 +132,14 @@ def _decide(
     allowed = _allowed(noise, objects, candidates, settings)
     # Certainty would leave no room for a low sensitivity to matter.
     evidence = logit(objects.probabilities.clip(max=1 - np.finfo(np.float32).eps)) + shift
-    repaired = allowed & (
-        evidence > _SIZE_POWER * np.log(objects.cores) * (settings.cautious and settings.learned)
-    )
-    if settings.learned:
-        area = noise.values[0].size
-        repaired &= _within_allowance(np.where(repaired, expit(evidence), 1), objects.peaks // area, area)
+    least_odds = _LEAST_ODDS * objects.cores ** (_SIZE_POWER if settings.cautious else 0)
+    repaired = allowed & (evidence > np.log(least_odds))
     listed = repaired | (allowed & (objects.probabilities > _SUSPECT))
     # The fringe of a defect is repaired only where it is more likely bad than good.
     is_fringe = (log_odds[likely][objects.order] + shift < 0) & repaired[objects.labels]
     kept = listed[objects.labels] & ~is_fringe
     labels = objects.labels[kept]
     return objects.indices[kept], objects.probabilities[labels], repaired[labels]
-
-
-def _within_allowance(probabilities: np.ndarray, frames: np.ndarray, area: int) -> np.ndarray:
-    """Return which objects are sure, or among the likeliest that their frame can afford to be wrong about.
-
-    Where faint defects abound, many outliers of the noise are more likely defects than not. Taking them all would
-    change many good pixels for little gain.
-    """
-    affordable = np.ones(len(probabilities), bool)
-    doubtful = probabilities < _SURE
-    for frame in np.unique(frames[doubtful]):
-        own = doubtful & (frames == frame)
-        doubts = np.sort(1 - probabilities[own])
-        # The one mistake more lets a small frame have a doubtful repair too.
-        too_many = doubts[np.cumsum(doubts) > 1 + _MISTAKES_ALLOWED * area]
-        affordable[own] = 1 - probabilities[own] < too_many.min(initial=1)
-    return affordable
 
 
 def _allowed(noise: NoiseModel, objects: Objects, candidates: np.ndarray, settings: Settings) -> np.ndarray:

@@ -18,6 +18,7 @@ from types import ModuleType
 import numpy as np
 
 from .picture import OTHER_WAYS, Stored, some_of
+from .resolution import with_released_pixel_size
 
 
 @dataclass(frozen=True)
@@ -153,7 +154,7 @@ def scenes(path: Path) -> list[Stored]:
         raise ValueError(f"it cannot be read as {kind.title} ({type(error).__name__}: {error}).") from error
     if not images:
         raise ValueError("it holds no image.")
-    return list(map(_with_plane, images))
+    return [_with_plane(with_released_pixel_size(image)) for image in images]
 
 
 def listing(images: list[Stored], places: Sequence[int]) -> str:

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
-from .picture import Spacing
+from .picture import DPI, Spacing, Stored
 from .units import calibration, in_micrometres, tidy
 
 CALIBRATION_NOTE = "napari-impulse: the resolution gives the pixel size."
@@ -45,6 +46,20 @@ def doubts(dpi: Sequence[float] | None) -> list[str]:
         f"Its resolution of {dpi[0]:g} dpi would mean {MICROMETRES_AN_INCH / dpi[0]:.4g} µm a pixel, but nothing "
         "says that it is a calibration. It is kept as a print resolution."
     ]
+
+
+def with_released_pixel_size(image: Stored) -> Stored:
+    """Return a result of release 0.2.0 with its pixel size, which that release wrote as a resolution with no note."""
+    dpi = image.extras.get(DPI)
+    doubted = [warning for warning in doubts(dpi) if warning in image.warnings]
+    if not (dpi and doubted and image.history and image.history[-1].get("version") == "0.2.0"):
+        return image
+    return replace(
+        image,
+        spacing={**image.spacing, **from_dpi(dpi)},
+        extras={key: value for key, value in image.extras.items() if key != DPI},
+        warnings=[warning for warning in image.warnings if warning not in doubted],
+    )
 
 
 def from_dpi(dpi: Sequence[float]) -> Spacing:

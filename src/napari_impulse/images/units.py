@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -71,7 +72,12 @@ class ChannelUnits:
     def working(self, value: float) -> float:
         return float(self.convert(np.array([value], np.float64), np.empty(1, np.float32))[0])
 
-    @property
+    @cached_property
+    def zero(self) -> float:
+        """The working value that stands for no light."""
+        return self.working(0)
+
+    @cached_property
     def ends(self) -> tuple[float, float]:
         """Of the sensor's range."""
         return self.working(self.scale.sensor.low), self.working(self.scale.sensor.high)

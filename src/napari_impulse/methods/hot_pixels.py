@@ -21,7 +21,7 @@ from .auto.diagnosis import Diagnoses
 from .auto.parameters import Learned, SparseParameters
 from .auto.plan import Steps, list_defects
 from .auto.repair import fill_defects, found_in, keep_areas_flat
-from .auto.report import Findings
+from .auto.report import Findings, sources_in_words
 from .catalogue import DETECTORS, METHODS
 
 
@@ -87,7 +87,11 @@ class HotPixelDetector(SparseParameters):
             summary += "."
         else:
             summary += f", and filled the bad pixels from the neighbours.{findings.changes_in_words()}"
-        return Conclusion(self, summary, findings.warnings(self.learned and not masked))
+        return Conclusion(
+            self,
+            summary + sources_in_words(self, findings, summary),
+            findings.warnings(self.learned and not masked),
+        )
 
 
 @METHODS.add

@@ -16,6 +16,13 @@ Keywords = dict[str, Any]
 
 # The public functions, and callers that loop over methods, pass these as None to methods that lack them.
 _OFTEN_LACKING = ("strength", "psf", "mask", "quality")
+_LONGEST_ECHO = 100
+
+
+def _brief(value: Any) -> str:
+    """A wrong value for a message. It may be a list of any length."""
+    text = repr(value)
+    return text if len(text) <= _LONGEST_ECHO else f"{text[:_LONGEST_ECHO]} ..."
 
 
 @dataclass(frozen=True)
@@ -40,7 +47,7 @@ class Parameter:
         raise NotImplementedError
 
     def refusal(self, value: Any) -> str:
-        shown = f"an array of shape {value.shape}" if isinstance(value, np.ndarray) else repr(value)
+        shown = f"an array of shape {value.shape}" if isinstance(value, np.ndarray) else _brief(value)
         return f"{self.name} is {shown}; it must be {self.allowed()}."
 
 
@@ -219,7 +226,7 @@ def unknown_name(what: str, name: Any, known: Iterable[str]) -> str:
     known = list(known)
     close = difflib.get_close_matches(str(name).lower(), known, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
-    return f"{name!r} is not {what}.{hint} Choose from: {', '.join(known)}."
+    return f"{_brief(name)} is not {what}.{hint} Choose from: {', '.join(known)}."
 
 
 @dataclass_transform(kw_only_default=True, frozen_default=True, eq_default=False)

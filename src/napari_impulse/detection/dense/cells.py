@@ -10,7 +10,7 @@ CELL = 32
 # A cell that shows under a fifth of the impulses expected of it, when that is at least this many, lacks the noise.
 _LEAST_EXPECTED, _LACKING = 12, 0.2
 # One cell alone may owe its count to scenery, unless that is this high.
-_FEWEST_CELLS, _FEWEST_HITS, _MANY_HITS = 2, 8, 50
+_FEWEST_CELLS, FEWEST_HITS, _MANY_HITS = 2, 8, 50
 
 
 def _nearby(counts: np.ndarray) -> np.ndarray:
@@ -25,18 +25,18 @@ def noisy_cells(
     The noise is real if most of the plane shows a rate of `least`, or if touching cells all show one of `patch`.
     """
     nowhere = np.zeros(hits.shape, bool)
-    if hits.sum() < _FEWEST_HITS:
+    if hits.sum() < FEWEST_HITS:
         return 0.0, nowhere, nowhere
     # The rate in the cell of a typical impulse, which cells without the noise do not dilute.
     typical = float((hits * np.maximum(hits - 1, 0) / np.maximum(trials, 1)).sum() / hits.sum())
     expected, near = typical * trials, typical * _nearby(trials)
     lacks = (expected > _LEAST_EXPECTED) & (hits < _LACKING * expected)
     lacks |= (near > _LEAST_EXPECTED) & (_nearby(hits) < _LACKING * near) & (hits < expected / 2)
-    has = (hits >= _FEWEST_HITS / 2) & (hits > expected / 2)
+    has = (hits >= FEWEST_HITS / 2) & (hits > expected / 2)
     if trials[lacks].sum() < trials.sum() / 4:
         rate = float(hits.sum() / trials.sum())
         return (rate if rate >= least else 0.0), has, nowhere
-    has &= (hits >= _FEWEST_HITS) & (hits > patch * trials)
+    has &= (hits >= FEWEST_HITS) & (hits > patch * trials)
     has &= (_nearby(has.astype(int)) >= _FEWEST_CELLS) | (hits >= _MANY_HITS)
     return (float(hits[has].sum() / trials[has].sum()), has, lacks) if has.any() else (0.0, nowhere, nowhere)
 

@@ -65,4 +65,6 @@ def gaussian_sigma(plane: np.ndarray) -> float:
         if np.count_nonzero(sigmas >= 0) > _LEAST_UNCLIPPED * len(sigmas)
         else np.abs(sigmas)
     )
-    return float(np.quantile(usable, _SMOOTHEST)) if len(usable) else 0.0
+    # As np.quantile, which takes longer than all the rest for a small plane.
+    ranks = np.arange(len(usable))
+    return float(np.interp(_SMOOTHEST * ranks[-1], ranks, np.sort(usable))) if len(usable) else 0.0

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..noise_model import deviations_of
 from ..quantisation import MEDIAN_TO_SIGMA, finest_step, quantiles
-from .cells import CELL, noisy_cells
+from .cells import CELL, FEWEST_HITS, noisy_cells
 
 # So many pixels show a density of 0.4% to within an eighth.
 _SAMPLE = 1 << 14
@@ -23,7 +23,8 @@ _STRAYS = 0.0002
 _CALMEST, _CALM = 0.25, 0.03
 # An outlier lies this many σ and counts from its neighbours, and at least this share of the impulses' own range.
 _SIGMAS, _COUNTS, _FAR = 5.0, 8, 0.22
-# If the noise reaches farther than this, nothing is left to tell impulses by.
+# If the noise reaches farther than this, nothing is left to tell impulses by. So few of them must span a range that
+# is wide against the noise, or they are as likely the tail of a sensor's own pixels.
 _FARTHEST, _FEW = 0.5, 0.03
 # Hot pixels leave these bands of distances empty, or the first at least.
 _NEAREST, _NEAR = (0.04, 0.1), (0.1, 0.2)
@@ -96,7 +97,7 @@ def find_outliers(pixels: np.ndarray, ends: list[float]) -> Outliers | None:
     # Most planes have too few pixels far from their neighbours to need a closer look.
     deviations = deviations_of(pixels[None]).take(places)
     if np.count_nonzero(np.abs(deviations) > _FAR * (high - low)) <= max(
-        _LEAST_DENSITY * (1 - 2 * _FAR) * len(places), 4
+        _LEAST_DENSITY * (1 - 2 * _FAR) * len(places), FEWEST_HITS - 1
     ):
         return None
     answers = _neighbourhoods(pixels, places)
@@ -155,6 +156,6 @@ def find_outliers(pixels: np.ndarray, ends: list[float]) -> Outliers | None:
     thins_out = (
         first * bands[-1][1].sum() / max(bands[2][1].sum(), 1) * _THINNING > last + 2 * (first + last) ** 0.5
     )
-    if far > (_FARTHEST if density > _FEW else (_FAR + _FARTHEST) / 2) or thins_out or not all(even[-2:]):
+    if far > (_FARTHEST if density > _FEW else _FAR) or thins_out or not all(even[-2:]):
         return None
     return Outliers(min(density, _CAP), all(even), (low, high), ~lacks | has if lacks.any() else None)

@@ -80,8 +80,8 @@ def _pile(ranked: np.ndarray) -> float:
 def _lone_pile(ranked: np.ndarray) -> float:
     """Among values that hardly repeat, one that does, as 0 may where a subtracted background reaches below it."""
     run = max(int(LEAST_DENSITY * len(ranked)), _LEAST_PILE * _PILE_OVER_STRAYS)
-    piles = np.unique(ranked[run:][ranked[run:] == ranked[:-run]])
-    return float(piles[0]) if len(piles) == 1 and piles[0] != ranked[-1] else np.nan
+    piled = ranked[run:][ranked[run:] == ranked[:-run]]
+    return float(piled[0]) if len(piled) and piled[0] == piled[-1] != ranked[-1] else np.nan
 
 
 @exact_kernel

@@ -52,7 +52,7 @@ def diagnose_dense(
     may_be_dense = given.allows_dense and given.noise in (None, "salt-pepper", "random-valued")
     if may_be_dense and given.noise != "random-valued" and _add_flips(diagnosis, pixels, invalid, units):
         return diagnosis
-    diagnosis.blank = find_blanks(pixels, units.working(0))
+    diagnosis.blank = find_blanks(pixels, units.zero)
     if given.noise == "clean":
         return diagnosis
 
@@ -80,7 +80,7 @@ def _add_flips(
     light = pixels == levels[1]
     if not two_level.has_structure(light) and diagnosis.noise != "salt-pepper":
         share = light.mean()
-        on_black = levels[0] == units.working(0)
+        on_black = levels[0] == units.zero
         is_salt = levels[1] == units.ends[1] and units.span > 1 and share > _SALT_ON_BLACK
         if levels[1] - levels[0] <= units.step and not on_black:
             return False  # an offset, and noise of under one count

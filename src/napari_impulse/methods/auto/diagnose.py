@@ -56,9 +56,7 @@ def _first_diagnosis(block: Block, c: int, z: int, given: SparseParameters, pool
         return Diagnosis("hot-pixels", gaussian=0.0, defects=block.mask[c, z])
     if invalid is not None and invalid.all():
         return Diagnosis(gaussian=0.0)
-    return Diagnosis(
-        gaussian=0.0, blank=find_blanks(pixels, block.units[c].working(0)), may_have_defects=True
-    )
+    return Diagnosis(gaussian=0.0, blank=find_blanks(pixels, block.units[c].zero), may_have_defects=True)
 
 
 def _add_defects(

@@ -17,7 +17,7 @@ from ...runtime.progress import Finding
 from ..steps.noise import NOTABLE_GAUSSIAN
 from .diagnosis import Diagnoses, Diagnosis, union
 from .effort import Effort
-from .parameters import DiagnosedParameters
+from .parameters import DiagnosedParameters, SparseParameters
 
 _NAMED = 5
 # Densities within this ratio, or two points, are given as one figure.
@@ -40,6 +40,8 @@ class Note(NamedTuple):
     detector: str
     lines: list[tuple[bool, int]]
     """For each bad line that was repaired: whether it is a row, and its index."""
+    is_classified: bool
+    """Whether the classifier found any of the repaired pixels."""
     suspects: int
     added: float
     """What the repairs added to the sum of the plane's values, which was `signal` before."""
@@ -56,7 +58,7 @@ class Balances:
             is_unmistakable = _BOTH_ENDS < (diagnosis.salt_fraction or 0) < 1 - _BOTH_ENDS
             mask = union(diagnosis.defects, None if is_unmistakable else diagnosis.extremes)
             indices = np.empty(0, np.intp) if mask is None else np.flatnonzero(mask)
-            signal = float(np.einsum("ij->", pixels)) - pixels.size * block.units[c].working(0)
+            signal = float(np.einsum("ij->", pixels)) - pixels.size * block.units[c].zero
             self._before[c, z] = indices, pixels.take(indices), signal, block.units[c].size
 
     def of(self, plane: tuple[int, int], solution: Solution) -> tuple[float, float]:
@@ -93,6 +95,7 @@ def notes(
                 for line in diagnosis.lines
                 for index in range(line.across.start, line.across.stop)
             ],
+            bool(np.any(solution.mask[c, z].take(diagnosis.judged) & (diagnosis.probabilities > 0))),
             _count_suspects(diagnosis, solution.mask[c, z], block.inner_box),
             *balances.of((c, z), solution),
         )
@@ -157,6 +160,10 @@ class Findings:
     @property
     def any_changed(self) -> bool:
         return any(self._changed.values())
+
+    @property
+    def any_classified(self) -> bool:
+        return any(note.is_classified for note in self._all)
 
     def _name(self, plane: tuple[int, ...]) -> str:
         shape = self._layout.shape
@@ -228,6 +235,16 @@ class Findings:
         return messages
 
 
+def sources_in_words(given: SparseParameters, findings: Findings, summary: str) -> str:
+    """Return sentences on the model, if `summary` lacks it, and on a modality, which may have come from a file."""
+    words = ""
+    if findings.any_classified and networks.NAME not in summary:
+        words += f" The trained model {networks.NAME} found the defects."
+    if given.modality:
+        words += f" Used the defaults for {given.modality}."
+    return words
+
+
 def conclude(
     given: DiagnosedParameters, masked: bool, effort: Effort, task: str, notes: list[Finding], layout: Layout
 ) -> Conclusion:
@@ -252,4 +269,6 @@ def conclude(
         warnings += [] if effort.uses_networks(detector) else [credit.strip()]
     if task == "restore" and not effort.denoise:
         summary += findings.changes_in_words()
-    return Conclusion(replace(given, **agreed), summary, warnings)
+    return Conclusion(
+        replace(given, **agreed), summary + sources_in_words(given, findings, summary), warnings
+    )
