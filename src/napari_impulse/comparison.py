@@ -15,10 +15,9 @@ from .metrics import psnr, snr, ssim
 from .results import Report, Result
 from .runtime.execution import run
 from .runtime.image_parameters import ImageParameters
-from .runtime.method import Method
 from .runtime.progress import Step, pausing
 
-CONTENDERS: dict[str, type[Method]] = METHODS.accepted
+CONTENDERS = {name: METHODS.named(name) for name in ("median", "amf", *METHODS.accepted)}
 FIRST_CHOICE = ("median", "amf", "auto", "two-phase", "tsgv")
 COLUMNS = ("image", "method", "PSNR", "SNR", "SSIM", "pixels changed", "iterations", "seconds", "status")
 _FORMATS = {"PSNR": ".2f", "SNR": ".2f", "SSIM": ".4f", "seconds": ".3g"}
