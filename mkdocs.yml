@@ -50,8 +50,17 @@ nav:
       - tutorials/inspect.md
       - tutorials/tune.md
   - Studying the solvers:
+      - tutorials/compare.md
+      - tutorials/console.md
       - benchmark.md
       - own-parts.md
+      - The five papers:
+          - Cai, Chan and Morini: papers/cai-chan-morini.md
+          - Gao and Wu: papers/gao-wu.md
+          - BNC and BTC: papers/bnc-btc.md
+          - Zhang et al.: papers/zhang.md
+          - Compressed sensing: papers/zhang-sensing.md
+          - Wu, Su and Zhang: papers/wu-su-zhang.md
   - Scripts and files:
       - python.md
       - command-line.md
@@ -61,12 +70,6 @@ nav:
       - choosing.md
       - hot-pixels.md
       - models.md
-      - The five papers:
-          - Cai, Chan and Morini: papers/cai-chan-morini.md
-          - Gao and Wu: papers/gao-wu.md
-          - BNC and BTC: papers/bnc-btc.md
-          - Zhang et al.: papers/zhang.md
-          - Wu, Su and Zhang: papers/wu-su-zhang.md
   - Reference:
       - api.md
       - commands.md

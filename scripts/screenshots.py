@@ -20,6 +20,7 @@ from skimage import data
 
 import napari_impulse as ni
 from napari_impulse import samples
+from napari_impulse.widgets.docks import menu
 from napari_impulse.widgets.parts.lifetime import open_widgets
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs/images"
@@ -118,20 +119,33 @@ def tuning(stage: Stage) -> None:
     stage.click(widget.sweep.run_button)
     widget.native.findChild(QScrollArea).ensureWidgetVisible(widget.sweep.plot.native)
     stage.shoot("sweep")
-    stage.viewer.layers.remove(widget.sweep.layer)
+
+
+def comparing(stage: Stage) -> None:
+    stage.viewer.open_sample("napari-impulse", "noisy_photo")
+    menu.bnc_btc()
+    stage.settle()
+    stage.shoot("rules")
+    compare = open_widgets()[-1]
+    stage.click(compare.grid_button)
+    stage.clear()
+
+    stage.viewer.add_image(data.camera()[60:316, 130:386], name="camera")
+    stage.dock("Add noise")(salt_pepper=0.5, blur="average").result()
     compare = stage.dock("Compare")
-    stage.click(compare.run_button)
-    stage.shoot("compare")
+    for method in ("median", "two-phase", "tv-l1", "tv-scad", "nndcl1", "l0tv", "auto"):
+        compare.add_variant(method, method)
+    compare().result()
+    compare.convergence.up.value = "PSNR"
+    compare.convergence.across.value = "seconds"
+    stage.shoot("compare", "light")
     stage.click(compare.grid_button)
 
 
 def inspecting(stage: Stage) -> None:
     stage.viewer.add_image(data.coins(), name="coins")
-    noise = stage.dock("Add noise")
-    noise.form.adopt({"random_valued": 0.03, "seed": 0})
-    stage.click(noise.run_button)
+    stage.dock("Add noise")(salt_pepper=0, random_valued=0.03).result()
     widget = stage.dock("Two-phase")
-    widget.form["noise"].value = "random-valued"
     widget.sections["Inspect"].expand()
     stage.click(widget.run_button)
     widget.inspector.threshold.value = 60
@@ -143,7 +157,7 @@ def inspecting(stage: Stage) -> None:
 
 if __name__ == "__main__":
     stage = Stage(Path(sys.argv[1]) if sys.argv[1:] else None)
-    for scene in (reviewing, batching, tuning, inspecting):
+    for scene in (reviewing, batching, tuning, comparing, inspecting):
         scene(stage)
         stage.clear()
     stage.viewer.theme = "dark"

@@ -296,7 +296,7 @@ def partial_dct(
     """Make a simulated measuring device for compressed sensing, to try `recover` with.
 
     It shuffles the pixels, takes their orthonormal discrete cosine transform (DCT), and keeps a random
-    part of the coefficients. docs/papers/zhang.md compares it with the paper's operator.
+    part of the coefficients. docs/papers/zhang-sensing.md compares it with the paper's operator.
 
     Parameters
     ----------

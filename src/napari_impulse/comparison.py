@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Generator, Iterable, Mapping
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -10,11 +10,13 @@ import numpy as np
 
 from .methods.auto import AutoDetector
 from .methods.catalogue import METHODS
+from .methods.steps.blur import BLUR_PARAMETERS, Blurred, is_blurred
 from .methods.two_phase import NOISE
 from .metrics import psnr, snr, ssim
 from .results import Report, Result
 from .runtime.execution import run
 from .runtime.image_parameters import ImageParameters
+from .runtime.parameters import Flag
 from .runtime.progress import Step, pausing
 
 CONTENDERS = {name: METHODS.named(name) for name in ("median", "amf", *METHODS.accepted)}
@@ -27,15 +29,21 @@ _OVERREACH = 0.1
 Row = dict[str, Any]
 
 
-class Comparison(ImageParameters):
-    noise: Annotated[str | None, replace(
-        NOISE, help="The kind of impulses, for the methods that must be told; diagnosed if not given."
-    )] = None  # fmt: skip
+_NOISE = replace(
+    NOISE,
+    help="The kind of impulses, for the methods that must be told; diagnosed if not given.",
+    basic=False,
+)
+
+
+class Comparison(Blurred):
+    noise: Annotated[str | None, _NOISE] = None
+    published: Annotated[bool, Flag("Run the papers' methods as they are printed.")] = False
 
 
 def diagnosing(image: Any, shared: Mapping[str, Any]) -> Generator[Step, None, tuple[dict[str, Any], float]]:
     """The `Comparison`'s arguments with the noise filled in, and the share of the pixels that seem to be hit."""
-    found = yield from pausing(run(AutoDetector, image, {k: v for k, v in shared.items() if k != "noise"}))
+    found = yield from pausing(run(AutoDetector, image, ImageParameters.among(shared).keywords()))
     is_salt = found.report.parameters["noise"] == "salt-pepper"
     noise = shared.get("noise") or ("salt-pepper" if is_salt else "random-valued")
     return {**shared, "noise": noise}, float(found.mask.mean())
@@ -43,7 +51,7 @@ def diagnosing(image: Any, shared: Mapping[str, Any]) -> Generator[Step, None, t
 
 def overreach(rows: Iterable[Row], total: int, density: float) -> str:
     """A warning about the methods that changed far more pixels than impulses hit, or nothing."""
-    shares = {row["method"]: row["pixels changed"] / total for row in rows}
+    shares = {row["variant"]: row["pixels changed"] / total for row in rows}
     named = [f"{method} {share:.0%}" for method, share in shares.items() if share > density + _OVERREACH]
     hit = f"About {100 * density:.2g}% of the pixels seem bad"
     return f"{hit}, so these changed good pixels too: {', '.join(named)}." if named else ""
@@ -52,7 +60,12 @@ def overreach(rows: Iterable[Row], total: int, density: float) -> str:
 def arguments_for(name: str, shared: Mapping[str, Any]) -> dict[str, Any]:
     """Those of the `Comparison`'s arguments that a method takes. One that diagnoses the noise is left to do so."""
     told = {p.name for p in CONTENDERS[name].declared if not (p.name == "noise" and p.default is None)}
-    return {key: value for key, value in shared.items() if key in told}
+    given = {key: value for key, value in shared.items() if key not in BLUR_PARAMETERS}
+    if is_blurred(shared):
+        # In full, or `published` would put the paper's blur in place of the image's.
+        blur = Comparison.among(shared)
+        given |= {key: getattr(blur, key) for key in BLUR_PARAMETERS}
+    return {key: value for key, value in given.items() if key in told}
 
 
 def score(clean: Any, image: Any, read_as: ImageParameters) -> dict[str, float]:
@@ -90,9 +103,9 @@ def as_text(value: Any) -> Any:
     return f"'{value}" if formula else value
 
 
-def as_csv(rows: Iterable[Mapping[str, Any]]) -> str:
+def as_csv(rows: Iterable[Mapping[str, Any]], columns: Sequence[str] = COLUMNS) -> str:
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(COLUMNS)
-    writer.writerows([as_text(row.get(column, "")) for column in COLUMNS] for row in rows)
+    writer.writerow(columns)
+    writer.writerows([as_text(row.get(column, "")) for column in columns] for row in rows)
     return text.getvalue()

@@ -94,35 +94,68 @@ contributions:
       title: "Fill with trained networks: Learned"
       python_name: napari_impulse.widgets.docks.menu:learned
     - id: napari-impulse.open_two_phase
-      title: "Fill salt and pepper quickly: Two-phase"
+      title: "Cai, Chan and Morini: Two-phase"
       python_name: napari_impulse.widgets.docks.menu:two_phase
     - id: napari-impulse.open_relaxation
-      title: "Fill with a data term, pixel by pixel: Relaxation"
+      title: "Cai, Chan and Morini: Relaxation"
       python_name: napari_impulse.widgets.docks.menu:relaxation
     - id: napari-impulse.open_cg
-      title: "Fill by gradients, no line search: Conjugate gradients"
+      title: "Cai, Chan and Morini: Conjugate gradients"
       python_name: napari_impulse.widgets.docks.menu:cg
     - id: napari-impulse.open_descent_cg
-      title: "Fill by gradients that always descend: Descent CG"
+      title: "Gao and Wu: Descent CG"
       python_name: napari_impulse.widgets.docks.menu:descent_cg
     - id: napari-impulse.open_wolfe_cg
-      title: "Fill by gradients with a line search: Wolfe CG"
+      title: "The BNC and BTC paper: Wolfe CG"
       python_name: napari_impulse.widgets.docks.menu:wolfe_cg
     - id: napari-impulse.open_tv_l1
-      title: "Smooth or deblur, with light noise: TV-L1"
+      title: "Zhang et al.: TV-L1"
       python_name: napari_impulse.widgets.docks.menu:tv_l1
     - id: napari-impulse.open_tv_scad
-      title: "Smooth or deblur, with heavy noise: TV-SCAD"
+      title: "Zhang et al.: TV-SCAD"
       python_name: napari_impulse.widgets.docks.menu:tv_scad
     - id: napari-impulse.open_nndcl1
-      title: "Deblur sharp edges, with heavy noise: NNDCL1"
+      title: "Zhang et al.: NNDCL1"
       python_name: napari_impulse.widgets.docks.menu:nndcl1
     - id: napari-impulse.open_tsgv
-      title: "Smooth, keeping ramps and corners: TSGV"
+      title: "Wu, Su and Zhang: TSGV"
       python_name: napari_impulse.widgets.docks.menu:tsgv
     - id: napari-impulse.open_recover
-      title: "Rebuild from few measurements: Compressed sensing"
+      title: "Zhang et al.: Compressed sensing"
       python_name: napari_impulse.widgets.docks.menu:recover
+    - id: napari-impulse.open_restore
+      title: "Restore"
+      python_name: napari_impulse.widgets.docks.menu:auto
+    - id: napari-impulse.open_hot_pixels
+      title: "Remove hot pixels"
+      python_name: napari_impulse.widgets.docks.menu:hot_pixels
+    - id: napari-impulse.open_review
+      title: "Review"
+      python_name: napari_impulse.widgets.docks.menu:review
+    - id: napari-impulse.open_add_noise
+      title: "Add noise"
+      python_name: napari_impulse.widgets.docks.menu:add_noise
+    - id: napari-impulse.open_detect
+      title: "Detect"
+      python_name: napari_impulse.widgets.docks.menu:detect
+    - id: napari-impulse.open_compare
+      title: "Compare"
+      python_name: napari_impulse.widgets.docks.menu:compare
+    - id: napari-impulse.run_cai_chan_morini
+      title: "Cai, Chan and Morini: five rules and relaxation"
+      python_name: napari_impulse.widgets.docks.menu:cai_chan_morini
+    - id: napari-impulse.run_gao_wu
+      title: "Gao and Wu: three values of r, and TPRP"
+      python_name: napari_impulse.widgets.docks.menu:gao_wu
+    - id: napari-impulse.run_bnc_btc
+      title: "The BNC and BTC paper: FR, BNC and BTC"
+      python_name: napari_impulse.widgets.docks.menu:bnc_btc
+    - id: napari-impulse.run_zhang
+      title: "Zhang et al.: TVL1, TVSCAD and NNDCL1"
+      python_name: napari_impulse.widgets.docks.menu:zhang
+    - id: napari-impulse.run_wu_su_zhang
+      title: "Wu, Su and Zhang: TSGV and five older models"
+      python_name: napari_impulse.widgets.docks.menu:wu_su_zhang
   readers:
     - command: napari-impulse.read
       accepts_directories: true
@@ -170,22 +203,24 @@ contributions:
     - {command: napari-impulse.sample_noisy_micrograph, key: noisy_micrograph, display_name: "Micrograph, noisy"}
     - {command: napari-impulse.sample_spots, key: spots, display_name: "Foci with hot pixels"}
   submenus:
+    - {id: impulse_fills, label: "More ways to fill (Impulse)"}
     - {id: impulse_solvers, label: "Solvers from the papers (Impulse)"}
-    - {id: impulse_trials, label: "Trials (Impulse)"}
+    - {id: impulse_experiments, label: "Experiments from the papers (Impulse)"}
   menus:
     napari/layers/filter:
-      - {command: napari-impulse.restore, group: impulse@1}
-      - {command: napari-impulse.hot_pixels, group: impulse@2}
-      - {command: napari-impulse.review, group: impulse@3}
-      - {submenu: impulse_trials, group: impulse@4}
-      - {submenu: impulse_solvers, group: impulse@5}
-    impulse_trials:
-      - command: napari-impulse.compare
-      - command: napari-impulse.detect
-      - command: napari-impulse.add_noise
-    impulse_solvers:
+      - {command: napari-impulse.open_restore, group: impulse@1}
+      - {command: napari-impulse.open_hot_pixels, group: impulse@2}
+      - {command: napari-impulse.open_review, group: impulse@3}
+      - {submenu: impulse_fills, group: impulse@4}
+      - {command: napari-impulse.open_add_noise, group: impulse_study@1}
+      - {command: napari-impulse.open_detect, group: impulse_study@2}
+      - {command: napari-impulse.open_compare, group: impulse_study@3}
+      - {submenu: impulse_solvers, group: impulse_study@4}
+      - {submenu: impulse_experiments, group: impulse_study@5}
+    impulse_fills:
       - command: napari-impulse.open_nonlocal
       - command: napari-impulse.open_learned
+    impulse_solvers:
       - command: napari-impulse.open_two_phase
       - command: napari-impulse.open_relaxation
       - command: napari-impulse.open_cg
@@ -194,5 +229,11 @@ contributions:
       - command: napari-impulse.open_tv_l1
       - command: napari-impulse.open_tv_scad
       - command: napari-impulse.open_nndcl1
-      - command: napari-impulse.open_tsgv
       - command: napari-impulse.open_recover
+      - command: napari-impulse.open_tsgv
+    impulse_experiments:
+      - command: napari-impulse.run_cai_chan_morini
+      - command: napari-impulse.run_gao_wu
+      - command: napari-impulse.run_bnc_btc
+      - command: napari-impulse.run_zhang
+      - command: napari-impulse.run_wu_su_zhang

@@ -21,7 +21,7 @@ def _clean(name: str, image: Any) -> LayerData:
 def _noisy(name: str, image: Any, salt_pepper: float) -> LayerData:
     rgb = image.ndim == 3
     noisy = corrupt(image, channel_axis=-1 if rgb else None, salt_pepper=salt_pepper, seed=0)
-    known = {"clean": image, "true_mask": noisy.mask}
+    known = {"clean": image, "true_mask": noisy.mask, "noise": {"salt_pepper": salt_pepper}}
     return [(noisy.image, {"name": f"{name} noisy", "rgb": rgb, "metadata": {METADATA_KEY: known}}, "image")]
 
 

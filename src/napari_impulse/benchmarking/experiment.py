@@ -3,7 +3,7 @@
 import itertools
 import numbers
 from collections.abc import Generator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -13,6 +13,7 @@ from ..comparison import score
 from ..files.public import StoredImage
 from ..images.values import as_image
 from ..methods.corruption import Corrupt, Corruption, corrupting
+from ..methods.steps.blur import is_blurred
 from ..metrics import psnr
 from ..results import Progress
 from ..runtime.image_parameters import ImageParameters
@@ -21,8 +22,8 @@ from ..runtime.progress import Step
 from ..solvers.iteration import finish, relay
 from .curves import Curve
 from .measures import DEFAULT_MEASURES
-from .measuring import measure, warm_up
-from .noises import deblurs, is_blurred, name_of, settings_for
+from .measuring import among, measure, warm_up
+from .noises import deblurs, name_of, settings_for
 from .presets import preset_named
 from .results import Benchmark, Row
 from .variants import Variant
@@ -73,10 +74,6 @@ def _run_once(
         "parameters": {name: value for name, value in report.parameters.items() if value is not None},
     }
     return row, curve
-
-
-def _among(done: int, count: int, step: Step) -> Step:
-    return replace(step, progress=replace(step.progress, fraction=(done + step.progress.fraction) / count))
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,11 +132,11 @@ class Experiment:
                 # Another noise may take another path through the code, but another image or seed does not.
                 if (image, seed) == (cases[0][0], cases[0][2]):
                     warming = warm_up(variant.method, case.noisy, trials[0], workers)
-                    yield from relay(warming, partial(_among, done, count))
+                    yield from relay(warming, partial(among, done, count))
                 tried = []
                 for arguments in trials:
                     running = _run_once(variant, case, arguments, curves, workers)
-                    tried.append((yield from relay(running, partial(_among, done, count))))
+                    tried.append((yield from relay(running, partial(among, done, count))))
                     done += 1
                 row, curve = max(tried, key=lambda trial: trial[0].get("PSNR", -np.inf))
                 names = {"image": image, "noise": noise, "seed": seed, "variant": variant.label}

@@ -20,6 +20,11 @@ _SAMPLE_SPACING = 1.05
 _WARM_UP_ITERATIONS = 3
 
 
+def among(done: int, count: int, step: Step) -> Step:
+    """A step of the run that follows `done` others, of `count` in all."""
+    return replace(step, progress=replace(step.progress, fraction=(done + step.progress.fraction) / count))
+
+
 def warm_up(
     method: type[Method], image: Any, arguments: Mapping[str, Any], workers: int | None
 ) -> Generator[Step, None, None]:

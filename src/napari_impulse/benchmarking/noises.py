@@ -4,14 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..methods.corruption import Corrupt
-from ..methods.steps.blur import Blurred
+from ..methods.steps.blur import BLUR_PARAMETERS, is_blurred
 from ..runtime.image_parameters import ImageParameters
 from ..runtime.method import Method
 from ..runtime.parameters import Choice, Keywords
 
 _SHARES = {"salt_pepper": "salt-pepper", "random_valued": "random-valued", "hot_pixels": "hot pixels"}
 _IMAGE = tuple(parameter.name for parameter in ImageParameters.declared)
-BLUR = tuple(parameter.name for parameter in Blurred.declared if parameter.name not in _IMAGE)
 
 
 def name_of(noise: Mapping[str, Any]) -> str:
@@ -40,19 +39,18 @@ def _kinds(noise: Corrupt) -> tuple[str, ...]:
     return ("mixed", *impulses) if impulses else ("gaussian", "mixed")
 
 
-def is_blurred(arguments: Mapping[str, Any]) -> bool:
-    return arguments.get("psf") is not None or arguments.get("blur") not in (None, "none")
-
-
 def deblurs(method: type[Method]) -> bool:
-    return issubclass(method, Blurred)
+    return any(parameter.name == "psf" for parameter in method.declared)
+
+
+def blur_of(noise: Mapping[str, Any]) -> Keywords:
+    """Every number of the blur is spelled out, since a method's own defaults may differ."""
+    known = Corrupt.among(noise)
+    return {name: getattr(known, name) for name in BLUR_PARAMETERS} if is_blurred(noise) else {}
 
 
 def settings_for(method: type[Method], noise: Mapping[str, Any]) -> Keywords:
-    """The kind of noise and the blur, for the arguments of `corrupt`. A method that diagnoses is left to do so.
-
-    Every number of the blur is spelled out, since a method's own defaults may differ.
-    """
+    """The kind of noise and the blur, for the arguments of `corrupt`. A method that diagnoses is left to do so."""
     known = Corrupt.among(noise)
     settings: Keywords = {}
     parameter = next((p for p in method.declared if p.name == "noise"), None)
@@ -60,6 +58,4 @@ def settings_for(method: type[Method], noise: Mapping[str, Any]) -> Keywords:
         fitting = [kind for kind in _kinds(known) if kind in parameter.options]
         if fitting:
             settings["noise"] = fitting[0]
-    if deblurs(method) and is_blurred(noise):
-        settings |= {name: getattr(known, name) for name in BLUR}
-    return settings
+    return settings | blur_of(noise) if deblurs(method) else settings

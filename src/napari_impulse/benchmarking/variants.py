@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..methods.catalogue import METHODS
+from ..methods.steps.blur import is_blurred
 from ..runtime.method import Method
 from ..runtime.parameters import Keywords
-from .noises import is_blurred
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +47,48 @@ class Variant:
     def trials(self, shared: Mapping[str, Any]) -> list[Keywords]:
         combinations = itertools.product(*self.best_of.values())
         return [self.given(shared) | dict(zip(self.best_of, values, strict=True)) for values in combinations]
+
+
+def in_words(settings: Mapping[str, Any]) -> str:
+    """Such as "wolfe-cg, rule=fr, published"."""
+
+    def words(name: str, value: Any) -> str:
+        if name == "method":
+            return str(value)
+        if value is True or hasattr(value, "shape"):
+            return name
+        if callable(value):
+            return f"{name}={getattr(value, '__name__', type(value).__name__)}"
+        return f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}"
+
+    return ", ".join(words(name, value) for name, value in settings.items())
+
+
+def differences(variants: Sequence[Variant]) -> tuple[str, list[str]]:
+    """In words, the settings that all the variants share, and for each variant the rest of its own.
+
+    A default is spelled out where another variant of the method departs from it.
+    """
+
+    def is_same(one: Any, other: Any) -> bool:
+        return one is other or (not hasattr(one, "shape") and not hasattr(other, "shape") and one == other)
+
+    settings = []
+    for variant in variants:
+        varied = {name for other in variants if other.method is variant.method for name in other.arguments}
+        defaults = {
+            p.name: p.default for p in variant.method.declared if p.name in varied and p.default is not None
+        }
+        settings.append({"method": variant.method.name} | defaults | variant.arguments)
+    first = settings[0] if len(settings) > 1 else {}
+    shared = {
+        name: value for name, value in first.items() if all(is_same(own.get(name), value) for own in settings)
+    }
+    rest = [{name: value for name, value in own.items() if name not in shared} for own in settings]
+    for variant, own in zip(variants, rest, strict=True):
+        if variant.label.partition(" ")[0] == variant.method.name:
+            own.pop("method", None)
+    return in_words(shared), [in_words(own) for own in rest]
 
 
 def _checked_lists(best_of: Any) -> dict[str, list[Any]]:

@@ -22,24 +22,26 @@ def _is_our_table(path: Path) -> bool:
         return file.readline(200).strip() == as_csv([]).strip()
 
 
-def _check_table(table: Path, found: Found, options: argparse.Namespace) -> None:
+def _check_table(table: Path, found: Found, options: argparse.Namespace, psf: Path | None) -> None:
     others = [
         path
         for path in found.skipped
         if path.is_file() and not (path.suffix == table.suffix and _is_our_table(path))
     ]
     reference = formats.members(options.reference) if options.reference else []
-    if objection := Inputs([*found.files, *others, *reference]).objection(table):
+    if objection := Inputs([*found.files, *others, *reference, *filter(None, [psf])]).objection(table):
         raise ValueError(objection)
     if formats.format_of(table) or (table.exists() and not options.overwrite):
         raise ValueError(f"{table} exists or names an image; give a new .csv file, or pass --overwrite.")
 
 
 def compare(options: argparse.Namespace, given: Keywords) -> int:
-    Comparison.of(given, "compare")
+    if psf := given.get("psf"):
+        given = given | {"psf": read_array(psf)}
+    Comparison.of(given, "compare").kernel()
     found, table = find_inputs(options.inputs), options.output
     if table:
-        _check_table(table, found, options)
+        _check_table(table, found, options, psf)
     name_skipped(found.skipped)
     clean, rows, failed = options.reference and read_array(options.reference), [], False
     for source in (own.path for own in found.inputs):

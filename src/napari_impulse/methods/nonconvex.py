@@ -116,6 +116,9 @@ class _TotalVariation(Admm, Blurred, Guided, FromPaper):
         fill_only = scene.has_mask and psf is None and self.noise != "mixed"
         task, reach = ("denoised the image", 0) if psf is None else ("deblurred the image", max(psf.shape))
         summary = f"{self.title} {'filled the given mask' if fill_only else task}."
+        if self.blur == "gaussian":
+            # The switch `published` changes what a blank σ stands for.
+            summary += f" It took the blur's σ as {self.blur_sigma:g} pixels."
         if self.stays_at_start(scene, settings, psf is not None):
             summary += (
                 " Without a blur this is in effect the result of two-phase (Cai, Chan and Morini), from which it"

@@ -6,8 +6,10 @@ from npe2 import PluginManifest
 
 import napari_impulse
 from napari_impulse.methods.catalogue import METHODS
+from napari_impulse.methods.published import FromPaper
 from napari_impulse.widgets.parts.lifetime import open_widgets
 from napari_impulse.widgets.parts.tabs import is_in_sight
+from napari_impulse.widgets.tools.host import Host
 
 MANIFEST = PluginManifest.from_file(Path(napari_impulse.__file__).with_name("napari.yaml"))
 WIDGETS = [widget.display_name for widget in MANIFEST.contributions.widgets]
@@ -18,18 +20,49 @@ def titles(menu):
     return {action.text(): action for action in menu.actions() if action.text() not in ("", "Empty")}
 
 
-def test_the_filter_menu_is_short_and_leads_to_every_widget(viewer):
+def filter_menu(viewer):
+    return titles(titles(viewer.window.layers_menu)["Filter"].menu())
+
+
+def test_the_filter_menu_leads_to_every_widget(viewer):
     MANIFEST.validate_imports()
-    entries = titles(titles(viewer.window.layers_menu)["Filter"].menu())
-    assert len(entries) <= 6 and next(iter(entries)).startswith("Restore")
+    entries = filter_menu(viewer)
+    assert next(iter(entries)).startswith("Restore")
+    assert {"Add noise (Impulse)", "Detect (Impulse)"} < entries.keys()
     opened = {}
     for entry in entries.values():
         for title, action in titles(entry.menu()).items() if entry.menu() else [(entry.text(), entry)]:
             action.trigger()
             opened[title] = open_widgets()[-1]
     assert len(set(map(type, opened.values()))) == len(WIDGETS)
-    assert {getattr(widget, "method", None) for widget in opened.values()} >= set(METHODS.values())
-    assert opened["Smooth, keeping ramps and corners: TSGV (Impulse)"].method.name == "tsgv"
+    methods = {title: widget.method for title, widget in opened.items() if isinstance(widget, Host)}
+    assert set(methods.values()) == set(METHODS.values())
+    solvers = titles(entries["Solvers from the papers (Impulse)"].menu())
+    from_papers = {method for method in METHODS.values() if issubclass(method, FromPaper)}
+    assert {methods[title] for title in solvers if title in methods} == from_papers
+    assert methods["Wu, Su and Zhang: TSGV (Impulse)"].name == "tsgv"
+
+
+def test_choosing_an_entry_again_raises_its_tab(viewer, qtbot):
+    def choose(name):
+        filter_menu(viewer)[f"{name} (Impulse)"].trigger()
+        qtbot.wait(10)
+        return [widget for widget in open_widgets() if widget.viewer is viewer and is_in_sight(widget)]
+
+    first = {name: choose(name) for name in ("Add noise", "Detect", "Restore")}
+    for name in ("Add noise", "Detect", "Detect", "Restore"):
+        assert choose(name) == first[name] and len(first[name]) == 1
+
+
+def test_one_entry_puts_fr_bnc_and_btc_on_one_plot(viewer, qtbot):
+    viewer.open_sample("napari-impulse", "noisy_photo")
+    experiments = titles(filter_menu(viewer)["Experiments from the papers (Impulse)"].menu())
+    next(action for title, action in experiments.items() if "FR, BNC and BTC" in title).trigger()
+    widget = open_widgets()[-1]
+    qtbot.waitUntil(lambda: not widget.runner.busy, timeout=120_000)
+    plot = widget.convergence.plot
+    assert [curve.name() for curve in plot.curves] == ["FR", "BNC", "BTC"]
+    assert is_in_sight(plot) and plot.native.getAxis("left").logMode
 
 
 def test_docks_share_a_place_and_fit_a_small_screen(viewer, dock, qtbot):

@@ -10,7 +10,7 @@ def test_compressed_sensing_samples_with_the_operator_of_its_switch(model, unsho
     model.add_image(image)
     widget = unshown("Compressed sensing")
     widget.sensing.adopt({"stable": 1e-4, "seed": 3})
-    widget.method.form.adopt({"published": published, "outer_iter": 2, "inner_iter": 20})
+    widget.methods.form.adopt({"published": published, "outer_iter": 2, "inner_iter": 20})
     click(widget)
 
     operator = ni.partial_dct(image.shape, seed=3, published=published)

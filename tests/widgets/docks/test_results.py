@@ -33,7 +33,7 @@ def test_the_residual_is_clear_where_nothing_changed(viewer, dock, click):
     viewer.add_image(image, name="a", contrast_limits=(0, 255))
     click(dock("Two-phase"))
     before = viewer.screenshot(flash=False).astype(int)
-    viewer.layers["a two-phase residual"].visible = True
+    viewer.layers["two-phase a residual"].visible = True
     after = viewer.screenshot(flash=False).astype(int)
     assert 0 < (before != after).any(axis=-1).mean() < 3 / 1600
     warmth = after[..., 0] - after[..., 2]
@@ -45,7 +45,7 @@ def test_contrast_suits_the_clean_image(viewer, dock, click, photo):
         ni.corrupt(photo * np.uint16(4), salt_pepper=0.05, value_range=(0, 65535), seed=0).image, name="a"
     )
     click(dock("Two-phase"))
-    assert viewer.layers["a two-phase restored"].contrast_limits[1] < 1100
+    assert viewer.layers["two-phase a restored"].contrast_limits[1] < 1100
 
 
 def test_results_lie_over_their_source(viewer, dock, click, noisy):
@@ -71,7 +71,7 @@ def test_multiscale_layers_are_restored_at_full_size(viewer, dock, click, noisy)
 
 
 def test_a_rerun_updates_its_own_layers_and_not_a_namesake(viewer, dock, click, noisy, photo):
-    users = viewer.add_image(photo, name="a two-phase restored")
+    users = viewer.add_image(photo, name="two-phase a restored")
     viewer.add_image(noisy.image, name="a")
     widget = dock("Two-phase")
     click(widget)
@@ -106,20 +106,20 @@ def test_a_painted_layer_serves_as_the_mask(viewer, dock, click, colour_photo):
     click(widget)
     expected = ni.restore(colour_photo, "two-phase", mask=labels.data, channel_axis=-1)
     assert expected.report.pixels_changed > 50
-    np.testing.assert_array_equal(viewer.layers["a two-phase restored"].data, expected.image)
+    np.testing.assert_array_equal(viewer.layers["two-phase a restored"].data, expected.image)
 
 
 def test_candidates_of_a_colour_image_keep_their_channels(viewer, dock, click, colour_photo):
     noisy = ni.corrupt(colour_photo, salt_pepper=0.5, channel_axis=-1, seed=0)
     viewer.add_image(noisy.image, name="a")
     detect = dock("Detect")
-    detect.detector.choice.value = "extremes"
+    detect.detector.value = "extremes"
     click(detect)
     widget = dock("Two-phase")
     widget.form["mask"].value = viewer.layers["a candidates"]
     click(widget)
     np.testing.assert_array_equal(
-        viewer.layers["a two-phase restored"].data[~noisy.mask], colour_photo[~noisy.mask]
+        viewer.layers["two-phase a restored"].data[~noisy.mask], colour_photo[~noisy.mask]
     )
 
 
@@ -132,7 +132,7 @@ def test_the_defect_map_of_one_stack_serves_another_image(model, unshown, click,
     spotted[:, 30, 30] += 900
     model.add_image(spotted, name="dark", scale=(1, 2, 3))
     widget = unshown("Remove hot pixels")
-    assert "Found 1 pixel" in click(widget, widget.defects.button)
+    assert "Found 1 pixel" in click(widget, widget.defect_mapper.button)
     defects = model.layers["dark defects"]
     assert np.argwhere(defects.data).tolist() == [[30, 30]] and tuple(defects.scale) == (2, 3)
     spotted = spotted.copy()

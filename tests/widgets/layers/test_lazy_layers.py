@@ -39,7 +39,7 @@ def test_browsing_computes_only_what_is_viewed(viewer, dock, click, qtbot, stack
     viewer.dims.set_point(0, 33)
     assert len(solves) == 1
     np.testing.assert_array_equal(
-        viewer.layers["a two-phase restored"].data[33], ni.restore(stack[33], "two-phase").image
+        viewer.layers["two-phase a restored"].data[33], ni.restore(stack[33], "two-phase").image
     )
 
 
@@ -60,7 +60,7 @@ def test_one_slice_of_a_lazy_layer(viewer, dock, click, stack):
     widget.scope.part.value = "current slice"
     assert "Changed" in click(widget)
     np.testing.assert_array_equal(
-        viewer.layers["a two-phase restored"].data[:2], [stack[0], ni.restore(stack[1], "two-phase").image]
+        viewer.layers["two-phase a restored"].data[:2], [stack[0], ni.restore(stack[1], "two-phase").image]
     )
 
 
@@ -68,7 +68,7 @@ def test_a_huge_multiscale_layer_stays_multiscale(viewer, dock, click, noisy, mo
     monkeypatch.setattr(large, "VIEWABLE_PIXELS", 1000)
     viewer.add_image([noisy.image, noisy.image[::2, ::2]], name="a")
     click(dock("Two-phase"))
-    layer = viewer.layers["a two-phase restored"]
+    layer = viewer.layers["two-phase a restored"]
     assert layer.multiscale and isinstance(layer.data[0], da.Array)
     np.testing.assert_array_equal(layer.data[0], ni.restore(noisy.image, "two-phase").image)
 

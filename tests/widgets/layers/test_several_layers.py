@@ -17,7 +17,7 @@ def test_a_restored_channel_takes_its_place_in_the_composite(viewer, dock, click
     widget.scope.which.value = "this layer alone"
     before = on_screen(viewer)
     click(widget)
-    restored = viewer.layers[f"{source.name} two-phase restored"]
+    restored = viewer.layers[f"two-phase {source.name} restored"]
     after = on_screen(viewer)
     click(widget, widget.flip_button)
     np.testing.assert_array_equal(on_screen(viewer), before)
@@ -50,12 +50,12 @@ def test_a_new_result_is_not_covered(viewer, dock, click, noisy, detour):
         widget.image.value = source
     click(widget)
     shown = [layer.name for layer in viewer.layers if layer.visible]
-    assert shown == ["a", *["b"] * (detour == "image"), "a two-phase restored"]
+    assert shown == ["a", *["b"] * (detour == "image"), "two-phase a restored"]
     names = [layer.name for layer in viewer.layers]
     assert (
-        names.index("a two-phase restored")
-        < names.index("a two-phase mask")
-        < names.index("a two-phase residual")
+        names.index("two-phase a restored")
+        < names.index("two-phase a mask")
+        < names.index("two-phase a residual")
     )
 
 

@@ -1,12 +1,10 @@
-import csv
-
 import numpy as np
 import pytest
 from qtpy.QtWidgets import QApplication
 
 import napari_impulse as ni
 from napari_impulse.methods.catalogue import METHODS
-from napari_impulse.widgets.layers.compat import caption_of, grid_of
+from napari_impulse.widgets.layers.compat import caption_of
 
 
 def pasted(viewer, widget):
@@ -31,7 +29,7 @@ def test_sweep_scrub_and_adopt(viewer, dock, click, noisy, photo):
     assert "The best is 0.12" in status and caption_of(viewer).text.startswith("strength = 0.12")
     viewer.dims.set_point(0, 3)
     widget.sweep.adopt_button.native.click()
-    assert widget.form["strength"].value == 0.24
+    assert widget.fields["strength"].value == 0.24
     widget.sweep.count.value = 3
     click(widget, widget.sweep.run_button)
     assert widget.sweep.layer is stack and len(stack.data) == 3
@@ -39,28 +37,39 @@ def test_sweep_scrub_and_adopt(viewer, dock, click, noisy, photo):
     assert not caption_of(viewer).visible
 
 
-def test_compare_fills_a_table_a_grid_and_a_file(viewer, dock, click, noisy, photo, choose_file, tmp_path):
+def test_a_sweep_of_rules(viewer, dock, click, noisy, photo):
     clean = viewer.add_image(photo)
-    viewer.add_image(noisy.image, name="=cmd|µ")
-    tuned = dock("Two-phase")
-    tuned.form["edge_scale"].value = 99
-    click(tuned)
-    widget = dock("Compare")
+    viewer.add_image(noisy.image)
+    widget = dock("Wolfe CG")
     widget.reference.value = clean
-    assert "The best is" in click(widget)
-    assert grid_of(viewer).enabled and sum(layer.visible for layer in viewer.layers) == 6
-    choose_file(tmp_path / "t.csv")
-    widget.export_button.native.click()
-    rows = {
-        row["method"]: row for row in csv.DictReader((tmp_path / "t.csv").read_text("utf-8-sig").splitlines())
-    }
-    expected = ni.restore(noisy.image, "two-phase", edge_scale=99)
-    assert list(rows) == list(widget.table.row_headers) == ["median", "amf", "auto", "tsgv", "two-phase"]
-    assert rows["two-phase"]["image"] == "'=cmd|µ"
-    assert float(rows["two-phase"]["PSNR"]) == pytest.approx(ni.psnr(photo, expected.image))
-    assert int(rows["two-phase"]["pixels changed"]) == expected.report.pixels_changed
-    widget.grid_button.native.click()
-    assert clean.visible and not grid_of(viewer).enabled
+    sweep = widget.sweep
+    sweep.parameter.value = "rule"
+    assert sweep.options.value.startswith("bnc, btc") and sweep.ends.native.parent().isHidden()
+    sweep.options.value = "fr, pq"
+    assert "rule is 'pq'" in click(widget, sweep.run_button)
+    sweep.options.value = "fr, pr"
+    click(widget, sweep.run_button)
+    expected = [ni.restore(noisy.image, "wolfe-cg", rule=rule) for rule in ("fr", "pr")]
+    np.testing.assert_array_equal(sweep.layer.data, [result.image for result in expected])
+    viewer.dims.set_point(0, 1)
+    caption = caption_of(viewer).text
+    assert caption.startswith("rule = pr") and f"{expected[1].report.iterations} iterations" in caption
+    sweep.adopt_button.native.click()
+    assert widget.rule.value == "pr"
+
+
+@pytest.mark.parametrize("later", ["Two-phase", "Wolfe CG", "Compare"])
+def test_a_sweeps_caption_does_not_stay_over_a_later_result(viewer, dock, click, noisy, later):
+    viewer.add_image(noisy.image[:32, :32])
+    if later == "Compare":
+        dock(later).add_variant("cg", "cg")
+    click(dock(later))  # so that the later run adds no layer, and only reuses its own
+    widget = dock("Two-phase")
+    widget.sweep.count.value = 2
+    click(widget, widget.sweep.run_button)
+    assert caption_of(viewer).visible
+    click(dock(later))
+    assert not caption_of(viewer).visible
 
 
 def test_apply_to_the_current_slice(viewer, dock, click, noisy):
@@ -70,7 +79,7 @@ def test_apply_to_the_current_slice(viewer, dock, click, noisy):
     widget = dock("Two-phase")
     widget.scope.part.value = "current slice"
     click(widget)
-    restored = viewer.layers["a two-phase restored"].data
+    restored = viewer.layers["two-phase a restored"].data
     np.testing.assert_array_equal(
         restored, [noisy.image, noisy.image, ni.restore(noisy.image, "two-phase").image]
     )
@@ -81,11 +90,11 @@ def test_apply_to_shapes(viewer, dock, click, noisy):
     viewer.add_image(noisy.image, name="a", scale=(2, 2))
     mask = viewer.add_labels(noisy.mask.astype(np.uint8), scale=(2, 2))
     widget = dock("Two-phase")
-    widget.scope.part.value, widget.form["mask"].value = "Shapes region", mask
+    widget.scope.part.value, widget.fields["mask"].value = "Shapes region", mask
     assert "no Shapes layer" in click(widget)
     viewer.add_shapes([[[19, 19], [59, 79]], [[120, 150], [41, 41]]], shape_type=["rectangle", "ellipse"])
     click(widget)
-    restored = viewer.layers["a two-phase restored"].data
+    restored = viewer.layers["two-phase a restored"].data
     y, x = np.indices(restored.shape)
     inside = (np.hypot(y - 60, x - 75) < 20.5) | ((y >= 10) & (y < 30) & (x >= 10) & (x < 40))
     np.testing.assert_allclose(
@@ -110,7 +119,7 @@ def test_a_recipe_goes_to_its_methods_widget_with_its_psf(viewer, dock, click, n
     psf = viewer.add_image(np.array([[0.0, 1, 0], [1, 3, 1], [0, 1, 0]]))
     viewer.add_image(noisy.image, name="a")
     widget = dock("TV-L1")
-    widget.form["psf"].value, widget.form["strength"].value = psf, 1 / 3
+    widget.fields["psf"].value, widget.fields["strength"].value = psf, 1 / 3
     choose_file(tmp_path / "r.json")
     widget.recipes.save_button.native.click()
     viewer.window.remove_dock_widget(widget.native)
@@ -118,7 +127,7 @@ def test_a_recipe_goes_to_its_methods_widget_with_its_psf(viewer, dock, click, n
     other.recipes.load_button.native.click()
     click(dock("TV-L1"))
     expected = ni.restore(noisy.image, "tv-l1", psf=psf.data, strength=1 / 3).image
-    np.testing.assert_array_equal(viewer.layers["a tv-l1 restored"].data, expected)
+    np.testing.assert_array_equal(viewer.layers["tv-l1 a restored"].data, expected)
     np.testing.assert_array_equal(pasted(viewer, dock("TV-L1")), expected)
     (tmp_path / "r.json").write_text("[]")
     assert "not a recipe" in click(other, other.recipes.load_button)
@@ -138,7 +147,7 @@ def test_the_auto_button_and_a_sweep_without_a_reference_agree(viewer, dock, cli
     viewer.add_image(noisy.image)
     widget = dock("TSGV")
     click(widget, widget.auto_button)
-    chosen = widget.form["strength"].value
+    chosen = widget.fields["strength"].value
     assert chosen == ni.restore(noisy.image, "tsgv", strength="auto").report.parameters["strength"]
     widget.sweep.ends.value, widget.sweep.count.value = (chosen / 2, chosen * 2), 3
     assert f"The best is {chosen:g}" in click(widget, widget.sweep.run_button)
@@ -152,19 +161,5 @@ def test_sweep_offers_what_has_an_effect_and_owns_up_to_identical_images(model, 
     widget.sweep.count.value = 2
     assert "same image" in click(widget, widget.sweep.run_button)
     assert not widget.sweep.adopt_button.enabled and len(model.layers) == 1
-    widget.form["blur"].value = "disk"
+    widget.fields["blur"].value = "disk"
     assert "blur_size" in widget.sweep.parameter.choices
-
-
-def test_compare_diagnoses_the_noise_and_names_the_methods_that_overreach(model, unshown, click, spotted):
-    model.add_image(spotted[0])
-    widget = unshown("Compare")
-    for name, tick in widget.ticks.items():
-        tick.value = name in ("median", "auto", "two-phase")
-    status = click(widget)
-    assert "changed good pixels too: median" in status and "auto" not in status
-    assert widget.table.column_headers[0] == "pixels changed"
-    assert (
-        model.layers["by two-phase"].metadata["napari-impulse"]["report"].parameters["noise"]
-        == "random-valued"
-    )

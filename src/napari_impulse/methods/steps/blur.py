@@ -1,5 +1,6 @@
 """The parameters that choose a boundary and a blur kernel."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
@@ -54,3 +55,10 @@ class Blurred(Bounded):
         if self.blur != "none":
             return built_in_kernel(self.blur, self.blur_size, self.blur_sigma, self.blur_angle)[None]
         return None
+
+
+BLUR_PARAMETERS = tuple(parameter.name for parameter in Blurred.declared if not parameter.common)
+
+
+def is_blurred(arguments: Mapping[str, Any]) -> bool:
+    return arguments.get("psf") is not None or arguments.get("blur") not in (None, "none")

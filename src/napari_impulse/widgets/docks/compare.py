@@ -1,171 +1,184 @@
-"""The widget that runs several methods on one layer, into a table and a grid."""
+"""The widget that runs variants of the methods on one layer, into a table, a plot and a grid."""
 
+import itertools
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 from typing import Any
 
-from magicgui.widgets import CheckBox, Table
-from qtpy.QtWidgets import QGridLayout, QStyledItemDelegate, QWidget
+import numpy as np
+from magicgui.widgets import ComboBox
 
-from ...comparison import (
-    COLUMNS,
-    CONTENDERS,
-    FIRST_CHOICE,
-    Comparison,
-    Row,
-    arguments_for,
-    as_csv,
-    cell_text,
-    diagnosing,
-    overreach,
-    row_for,
-)
+from ...benchmarking.contest import Contest, Entry
+from ...benchmarking.noises import blur_of, name_of
+from ...benchmarking.presets import PRESETS, preset_named
+from ...benchmarking.variants import Variant, differences
+from ...comparison import COLUMNS, CONTENDERS, FIRST_CHOICE, Comparison, Row, as_csv
 from ...files.text import write_text
-from ...results import Progress
-from ...runtime import execution
-from ...runtime.parameters import Keywords
-from ...runtime.progress import Step, share_of_run
+from ...runtime.progress import Step
 from ..layers import appearance
-from ..layers.compat import grid_of, name_overlay_of
 from ..layers.outputs import Output, publish_all
-from ..layers.restorations import restorations_of
-from ..layers.sources import Source
+from ..layers.sources import Source, noise_of
+from ..parts.call import Call
+from ..parts.controls import fit_list
 from ..parts.dialogs import ask_where_to_save
 from ..parts.form import Form
-from ..parts.layout import button, labelled, row
+from ..parts.layout import Message, labelled, row
 from ..parts.task import TaskWidget
+from ..tools.convergence import Convergence
+from ..tools.grid import Grid
+from ..tools.known_noise import KnownNoise
+from ..tools.variant_table import VariantTable
 
-_CAPTION_POINTS = 9
+_USUAL = "the usual methods"
+_CSV_COLUMNS = (*COLUMNS, "variant", "settings", "evaluations")
+
+Finished = tuple[list[Entry], list[Output], str, str]
 
 
 class CompareWidget(TaskWidget):
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(
-            napari_viewer, "Compare", "Runs the ticked methods on one layer, and shows them side by side."
-        )
+        super().__init__(napari_viewer, "Compare", "Runs each row of the table on one layer.")
         self.reference = self.reference_choice()
-        self.form = Form(Comparison.declared, self.viewer, self.lifetime)
-        self.ticks = {
-            name: CheckBox(text=name, value=name in FIRST_CHOICE, tooltip=method.description)
-            for name, method in CONTENDERS.items()
-        }
-        self.reuse = CheckBox(text="Use my settings", value=True)
-        self.reuse.tooltip = (
-            "A method whose own widget has restored this layer runs with the settings of that run."
+        self.form = Form(
+            Comparison.declared, self.viewer, self.lifetime, self.reference, title="For all rows"
         )
-        self.table = Table()
-        self.table.read_only = True
-        self.table.native.setItemDelegate(
-            QStyledItemDelegate(self.table.native)
-        )  # magicgui's would round the counts
-        self.table.min_height = 190
-        self.table.native.hide()
-        self.export_button = button("Export CSV", "Save the table.", lambda: self.attempt(self._export))
-        self.grid_button = button("Leave grid", "Return to the view as it was.", self._leave_grid)
+        self.variants: list[Variant] = []
         self.rows: list[Row] = []
-        self._before_grid: tuple[bool, dict[Any, bool], list[Any]] | None = None
-        ticks = QWidget()
-        grid = QGridLayout(ticks)
-        grid.setContentsMargins(0, 0, 0, 0)
-        for place, tick in enumerate(self.ticks.values()):
-            grid.addWidget(tick.native, *divmod(place, 3))
-        self.arrange(
-            labelled(self.image, self.reference),
-            self.form,
-            ticks,
-            self.reuse,
-            self.table,
-            row(self.export_button, self.grid_button),
+        self._is_untouched = True
+        papers = [(preset.title, name) for name, preset in PRESETS.items()]
+        self._presets = ComboBox(choices=[("Start from…", None), (_USUAL, _USUAL), *papers])
+        self._presets.tooltip = "Replace the rows with the variants of a paper's experiment."
+        self._methods = ComboBox(choices=[("Add…", None), *((name, name) for name in CONTENDERS)])
+        self._methods.tooltip = (
+            "Add a row with a method's defaults. For other settings, use Add to Compare in its panel."
         )
+        for combo in (self._presets, self._methods):
+            fit_list(combo)
+        self.remove_button = self.button("Remove", "Remove the selected rows.", self._remove_selected)
+        self._table = VariantTable()
+        self.table = self._table.table
+        self._shared = Message()
+        self.convergence = Convergence(self.viewer, self.lifetime)
+        self._grid = Grid(self.viewer)
+        self.export_button = self.button("Export CSV", "Save the table.", self._export)
+        self.grid_button = self.button("Leave grid", "Return to the view as it was.", self._grid.leave)
+        editing = row(self._presets, self._methods, self.remove_button)
+        editing.layout().setStretch(0, 1)
+        self.arrange(
+            labelled(self.image),
+            editing,
+            self._table,
+            self._shared,
+            self.convergence,
+            self.form,
+            below=(row(self.export_button, self.grid_button),),
+        )
+        self.expose(self.form)
+        self._known_noise = KnownNoise(self, self.form, blur_of)
+        self._presets.changed.connect(self._preset_chosen)
+        self._methods.changed.connect(self._method_chosen)
+        self._show_usual()
+
+    def load_preset(self, name: str) -> None:
+        """Replace the rows with the variants of a paper's experiment."""
+        preset = preset_named(name)
+        self._replace([Variant.of(label, given) for label, given in preset.variants.items()])
+        self.status.say(f"The paper's noise is, for example, {name_of(preset.noises[0])}.")
+
+    def add_variant(self, label: str, method: str, **arguments: Any) -> None:
+        """Add a row with these arguments of `restore`. The first replaces the rows that the panel opens with."""
+        kept = [] if self._is_untouched else self.variants
+        taken = {variant.label for variant in kept}
+        numbered = itertools.chain([label], (f"{label} {number}" for number in itertools.count(2)))
+        free = next(name for name in numbered if name not in taken)
+        self._replace([*kept, Variant.of(free, {"method": method, **arguments})])
+
+    def _show_usual(self) -> None:
+        self._replace([Variant(name, CONTENDERS[name]) for name in FIRST_CHOICE])
+        self._is_untouched = True
+
+    def _replace(self, variants: list[Variant]) -> None:
+        if self.runner.busy:
+            self.cancel("Cancelled, because the rows were changed.")
+        self.variants = variants
+        self._is_untouched = False
+        self._show([])
+
+    def _preset_chosen(self, name: str | None) -> None:
+        if name is not None:
+            self._presets.value = None
+            self._show_usual() if name == _USUAL else self.load_preset(name)
+
+    def _method_chosen(self, name: str | None) -> None:
+        if name is not None:
+            self._methods.value = None
+            self._is_untouched = False
+            self.add_variant(name, name)
+
+    def _remove_selected(self) -> None:
+        selected = self._table.selected()
+        if not selected:
+            raise ValueError("Select the rows to remove first.")
+        self._replace([variant for number, variant in enumerate(self.variants) if number not in selected])
+
+    def _show(self, entries: list[Entry]) -> None:
+        shared, own = differences(self.variants)
+        self.rows = [entry.row for entry in entries]
+        settings = {variant.label: text for variant, text in zip(self.variants, own, strict=True)}
+        self._table.show(settings | {row["variant"]: row["settings"] for row in self.rows}, self.rows)
+        self._shared.say(f"All rows: {shared}")
+        self._shared.setVisible(bool(shared))
+        self.convergence.show({entry.variant.label: entry.curve for entry in entries})
 
     def image_chosen(self) -> None:
         super().image_chosen()
-        self.rows = []
-        self.table.native.hide()
+        self._show([])
 
-    def run(self) -> None:
+    def run(self) -> Call:
         source = Source.of(self.image.value, self.reference.value)
-        chosen = [name for name, tick in self.ticks.items() if tick.value]
-        if not chosen:
-            raise ValueError("Tick at least one method.")
-        reports = [run.review.result.report for run in restorations_of(self.viewer, source.layer)]
-        tuned: dict[str, Keywords] = {
-            report.method: dict(report.parameters) for report in reports if self.reuse.value
-        }
-        look, title, inputs = appearance.look_of(source.layer), source.layer.name, [self.reference.value]
+        variants = self.variants
+        if not variants:
+            raise ValueError("There are no rows; add a method, or start from a paper.")
+        look = appearance.look_of(source.layer)
+        title = source.layer.name
+        noise = noise_of(source.layer)
+        inputs = [self.reference.value, *self.form.layers()]
         asked = self.form.arguments(source)
+        Comparison.of(asked, "Compare").kernel()
 
-        def work() -> Generator[Progress | Step, None, tuple[list[Row], list[Output], str, str]]:
-            rows, outputs, pixels = [], [], source.in_memory(copies=len(chosen) + 4)
-            shared, density = yield from diagnosing(pixels, asked)
-            for done, name in enumerate(chosen):
-                run = execution.run(CONTENDERS[name], pixels, tuned.get(name) or arguments_for(name, shared))
-                result = yield from share_of_run(run, done, len(chosen))
-                rows.append(row_for(title, result, source.clean))
-                output = appearance.picture(name, result.image, source, look, {"report": result.report})
-                # One contrast for all, so that what differs on screen differs in the data.
-                output.style["contrast_limits"] = look["contrast_limits"]
-                # The name is the tile's caption, and a long one is cut off.
-                outputs.append(replace(output, name=f"by {name}"))
-            told = (
-                ""
-                if asked["noise"]
-                else f"The methods that must be told took the noise as {shared['noise']}. "
-            )
-            return rows, outputs, told, overreach(rows, pixels.size, density)
+        def work() -> Generator[Step, None, Finished]:
+            pixels = source.in_memory(copies=4 * len(variants) + 4)
+            clean = None if source.clean is None else np.asarray(source.clean)
+            entries, verdict, trouble = yield from Contest(title, pixels, clean, asked, noise).run(variants)
+            outputs = []
+            for entry in entries:
+                if entry.result is not None:
+                    label = entry.variant.label
+                    output = appearance.picture(
+                        label, entry.result.image, source, look, {"report": entry.result.report}
+                    )
+                    # One contrast for all, so that what differs on screen differs in the data.
+                    output.style["contrast_limits"] = look["contrast_limits"]
+                    # The name is the tile's caption, and a long one is cut off.
+                    outputs.append(replace(output, name=f"by {label}"))
+            return entries, outputs, verdict, trouble
 
-        def show(value: tuple[list[Row], list[Output], str, str]) -> Iterator[None]:
-            self.rows, outputs, text, trouble = value
-            columns = [column for column in COLUMNS[2:] if column in self.rows[0]]
-            cells = [[cell_text(entry, column) for column in columns] for entry in self.rows]
-            self.table.value = {"data": cells, "index": chosen, "columns": columns}
-            self.table.native.resizeColumnsToContents()
-            self.table.native.show()
+        def show(finished: Finished) -> Iterator[None]:
+            entries, outputs, verdict, trouble = finished
+            self._show(entries)
             layers = yield from publish_all(self.viewer, source.layer, "by", outputs, inputs)
-            yield from self._enter_grid([source.layer, *layers.values()])
-            if source.clean is None:
-                text += "Choose a reference to get scores."
-            else:
-                text += "The best is {method}, at {PSNR:.2f} dB.".format(
-                    **max(self.rows, key=lambda entry: entry["PSNR"])
-                )
-            unsettled = ", ".join(entry["method"] for entry in self.rows if entry["status"] != "converged")
-            self.status.say(text, (trouble + f" Not converged: {unsettled}." * bool(unsettled)).strip())
+            yield from self._grid.enter([source.layer, *layers.values()])
+            self.status.say(verdict, trouble)
 
-        self.launch([source.layer], work, show)
+        def results(finished: Finished) -> dict[str, Any]:
+            return {entry.variant.label: entry.result for entry in finished[0]}
 
-    def _enter_grid(self, tiles: list[Any]) -> Iterator[None]:
-        """The first tile is the source."""
-        grid, layers = grid_of(self.viewer), list(self.viewer.layers)
-        enabled, shown, named = self._before_grid or (grid.enabled, {}, [])
-        # Outside the grid, the results would cover everything else.
-        shown = {layer: layer.visible for layer in layers} | shown | dict.fromkeys(tiles[1:], False)
-        captions = [
-            caption for caption in map(name_overlay_of, tiles) if caption is not None and not caption.visible
-        ]
-        self._before_grid = enabled, shown, named + captions
-        for caption in captions:
-            caption.visible, caption.font_size = True, _CAPTION_POINTS
-        for layer in layers:
-            if layer.visible != (layer in tiles):
-                layer.visible = layer in tiles
-            yield
-        grid.enabled = True
-        self.viewer.fit_to_view()
-
-    def _leave_grid(self) -> None:
-        enabled, shown, named = self._before_grid or (False, {}, [])
-        grid_of(self.viewer).enabled, self._before_grid = enabled, None
-        for layer, visible in shown.items():
-            layer.visible = visible
-        for caption in named:
-            caption.visible = False
-        self.viewer.fit_to_view()
+        return self.launch([source.layer], work, show, result_of=results)
 
     def _export(self) -> None:
         if not self.rows:
-            raise ValueError("There is no table yet; click Compare first.")
+            raise ValueError("There are no figures yet; click Compare first.")
         if path := ask_where_to_save(self.native, "Export the table", "comparison.csv"):
             # Excel reads UTF-8 only after a byte-order mark.
-            write_text(path, as_csv(self.rows), "utf-8-sig")
+            write_text(path, as_csv(self.rows, _CSV_COLUMNS), "utf-8-sig")
             self.status.say(f"Saved {path.name}.")

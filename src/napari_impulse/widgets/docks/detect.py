@@ -3,6 +3,7 @@
 from collections.abc import Generator
 from typing import Any
 
+from ...benchmarking.variants import in_words
 from ...images.lazy import is_lazy
 from ...kernels.threads import Pool
 from ...methods.catalogue import DETECTORS
@@ -11,12 +12,15 @@ from ...runtime import execution
 from ...runtime.progress import Step
 from ..layers import appearance
 from ..layers.large import LAZY, with_levels
-from ..layers.outputs import Output, publish
+from ..layers.outputs import Output, keep, publish
 from ..layers.sources import Source
+from ..parts.call import Call
 from ..parts.form import FormChoice
 from ..parts.layout import labelled
 from ..parts.status import detection_status
 from ..parts.task import TaskWidget
+
+_ROLE = "candidates"
 
 
 class DetectWidget(TaskWidget):
@@ -25,31 +29,42 @@ class DetectWidget(TaskWidget):
             napari_viewer, "Detect", "Marks the pixels that look like impulses, and changes nothing."
         )
         options = {name: detector.declared for name, detector in DETECTORS.items()}
-        self.detector = FormChoice("detector", options, self.viewer, self.lifetime)
-        self.arrange(labelled(self.image), self.detector)
+        self.detectors = FormChoice("detector", options, self.viewer, self.lifetime)
+        self.keep_button = self.button(
+            "Keep", "Keep this mask, so that the next run makes another.", self._keep
+        )
+        self._last_run = ""
+        self.arrange(labelled(self.image), self.detectors, below=(self.keep_button,))
+        self.expose(self.detectors)
 
-    def run(self) -> None:
-        source, name = Source.of(self.image.value), self.detector.value
-        arguments, inputs = self.detector.form.arguments(source), self.detector.form.layers()
+    def _keep(self) -> None:
+        source = Source.of(self.image.value)
+        (layer,) = keep(self.viewer, source.layer, "", [_ROLE], self._last_run or "kept")
+        self.status.say(f"Kept as {layer.name!r}.")
 
-        def work() -> Generator[Step, None, tuple[Output, str]]:
+    def run(self) -> Call:
+        source, name = Source.of(self.image.value), self.detectors.value
+        arguments, inputs = self.detectors.form.arguments(source), self.detectors.form.layers()
+
+        settings = in_words({"method": name} | self.detectors.form.changed_settings())
+
+        def work() -> Generator[Step, None, tuple[Output, str, Any]]:
             job = yield from execution.prepare(
                 DETECTORS[name], source.lazy_if_multiscale(), arguments, Pool()
             )
             result = yield from execution.execute(job, Pool())
 
             def layers_of(level: Result) -> list[Output]:
-                return [
-                    appearance.mask_overlay("candidates", level.mask, source, {"report": result.report}, True)
-                ]
+                return [appearance.mask_overlay(_ROLE, level.mask, source, {"report": result.report}, True)]
 
             (output,) = with_levels(layers_of, job, result, source)
             if is_lazy(result.mask):
-                return output, f"{result.report.summary} {LAZY}"
-            return output, detection_status(result.report, result.mask, source.true_mask)
+                return output, f"{result.report.summary} {LAZY}", result.mask
+            return output, detection_status(result.report, result.mask, source.true_mask), result.mask
 
-        def show(value: tuple[Output, str]) -> None:
+        def show(value: tuple[Output, str, Any]) -> None:
             publish(self.viewer, source.layer, "", value[0], inputs)
+            self._last_run = settings
             self.status.say(value[1])
 
-        self.launch([source.layer], work, show)
+        return self.launch([source.layer], work, show, result_of=lambda value: value[2])

@@ -88,7 +88,7 @@ class FolderWidget(Dock):
         """Take this dock's settings, now and as they change."""
         if host is not self._host:
             self._host = host
-            host.form.on_change(
+            host.fields.on_change(
                 lambda: self._take_settings() if self.lifetime.is_open and host is self._host else None
             )
         self._take_settings()
@@ -101,7 +101,7 @@ class FolderWidget(Dock):
 
     def _take_settings(self) -> None:
         assert self._host is not None
-        form, self._method = self._host.form, self._host.method.name
+        form, self._method = self._host.fields, self._host.method.name
         self._settings, self._layers = form.changed_settings(), form.chosen_layers()
         given = [f"{name} {value}" for name, value in self._settings.items()] + list(self._layers)
         self.summary.say(

@@ -12,13 +12,16 @@ from ...images.values import Scale, as_image, residual
 from ...methods.corruption import NoiseParameters
 from ...methods.recovery import FRACTION, RECOVERIES, SEED, partial_dct, recovering
 from ...metrics import psnr
+from ...results import Result
 from ...runtime.parameters import Keywords
 from ...runtime.progress import Step
 from ..layers import appearance
 from ..layers.outputs import Output, publish_all
 from ..layers.sources import Source
+from ..parts.call import Call
 from ..parts.form import Form, FormChoice
 from ..parts.layout import labelled
+from ..parts.status import cost_of
 from ..parts.task import TaskWidget
 
 _NOISE: dict[str, Any] = {parameter.name: parameter for parameter in NoiseParameters.declared}
@@ -33,15 +36,17 @@ _SENSING = (
 )
 
 
-def _simulate(image: Any, sensing: Keywords, method: str, arguments: Keywords) -> Generator[Step, None, Any]:
-    """The recovered image in the input's type and units, and the report."""
+def _simulate(
+    image: Any, sensing: Keywords, method: str, arguments: Keywords
+) -> Generator[Step, None, Result]:
+    """With the recovered image in the input's type and units."""
     scale = Scale(*infer_range(image))
     unit = np.nan_to_num(scale.to_unit(image))
     fraction = sensing.pop("fraction") or FRACTION.default
     operator = partial_dct(image.shape, fraction, sensing["seed"], bool(arguments.get("published")))
     samples = corrupt(operator @ unit.ravel(), clip=False, value_range=(0, 1), **sensing).image
     result = yield from recovering(samples, operator, image.shape, method, arguments)
-    return scale.from_unit(result.image, image.dtype), result.report
+    return replace(result, image=scale.from_unit(result.image, image.dtype))
 
 
 class RecoverWidget(TaskWidget):
@@ -49,31 +54,34 @@ class RecoverWidget(TaskWidget):
         description = "Takes few random DCT measurements of a layer, corrupts them, and recovers the image."
         super().__init__(napari_viewer, "Sample and recover", description)
         self.sensing = Form(_SENSING, self.viewer, self.lifetime, title="More about the measurements")
-        self.method = FormChoice(
+        self.methods = FormChoice(
             "method", {name: kind.declared for name, kind in RECOVERIES.items()}, self.viewer, self.lifetime
         )
-        self.arrange(labelled(self.image), self.sensing, self.method)
+        self.arrange(labelled(self.image), self.sensing, self.methods)
+        self.expose(self.sensing, self.methods)
 
-    def run(self) -> None:
-        source, method = Source.of(self.image.value), self.method.value
-        sensing, arguments = self.sensing.settings(), self.method.form.settings()
+    def run(self) -> Call:
+        source, method = Source.of(self.image.value), self.methods.value
+        sensing, arguments = self.sensing.settings(), self.methods.form.settings()
         look = appearance.look_of(source.layer)
 
         def work() -> Generator[Step, None, Any]:
             image = as_image(source.in_memory(copies=200))
-            recovered, report = yield from _simulate(image, sensing, method, arguments)
-            notes = {"report": report}
+            result = yield from _simulate(image, sensing, method, arguments)
+            recovered = result.image
+            notes = {"report": result.report}
             outputs = [
                 appearance.picture("recovered", recovered, source, look, notes),
                 appearance.residual_overlay(residual(image, recovered), source, notes),
             ]
-            return outputs, report, psnr(image, recovered)
+            return outputs, result, psnr(image, recovered)
 
-        def show(value: tuple[list[Output], Any, float]) -> Iterator[None]:
-            outputs, report, decibels = value
+        def show(value: tuple[list[Output], Result, float]) -> Iterator[None]:
+            outputs, result, decibels = value
+            report = result.report
             yield from publish_all(self.viewer, source.layer, f"sensed {method}", outputs)
-            self.method.form.suggest(report.parameters)
-            text = f"{report.summary} It took {report.seconds:.2g} s. PSNR {decibels:.2f} dB."
+            self.methods.form.suggest(report.parameters)
+            text = f"{report.summary} It took {cost_of(report)}. PSNR {decibels:.2f} dB."
             self.status.say(text, " ".join(report.warnings))
 
-        self.launch([source.layer], work, show)
+        return self.launch([source.layer], work, show, result_of=lambda value: value[1])

@@ -1,18 +1,24 @@
 """The widget of any restoration method."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
+from ...benchmarking.noises import settings_for
+from ...benchmarking.variants import in_words
 from ...kernels.threads import Pool
 from ...methods.hot_pixels import HotPixels
+from ...methods.steps.blur import is_blurred
 from ...review.listing import Listing, Sheet
 from ...runtime import execution
 from ...runtime.job import Job
 from ...runtime.strength import Weighted
 from ..layers import appearance, restorations
 from ..layers.channels import channels_of
+from ..layers.outputs import keep
 from ..layers.restorations import MASK, RESIDUAL, RESTORED, Finished, Restoration, with_other_channels
-from ..layers.sources import Source, lineage, notes
+from ..layers.sources import Source, lineage, noise_of, notes
+from ..parts.call import Call
 from ..parts.keys import FLIP_KEY, flip
 from ..parts.layout import Fold, labelled, row
 from ..parts.status import edits_status, several_status
@@ -20,6 +26,7 @@ from ..parts.tabs import open_dock
 from ..tools.defects import DefectMapper
 from ..tools.host import Host
 from ..tools.inspector import Inspector
+from ..tools.known_noise import KnownNoise
 from ..tools.markers import mark
 from ..tools.preview import Preview
 from ..tools.recipe_panel import RecipePanel
@@ -27,6 +34,7 @@ from ..tools.restoring import Order, in_turn, is_sparse
 from ..tools.saving import Saver
 from ..tools.scope import ALONE, CHANNELS, Scope
 from ..tools.sweep import Sweep
+from .compare import CompareWidget
 from .folder import FolderWidget
 from .review import ReviewWidget
 
@@ -47,10 +55,10 @@ class MethodWidget(Host):
             "Sweep": Fold("Sweep", self.sweep.native),
             "Inspect": Fold("Inspect", self.inspector.native),
         }
-        self.defects = DefectMapper(self) if self.method is HotPixels else None
+        self.defect_mapper = DefectMapper(self) if self.method is HotPixels else None
         if issubclass(self.method, Weighted):
             self.auto_button = self.button("Auto", "Choose the strength without a reference.", self._tune)
-            self.form["strength"].native.layout().addWidget(self.auto_button.native)
+            self.fields["strength"].native.layout().addWidget(self.auto_button.native)
         self.flip_button = self.button(
             "Before/after", f"Show or hide the result ({FLIP_KEY} over the canvas).", self.flip
         )
@@ -59,11 +67,28 @@ class MethodWidget(Host):
             "Apply to a folder", "Run these settings on many files.", self._folder
         )
         toggles = row(self.flip_button, self.inspector.buttons["residual"], self.inspector.buttons["mask"])
+        self.keep_button = self.button(
+            "Keep", "Keep this result, so that the next run makes new layers.", self._keep
+        )
+        self.compare_button = self.button(
+            "Add to Compare", "Make these settings a row of Compare.", self._compare
+        )
         self.arrange(
-            labelled(self.image), self.scope, self.form, *filter(None, [self.defects]), self.preview.switch,
-            toggles, *self.sections.values(), self.recipes, labelled(self.saver.extras),
+            labelled(self.image),
+            self.scope,
+            self.fields,
+            *filter(None, [self.defect_mapper]),
+            self.preview.switch,
+            toggles,
+            row(self.keep_button, self.compare_button),
+            *self.sections.values(),
+            self.recipes,
+            labelled(self.saver.extras),
             below=(row(self.review_button, self.saver.button, self.folder_button),),
-        )  # fmt: skip
+        )
+        self.expose(self.fields)
+        self._known_noise = KnownNoise(self, self.fields, partial(settings_for, self.method))
+        self._last_settings = ""
         self._last_run: list[Any] = []
         self.sections["Inspect"].toggled.connect(self.inspector.opened)
         self.sections["Sweep"].toggled.connect(self.sweep.opened)
@@ -96,7 +121,16 @@ class MethodWidget(Host):
             reviews = {run.source.layer.name: run.review for run in runs}
             text = chosen.status if len(runs) == 1 else several_status(reviews)
             warnings = dict.fromkeys(line for run in runs for line in run.review.result.report.warnings)
+            was_deblurred = is_blurred(chosen.review.result.report.parameters)
+            if is_blurred(noise_of(chosen.source.layer) or {}) and not was_deblurred:
+                warnings["This layer was also blurred, which this run did not undo."] = None
             self.status.say(text + edits_status(reviews.values()), " ".join(warnings))
+
+    def show_busy(self, busy: bool) -> None:
+        super().show_busy(busy)
+        if not busy:
+            # A run that was cancelled or failed has left its own curve beside the last result's residual.
+            self.inspector.show_result_convergence()
 
     def show_step(self, step: Any) -> None:
         super().show_step(step)
@@ -105,18 +139,42 @@ class MethodWidget(Host):
 
     def _tune(self) -> None:
         source = self.source()
-        arguments = self.form.arguments(source) | {"strength": "auto"}
+        arguments = self.fields.arguments(source) | {"strength": "auto"}
 
         def adopt(job: Job) -> None:
             resolved = job.plan.resolved
             if not isinstance(resolved, Weighted) or resolved.weight is None:
                 raise ValueError("This method has a strength only when it deblurs; choose a blur or a psf.")
-            self.form["strength"].value = resolved.weight
+            self.fields["strength"].value = resolved.weight
             self.status.say(f"Chose a strength of {resolved.weight:g}.")
 
         self.launch(
             [source.layer], lambda: execution.prepare(self.method, source.pixels, arguments, Pool()), adopt
         )
+
+    def _keep(self) -> None:
+        roles = (RESTORED, MASK, RESIDUAL)
+        prefix = self._last_settings or "kept"
+        runs = [run for run in self._shown() if run.tag == self.tag]
+        if not runs:
+            raise ValueError("This image has no result yet; click Restore first.")
+        for run in runs:
+            run.settle()
+            keep(self.viewer, run.source.layer, self.tag, roles, prefix)
+        self.status.say(f"Kept as {runs[0].layers[RESTORED].name!r}.")
+
+    def _compare(self) -> None:
+        settings = self._known_noise.own_settings()
+        for name, layer in self.fields.chosen_layers().items():
+            if layer is not self._known_noise.taken.get(name):
+                settings[name] = self.source().argument_from(layer)
+        self.method.asked(settings)
+        compare = open_dock(self.viewer, CompareWidget, "Compare", behind=self)
+        if self.image.value is not None:
+            compare.update(image=self.image.value, reference=self.reference.value)
+        label = " ".join([self.method.name, *filter(None, [self.fields.settings().get("rule")])])
+        compare.add_variant(label, self.method.name, **settings)
+        self.status.say(f"Compare now has: {', '.join(variant.label for variant in compare.variants)}.")
 
     def _review(self) -> None:
         chosen = self.result()
@@ -127,7 +185,7 @@ class MethodWidget(Host):
 
     def _order(self, layer: Any) -> Order:
         source = self.source() if layer is self.image.value else Source.of(layer)
-        arguments = self.form.arguments(source)
+        arguments = self.fields.arguments(source)
         if "bayer" in arguments and "file" in notes(layer) and notes(layer)["file"].stored.bayer:
             arguments["bayer"] = True
         for run in restorations.restorations_of(self.viewer, layer):
@@ -136,15 +194,20 @@ class MethodWidget(Host):
         region, look = self.scope.region_finder(source), appearance.look_of(layer)
         return Order(self.method, self.tag, source, arguments, region, look, lineage(layer), earlier)
 
-    def run(self) -> None:
-        layers, has_mask = self.scope.layers(), self.form["mask"].value is not None
+    def run(self) -> Call:
+        layers = self.scope.layers()
+        has_mask = self.fields.values()["mask"] is not None
+        settings = in_words(self._known_noise.own_settings())
         if not layers:
             raise ValueError("No image is selected in the layer list.")
         if has_mask and len(layers) > 1 and self.scope.which.value == CHANNELS:
             raise ValueError(
                 f"A mask belongs to one channel; set layers to {ALONE!r}, or select those that it fits."
             )
-        orders, inputs = [self._order(layer) for layer in layers], [self.reference.value, *self.form.layers()]
+        orders, inputs = (
+            [self._order(layer) for layer in layers],
+            [self.reference.value, *self.fields.layers()],
+        )
         # Among several, a mask and a residual each would bury the list. Their buttons make them.
         lone = len(layers) == 1 and len(channels_of(self.viewer, layers[0])) == 1
         overlays = [RESIDUAL, *[MASK] * (not has_mask)] if lone else []
@@ -158,11 +221,16 @@ class MethodWidget(Host):
                 yield
                 yield from made[-1].complete(overlays)
             self._last_run = layers
+            self._last_settings = settings
             if self.image.value not in layers:
                 self.image.value = layers[0]
             self._present(made)
 
-        self.launch(layers, lambda: in_turn(orders), show)
+        def results(finished: list[Finished]) -> Any:
+            own = [run.review.result for run in finished]
+            return own[0] if len(own) == 1 else own
+
+        return self.launch(layers, lambda: in_turn(orders), show, result_of=results)
 
     def _present(self, made: list[Restoration]) -> None:
         sparse = [run for run in with_other_channels(self.result()) if run in made and is_sparse(run.review)]
@@ -175,6 +243,6 @@ class MethodWidget(Host):
             mark(self.viewer, sparse, Listing(sheets))
         self.viewer.layers.selection = [run.layers[RESTORED] for run in made]
         self.flip_key.claim()
-        self.form.suggest(self.result().review.result.report.parameters)
+        self.fields.suggest(self.result().review.result.report.parameters)
         restorations.events.listed()
         self._tell_of_result()

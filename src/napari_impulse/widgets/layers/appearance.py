@@ -67,8 +67,10 @@ def mask_overlay(role: str, mask: Any, source: Source, notes: dict[str, Any], vi
     )
 
 
-# Blue to orange, and clear at zero. The gap is two steps of a 256-entry colour table.
-_STEPS = [(-1.0, 1.0), (-0.016, 0.45), (-0.008, 0.0), (0.008, 0.0), (0.016, 0.45), (1.0, 1.0)]
+# Blue to orange, and the more opaque the further from zero. The gap is two steps of a 256-entry colour table.
+_STEPS = [(-1.0, 1.0), (-0.008, 0.0), (0.008, 0.0), (1.0, 1.0)]
+# The residual's scale spans at least this share of the image's contrast, so that small errors look small.
+_LEAST_RESIDUAL_LIMIT = 0.2
 DIVERGING = Colormap(
     colors=[(*(_NEGATIVE if place < 0 else _POSITIVE), alpha) for place, alpha in _STEPS],
     controls=[(place + 1) / 2 for place, _ in _STEPS],
@@ -98,8 +100,10 @@ def shown_residual(residual: Any, rgb: bool, limit: float) -> Any:
 
 
 def residual_overlay(residual: Any, source: Source, notes: dict[str, Any], sample: Any = None) -> Output:
-    limit = residual_limit(residual if sample is None else sample)
+    limit = max(
+        residual_limit(residual if sample is None else sample), _LEAST_RESIDUAL_LIMIT * source.contrast
+    )
     data = shown_residual(residual, source.rgb, limit)
     style = {"contrast_limits": (-limit, limit)}
     first = {"rgb": False, "colormap": DIVERGING, "visible": False, "blending": "translucent_no_depth"}
-    return Output("residual", "image", data, style, first, notes | {"overlay": True})
+    return Output("residual", "image", data, style, first, notes | {"overlay": True}, colour_bar=True)

@@ -39,3 +39,9 @@ def list_events(viewer: Any, *names: str) -> list[Any]:
 def name_overlay_of(layer: Any) -> Any:
     """None where layers cannot show their names."""
     return getattr(layer, "name_overlay", None)
+
+
+def show_colour_bar(layer: Any) -> None:
+    """The oldest versions have none."""
+    if hasattr(layer, "colorbar"):
+        layer.colorbar.visible = True

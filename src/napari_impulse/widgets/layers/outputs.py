@@ -8,7 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ...methods.catalogue import METHODS
+from ...methods.published import FromPaper
 from ...samples import METADATA_KEY
+from .compat import show_colour_bar
 from .sources import placement_of
 
 # Checksums catch edits made by scripts; on larger masks they would stall the viewer.
@@ -31,6 +34,7 @@ class Output:
     """Further levels, for a multiscale layer."""
     name: str = ""
     """The layer's whole name, if it is not to start with the source's."""
+    colour_bar: bool = False
 
     @property
     def levels(self) -> Any:
@@ -88,6 +92,23 @@ def name_of(tag: str, role: str) -> str:
     return " ".join(filter(None, (tag, role)))
 
 
+def _layer_name(source: Any, tag: str, role: str) -> str:
+    """napari cuts the middle out of a long name. A paper's solver is tried beside others, so its name comes first."""
+    if tag in METHODS and issubclass(METHODS[tag], FromPaper):
+        return f"{tag} {source.name} {role}"
+    return f"{source.name} {name_of(tag, role)}"
+
+
+def keep(viewer: Any, source: Any, tag: str, roles: Iterable[str], prefix: str) -> list[Any]:
+    """Give the last run's layers to the user under new names, so that the next run makes its own."""
+    layers = [layer for role in roles if (layer := own_layer(viewer, source, name_of(tag, role))) is not None]
+    if not layers:
+        raise ValueError("There is nothing to keep: this image has no result, or it has been kept already.")
+    for layer in layers:
+        layer.name = f"{prefix} {layer.name}"
+    return layers
+
+
 def publish_all(
     viewer: Any, source: Any, tag: str, outputs: Iterable[Output], inputs: Collection[Any] = ()
 ) -> Generator[None, None, dict[str, Any]]:
@@ -129,9 +150,11 @@ def publish(
         layer = getattr(viewer, f"add_{output.kind}")(
             output.levels,
             multiscale=bool(output.coarser),
-            name=output.name or f"{source.name} {name}",
+            name=output.name or _layer_name(source, tag, output.role),
             metadata={METADATA_KEY: output.notes},
             **placement | output.first_style | output.style,
         )
+        if output.colour_bar:
+            show_colour_bar(layer)
     _claims.setdefault(source, {})[name] = _Claim(layer)
     return layer

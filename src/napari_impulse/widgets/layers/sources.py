@@ -1,12 +1,13 @@
 """Reads what a run needs from layers, in the GUI thread, so that the worker never touches one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels
+from napari.utils.events import EmitterGroup, Event
 from napari.utils.transforms import Affine
 
 from ...images.lazy import as_dask, is_lazy
@@ -15,10 +16,18 @@ from ...samples import METADATA_KEY
 
 _SMALL_FILE_BYTES = 1 << 27
 
+events = EmitterGroup(source=None, noise_added=Event)
+"""Add noise has made a layer, or put another noise into one."""
+
 
 def notes(layer: Any) -> dict[str, Any]:
     """What this plugin has recorded on a layer."""
     return layer.metadata.get(METADATA_KEY, {})
+
+
+def noise_of(layer: Any) -> Mapping[str, Any] | None:
+    """The arguments of `corrupt` that made a layer, if it was made so."""
+    return None if layer is None else notes(layer).get("noise")
 
 
 def lineage(layer: Any) -> dict[str, Any]:
@@ -94,6 +103,8 @@ class Source:
     true_mask: Any = None
     levels: tuple[Any, ...] = ()
     """All levels of a multiscale layer."""
+    contrast: float = 0.0
+    """The width of the layer's contrast limits."""
 
     @classmethod
     def of(cls, layer: Any, reference: Any = None) -> "Source":
@@ -120,6 +131,7 @@ class Source:
             clean if reference is None else pixels_of(reference),
             true_mask,
             tuple(layer.data) if layer.multiscale else (),
+            float(layer.contrast_limits[1]) - float(layer.contrast_limits[0]),
         )
 
     def to_restore(self) -> Any:

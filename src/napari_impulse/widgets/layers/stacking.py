@@ -14,6 +14,11 @@ def _covers(layer: Any) -> bool:
     return isinstance(layer, Image) and layer.visible and layer.opacity == 1 and layer.blending != "additive"
 
 
+def is_in_view(viewer: Any, picture: Any) -> bool:
+    above = viewer.layers[viewer.layers.index(picture) + 1 :]
+    return picture.visible and not any(map(_covers, above))
+
+
 def bring_into_view(viewer: Any, source: Any, picture: Any, overlays: Iterable[Any] = ()) -> None:
     """Show `picture` just above whatever would cover it, so that other channels still add to it."""
     layers, overlays = viewer.layers, list(overlays)

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, Slider
+from magicgui.widgets import CheckBox, ComboBox, LineEdit, Slider
+from magicgui.widgets.bases import ValuedContainerWidget
 from napari.layers import Image, Labels
 from qtpy.QtWidgets import QComboBox
 
@@ -22,7 +23,7 @@ def _show(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) and float(f"{value:g}") == value else str(value)
 
 
-class NumberControl(Container):
+class NumberControl(ValuedContainerWidget):
     """A slider over the useful span, beside a field that takes any value exactly."""
 
     def __init__(self, parameter: Number) -> None:
@@ -41,12 +42,10 @@ class NumberControl(Container):
         self.slider.changed.connect(self._slid)
         self.field.changed.connect(self._typed)
 
-    @property
-    def value(self) -> Any:
+    def get_value(self) -> Any:
         return parse_value(self.field.value.strip())
 
-    @value.setter
-    def value(self, value: Any) -> None:
+    def set_value(self, value: Any) -> None:
         self.field.value = _show(value)
 
     @property
@@ -70,6 +69,7 @@ class NumberControl(Container):
     def _typed(self) -> None:
         if not self._sliding:
             self._place_slider(self.value)
+        self.changed.emit(self.value)
 
     def _place_slider(self, value: Any) -> None:
         if self._has_slider and isinstance(value, int | float) and math.isfinite(value):
@@ -77,21 +77,21 @@ class NumberControl(Container):
                 self.slider.value = round(_SLIDER_STEPS * self._parameter.position_of(value))
 
 
-class IntervalControl(Container):
+class IntervalControl(ValuedContainerWidget):
     def __init__(self) -> None:
         self._ends = [LineEdit(), LineEdit()]
         for end, hint in zip(self._ends, ("low", "high"), strict=True):
             end.native.setPlaceholderText(hint)
         super().__init__(widgets=self._ends, layout="horizontal", labels=False)
         self.margins = (0, 0, 0, 0)
+        for end in self._ends:
+            end.changed.connect(lambda: self.changed.emit(self.value))
 
-    @property
-    def value(self) -> Any:
+    def get_value(self) -> Any:
         ends = tuple(parse_value(end.value.strip()) for end in self._ends)
         return None if ends == (None, None) else ends
 
-    @value.setter
-    def value(self, value: Any) -> None:
+    def set_value(self, value: Any) -> None:
         for end, number in zip(self._ends, value or (None, None), strict=True):
             end.value = _show(number)
 
@@ -101,6 +101,13 @@ def narrow(combo: ComboBox) -> ComboBox:
     combo.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     combo.native.setMinimumContentsLength(8)
     return combo
+
+
+def fit_list(combo: ComboBox) -> None:
+    """Make the box as wide as its first entry, and its open list as wide as the longest."""
+    narrow(combo).native.setMinimumContentsLength(len(combo.native.itemText(0)) - 2)
+    view = combo.native.view()
+    view.setMinimumWidth(view.sizeHintForColumn(0) + 2 * view.verticalScrollBar().sizeHint().width())
 
 
 def layer_choice(

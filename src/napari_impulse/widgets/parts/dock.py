@@ -1,6 +1,6 @@
 """What every dock shares: work in the background, with progress, Cancel and a status line."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
 from magicgui.widgets import Container
@@ -11,6 +11,7 @@ from ...kernels.jit import is_compiling
 from ..layers.compat import list_events
 from ..layers.removal import guard_removals
 from . import tabs, warming
+from .call import Call
 from .layout import Message, button
 from .lifetime import Lifetime
 from .runner import Runner, Work, in_words
@@ -35,9 +36,11 @@ class Dock(Container):
         self.status = Message()
         self._running_on: list[Any] = []
         self._must_finish = False
+        self._call = Call(self.cancel)
         self._compile_watch = QTimer(self.native, interval=100, timeout=self._announce_compiling)
         self.lifetime.listen(self.viewer.layers.events.removed, self._drop_removed_source)
         self.lifetime.on_close(self.runner.cancel)
+        self.lifetime.on_close(lambda: self._call.abandon())
         self.lifetime.on_close(self._undo_docking)
         self.lifetime.on_reopen(lambda: self.show_busy(False))
         tabs.keep_tabbed(self, self.lifetime)
@@ -55,14 +58,14 @@ class Dock(Container):
         for part in (*parts, self.progress, self.status):
             self.native.layout().addWidget(getattr(part, "native", part))
 
-    def attempt(self, action: Callable[[], None]) -> None:
+    def attempt(self, action: Callable[[], object]) -> None:
         """Do what a button asks, and put any error into the status line."""
         try:
             action()
         except Exception as error:
             self.status.complain(in_words(error))
 
-    def button(self, text: str, tooltip: str, action: Callable[[], None]) -> Any:
+    def button(self, text: str, tooltip: str, action: Callable[[], object]) -> Any:
         return button(text, tooltip, lambda: self.attempt(action))
 
     def launch(
@@ -71,30 +74,47 @@ class Dock(Container):
         work: Work,
         on_done: Callable[[Any], Iterator[None] | None],
         must_finish: bool = False,
-    ) -> None:
+        result_of: Callable[[Any], Any] = lambda value: value,
+    ) -> Call:
         """Run `work`, which reads `layers` and yields `Progress` or `Step`s, in a worker.
 
-        It replaces the work in hand, unless that was launched with `must_finish`.
+        It replaces the work in hand, unless that was launched with `must_finish`. Once `on_done` has shown
+        the value of the work, the returned future gets `result_of` that value.
         """
         if self.runner.busy and self._must_finish:
             raise ValueError("Still saving; wait until that is done, or click Cancel.")
         self._must_finish = must_finish
+        self._call.abandon()
+        call = self._call = Call(self.cancel)
+        errors: list[Exception] = []
+
+        def noting_errors() -> Generator[Any, None, Any]:
+            try:
+                return (yield from work())
+            except Exception as error:
+                errors.append(error)
+                raise
 
         def done(value: Any) -> Iterator[None]:
             self.progress.setValue(100)
             yield
             yield from on_done(value) or ()
             self.show_busy(False)
+            if not call.done():
+                call.set_result(result_of(value))
 
         def failed(message: str) -> None:
             self.show_busy(False)
             self.status.complain(message)
+            if not call.done():
+                call.set_exception(errors[0] if errors else RuntimeError(message))
 
         warming.stop()
         self._running_on = layers
         self.show_busy(True)
         self.status.say("Working…")
-        self.runner.start(work, done, failed, self.show_step)
+        self.runner.start(noting_errors, done, failed, self.show_step)
+        return call
 
     def show_step(self, step: Any) -> None:
         self.progress.setValue(round(99 * getattr(step, "progress", step).fraction))
@@ -110,6 +130,7 @@ class Dock(Container):
         self.runner.cancel()
         self.show_busy(False)
         self.status.say(reason)
+        self._call.abandon()
 
     def _announce_compiling(self) -> None:
         if not self.runner.busy:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from magicgui.widgets import ComboBox
+from napari.layers import Layer
 
 from ...runtime.parameters import Keywords, Parameter, Picture
 from ..layers.sources import Source
@@ -29,6 +30,9 @@ class Form:
     ) -> None:
         self.parameters = {parameter.name: parameter for parameter in parameters}
         self.controls = {p.name: control_for(p, viewer, lifetime) for p in parameters}
+        self._extra = extra
+        self.overrides: Keywords = {}
+        """Values that stand in for the controls' own while a script's call reads them."""
         front = sorted(
             (p for p in parameters if p.basic or p.name == _ON_TOP), key=lambda p: p.name != _ON_TOP
         )
@@ -39,7 +43,7 @@ class Form:
         self._show_relevant()
 
     def relevant(self) -> list[str]:
-        values = {name: control.value for name, control in self.controls.items()}
+        values = self.values()
         return [name for name in values if applies(name, values)]
 
     def _show_relevant(self) -> None:
@@ -59,17 +63,26 @@ class Form:
         for control in self.controls.values():
             control.changed.connect(lambda: callback())
 
+    def all_controls(self) -> list[Any]:
+        return [*self.controls.values(), *self._extra]
+
+    def values(self) -> Keywords:
+        return {name: self.overrides.get(name, control.value) for name, control in self.controls.items()}
+
     def chosen_layers(self) -> dict[str, Any]:
         """The layers that serve as arguments."""
-        chosen = {name: self[name].value for name, p in self.parameters.items() if isinstance(p, Picture)}
-        return {name: layer for name, layer in chosen.items() if layer is not None}
+        return {name: value for name, value in self.values().items() if isinstance(value, Layer)}
 
     def layers(self) -> list[Any]:
         return list(self.chosen_layers().values())
 
     def settings(self) -> Keywords:
-        """The arguments that are not layers."""
-        return {name: self[name].value for name, p in self.parameters.items() if not isinstance(p, Picture)}
+        """The arguments that are not images."""
+        return {
+            name: value
+            for name, value in self.values().items()
+            if not isinstance(self.parameters[name], Picture)
+        }
 
     def changed_settings(self) -> Keywords:
         """Those that are not at their defaults."""
@@ -80,7 +93,7 @@ class Form:
         }
 
     def arguments(self, source: Source) -> Keywords:
-        values = self.settings() | {
+        values = self.values() | {
             name: source.argument_from(layer) for name, layer in self.chosen_layers().items()
         }
         if source.rgb:
@@ -119,6 +132,9 @@ class FormChoice:
     @property
     def form(self) -> Form:
         return self.forms[self.value]
+
+    def all_controls(self) -> list[Any]:
+        return [self.choice, *(control for form in self.forms.values() for control in form.all_controls())]
 
     def _show_form(self) -> None:
         for name, form in self.forms.items():

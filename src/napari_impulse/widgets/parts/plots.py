@@ -18,6 +18,12 @@ from .lifetime import Lifetime
 _HEIGHT = 130
 _MAX_POINTS = 400
 _SERIES = (SKY, "#e69f00", "#009e73", "#cc79a7", VERMILION, BLUE)
+_MORE_SERIES = ("#999999", "#b8ad00", "#8e6bbf", "#a6761d")
+
+
+def series_colour(number: int) -> str:
+    colours = _SERIES + _MORE_SERIES
+    return colours[number % len(colours)]
 
 
 class Plot:
@@ -58,16 +64,22 @@ class Plot:
         self.curve.setData(steps + 1, [values[step] for step in steps])
 
     def show_points(
-        self, x: Sequence[float], y: Sequence[float], on_click: Callable[[int], None], log: bool
+        self,
+        x: Sequence[float],
+        y: Sequence[float],
+        on_click: Callable[[int], None],
+        log: bool,
+        names: Sequence[str],
     ) -> None:
         """Points that can be clicked; `on_click` gets a point's index."""
         self.native.removeItem(self.curve)
         self.native.setLogMode(x=log)
+        self.native.getViewBox().setDefaultPadding(0.1)  # room for the labels at the ends
         self.curve = self.native.plot(
             x, y, pen=pg.mkPen(SKY, width=2), symbol="o", symbolSize=8, symbolBrush=SKY
         )
-        ticks = [(math.log10(value) if log else value, f"{value:g}") for value in x[:: 1 + len(x) // 8]]
-        self.native.getAxis("bottom").setTicks([ticks])
+        ticks = [(math.log10(value) if log else value, name) for value, name in zip(x, names, strict=True)]
+        self.native.getAxis("bottom").setTicks([ticks[:: 1 + len(x) // 8]])
         self.curve.sigPointsClicked.connect(lambda _, points, event: on_click(points[0].index()))
 
     def show_series(self, series: Mapping[str, np.ndarray], on_click: Callable[[int, int], None]) -> None:
@@ -101,6 +113,19 @@ class Plot:
             xRange=(0, length - 1),
             yRange=(0, 1.4 * max(np.nan_to_num(own).max() for own in series.values()) + 1),
         )
+
+    def show_curves(self, curves: Mapping[str, tuple[np.ndarray, np.ndarray]], log: bool) -> None:
+        """A line for each name, through the points that are not NaN."""
+        self.native.clear()
+        self.native.setLogMode(y=log)
+        self.curves = []
+        for number, (name, (x, y)) in enumerate(curves.items()):
+            known = np.flatnonzero(np.isfinite(y))
+            shown = known[np.unique(np.linspace(0, len(known) - 1, min(len(known), _MAX_POINTS)).astype(int))]
+            pen = pg.mkPen(series_colour(number), width=2)
+            self.curves.append(self.native.plot(x[shown], y[shown], name=name, pen=pen))
+        self.native.getAxis("left").setStyle(maxTextLevel=0 if log else 2)
+        self.native.enableAutoRange()
 
     def show_histogram(self, counts: np.ndarray, edges: np.ndarray) -> None:
         self.curve.setData(edges, np.log10(1 + counts), stepMode="center", fillLevel=0, brush=SKY)

@@ -21,8 +21,14 @@ def share_of(count: int | np.integer, total: int) -> str:
     return f"{count:,} {'pixel' if count == 1 else 'pixels'} ({100 * count / total:.3g}%)"
 
 
+def cost_of(report: Report) -> str:
+    """Such as "0.2 s and 41 iterations"."""
+    seconds = f"{report.seconds:.2g} s"
+    return f"{seconds} and {report.iterations:,} iterations" if report.iterations > 1 else seconds
+
+
 def restoration_status(report: Report, scores: dict[str, float]) -> str:
-    text = f"{report.summary} It took {report.seconds:.2g} s."
+    text = f"{report.summary} It took {cost_of(report)}."
     if scores:
         text += f" PSNR {scores['PSNR']:.2f} dB" + (
             f", SSIM {scores['SSIM']:.4f}." if "SSIM" in scores else "."

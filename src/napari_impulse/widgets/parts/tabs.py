@@ -1,7 +1,7 @@
 """Our docks share one place, as tabs. napari would stack them, until the window outgrows the screen."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from qtpy.QtWidgets import QDockWidget, QMainWindow
 
@@ -47,12 +47,25 @@ def keep_tabbed(widget: Any, lifetime: Lifetime) -> None:
     lifetime.on_docking(join)
 
 
-def open_dock(viewer: Any, kind: Callable[[Any], W], title: str) -> W:
-    """The viewer's dock of this kind, in front. It has the name that napari's menus give it, so that they find it."""
+def _bring_forward(widget: Any) -> None:
+    if widget.lifetime.is_open and (frame := _frame(widget)) is not None:
+        frame.show()
+        frame.raise_()
+
+
+def open_dock(viewer: Any, kind: Callable[[Any], W], title: str, behind: Any = None) -> W:
+    """The viewer's dock of this kind, in front unless it is to stay `behind` another.
+
+    It has the name that napari's menus give it, so that they find it.
+    """
     widget = next((widget for widget in _docked(viewer) if type(widget) is kind), None)
     if widget is None:
-        widget = kind(viewer)
+        widget = cast(Any, kind(viewer))
         viewer.window.add_dock_widget(widget, name=f"{title} (Impulse)")
-    _frame(widget).show()
-    _frame(widget).raise_()
+        if behind is not None:
+            # A new dock raises itself when it joins the tabs.
+            widget.lifetime.on_docking(lambda: _bring_forward(behind))
+    _bring_forward(widget)
+    if behind is not None:
+        _bring_forward(behind)
     return widget

@@ -17,7 +17,9 @@ class Host(TaskWidget):
         super().__init__(viewer, "Restore", self.method.description)
         self.tag = "" if self.method.name == "auto" else self.method.name
         self.reference = self.reference_choice()
-        self.form = Form(self.method.declared, self.viewer, self.lifetime, self.reference)
+        self.fields = Form(self.method.declared, self.viewer, self.lifetime, self.reference)
+        if "form" not in self.fields.controls:  # TSGV has a parameter of that name
+            self.form = self.fields
         self.flip_key = Key(self.viewer, self.lifetime, FLIP_KEY, self.flip)
 
     def flip(self) -> None:

@@ -92,6 +92,10 @@ class Inspector:
             self.convergence.native.setVisible(len(history) > 1)
             self.convergence.show_history(history)
 
+    def show_result_convergence(self) -> None:
+        run = self._host.restoration()
+        self.show_convergence(run.review.result.report.objective if run else ())
+
     def opened(self, is_open: bool) -> None:
         if is_open:
             self.show_convergence(self._history)
@@ -101,7 +105,7 @@ class Inspector:
     def follow(self) -> None:
         """There is another result to look into, or none."""
         run = self._host.restoration()
-        self.show_convergence(run.review.result.report.objective if run else ())
+        self.show_result_convergence()
         self.caption.say("")
         self.histogram.native.hide()
         if run is None or self._clean(run) is None:

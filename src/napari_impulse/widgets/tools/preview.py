@@ -27,7 +27,7 @@ from ..layers.viewport import capped, visible_box
 from ..parts import warming
 from ..parts.dock import COMPILING
 from ..parts.runner import Runner
-from ..parts.status import share_of
+from ..parts.status import cost_of, share_of
 from .host import Host
 from .inspector import Inspector
 
@@ -83,7 +83,7 @@ class Preview:
         self.debounce = QTimer(host.native, singleShot=True, interval=DEBOUNCE_MS, timeout=self.refresh)
         self._compile_watch = QTimer(host.native, interval=200, timeout=self._announce_compiling)
         self.switch.changed.connect(self._toggle)
-        host.form.on_change(self.request)
+        host.fields.on_change(self.request)
         host.image.changed.connect(self.request)
         for emitter in view_events(self._viewer):
             host.lifetime.listen(emitter, self._view_moved)
@@ -113,7 +113,11 @@ class Preview:
 
     def _toggle(self, on: bool) -> None:
         self.debounce.stop()
-        self.refresh() if on else self._clear()
+        if on:
+            self.refresh()
+        else:
+            self._clear()
+            self._inspector.show_result_convergence()
 
     def _layer_removed(self, event: Any) -> None:
         source = self._shown and self._shown[0]
@@ -166,7 +170,7 @@ class Preview:
         if box is None:
             return
         interests: list[tuple[list[Any], tuple[str, ...], Callable[..., None]]] = [
-            ([source.layer, *host.form.layers()], ("data", "paint"), self._data_changed),
+            ([source.layer, *host.fields.layers()], ("data", "paint"), self._data_changed),
             ([source.layer], ("scale", "translate", "rotate", "shear", "affine"), self._source_moved),
             ([source.layer], ("contrast_limits", "gamma", "colormap"), self._source_restyled),
         ]
@@ -181,7 +185,7 @@ class Preview:
         )
         if self._memory is None or self._memory.pixels is not source.pixels:
             self._memory = _Memory(source.pixels)
-        memory, method, arguments = self._memory, host.method, host.form.arguments(source)
+        memory, method, arguments = self._memory, host.method, host.fields.arguments(source)
         solved = box
 
         def work() -> Generator[Step, None, tuple[np.ndarray, Report, str]]:
@@ -207,7 +211,7 @@ class Preview:
             image, report, text = value
             self._show(source, solved, image, report)
             self._inspector.show_convergence(report.objective)
-            host.form.suggest(report.parameters)
+            host.fields.suggest(report.parameters)
             host.status.say(text, " ".join(report.warnings))
 
         warming.stop()
@@ -254,7 +258,7 @@ class Preview:
 
 def _describe(source: Source, box: Box, is_capped: bool, image: np.ndarray, report: Report) -> str:
     where = "the middle of the view" if is_capped else "the view"
-    text = f"Preview of {where}: changed {share_of(report.pixels_changed, image.size)} in {report.seconds:.2g} s."
+    text = f"Preview of {where}: changed {share_of(report.pixels_changed, image.size)} in {cost_of(report)}."
     if source.clean is not None:
         span = ImageParameters.among(report.parameters).value_range
         text += f" PSNR {psnr(source.clean[box], image, value_range=span):.2f} dB."

@@ -24,7 +24,7 @@ def _slices(box: Box) -> str:
 def script_for(run: Restoration) -> str:
     """Python for napari's console that leaves the run's pixels in `restored`."""
     layer, report = run.source.layer, run.review.result.report
-    method, values = METHODS[report.method], report.parameters
+    method, values = METHODS.named(report.method), report.parameters
     lines = ["import numpy as np", "import napari_impulse as ni", ""]
     lines.append(f"image = viewer.layers[{layer.name!r}].data" + ("[0]" if layer.multiscale else ""))
     if is_lazy(pixels_of(layer)) and not run.review.parts.lazy:
@@ -59,9 +59,9 @@ class RecipePanel:
 
     def _save(self) -> None:
         host = self._host
-        chosen = host.form.chosen_layers()
+        chosen = host.fields.chosen_layers()
         recipe = Recipe.of(
-            host.method, host.form.settings() | {name: pixels_of(layer) for name, layer in chosen.items()}
+            host.method, host.fields.settings() | {name: pixels_of(layer) for name, layer in chosen.items()}
         )
         if path := ask_where_to_save(host.native, "Save recipe", f"{host.method.name}.json"):
             recipe.save(path)
@@ -82,13 +82,15 @@ class RecipePanel:
         if recipe.method is not host.method:
             target = host.viewer.window.add_plugin_dock_widget("napari-impulse", recipe.method.title)[1]
             host.status.say(f"That recipe is for {recipe.method.title}, so it went to that widget.")
-        target.form.adopt(recipe.parameters)
-        if "psf" in target.form.controls:
-            target.form["psf"].value = None
+        target.fields.adopt(recipe.parameters)
+        if "psf" in target.fields.controls:
+            target.fields["psf"].value = None
         if "psf" in recipe.parameters:
             notes = {METADATA_KEY: {"overlay": True}}
             options = {"name": f"{Path(path).stem} psf", "rgb": False, "visible": False, "metadata": notes}
-            target.form["psf"].value = host.viewer.add_image(np.asarray(recipe.parameters["psf"]), **options)
+            target.fields["psf"].value = host.viewer.add_image(
+                np.asarray(recipe.parameters["psf"]), **options
+            )
         lacking = " and ".join(parameter.name.replace("_", " ") for parameter in recipe.lacking)
         gaps = [f"Choose the {lacking} again, which a result does not store."] * bool(lacking)
         target.status.say(" ".join([f"Loaded {Path(path).name}.", *gaps, *recipe.warnings]))
@@ -96,8 +98,13 @@ class RecipePanel:
     def _copy(self) -> None:
         run = self._host.result()
         QApplication.clipboard().setText(script_for(run))
-        more = "It repeats the last run alone, without your edits or other regions."
+        limits = [
+            f"It needs your function {value!r} to be defined."
+            for value in run.review.result.report.parameters.values()
+            if callable(value)
+        ]
+        if run.review.verdicts or run.notes["regions"]:
+            limits.append("It repeats the last run alone, without your edits or other regions.")
         self._host.status.say(
-            "Copied. In napari's console, it leaves the result in `restored`.",
-            more * bool(run.review.verdicts or run.notes["regions"]),
+            "Copied. In napari's console, it leaves the result in `restored`.", " ".join(limits)
         )

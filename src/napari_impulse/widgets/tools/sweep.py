@@ -1,4 +1,4 @@
-"""Runs a method over a range of one parameter, into a stack to scrub through."""
+"""Runs a method over several values of one parameter, into a stack to scrub through."""
 
 import math
 from collections.abc import Generator
@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import ComboBox, SpinBox
+from magicgui.widgets import ComboBox, LineEdit, SpinBox
 
 from ...images.block import Memo
 from ...images.tiles import Box
@@ -17,17 +17,17 @@ from ...metrics import psnr
 from ...results import Progress
 from ...runtime.execution import prepare
 from ...runtime.job import Job
-from ...runtime.parameters import Number
+from ...runtime.parameters import Choice, Number, Parameter, parse_value
 from ...runtime.progress import Step, pausing, share_of_run
 from ...runtime.regions import execute_box
-from ..layers import appearance
+from ..layers import appearance, restorations
 from ..layers.compat import caption_of
 from ..layers.outputs import publish
 from ..layers.sources import placement_at, with_leading_axis
-from ..layers.stacking import bring_into_view
+from ..layers.stacking import bring_into_view, is_in_view
 from ..layers.viewport import slice_box, visible_box
 from ..parts.controls import IntervalControl, narrow
-from ..parts.layout import button, column, labelled, row
+from ..parts.layout import button, column, labelled, row, show_row
 from ..parts.plots import Plot
 from .host import Host
 from .preview import Preview, affordable
@@ -46,7 +46,20 @@ def values_between(parameter: Number, ends: Any, count: int) -> list[float]:
     )
 
 
-def _stand_in(job: Job, box: Box, parameter: Number) -> Generator[Step, None, np.ndarray | None]:
+def options_among(parameter: Choice, text: str) -> list[Any]:
+    values = list(
+        dict.fromkeys(parameter.check(parse_value(word)) for word in text.replace(",", " ").split())
+    )
+    if len(values) < 2:
+        raise ValueError(f"Give at least two values of {parameter.name}, with commas between them.")
+    return values
+
+
+def _text(value: Any) -> str:
+    return value if isinstance(value, str) else f"{value:g}"
+
+
+def _stand_in(job: Job, box: Box, parameter: Parameter) -> Generator[Step, None, np.ndarray | None]:
     """What strength="auto" scores against. The methods that make that estimate cannot be scored by it."""
     if isinstance(job.plan.resolved, SensorParameters) and parameter.name != "strength":
         return None
@@ -58,15 +71,16 @@ def _stand_in(job: Job, box: Box, parameter: Number) -> Generator[Step, None, np
 class Sweep:
     def __init__(self, host: Host, preview: Preview) -> None:
         self._host, self._viewer, self._preview = host, host.viewer, preview
-        numbers = sorted(
-            (p for p in host.method.declared if isinstance(p, Number) and not p.common),
+        sweepable = sorted(
+            (p for p in host.method.declared if isinstance(p, Number | Choice) and not p.common),
             key=lambda p: (p.name not in _FIRST_TO_SWEEP, not p.basic),
         )
-        self._numbers = {parameter.name: parameter for parameter in numbers}
+        self._parameters = {parameter.name: parameter for parameter in sweepable}
         self.parameter = narrow(ComboBox(choices=self._offered, name="parameter", tooltip="What to vary."))
         self.ends = IntervalControl()
         self.ends.label, self.ends.tooltip = "range", "The first and the last value."
         self.count = SpinBox(value=7, min=2, max=50, name="steps", tooltip="How many values to try.")
+        self.options = LineEdit(label="values", tooltip="The values to try, with commas between them.")
         self.run_button = button(
             "Sweep", "Solve the current slice once for each value.", lambda: host.attempt(self._run)
         )
@@ -74,31 +88,41 @@ class Sweep:
         self.adopt_button.enabled = False
         self.plot = Plot(self._viewer, host.lifetime, "", "")
         self.native = column(
-            labelled(self.parameter, self.ends, self.count),
+            labelled(self.parameter, self.ends, self.count, self.options),
             row(self.run_button, self.adopt_button),
             self.plot,
         )
         self.plot.native.hide()
         self.layer: Any = None
-        self.values: list[float] = []
+        self.values: list[Any] = []
+        self._places: list[float] = []
+        self._iterations: list[int] = []
         self._scores: list[float] = []
-        self._swept, self._log = numbers[0], False
+        self._swept: Parameter = sweepable[0]
+        self._log = False
         self._suggested: Any = None
         self._caption: tuple[str, bool] | None = None
         self.parameter.changed.connect(self._suggest_range)
         self._suggest_range()
-        host.form.on_change(self.parameter.reset_choices)
-        host.lifetime.listen(self._viewer.dims.events.point, self._label_slice)
+        host.fields.on_change(self.parameter.reset_choices)
+        layers = self._viewer.layers.events
+        for emitter in (
+            self._viewer.dims.events.point,
+            layers.inserted,
+            layers.reordered,
+            restorations.events.listed,
+        ):
+            host.lifetime.listen(emitter, self._label_slice)
         host.lifetime.listen(self._viewer.layers.events.removed, self._layer_removed)
         host.lifetime.on_close(self._restore_caption)
 
     def _offered(self, _: Any) -> list[str]:
-        relevant = self._host.form.relevant()
-        return [name for name in self._numbers if name in relevant] or list(self._numbers)
+        relevant = self._host.fields.relevant()
+        return [name for name in self._parameters if name in relevant] or list(self._parameters)
 
     def opened(self, is_open: bool) -> None:
         """Centre the range on the current value, unless the user has chosen one."""
-        if is_open and self.ends.value == self._suggested:
+        if is_open and self._has_range and self.ends.value == self._suggested:
             self._suggest_range()
 
     def hide(self) -> None:
@@ -107,17 +131,33 @@ class Sweep:
             self.layer.visible = False
             self._restore_caption()
 
+    @property
+    def _has_range(self) -> bool:
+        return isinstance(self._parameters[self.parameter.value or self._swept.name], Number)
+
     def _suggest_range(self) -> None:
-        parameter = self._numbers[self.parameter.value or self._swept.name]
-        centre, (low, high) = self._host.form[parameter.name].effective, parameter.span
+        parameter = self._parameters[self.parameter.value or self._swept.name]
+        for control in (self.ends, self.count):
+            show_row(control, self._has_range)
+        show_row(self.options, not self._has_range)
+        if isinstance(parameter, Choice):
+            self.options.value = ", ".join(map(str, parameter.options))
+            self.options.native.setCursorPosition(0)
+            return
+        centre, (low, high) = self._host.fields[parameter.name].effective, parameter.span
         if parameter.log and isinstance(centre, int | float) and low <= centre <= high:
             low, high = max(centre / 5, low), min(centre * 5, high)
         self.ends.value = self._suggested = parameter.rounded(low), parameter.rounded(high)
 
     def _run(self) -> None:
-        host, parameter = self._host, self._numbers[self.parameter.value]
-        source, values = host.source(), values_between(parameter, self.ends.value, self.count.value)
-        method, arguments, look = host.method, host.form.arguments(source), appearance.look_of(source.layer)
+        host = self._host
+        parameter = self._parameters[self.parameter.value]
+        source = host.source()
+        if isinstance(parameter, Choice):
+            values = options_among(parameter, self.options.value)
+        else:
+            values = values_between(parameter, self.ends.value, self.count.value)
+        method, arguments, look = host.method, host.fields.arguments(source), appearance.look_of(source.layer)
         whole = slice_box(self._viewer, source)
         visible = visible_box(self._viewer, source) or whole
 
@@ -164,6 +204,7 @@ class Sweep:
             placement = placement_at(source.layer, [side.start for side in box[: source.layer.ndim]])
             placement = with_leading_axis(placement, parameter.name)
             self.layer = publish(self._viewer, source.layer, host.tag, output, placement=placement)
+            self.layer.events.visible.connect(self._label_slice)
             bring_into_view(self._viewer, source.layer, self.layer)
             self._present(
                 parameter, values, output.notes["scores"], output.notes["reports"], source.clean is not None
@@ -173,21 +214,26 @@ class Sweep:
         host.launch([source.layer], work, show)
 
     def _present(
-        self, parameter: Number, values: list[float], scores: list[float], reports: list[Any], true: bool
+        self, parameter: Parameter, values: list[Any], scores: list[float], reports: list[Any], true: bool
     ) -> None:
         self._swept, self.values, self._scores = parameter, values, scores
-        self._log = parameter.log and values[0] > 0
+        self._iterations = [report.iterations for report in reports]
+        self._log = isinstance(parameter, Number) and parameter.log and values[0] > 0
+        self._places = values if isinstance(parameter, Number) else list(range(len(values)))
+        names = [_text(value) for value in values]
         self.adopt_button.enabled = True
         self.plot.native.setVisible(bool(scores))
         text = f"Swept {len(values)} values of {parameter.name}; the slider under the canvas scrubs through them."
         if scores:
             self.plot.name_axes(parameter.name.replace("_", " "), "PSNR, dB" if true else "agreement, dB")
-            self.plot.show_points(values, np.minimum(scores, 200).tolist(), self._go_to, self._log)
-            text += f" The best is {values[int(np.argmax(scores))]:g}, at {max(scores):.2f} dB"
+            self.plot.show_points(
+                self._places, np.minimum(scores, 200).tolist(), self._go_to, self._log, names
+            )
+            text += f" The best is {names[int(np.argmax(scores))]}, at {max(scores):.2f} dB"
             text += "." if true else " against the best estimate, since there is no reference."
         self._go_to(int(np.argmax(scores)) if scores else len(values) // 2)
         unsettled = ", ".join(
-            f"{value:g}" for value, report in zip(values, reports, strict=True) if not report.converged
+            name for name, report in zip(names, reports, strict=True) if not report.converged
         )
         self._host.status.say(text, f"The solver did not converge at {unsettled}." if unsettled else "")
 
@@ -200,19 +246,24 @@ class Sweep:
         return min(max(round(self._viewer.dims.point[-self.layer.ndim]), 0), len(self.values) - 1)
 
     def _label_slice(self) -> None:
-        if self.layer is None or self.layer not in self._viewer.layers or not self.values:
+        if self.layer not in list(self._viewer.layers) or not self.values or not self._host.lifetime.is_open:
             return
-        index, caption = self._index(), caption_of(self._viewer)
-        value = self.values[index]
-        score = f"   {self._scores[index]:.2f} dB" if index < len(self._scores) else ""
-        if self.layer.visible:
+        index = self._index()
+        value = _text(self.values[index])
+        if is_in_view(self._viewer, self.layer):
+            caption = caption_of(self._viewer)
             self._caption = self._caption or (caption.text, caption.visible)
-            caption.text, caption.visible = f"{self._swept.name} = {value:g}{score}", True
-        self.adopt_button.text = f"Adopt {value:g}"
-        self.plot.mark(math.log10(value) if self._log else value)
+            score = f"   {self._scores[index]:.2f} dB" if index < len(self._scores) else ""
+            count = f"   {self._iterations[index]} iterations" if self._iterations[index] > 1 else ""
+            caption.text = f"{self._swept.name} = {value}{score}{count}"
+            caption.visible = True
+        else:
+            self._restore_caption()
+        self.adopt_button.text = f"Adopt {value}"
+        self.plot.mark(math.log10(self._places[index]) if self._log else self._places[index])
 
     def _adopt(self) -> None:
-        self._host.form[self._swept.name].value = self.values[self._index()]
+        self._host.fields[self._swept.name].value = self.values[self._index()]
 
     def _restore_caption(self) -> None:
         if self._caption is not None:
