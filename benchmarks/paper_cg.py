@@ -1,5 +1,6 @@
 """Repeats the experiments of the three conjugate-gradient papers."""
 
+import itertools
 from functools import partial
 
 import numpy as np
@@ -7,19 +8,21 @@ from common import SET12, main, side_by_side, table, timed
 from paper_tools import (
     DENSITIES,
     camera,
+    cells,
+    classics,
     panels,
     plot_descent,
     plots,
+    preset_runs,
     published,
     quietly,
+    runs_of,
     salted,
     save,
     scored,
 )
 
-import napari_impulse as ni
-from napari_impulse.kernels.threads import Pool
-from napari_impulse.solvers.adaptive_median import adaptive_median
+from napari_impulse.benchmarking.presets import PRESETS
 
 PERCENTS = tuple(f"{density:.0%}" for density in DENSITIES)
 RULES = {
@@ -60,73 +63,59 @@ GAO_WU = {
         72 9.7734 28.39  69 9.4710 28.41  73 9.8339 28.41  71 11.3374 28.42  66 9.5323 28.40
         124 19.9708 26.36  120 18.2438 26.35  127 18.9068 26.38  125 18.2859 26.33  120 18.6282 26.35""",
 }
-GAO_WU_COLUMNS = (
-    ("r = −1", {"r": -1}),
-    ("r = 0", {}),
-    ("r = 1", {"r": 1}),
-    ("`tprp`", {"rule": "tprp"}),
-    ("r = 0", {}),
-)
+GAO_WU_COLUMNS = ("r = -1", "r = 0", "r = 1", "TPRP", "r = 0")
+TIMED_SEEDS = 3
 
 
 def cell(iterations, decibels):
     return f"{iterations:.0f} / {decibels:.2f}"
 
 
-def figures(clean, result):
-    return result.report.iterations, ni.psnr(clean, result.image)
+def mean_cell(runs):
+    return cell(runs["iterations"].mean(), runs["PSNR"].mean())
 
 
 def cai_quality(data):
+    more = {
+        "relaxation, β = 2": {"method": "relaxation", "published": True, "strength": 2},
+        "PR, not published": {"method": "cg"},
+    }
     rows = []
-    for name, printed in CAI_2.items():
-        clean = data.classic(name)
-        noisy = [salted(clean, density) for density in DENSITIES]
-        runs = [(f"`cg`, `{rule}`", "cg", {"rule": rule}) for rule in RULES["cg"]]
-        runs += [(f"`relaxation`, β = {beta}", "relaxation", {"strength": beta}) for beta in (20, 2)]
+    for name, runs in preset_runs("cai-chan-morini", classics(data, CAI_2), more).groupby(
+        "image", sort=False
+    ):
+        rows.append((name, "printed, PR", *(str(line[3]) for line in CAI_2[name])))
+        rows.append((name, "printed, relaxation", *(str(line[1]) for line in CAI_2[name])))
         rows += [
-            (name, f"printed, {label}", *(str(line[k]) for line in printed))
-            for label, k in (("PR", 3), ("relaxation", 1))
+            ("", label, *cells(own, "noise", mean_cell)) for label, own in runs.groupby("variant", sort=False)
         ]
-        for label, method, arguments in runs:
-            rows.append(
-                (
-                    "",
-                    label,
-                    *(cell(*figures(clean, published(image, method, **arguments))) for image in noisy),
-                )
-            )
-        rows.append(
-            (
-                "",
-                "`cg`, `pr`, not published",
-                *(cell(*figures(clean, quietly(image, "cg"))) for image in noisy),
-            )
-        )
     table(("image", "", *PERCENTS), rows, name="cai-quality")
 
 
-def _ratio(printed, measured):
-    return f"{printed:.2f} / {measured:.2f}"
+def _ratios(printed, measured):
+    return [f"{theirs:.2f} / {ours:.2f}" for theirs, ours in zip(printed, measured, strict=True)]
+
+
+def _median_seconds(runs):
+    """A line for each image and noise, and a column for each variant."""
+    return runs.pivot_table("seconds", ["image", "noise"], "variant", "median", sort=False)
 
 
 @timed
 def cai_times(data):
     """Of the whole call, detection included as in the paper, on one thread."""
-    against_relaxation, among_rules = [], {rule: [] for rule in CAI_1 if rule != "pr"}
-    for name, printed in CAI_2.items():
-        row = [name]
-        for column, (density, (slow, _, fast, _)) in enumerate(zip(DENSITIES, printed, strict=True)):
-            run = partial(published, salted(data.classic(name), density))
-            others = list(among_rules) if name == "goldhill512" else []
-            calls = partial(run, "relaxation"), *(partial(run, "cg", rule=rule) for rule in ("pr", *others))
-            relaxation, pr, *times = side_by_side(*calls, repeats=2)
-            row.append(_ratio(slow / fast, relaxation / pr))
-            for rule, seconds in zip(others, times, strict=True):
-                among_rules[rule].append(_ratio(CAI_1[rule][column] / CAI_1["pr"][column], seconds / pr))
-        against_relaxation.append(row)
-    table(("time of relaxation over that of PR", *PERCENTS), against_relaxation, name="cai-time-relaxation")
-    rows = [(f"`{rule}`", *ratios) for rule, ratios in among_rules.items()]
+    seconds = _median_seconds(preset_runs("cai-chan-morini", classics(data, CAI_2), seeds=TIMED_SEEDS))
+    over_pr = seconds.div(seconds["PR"], axis=0)
+    rows = [
+        (name, *_ratios([slow / fast for slow, _, fast, _ in printed], over_pr.loc[name, "relaxation"]))
+        for name, printed in CAI_2.items()
+    ]
+    table(("time of relaxation over that of PR", *PERCENTS), rows, name="cai-time-relaxation")
+    rows = [
+        (f"`{rule}`", *_ratios(np.divide(printed, CAI_1["pr"]), over_pr.loc["goldhill512", rule.upper()]))
+        for rule, printed in CAI_1.items()
+        if rule != "pr"
+    ]
     table(("time over that of PR, goldhill512", *PERCENTS), rows, name="cai-time-rules")
 
 
@@ -134,92 +123,82 @@ def _gao_wu_printed(name):
     return np.array(GAO_WU[name].split(), float).reshape(len(DENSITIES), len(GAO_WU_COLUMNS), 3)
 
 
+def _gao_wu_rows(runs, columns):
+    """These of the printed columns, each beside its measured one; then the variant that is not published."""
+    for name, own in runs.groupby("image", sort=False):
+        lines = zip(PERCENTS, _gao_wu_printed(name), own.groupby("noise", sort=False), strict=True)
+        for percent, printed, (_, case) in lines:
+            measured = {label: mean_cell(group) for label, group in case.groupby("variant")}
+            pairs = [(cell(*printed[k, ::2]), measured.pop(GAO_WU_COLUMNS[k])) for k in columns]
+            yield name, percent, *itertools.chain(*pairs), *measured.values()
+
+
 def gao_wu(data):
-    for number, columns, samples in ((1, range(3), 1), (2, range(3, 5), 5)):
-        rows = []
-        for name in GAO_WU:
-            clean = data.classic(name)
-            for density, printed in zip(DENSITIES, _gao_wu_printed(name), strict=True):
-                row, noisy = (
-                    [name, f"{density:.0%}"],
-                    [salted(clean, density, seed) for seed in range(samples)],
-                )
-                for column in columns:
-                    results = (published(image, "descent-cg", **GAO_WU_COLUMNS[column][1]) for image in noisy)
-                    row += [
-                        cell(*printed[column, ::2]),
-                        cell(*np.mean([figures(clean, r) for r in results], axis=0)),
-                    ]
-                rows.append(row + [cell(*figures(clean, quietly(noisy[0], "descent-cg")))] * (number == 1))
-        header = [
-            title for column in columns for title in (f"{GAO_WU_COLUMNS[column][0]}, printed", "measured")
-        ]
-        table(
-            ("image", "noise", *header, *["r = 0, not published"] * (number == 1)),
-            rows,
-            name=f"gao-wu-table-{number}",
-        )
+    images = classics(data, GAO_WU)
+    preset = PRESETS["gao-wu"]
+    first = {label: preset.variants[label] for label in GAO_WU_COLUMNS[:3]}
+    runs = runs_of(images, first | {"default": {"method": "descent-cg"}}, preset.noises)
+    header = ("r = −1, printed", "measured", "r = 0, printed", "measured", "r = 1, printed", "measured")
+    rows = _gao_wu_rows(runs, (0, 1, 2))
+    table(("image", "noise", *header, "r = 0, not published"), rows, name="gao-wu-table-1")
+    runs = runs_of(
+        images, {label: preset.variants[label] for label in GAO_WU_COLUMNS[3:]}, preset.noises, seeds=5
+    )
+    header = ("image", "noise", "`tprp`, printed", "measured", "r = 0, printed", "measured")
+    table(header, _gao_wu_rows(runs, (3, 4)), name="gao-wu-table-2")
 
 
 @timed
 def gao_wu_times(data):
-    def restore_all(images, arguments):
-        return [published(image, "descent-cg", **arguments) for image in images]
-
+    seconds = _median_seconds(preset_runs("gao-wu", classics(data, GAO_WU), seeds=TIMED_SEEDS))
     rows = []
     for name in GAO_WU:
-        noisy = [salted(data.classic(name), density) for density in DENSITIES]
-        calls = [partial(restore_all, noisy, arguments) for _, arguments in GAO_WU_COLUMNS[:4]]
-        ours, theirs = side_by_side(*calls, repeats=2), _gao_wu_printed(name)[..., 1].sum(axis=0)
-        rows.append(
-            (
-                name,
-                *(
-                    _ratio(theirs[k] / theirs[base], ours[k] / ours[1])
-                    for k, base in ((0, 1), (2, 1), (3, 4))
-                ),
-            )
-        )
+        ours = seconds.loc[name].sum()
+        theirs = _gao_wu_printed(name)[..., 1].sum(axis=0)
+        measured = ours[["r = -1", "r = 1", "TPRP"]] / ours["r = 0"]
+        rows.append((name, *_ratios(theirs[[0, 2, 3]] / theirs[[1, 1, 4]], measured)))
     table(("time over that of r = 0", "r = −1", "r = 1", "`tprp`"), rows, name="gao-wu-times")
 
 
-def bnc_btc(data):
-    def counted(clean, result):
-        report, decibels = result.report, ni.psnr(clean, result.image)
-        return f"{report.iterations} / {report.evaluations} / {decibels:.2f}" + (
-            "" if report.converged else ", stalled"
-        )
+def _counted(runs):
+    (run,) = runs.itertuples()
+    ending = "" if run.status == "converged" else f", {run.status}"
+    return f"{run.iterations} / {run.evaluations} / {run.PSNR:.2f}{ending}"
 
-    rules, rows = ("fr", "bnc", "btc"), []
-    for name in ("lena256", "cameraman256", "lena512"):
-        clean = data.classic(name)
-        for density in DENSITIES[1:]:
-            results = (published(salted(clean, density), "wolfe-cg", rule=rule) for rule in rules)
-            rows.append((name, f"{density:.0%}", *(counted(clean, result) for result in results)))
-    table(("image", "noise", *(f"`{rule}`" for rule in rules)), rows, name="bnc-table-1")
-    cases = [
-        (clean, salted(clean, density)) for clean in map(data.classic, SET12) for density in DENSITIES[1:]
+
+def bnc_table(data):
+    runs = preset_runs("bnc-btc", classics(data, ("lena256", "cameraman256", "lena512")))
+    rows = [
+        (name, noise.split()[0], *cells(case, "variant", _counted))
+        for (name, noise), case in runs.groupby(["image", "noise"], sort=False)
     ]
+    table(("image", "noise", "`fr`", "`bnc`", "`btc`"), rows, name="bnc-table-1")
+
+
+def bnc_verdict(data):
+    preset = PRESETS["bnc-btc"]
     settings = {
-        "published": {"published": True},
-        'published, `stopping="both"`': {"published": True, "stopping": "both"},
-        "default": {},
+        "published": {},
+        'published, `stopping="both"`': {"stopping": "both"},
+        "default": {"published": False},
     }
     rows = []
-    for label, arguments in settings.items():
-        for rule in rules:
-            results = [quietly(noisy, "wolfe-cg", rule=rule, **arguments) for _, noisy in cases]
-            counts = np.array([(result.report.iterations, result.report.evaluations) for result in results])
-            decibels = np.array(
-                [ni.psnr(clean, r.image) for (clean, _), r in zip(cases, results, strict=True)]
-            )
-            if rule == "fr":
-                of_fr = counts[:, 0]
-            wins = "" if rule == "fr" else f"{np.sum(counts[:, 0] < of_fr)} of {len(cases)}"
-            unfinished = sum(not result.report.converged for result in results)
-            medians = (f"{median:.0f}" for median in np.median(counts, axis=0))
+    for label, change in settings.items():
+        variants = {rule: variant | change for rule, variant in preset.variants.items()}
+        runs = runs_of(classics(data, SET12), variants, preset.noises)
+        of_fr = runs.loc[runs["variant"] == "FR", "iterations"].to_numpy()
+        for rule, own in runs.groupby("variant", sort=False):
+            wins = f"{np.sum(own['iterations'] < of_fr)} of {len(own)}"
             rows.append(
-                (label * (rule == "fr"), f"`{rule}`", *medians, wins, unfinished, float(decibels.mean()))
+                (
+                    label if rule == "FR" else "",
+                    f"`{rule.lower()}`",
+                    f"{own['iterations'].median():.0f}",
+                    f"{own['evaluations'].median():.0f}",
+                    "" if rule == "FR" else wins,
+                    int(np.sum(own["status"] != "converged")),
+                    float(own["PSNR"].mean()),
+                )
             )
     header = (
         "settings",
@@ -234,19 +213,41 @@ def bnc_btc(data):
 
 
 def agreement(data):
-    runs = [(method, {"rule": rule, "stopping": "both"}) for method, rules in RULES.items() for rule in rules]
+    limits = {"potential": "sqrt", "tol": 1e-6, "max_iter": 20_000}
+    variants = {
+        f"{method} {rule}": {"method": method, "rule": rule, "stopping": "both", **limits}
+        for method, rules in RULES.items()
+        for rule in rules
+    }
+    variants["relaxation"] = {"method": "relaxation", **limits}
     rows = []
-    for name in CAI_2:
-        clean = data.classic(name)
-        noisy, limits = salted(clean, 0.7), {"potential": "sqrt", "tol": 1e-6, "max_iter": 20_000}
-        *scores, relaxation = (
-            ni.psnr(clean, quietly(noisy, method, **limits, **options).image)
-            for method, options in [*runs, ("relaxation", {})]
-        )
+    for name, runs in runs_of(classics(data, CAI_2), variants, [{"salt_pepper": 0.7}]).groupby(
+        "image", sort=False
+    ):
+        *scores, relaxation = runs["PSNR"]
         rows.append((name, min(scores), max(scores), relaxation))
     table(
         ("image", "lowest of the rules", "highest of the rules", "`relaxation`"), rows, name="cai-agreement"
     )
+
+
+@timed
+def own_rule(data):
+    """The whole call with FR as a user's function, against the built-in rule. Small images are the hard case."""
+    images = classics(data, ("cameraman256", "lena512"))
+    images["cameraman256, 64×64 of it"] = images["cameraman256"][64:128, 96:160]
+    rows = []
+    for method in RULES:
+        row = [f"`{method}`"]
+        for clean in images.values():
+            restore = partial(quietly, salted(clean, 0.7), method)
+            calls = partial(restore, rule=lambda p: p.gg / p.g0g0), partial(restore, rule="fr")
+            if not np.array_equal(*(call().image for call in calls)):
+                raise RuntimeError(f"The two rules give different images with {method}.")
+            own, built_in = side_by_side(*calls, repeats=15)
+            row.append(f"{own / built_in:.2f}×")
+        rows.append(row)
+    table(('time over that of `rule="fr"`', *images), rows)
 
 
 def pictures(data):
@@ -261,7 +262,7 @@ def pictures(data):
             clean, {f"{np.mean(image != clean):.0%} noise": image} | {k: r.image for k, r in results.items()}
         )
 
-    filtered = adaptive_median(noisy[None].astype(np.float32), 39, Pool(1))[0]
+    filtered = quietly(noisy, "amf").image
     ours = {"relaxation": published(noisy, "relaxation").image, "cg": published(noisy, "cg").image}
     panels(
         "cai-restorations",
@@ -288,4 +289,15 @@ def pictures(data):
 
 
 if __name__ == "__main__":
-    main(__doc__, cai_quality, cai_times, agreement, gao_wu, gao_wu_times, bnc_btc, pictures)
+    main(
+        __doc__,
+        cai_quality,
+        cai_times,
+        agreement,
+        gao_wu,
+        gao_wu_times,
+        bnc_table,
+        bnc_verdict,
+        own_rule,
+        pictures,
+    )

@@ -1,4 +1,4 @@
-"""What the scripts that repeat the papers' experiments share: the switch, and drawing."""
+"""What the scripts that repeat the papers' experiments share: runs, the cells of tables, and drawing."""
 
 import warnings
 
@@ -7,13 +7,35 @@ from matplotlib.figure import Figure
 from skimage import data as bundled
 
 import napari_impulse as ni
+from napari_impulse.benchmarking.presets import PRESETS
 
 PICTURES = ROOT / "docs/papers/images"
 DENSITIES = (0.3, 0.5, 0.7, 0.9)
 
 
+def runs_of(images, variants, noises=None, seeds=1):
+    """A row for each run. A run that meets its cap or stalls is a finding here, but one that fails is a fault."""
+    runs = ni.benchmark(images, variants, noises, seeds, curves=False).to_pandas()
+    for message in runs.loc[runs["status"] == "failed", "message"]:
+        raise RuntimeError(message)
+    return runs
+
+
+def preset_runs(name, images, more=None, seeds=1):
+    """A paper's experiment, with `more` variants beside its own."""
+    return runs_of(images, PRESETS[name].variants | (more or {}), PRESETS[name].noises, seeds)
+
+
+def classics(data, names):
+    return {name: data.classic(name) for name in names}
+
+
+def cells(runs, by, text):
+    """The text of each group of runs, in the order in which they ran."""
+    return [text(group) for _, group in runs.groupby(by, sort=False)]
+
+
 def quietly(image, method, **arguments):
-    """A run that meets its cap or stalls is a finding here, and its report says so."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         return ni.restore(image, method, workers=1, **arguments)

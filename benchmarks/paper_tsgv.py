@@ -2,7 +2,7 @@
 
 import numpy as np
 from common import main, table
-from paper_tools import camera, halved, panels, plots, published, save, scored
+from paper_tools import camera, halved, panels, plots, preset_runs, published, runs_of, save, scored
 
 import napari_impulse as ni
 
@@ -29,79 +29,117 @@ PRINTED = {
     ): """35.12 281 35.51 211 35.91 131 37.33 49  35.40 207 35.65 157 35.88 98 36.97 52
         34.46 302 34.68 221 35.08 139 36.50 57  35.95 231 36.18 168 36.78 110 38.24 46""",
 }
-# λ and PSNR of Table 5.4, and PSNR of Table 5.5.
+# Table 5.4: TV, LLT, TGV, MC, EE and TSGV. Then Table 5.5.
 NATURAL = {
-    "cameraman256": (4.5e-3, 27.80, 27.59), "peppers256": (5.5e-3, 29.63, 32.55), "peppers512": (5.5e-3, 29.63, 32.55),
-    "lena256": (5.2e-3, 29.08, 31.81), "lena512": (5.2e-3, 29.08, 31.81), "barbara512": (3.9e-3, 26.48, 27.67),
-    "boat512": (4.5e-3, 27.78, 29.98), "goldhill512": (4.2e-3, 26.90, 28.27),
-}  # fmt: skip
+    "cameraman": ((27.33, 27.06, 27.37, 27.66, 27.60, 27.80), 27.59),
+    "peppers": ((28.66, 28.94, 29.21, 29.27, 29.05, 29.63), 32.55),
+    "lena": ((28.46, 28.53, 28.74, 28.56, 28.78, 29.08), 31.81),
+    "barbara": ((25.94, 26.30, 26.30, 25.76, 26.12, 26.48), 27.67),
+    "boat": ((27.20, 27.29, 27.32, 27.36, 27.38, 27.78), 29.98),
+    "goldhill": ((26.74, 26.58, 26.82, 26.70, 26.84, 26.90), 28.27),
+}
+VERSIONS = (
+    "cameraman256",
+    "peppers256",
+    "peppers512",
+    "lena256",
+    "lena512",
+    "barbara512",
+    "boat512",
+    "goldhill512",
+)
+UNIT = {"value_range": (0, 1)}
+TSGV = {"method": "tsgv", "published": True}
 
 
 def corrupted(clean, amounts):
-    return ni.corrupt(clean, value_range=(0, 1), seed=0, **amounts).image
+    return ni.corrupt(clean, seed=0, **UNIT, **amounts).image
 
 
 def tsgv(noisy, noise, **arguments):
-    return published(noisy, "tsgv", noise=noise, value_range=(0, 1), **arguments)
+    return published(noisy, "tsgv", noise=noise, **UNIT, **arguments)
 
 
-def psnr_by_strength(clean, noisy, noise, **arguments):
-    usual = tsgv(noisy, noise, max_iter=1, **arguments).report.parameters["strength"]
-    strengths = [float(f"{usual * multiple:.2g}") for multiple in MULTIPLES]
-    return {
-        value: ni.psnr(clean, tsgv(noisy, noise, strength=value, **arguments).image) for value in strengths
-    }
+def strengths_to_try(clean, amounts, variant):
+    (run,) = runs_of({"": clean}, {"": variant | {"max_iter": 1}}, [amounts | UNIT]).itertuples()
+    return [float(f"{run.parameters['strength'] * multiple:.2g}") for multiple in MULTIPLES]
 
 
-def best_strength(clean, noisy, noise, **arguments):
-    scores = psnr_by_strength(clean, noisy, noise, **arguments)
-    return max(scores, key=scores.get)
+def psnr_by_strength(clean, amounts, variant):
+    strengths = strengths_to_try(clean, amounts, variant)
+    variants = {strength: variant | {"strength": strength} for strength in strengths}
+    return dict(zip(strengths, runs_of({"": clean}, variants, [amounts | UNIT])["PSNR"], strict=True))
+
+
+def tuned(clean, amounts, variant):
+    scores = psnr_by_strength(clean, amounts, variant)
+    return variant | {"strength": max(scores, key=scores.get)}
+
+
+def with_each_inertia(variant):
+    return {f"t = {t}": variant | {"inertia": t} for t in INERTIAS}
 
 
 def shapes(data):
-    figure, axes = plots(2, 2)
-    # Figure 5.2 shows ψ₁ to ψ₄ in turn, in the order of PRINTED.
-    cases = {
-        case: (f"psi{number}", axis) for number, (case, axis) in enumerate(zip(PRINTED, axes, strict=True), 1)
-    }
     for number, (noise, amounts) in enumerate(SYNTHETIC_NOISE.items(), 1):
         rows = []
         for shape, clean in SHAPES.items():
-            noisy, (plotted, axis) = corrupted(clean, amounts), cases[noise, shape]
             for k, printed in enumerate(np.array(PRINTED[noise, shape].split(), float).reshape(4, 4, 2), 1):
-                model = {"scaling": f"psi{k}"}
-                model["strength"] = best_strength(clean, noisy, noise, **model)
-                results = [tsgv(noisy, noise, inertia=t, **model) for t in INERTIAS]
-                measured = (f"{ni.psnr(clean, r.image):.2f} / {r.report.iterations}" for r in results)
+                variant = tuned(clean, amounts, TSGV | {"scaling": f"psi{k}"})
+                runs = runs_of({shape: clean}, with_each_inertia(variant), [amounts | UNIT])
+                measured = (f"{run.PSNR:.2f} / {run.iterations}" for run in runs.itertuples())
                 rows.append((f"{shape}, `psi{k}`", "printed", *(f"{a:.2f} / {b:.0f}" for a, b in printed)))
-                rows.append(("", f"measured, λ = {model['strength']:g}", *measured))
-                for t in INERTIAS if model["scaling"] == plotted else ():
-                    energies = tsgv(noisy, noise, inertia=t, tol=0, max_iter=500, **model).report.objective
-                    axis.plot(energies, label=f"t = {t}")
-            axis.set(title=f"{shape}, {noise}, {plotted}", xlabel="iteration", ylabel="energy")
+                rows.append(("", f"measured, λ = {variant['strength']:g}", *measured))
         table(("", "", *(f"t = {t}" for t in INERTIAS)), rows, name=f"tsgv-table-5-{number}")
+
+
+def convergence(data):
+    """Figure 5.2 shows ψ₁ to ψ₄ in turn, in the order of PRINTED."""
+    figure, axes = plots(2, 2)
+    for number, ((noise, shape), axis) in enumerate(zip(PRINTED, axes, strict=True), 1):
+        amounts = SYNTHETIC_NOISE[noise]
+        variant = tuned(SHAPES[shape], amounts, TSGV | {"scaling": f"psi{number}"}) | {
+            "tol": 0,
+            "max_iter": 500,
+        }
+        results = ni.benchmark(
+            {shape: SHAPES[shape]}, with_each_inertia(variant), [amounts | UNIT], curves=False
+        )
+        for label, curve in results.curves().groupby("variant", sort=False):
+            axis.plot(curve["iteration"], curve["objective"], label=label)
+        axis.set(title=f"{shape}, {noise}, psi{number}", xlabel="iteration", ylabel="energy")
     axes[0].legend(fontsize=8)
     save(figure, "tsgv-convergence")
 
 
-def photographs(data):
-    rows = []
-    for name, (weight, gaussian, impulses) in NATURAL.items():
+def _photographs(data):
+    """Each with its label and its printed figures."""
+    for name in VERSIONS:
         clean = data.classic(name) / 255
-        label, clean = (name, clean) if len(clean) == 256 else (f"{name}, halved", halved(clean))
-        first, second = (corrupted(clean, amounts) for amounts in NATURAL_NOISE.values())
-        smoothed = ni.psnr(clean, tsgv(first, "gaussian", strength=weight).image)
-        rows.append(
-            (
-                label,
-                gaussian,
-                smoothed,
-                impulses,
-                max(psnr_by_strength(clean, second, "salt-pepper").values()),
-            )
-        )
-    header = ("image", "Gaussian, printed", "measured", "salt and pepper, printed", "measured")
-    table(header, rows, name="tsgv-photographs")
+        printed = NATURAL[name[:-3]]
+        yield (name, clean, printed) if len(clean) == 256 else (f"{name}, halved", halved(clean), printed)
+
+
+def table_5_4(data):
+    rows = []
+    leads = []
+    for label, clean, (printed, _) in _photographs(data):
+        runs = preset_runs("wu-su-zhang", {label: clean})
+        print(label, {run.variant: run.parameters["strength"] for run in runs.itertuples()}, flush=True)
+        rows.append((label, *(f"{a:.2f} / {b:.2f}" for a, b in zip(printed, runs["PSNR"], strict=True))))
+        leads.append([scores[-1] - scores for scores in (np.array(printed), runs["PSNR"].to_numpy())])
+    for label, summary in (("TSGV's lead, mean", np.mean), ("TSGV's lead, least", np.min)):
+        pairs = summary(leads, axis=0).T[:-1]
+        rows.append((label, *(f"{printed:+.2f} / {measured:+.2f}" for printed, measured in pairs), ""))
+    table(("printed / measured", *runs["variant"]), rows, name="tsgv-table-5-4")
+
+
+def table_5_5(data):
+    rows = [
+        (label, printed, max(psnr_by_strength(clean, NATURAL_NOISE["salt-pepper"], TSGV).values()))
+        for label, clean, (_, printed) in _photographs(data)
+    ]
+    table(("image", "printed", "measured"), rows, name="tsgv-table-5-5")
 
 
 def pictures(data):
@@ -111,7 +149,7 @@ def pictures(data):
     ):
         noisy = corrupted(clean, amounts)
         for scaling in scalings:
-            scores = psnr_by_strength(clean, noisy, noise, scaling=scaling)
+            scores = psnr_by_strength(clean, amounts, TSGV | {"scaling": scaling})
             axis.semilogx(list(scores), list(scores.values()), ".-", label=scaling)
         axis.set(title=noise, xlabel="λ", ylabel="PSNR, dB")
         axis.legend(fontsize=8)
@@ -129,4 +167,4 @@ def pictures(data):
 
 
 if __name__ == "__main__":
-    main(__doc__, shapes, photographs, pictures)
+    main(__doc__, shapes, convergence, table_5_4, table_5_5, pictures)

@@ -1,15 +1,30 @@
 """Repeats the experiments of Zhang et al., and holds the default nndcl1 against the published one."""
 
+import itertools
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from common import main, side_by_side, table, timed
 from oracles import nonconvex
 from oracles.phantom import shepp_logan
-from paper_tools import camera, panels, plots, published, quietly, salted, save, scored
+from paper_tools import (
+    camera,
+    cells,
+    classics,
+    panels,
+    plots,
+    published,
+    quietly,
+    runs_of,
+    salted,
+    save,
+    scored,
+)
 from scipy import ndimage
 
 import napari_impulse as ni
+from napari_impulse.benchmarking.presets import PRESETS
 from napari_impulse.methods.catalogue import METHODS
 from napari_impulse.runtime.execution import run
 
@@ -40,12 +55,50 @@ TABLE_I = {
 }
 # For Table II the paper lists the values that μ and the βs took, but not which went where. This is our assignment.
 TABLE_II_SETTINGS = {(SP, 0.3): (20, 100), (SP, 0.8): (15, 50), (RV, 0.2): (75, 650), (RV, 0.7): (3.8, 20)}
-# For each of those settings, NNDCL1's SNR and SSIM under each blur.
+# For each of those settings, the SNR and SSIM under each blur.
 TABLE_II = {
-    "parrot256": ("14.97 .883 15.13 .885", "12.06 .827 12.08 .828", "19.51 .943 20.05 .946", "11.04 .786 11.06 .787"),
-    "lena512": ("17.77 .876 17.87 .877", "15.32 .823 15.38 .825", "20.74 .908 21.01 .912", "14.01 .786 14.01 .786"),
-    "man512": ("15.87 .843 15.97 .846", "13.48 .755 13.50 .756", "19.44 .927 19.67 .930", "12.26 .702 12.17 .699"),
-}  # fmt: skip
+    "L0TV": {
+        "parrot": (
+            "14.62 .877 14.78 .879",
+            "12.07 .814 12.05 .812",
+            "18.89 .935 19.42 .940",
+            "11.25 .766 11.23 .767",
+        ),
+        "lena": (
+            "16.97 .861 17.03 .863",
+            "15.13 .819 15.17 .821",
+            "20.60 .903 20.85 .907",
+            "13.38 .770 13.38 .770",
+        ),
+        "man": (
+            "14.92 .806 15.01 .810",
+            "13.11 .736 13.12 .737",
+            "19.21 .922 19.47 .925",
+            "11.57 .667 11.50 .665",
+        ),
+    },
+    "NNDCL1": {
+        "parrot": (
+            "14.97 .883 15.13 .885",
+            "12.06 .827 12.08 .828",
+            "19.51 .943 20.05 .946",
+            "11.04 .786 11.06 .787",
+        ),
+        "lena": (
+            "17.77 .876 17.87 .877",
+            "15.32 .823 15.38 .825",
+            "20.74 .908 21.01 .912",
+            "14.01 .786 14.01 .786",
+        ),
+        "man": (
+            "15.87 .843 15.97 .846",
+            "13.48 .755 13.50 .756",
+            "19.44 .927 19.67 .930",
+            "12.26 .702 12.17 .699",
+        ),
+    },
+}
+L0TV_STRENGTHS = {SP: [0.1, 1], RV: [0.3, 1, 2]}
 # Gaussian σ, and the percentages of random values and of salt and pepper.
 TABLE_V = {
     (15, 50, 30): "23.81 .709",
@@ -53,12 +106,8 @@ TABLE_V = {
     (15, 80, 0): "18.08 .576",
     (25, 70, 40): "20.48 .608",
 }
-# σ₁ and σ₂; on BSD, with σ₁ at 40, 50 and 60% of the pixels.
-TABLE_VI = {
-    (10, 30): "25.38 .683 25.62 .696 25.86 .709",
-    (15, 70): "23.95 .612 24.37 .635 24.78 .655",
-    (25, 60): "23.42 .576 23.68 .590 23.94 .603",
-}
+# σ₁ and σ₂, each in half of the pixels, on BSD.
+TABLE_VI = {(10, 30): "25.62 .696", (15, 70): "24.37 .635", (25, 60): "23.68 .590"}
 # The paper prints no weights for Table IV, so each method gets the best of a few.
 SENSING_STRENGTHS = {"l1-ls": (0.01, 0.03, 0.1, 0.3), "l1-la": (0.3, 0.5, 0.7), "nndcl1": (0.4, 0.8, 1.2)}
 
@@ -71,97 +120,106 @@ def cell(decibels, similarity):
     return f"{decibels:.2f} / {similarity:.3f}"
 
 
-def snr_and_ssim(clean, result):
-    return cell(ni.snr(clean, result.image), ni.ssim(clean, result.image))
+def snr_cells(runs):
+    return [cell(run.SNR, run.SSIM) for run in runs.itertuples()]
+
+
+def noise_of(noise, density, blur):
+    return {noise.replace("-", "_"): density, "blur": blur, "blur_sigma": 10, "boundary": "periodic"}
 
 
 def degraded(clean, noise, density, blur):
-    amount = {noise.replace("-", "_"): density}
-    return ni.corrupt(clean, blur=blur, blur_sigma=10, boundary="periodic", seed=0, **amount).image
+    return ni.corrupt(clean, seed=0, **noise_of(noise, density, blur)).image
 
 
-def _table_i(data, name):
-    clean, rows = data.classic(name) / 255, []
-    for (noise, density), (mu, *printed) in TABLE_I[name].items():
-        for blur, figures in zip(BLURS, printed, strict=True):
-            noisy, row = degraded(clean, noise, density, blur), [f"{density:.0%} {noise}", blur]
-            for model, theirs in zip(MODELS, pairs(figures), strict=True):
-                strength = None if model == "tv-l1" else 1 / mu
-                row += [
-                    theirs,
-                    snr_and_ssim(clean, published(noisy, model, noise=noise, blur=blur, strength=strength)),
-                ]
-            rows.append(row)
-    header = (title for model in MODELS for title in (f"`{model}`, printed", "measured"))
-    table((name, "blur", *header), rows, name=f"zhang-table-1-{name}")
+def interleaved(printed, measured):
+    return itertools.chain(*zip(printed, measured, strict=True))
 
 
-def table_1_house(data):
-    _table_i(data, "house256")
+def _table_i(data, blur):
+    """The preset, with the μ that the paper gives each image."""
+    for name, cases in TABLE_I.items():
+        for (noise, density), (mu, *printed) in cases.items():
+            variants = {
+                label: variant if label == "TVL1" else variant | {"strength": 1 / mu}
+                for label, variant in PRESETS["zhang"].variants.items()
+            }
+            runs = runs_of({name: data.classic(name) / 255}, variants, [noise_of(noise, density, blur)])
+            figures = interleaved(pairs(printed[BLURS.index(blur)]), snr_cells(runs))
+            yield name, f"{density:.0%} {noise}", f"{mu:g}", *figures
 
 
-def table_1_peppers(data):
-    _table_i(data, "peppers512")
+TABLE_I_HEADER = (
+    "image",
+    "noise",
+    "μ",
+    *interleaved((f"`{model}`, printed" for model in MODELS), ["measured"] * 3),
+)
+
+
+def table_1(data):
+    table(TABLE_I_HEADER, _table_i(data, "average"), name="zhang-table-1")
+
+
+def table_1_gaussian(data):
+    table(TABLE_I_HEADER, _table_i(data, "gaussian"))
 
 
 def table_2(data):
     rows = []
-    for name, printed in TABLE_II.items():
-        clean = data.classic(name) / 255
-        for ((noise, density), (mu, beta_z)), figures in zip(TABLE_II_SETTINGS.items(), printed, strict=True):
+    for name in ("parrot256", "lena512", "man512"):
+        for case, ((noise, density), (mu, beta_z)) in enumerate(TABLE_II_SETTINGS.items()):
             settings = {"strength": 1 / mu, "admm_regulariser": 5, "admm_data": beta_z, "admm_proximal": 2}
-            settings |= {"noise": noise, "concavity": 0.09 if noise == RV else None}
-            row = [name, f"{density:.0%} {noise}", f"{mu:g}"]
-            for blur, theirs in zip(BLURS, pairs(figures), strict=True):
-                result = published(degraded(clean, noise, density, blur), "nndcl1", blur=blur, **settings)
-                row += [theirs, snr_and_ssim(clean, result)]
+            settings["concavity"] = 0.09 if noise == RV else None
+            variants = {
+                "L0TV": {"method": "l0tv", "best_of": {"strength": L0TV_STRENGTHS[noise]}},
+                "NNDCL1": PRESETS["zhang"].variants["NNDCL1"] | settings,
+            }
+            noises = [noise_of(noise, density, blur) for blur in BLURS]
+            row = [name, f"{density:.0%} {noise}"]
+            for label, runs in runs_of({name: data.classic(name) / 255}, variants, noises).groupby("variant"):
+                row += interleaved(pairs(TABLE_II[label][name[:-3]][case]), snr_cells(runs))
+                print(
+                    *row[:2], label, [(run.parameters["strength"], run.status) for run in runs.itertuples()]
+                )
             rows.append(row)
-    header = (
-        "image",
-        "noise",
-        "μ",
-        "Gaussian blur, printed",
-        "measured",
-        "average blur, printed",
-        "measured",
-    )
-    table(header, rows, name="zhang-table-2")
+    printed = [f"{label}, {blur}, printed" for label in TABLE_II for blur in BLURS]
+    table(("image", "noise", *interleaved(printed, ["measured"] * 4)), rows, name="zhang-table-2")
 
 
 def mixed_noise(data):
-    photographs = [image / 255 for image in data.all_in("bsd").values()]
-
-    def measured(**amounts):
-        noisy = [ni.corrupt(clean, seed=seed, **amounts).image for seed, clean in enumerate(photographs)]
-        for start in (None, "convex"):
-            images = (published(image, "nndcl1", noise="mixed", start=start).image for image in noisy)
-            scores = [(ni.psnr(a, b), ni.ssim(a, b)) for a, b in zip(photographs, images, strict=True)]
-            yield cell(*np.mean(scores, axis=0))
-
-    columns = ("printed", "measured", 'measured with `start="convex"`')
-    rows = [
-        (
-            sigma,
-            f"{rv}%",
-            f"{sp}%",
-            *pairs(printed),
-            *measured(gaussian=sigma / 255, random_valued=rv / 100, salt_pepper=sp / 100),
+    cases = {
+        f"Table V: σ = {sigma}, {rv}% random-valued, {sp}% salt-pepper": (
+            {"gaussian": sigma / 255, "random_valued": rv / 100, "salt_pepper": sp / 100},
+            printed,
         )
         for (sigma, rv, sp), printed in TABLE_V.items()
-    ]
-    table(("Gaussian σ", "random-valued", "salt and pepper", *columns), rows, name="zhang-table-5")
-    rows = [
-        (
-            low,
-            high,
-            f"{share:.0%}",
-            theirs,
-            *measured(gaussian=low / 255, mixture=1 - share, mixture_ratio=(high / low) ** 2),
+    } | {
+        f"Table VI: σ = {low} in half of the pixels, and {high} in the rest": (
+            {"gaussian": low / 255, "mixture": 0.5, "mixture_ratio": (high / low) ** 2},
+            printed,
         )
         for (low, high), printed in TABLE_VI.items()
-        for share, theirs in zip((0.4, 0.5, 0.6), pairs(printed), strict=True)
+    }
+    literal = PRESETS["zhang"].variants["NNDCL1"] | {"noise": "mixed"}
+    variants = {"literal": literal, "convex": literal | {"start": "convex"}}
+    noises = [noise for noise, _ in cases.values()]
+    # Each photograph gets a sample of the noise of its own.
+    runs = pd.concat(
+        runs_of({name: image / 255}, variants, noises, seeds=[seed])
+        for seed, (name, image) in enumerate(data.all_in("bsd").items())
+    )
+    rows = [
+        (
+            label,
+            *pairs(printed),
+            *cells(case, "variant", lambda own: cell(own["PSNR"].mean(), own["SSIM"].mean())),
+        )
+        for (label, (_, printed)), (_, case) in zip(
+            cases.items(), runs.groupby("noise", sort=False), strict=True
+        )
     ]
-    table(("σ₁", "σ₂", "pixels with σ₁", *columns), rows, name="zhang-table-6")
+    table(("noise", "printed", "measured", 'with `start="convex"`'), rows, name="zhang-mixed")
 
 
 def _snr_by_step(clean, noisy, method, **arguments):
@@ -242,20 +300,23 @@ def default_against_published(data):
 
 
 def without_blur(data):
-    rows = []
     groups = {
-        "photographs": [data.classic(name) for name in HELD_OUT],
-        "Shepp-Logan phantom": [np.uint8(20 + 200 * shepp_logan(256))],
+        "photographs": classics(data, HELD_OUT),
+        "Shepp-Logan phantom": {"phantom": np.uint8(20 + 200 * shepp_logan(256))},
     }
+    variants = {
+        "start": {"method": "two-phase"},
+        "default": {"method": "nndcl1"},
+        "published": PRESETS["zhang"].variants["NNDCL1"],
+    }
+    noises = [{"salt_pepper": density} for density in (0.1, 0.5, 0.8)]
+    rows = []
     for label, images in groups.items():
-        for density in (0.1, 0.5, 0.8):
-            start, ours, papers = np.transpose([
-                [ni.psnr(clean, quietly(salted(clean, density), method, published=switch).image)
-                 for method, switch in (("two-phase", False), ("nndcl1", False), ("nndcl1", True))]
-                for clean in images
-            ])  # fmt: skip
-            gains = (f"{np.mean(ours - start):+.2f}", f"{min(ours - start):+.2f}")
-            rows.append((label, f"{density:.0%}", float(start.mean()), *gains, float(papers.mean())))
+        for noise, runs in runs_of(images, variants, noises).groupby("noise", sort=False):
+            scores = runs.pivot(index="image", columns="variant", values="PSNR")
+            gain = scores["default"] - scores["start"]
+            gains = f"{gain.mean():+.2f}", f"{gain.min():+.2f}"
+            rows.append((label, noise.split()[0], scores["start"].mean(), *gains, scores["published"].mean()))
     header = (
         "images",
         "salt and pepper",
@@ -284,7 +345,7 @@ def boundaries(data):
         )
         for label, blurred, boundary in cases
     )
-    table(("the blur", "`boundary`", "SNR, dB"), rows, name="zhang-boundaries")
+    table(("the blur", "`boundary`", "SNR, dB"), rows)
 
 
 def sensing(data):
@@ -346,8 +407,8 @@ def speed(data):
 if __name__ == "__main__":
     main(
         __doc__,
-        table_1_house,
-        table_1_peppers,
+        table_1,
+        table_1_gaussian,
         table_2,
         mixed_noise,
         sensing,
