@@ -1,6 +1,6 @@
 """A simulated noise's name, and what a solver should be told about it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..methods.corruption import Corrupt
@@ -37,6 +37,11 @@ def _kinds(noise: Corrupt) -> tuple[str, ...]:
     if not noise.gaussian:
         return impulses
     return ("mixed", *impulses) if impulses else ("gaussian", "mixed")
+
+
+def is_like(noise: Mapping[str, Any], others: Sequence[Mapping[str, Any]]) -> bool:
+    """Whether one of `others` is of the same kind, whatever its amount and its blur."""
+    return any(_kinds(Corrupt.among(noise)) == _kinds(Corrupt.among(other)) for other in others)
 
 
 def deblurs(method: type[Method]) -> bool:

@@ -44,7 +44,7 @@ def convergence(curves: Mapping[str, Curve], title: str) -> Figure:
         upper[0].set_yscale("log")
     upper[0].set_ylabel("relative excess of the objective")
     lower[0].set(xlabel="iteration", ylabel="PSNR, dB")
-    lower[1].set_xlabel("seconds")
+    lower[1].set(xlabel="seconds", xlim=(0, None))
     _legend(upper[0], list(curves))
     figure.suptitle(title, parse_math=False)
     return figure

@@ -98,6 +98,13 @@ def test_a_blurred_layer_is_deblurred_or_has_no_winner(unshown, add_noise):
     )
 
 
+def test_a_preset_for_another_noise_says_so(unshown, add_noise):
+    add_noise(salt_pepper=0.4)
+    widget = unshown("Compare")
+    assert widget.load_preset("zhang") and "another kind" not in widget.status.words
+    assert not widget.load_preset("wu-su-zhang") and "another kind" in widget.status.words
+
+
 def test_a_preset_is_tuned_against_the_reference(unshown, add_noise, photo):
     add_noise(gaussian=0.1)
     widget = unshown("Compare")

@@ -33,6 +33,7 @@ def test_the_residual_is_clear_where_nothing_changed(viewer, dock, click):
     viewer.add_image(image, name="a", contrast_limits=(0, 255))
     click(dock("Two-phase"))
     before = viewer.screenshot(flash=False).astype(int)
+    viewer.layers["two-phase a residual"].colorbar.visible = False
     viewer.layers["two-phase a residual"].visible = True
     after = viewer.screenshot(flash=False).astype(int)
     assert 0 < (before != after).any(axis=-1).mean() < 3 / 1600

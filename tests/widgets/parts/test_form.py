@@ -1,7 +1,10 @@
 import subprocess
 
+import pytest
+
 import napari_impulse as ni
 from napari_impulse.widgets.parts import warming
+from napari_impulse.widgets.parts.controls import SubsetControl
 
 
 def shown(form):
@@ -19,6 +22,19 @@ def test_only_controls_that_apply_are_shown_and_sensitivity_is_first(model, unsh
     assert "blur_size" in shown(form), "nothing that is set may be out of reach"
     form["mask"].value = model.add_labels(noisy.mask)
     assert "sensitivity" not in shown(form) and "mask" in form.more.header.text()
+
+
+def test_several_options_can_be_ticked(qtbot):
+    control, seen = SubsetControl(("spike", "track", "line")), []
+    qtbot.addWidget(control.native)
+    control.changed.connect(seen.append)
+    assert control.value is None
+    control.value = ["line", "spike"]
+    assert control.value == seen[-1] == ("spike", "line")
+    control.value = "track"
+    assert control.value == ("track",)
+    with pytest.raises(ValueError, match="Did you mean 'line'"):
+        control.value = ["lines"]
 
 
 def test_opening_a_dock_compiles_once_and_a_run_ends_that(

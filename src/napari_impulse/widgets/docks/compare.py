@@ -9,7 +9,7 @@ import numpy as np
 from magicgui.widgets import ComboBox
 
 from ...benchmarking.contest import Contest, Entry
-from ...benchmarking.noises import blur_of, name_of
+from ...benchmarking.noises import blur_of, is_like, name_of
 from ...benchmarking.presets import PRESETS, preset_named
 from ...benchmarking.variants import Variant, differences
 from ...comparison import COLUMNS, CONTENDERS, FIRST_CHOICE, Comparison, Row, as_csv
@@ -79,11 +79,17 @@ class CompareWidget(TaskWidget):
         self._methods.changed.connect(self._method_chosen)
         self._show_usual()
 
-    def load_preset(self, name: str) -> None:
-        """Replace the rows with the variants of a paper's experiment."""
+    def load_preset(self, name: str) -> bool:
+        """Replace the rows with the variants of a paper's experiment. Returns whether it suits the layer's noise."""
         preset = preset_named(name)
         self._replace([Variant.of(label, given) for label, given in preset.variants.items()])
-        self.status.say(f"The paper's noise is, for example, {name_of(preset.noises[0])}.")
+        noise = noise_of(self.image.value)
+        suits = noise is None or is_like(noise, preset.noises)
+        advice = "This layer has another kind. Use Add noise, or click Compare to run it even so."
+        self.status.say(
+            f"The paper's noise is, for example, {name_of(preset.noises[0])}.", "" if suits else advice
+        )
+        return suits
 
     def add_variant(self, label: str, method: str, **arguments: Any) -> None:
         """Add a row with these arguments of `restore`. The first replaces the rows that the panel opens with."""

@@ -35,8 +35,8 @@ def _open(kind: Callable[[Any], Any], title: str) -> None:
 
 def _run_preset(name: str) -> None:
     widget = open_dock(napari.current_viewer(), CompareWidget, "Compare")
-    widget.load_preset(name)
-    widget.attempt(widget)
+    if widget.load_preset(name):
+        widget.attempt(widget)
 
 
 def __getattr__(attribute: str) -> Callable[[], None]:

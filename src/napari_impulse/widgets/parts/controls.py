@@ -1,7 +1,7 @@
 """A magicgui control for each kind of parameter. `value` is the argument, or None to leave it out."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, LineEdit, Slider
@@ -9,7 +9,16 @@ from magicgui.widgets.bases import ValuedContainerWidget
 from napari.layers import Image, Labels
 from qtpy.QtWidgets import QComboBox
 
-from ...runtime.parameters import Choice, Flag, Interval, Number, Parameter, Picture, parse_value
+from ...runtime.parameters import (
+    Choice,
+    Flag,
+    Interval,
+    Number,
+    Parameter,
+    Picture,
+    parse_value,
+    unknown_name,
+)
 from ..layers.compat import list_events
 from .lifetime import Lifetime
 
@@ -96,6 +105,28 @@ class IntervalControl(ValuedContainerWidget):
             end.value = _show(number)
 
 
+class SubsetControl(ValuedContainerWidget):
+    """A box to tick for each option. With none ticked, the argument is left out."""
+
+    def __init__(self, options: Sequence[str]) -> None:
+        self._boxes = {option: CheckBox(text=option) for option in options}
+        super().__init__(widgets=list(self._boxes.values()), labels=False)
+        self.margins = (0, 0, 0, 0)
+        self.native.layout().setSpacing(0)
+        for box in self._boxes.values():
+            box.changed.connect(lambda: self.changed.emit(self.value))
+
+    def get_value(self) -> Any:
+        return tuple(option for option, box in self._boxes.items() if box.value) or None
+
+    def set_value(self, value: Any) -> None:
+        chosen = {value} if isinstance(value, str) else set(value or ())
+        for name in chosen - self._boxes.keys():
+            raise ValueError(unknown_name(f"one of the {self.name}", name, self._boxes))
+        for option, box in self._boxes.items():
+            box.value = option in chosen
+
+
 def narrow(combo: ComboBox) -> ComboBox:
     """Stop a long entry from widening the dock."""
     combo.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
@@ -134,6 +165,9 @@ def control_for(parameter: Parameter, viewer: Any, lifetime: Lifetime) -> Any:
     elif isinstance(parameter, Picture):
         kind = Labels if parameter.labels else Image
         control = layer_choice(viewer, lifetime, lambda layer: isinstance(layer, kind), blank="none")
+    elif hasattr(parameter, "options") and not isinstance(parameter, Choice):
+        control = SubsetControl(parameter.options)
+        control.value = parameter.default
     elif isinstance(parameter, Flag) and parameter.default is not None:
         control = CheckBox(value=parameter.default)
     else:

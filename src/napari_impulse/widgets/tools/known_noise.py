@@ -45,7 +45,7 @@ class KnownNoise:
         for name, value in self.taken.items():
             form[name].value = value
         told = [word for word in ("noise", "blur") if word in self.taken]
-        if told and not self._dock.runner.busy:
+        if trouble or (told and not self._dock.status.words):
             self._dock.status.say(f"Took the {' and the '.join(told)} that this layer was given.", trouble)
 
     def _layer_with(self, psf: Any) -> Any:
