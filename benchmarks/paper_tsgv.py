@@ -131,7 +131,7 @@ def table_5_4(data):
     for label, summary in (("TSGV's lead, mean", np.mean), ("TSGV's lead, least", np.min)):
         pairs = summary(leads, axis=0).T[:-1]
         rows.append((label, *(f"{printed:+.2f} / {measured:+.2f}" for printed, measured in pairs), ""))
-    table(("printed / measured", *runs["variant"]), rows, name="tsgv-table-5-4")
+    table(("printed / measured", *runs["variant"]), rows, name="tsgv-rivals")
 
 
 def table_5_5(data):
@@ -139,7 +139,7 @@ def table_5_5(data):
         (label, printed, max(psnr_by_strength(clean, NATURAL_NOISE["salt-pepper"], TSGV).values()))
         for label, clean, (_, printed) in _photographs(data)
     ]
-    table(("image", "printed", "measured"), rows, name="tsgv-table-5-5")
+    table(("image", "printed", "measured"), rows, name="tsgv-impulses")
 
 
 def pictures(data):

@@ -98,7 +98,7 @@ TABLE_II = {
         ),
     },
 }
-L0TV_STRENGTHS = {SP: [0.1, 1], RV: [0.3, 1, 2]}
+L0TV_STRENGTHS = {SP: [0.1, 1, 2], RV: [1, 2]}
 # Gaussian σ, and the percentages of random values and of salt and pepper.
 TABLE_V = {
     (15, 50, 30): "23.81 .709",

@@ -153,9 +153,9 @@ class L0Tv(Blurred, Guided):
     def usual_strength(self, psf: np.ndarray | None) -> float:
         """The sharper the kernel, the less variation it takes to fit an impulse, so the more that must cost."""
         if self.noise == "salt-pepper":
-            return 2.0
+            return 1.0
         sharpness = 1.0 if psf is None else float(np.linalg.norm(psf))
-        return round(1 + 7 * sharpness**0.75, 1)
+        return round(1 + 7 * sharpness, 1)
 
     def plan(self, scene: Scene) -> Plan:
         psf = self.kernel()

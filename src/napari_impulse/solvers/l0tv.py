@@ -45,7 +45,9 @@ def l0tv(
     spectrum = Spectrum(canvas.shape, True, pool)
     blur = Convolution(np.ones((1, 1, 1)) if psf is None else psf, spectrum, pool)
     differences = Differences(periodic=True)
-    normal = spectrum.minus_laplacian() + np.abs(blur.eigenvalues) ** 2 + _BOX_WEIGHT
+    # A blur shrinks the data term's share of the step in u, so the weight of x = ∇u shrinks with it.
+    slope_weight = 1.0 if psf is None else float(np.linalg.norm(psf))
+    normal = slope_weight * spectrum.minus_laplacian() + np.abs(blur.eigenvalues) ** 2 + _BOX_WEIGHT
     inverse = (1 / normal).astype(np.complex64)
     linked = np.stack(np.broadcast_arrays(canvas.linked[1][:, None], canvas.linked[2]))[:, None]
     observed = canvas.embed(observed.astype(np.float32))
@@ -60,15 +62,16 @@ def l0tv(
     for_y, for_z, for_v = np.zeros((3, *u.shape), np.float32)
     beta = _FIRST_PENALTY
     for iteration in range(1, max_iter + 1):
+        beta_x = beta * slope_weight
         beta_z = beta * _BOX_WEIGHT
-        target = slope + for_x / beta
-        x = np.where(linked, _shrink(target, length(target * linked), strength / beta), target)
+        target = slope + for_x / beta_x
+        x = np.where(linked, _shrink(target, length(target * linked), strength / beta_x), target)
         target = misfit + for_y / beta
         y = np.sign(target) * np.maximum(np.abs(target) - for_v * v / beta, 0) / (1 + v * v)
         z = np.clip(u + for_z / beta_z, 0, 1)
 
         right_side = blur.adjoint(f + y - for_y / beta) + _BOX_WEIGHT * (z - for_z / beta_z)
-        right_side -= differences.divergence(x - for_x / beta)
+        right_side -= slope_weight * differences.divergence(x - for_x / beta_x)
         last = u
         u = spectrum.apply(inverse, right_side)
         size = np.abs(y)
@@ -76,7 +79,7 @@ def l0tv(
 
         slope = differences.gradient(u)
         misfit = blur(u) - f
-        for_x += beta * (slope - x)
+        for_x += beta_x * (slope - x)
         for_y += beta * (misfit - y)
         for_z += beta_z * (u - z)
         for_v += beta * v * size
