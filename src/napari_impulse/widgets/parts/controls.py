@@ -1,14 +1,24 @@
 """A magicgui control for each kind of parameter. `value` is the argument, or None to leave it out."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, Slider
+from magicgui.widgets import CheckBox, ComboBox, LineEdit, Slider
+from magicgui.widgets.bases import ValuedContainerWidget
 from napari.layers import Image, Labels
 from qtpy.QtWidgets import QComboBox
 
-from ...runtime.parameters import Choice, Flag, Interval, Number, Parameter, Picture, parse_value
+from ...runtime.parameters import (
+    Choice,
+    Flag,
+    Interval,
+    Number,
+    Parameter,
+    Picture,
+    parse_value,
+    unknown_name,
+)
 from ..layers.compat import list_events
 from .lifetime import Lifetime
 
@@ -22,7 +32,7 @@ def _show(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) and float(f"{value:g}") == value else str(value)
 
 
-class NumberControl(Container):
+class NumberControl(ValuedContainerWidget):
     """A slider over the useful span, beside a field that takes any value exactly."""
 
     def __init__(self, parameter: Number) -> None:
@@ -41,12 +51,10 @@ class NumberControl(Container):
         self.slider.changed.connect(self._slid)
         self.field.changed.connect(self._typed)
 
-    @property
-    def value(self) -> Any:
+    def get_value(self) -> Any:
         return parse_value(self.field.value.strip())
 
-    @value.setter
-    def value(self, value: Any) -> None:
+    def set_value(self, value: Any) -> None:
         self.field.value = _show(value)
 
     @property
@@ -70,6 +78,7 @@ class NumberControl(Container):
     def _typed(self) -> None:
         if not self._sliding:
             self._place_slider(self.value)
+        self.changed.emit(self.value)
 
     def _place_slider(self, value: Any) -> None:
         if self._has_slider and isinstance(value, int | float) and math.isfinite(value):
@@ -77,23 +86,45 @@ class NumberControl(Container):
                 self.slider.value = round(_SLIDER_STEPS * self._parameter.position_of(value))
 
 
-class IntervalControl(Container):
+class IntervalControl(ValuedContainerWidget):
     def __init__(self) -> None:
         self._ends = [LineEdit(), LineEdit()]
         for end, hint in zip(self._ends, ("low", "high"), strict=True):
             end.native.setPlaceholderText(hint)
         super().__init__(widgets=self._ends, layout="horizontal", labels=False)
         self.margins = (0, 0, 0, 0)
+        for end in self._ends:
+            end.changed.connect(lambda: self.changed.emit(self.value))
 
-    @property
-    def value(self) -> Any:
+    def get_value(self) -> Any:
         ends = tuple(parse_value(end.value.strip()) for end in self._ends)
         return None if ends == (None, None) else ends
 
-    @value.setter
-    def value(self, value: Any) -> None:
+    def set_value(self, value: Any) -> None:
         for end, number in zip(self._ends, value or (None, None), strict=True):
             end.value = _show(number)
+
+
+class SubsetControl(ValuedContainerWidget):
+    """A box to tick for each option. With none ticked, the argument is left out."""
+
+    def __init__(self, options: Sequence[str]) -> None:
+        self._boxes = {option: CheckBox(text=option) for option in options}
+        super().__init__(widgets=list(self._boxes.values()), labels=False)
+        self.margins = (0, 0, 0, 0)
+        self.native.layout().setSpacing(0)
+        for box in self._boxes.values():
+            box.changed.connect(lambda: self.changed.emit(self.value))
+
+    def get_value(self) -> Any:
+        return tuple(option for option, box in self._boxes.items() if box.value) or None
+
+    def set_value(self, value: Any) -> None:
+        chosen = {value} if isinstance(value, str) else set(value or ())
+        for name in chosen - self._boxes.keys():
+            raise ValueError(unknown_name(f"one of the {self.name}", name, self._boxes))
+        for option, box in self._boxes.items():
+            box.value = option in chosen
 
 
 def narrow(combo: ComboBox) -> ComboBox:
@@ -101,6 +132,13 @@ def narrow(combo: ComboBox) -> ComboBox:
     combo.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     combo.native.setMinimumContentsLength(8)
     return combo
+
+
+def fit_list(combo: ComboBox) -> None:
+    """Make the box as wide as its first entry, and its open list as wide as the longest."""
+    narrow(combo).native.setMinimumContentsLength(len(combo.native.itemText(0)) - 2)
+    view = combo.native.view()
+    view.setMinimumWidth(view.sizeHintForColumn(0) + 2 * view.verticalScrollBar().sizeHint().width())
 
 
 def layer_choice(
@@ -127,6 +165,9 @@ def control_for(parameter: Parameter, viewer: Any, lifetime: Lifetime) -> Any:
     elif isinstance(parameter, Picture):
         kind = Labels if parameter.labels else Image
         control = layer_choice(viewer, lifetime, lambda layer: isinstance(layer, kind), blank="none")
+    elif hasattr(parameter, "options") and not isinstance(parameter, Choice):
+        control = SubsetControl(parameter.options)
+        control.value = parameter.default
     elif isinstance(parameter, Flag) and parameter.default is not None:
         control = CheckBox(value=parameter.default)
     else:
