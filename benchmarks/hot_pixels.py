@@ -12,7 +12,6 @@ import numpy as np
 import rivals
 from common import main, mean_and_worst, side_by_side, table, timed
 from matplotlib.figure import Figure
-from scipy import ndimage
 
 import napari_impulse as ni
 

@@ -108,8 +108,8 @@ def preview(data):
     crop, rows = in_view(noisy).copy(), []
     for name in METHODS:
         widget = previewing(viewer, name)
-        control = widget.form[
-            next(n for n in ("edge_scale", "tol", "sensitivity") if n in widget.form.controls)
+        control = widget.fields[
+            next(n for n in ("edge_scale", "tol", "sensitivity") if n in widget.fields.controls)
         ]
         (plain,) = side_by_side(lambda: ni.restore(crop, "two-phase"), repeats=5)
         waits = []

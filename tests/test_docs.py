@@ -19,7 +19,7 @@ OTHER_EXAMPLES = [
     ROOT / "DESCRIPTION.md",
     *(
         DOCS / f"{name}.md"
-        for name in ("index", "python", "command-line", "files", "large-data", "benchmark")
+        for name in ("index", "python", "command-line", "image-formats", "large-data", "benchmark")
     ),
 ]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)

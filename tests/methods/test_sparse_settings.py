@@ -101,7 +101,7 @@ def test_what_is_left_in_doubt_is_listed_and_counted_in_one_warning(faint):
         result = ni.restore(image)
     suspects = result.suspects
     assert [str(warning.message) for warning in caught] == [
-        f"Left {len(suspects)} suspects, which may be real. See result.suspects."
+        f"Left {len(suspects)} suspects, which may be real (see result.suspects). A sensitivity of 2 repairs such spots."
     ]
     assert list(suspects.columns) == list(result.changes.columns)
     peaks = suspects["axis_0"], suspects["axis_1"]

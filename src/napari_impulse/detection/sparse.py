@@ -46,6 +46,11 @@ class Settings:
     cautious: bool = True
     """Whether larger objects need stronger evidence, and doubtful lines stay."""
 
+    @property
+    def shift(self) -> float:
+        """What the sensitivity adds to the log-odds of a defect."""
+        return float(rules.ODDS_POWER * np.log(self.sensitivity))
+
 
 @dataclass(frozen=True, eq=False)
 class Defects:
@@ -107,7 +112,13 @@ def _bad_lines(
     doubtful: list[tuple[int, Line]] = []
     for frame, line in find_lines(noise, searched, settings.step) if "line" in settings.kinds else ():
         if line.across.stop - line.across.start <= (settings.max_size or np.inf):
-            (sure if line.unmistakable or not settings.cautious else doubtful).append((frame, line))
+            # A doubtful line is taken to have even odds, which the sensitivity may raise.
+            is_likely = settings.shift > np.log(
+                _LEAST_ODDS * (line.along.stop - line.along.start) ** _SIZE_POWER
+            )
+            (sure if line.unmistakable or is_likely or not settings.cautious else doubtful).append(
+                (frame, line)
+            )
     return sure, doubtful
 
 
@@ -124,7 +135,7 @@ def _decide(
     noise: NoiseModel, candidates: np.ndarray, indices: np.ndarray, log_odds: np.ndarray, settings: Settings
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the pixels of the objects to repair and of the suspects, their probabilities, and which are repaired."""
-    shift = rules.ODDS_POWER * np.log(settings.sensitivity)
+    shift = settings.shift
     likely = log_odds + max(shift, 0) > logit(_SUSPECT)
     if not likely.any():
         return indices[:0], np.empty(0), np.empty(0, bool)

@@ -51,6 +51,15 @@ def test_the_run_the_command_and_the_python_agree(batch, folder, click, spotted,
         np.testing.assert_array_equal(results(folder), expected)
 
 
+def test_the_command_runs_for_a_folder_and_a_value_that_look_like_flags(batch, folder, command):
+    shutil.copytree(folder, "-x")
+    batch.source.value = "-x"
+    batch._settings = {"value_range": (-1e-05, 8000.0)}
+    batch.copy_command.native.click()
+    command(*shlex.split(QApplication.clipboard().text())[1:])
+    assert ni.read("-x_restored/0.tif").provenance["asked"]["value_range"] == [-1e-05, 8000]
+
+
 def test_cancel_resume_and_a_bad_file(batch, folder, click, qtbot, monkeypatch):
     (folder / "9.tif").write_bytes(b"no picture")
     release, process = threading.Event(), tasks.process_whole

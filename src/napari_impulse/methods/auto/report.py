@@ -207,7 +207,7 @@ class Findings:
         messages = []
         if count := sum(note.suspects for note in self._all):
             messages.append(
-                f"Left {count:,} suspect{'s' * (count > 1)}, which may be real. See result.suspects."
+                f"Left {count:,} suspect{'s' * (count > 1)}, which may be real (see result.suspects). A sensitivity of 2 repairs such spots."
             )
         channels = self._layout.channel_axis
         totals = defaultdict[int, np.ndarray](lambda: np.zeros(2))

@@ -15,6 +15,7 @@ from ...batch.command import Command
 from ...batch.paths import BESIDE, OUTPUT_SUFFIXES
 from ...batch.run import Batch, FileResult
 from ...batch.schedulers import scheduler
+from ...batch.shell import path_word
 from ...results import Progress
 from ...runtime.tiles import IMAGE, MASK
 from ..layers.restorations import RESTORED, Finished, Restoration, restorations_of
@@ -120,7 +121,7 @@ class FolderWidget(Dock):
         return str(source), f"{self.target.value if self.target.line_edit.value else beside}/"
 
     def _command_line(self) -> str:
-        source, target = self._folders()
+        source, target = map(path_word, self._folders())
         places = [source, "-o", target, *["--format", self.format.value] * (self.format.value != _AS_INPUT)]
         places += ["--overwrite"] * self.overwrite.value + ["--mask"] * self.masks.value
         return command_line(self._method, self._settings, self._layers, places)

@@ -105,6 +105,8 @@ class Source:
     """All levels of a multiscale layer."""
     contrast: float = 0.0
     """The width of the layer's contrast limits."""
+    modality: str | None = None
+    """The one that the layer's file states."""
 
     @classmethod
     def of(cls, layer: Any, reference: Any = None) -> "Source":
@@ -132,6 +134,7 @@ class Source:
             true_mask,
             tuple(layer.data) if layer.multiscale else (),
             float(layer.contrast_limits[1]) - float(layer.contrast_limits[0]),
+            known.get("modality"),
         )
 
     def to_restore(self) -> Any:

@@ -16,6 +16,7 @@ from ...runtime.parameters import (
     Number,
     Parameter,
     Picture,
+    Subset,
     parse_value,
     unknown_name,
 )
@@ -165,7 +166,7 @@ def control_for(parameter: Parameter, viewer: Any, lifetime: Lifetime) -> Any:
     elif isinstance(parameter, Picture):
         kind = Labels if parameter.labels else Image
         control = layer_choice(viewer, lifetime, lambda layer: isinstance(layer, kind), blank="none")
-    elif hasattr(parameter, "options") and not isinstance(parameter, Choice):
+    elif isinstance(parameter, Subset):
         control = SubsetControl(parameter.options)
         control.value = parameter.default
     elif isinstance(parameter, Flag) and parameter.default is not None:

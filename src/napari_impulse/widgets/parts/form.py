@@ -98,6 +98,8 @@ class Form:
         }
         if source.rgb:
             values["channel_axis"] = -1
+        if "modality" in values and values["modality"] is None:
+            values["modality"] = source.modality
         return values
 
     def adopt(self, settings: Mapping[str, Any]) -> None:

@@ -38,9 +38,10 @@ _RULES: dict[str, Callable[[Values], bool]] = {
     "blur_angle": _blur_is("motion"),
     "boundary": lambda values: _deblurs(values) or not ("quality" in values or "seed" in values),
     **dict.fromkeys(("strength", "max_iter", "tol"), _unless_only_for_blur),
-    **dict.fromkeys(("polarity", "use_frames", "dark_frame", "defects"), _detects),
+    **dict.fromkeys(("polarity", "use_frames", "dark_frame", "defects", "modality", "kinds"), _detects),
     **dict.fromkeys(
-        ("sensitivity", "spot_sigma", "count_step", "shot_gain"), _detects_for("hot-pixels", "clean")
+        ("sensitivity", "spot_sigma", "count_step", "shot_gain", "max_size"),
+        _detects_for("hot-pixels", "salt-pepper"),
     ),
     **dict.fromkeys(("max_window", "keep_saturated"), _detects_for("salt-pepper")),
     **dict.fromkeys(("mad_factor", "passes"), _detects_for("random-valued")),

@@ -38,7 +38,7 @@ class DefectMapper:
 
         def show(output: Output) -> None:
             layer = publish(host.viewer, source.layer, "", output, placement=_frame_placement(source.layer))
-            host.form["defects"].value = layer
+            host.fields["defects"].value = layer
             amount = share_of(np.count_nonzero(output.data), output.data.size)
             host.status.say(
                 f"Found {amount} that are bad in most frames. They are now chosen as the defects."

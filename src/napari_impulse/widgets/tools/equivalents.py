@@ -1,12 +1,10 @@
 """A batch as a command line and as Python, to copy."""
 
-import os
-import shlex
-import subprocess
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...batch.paths import Item
+from ...batch.shell import join_words, path_word, value_word
 from ...runtime.tiles import IMAGE
 from ..storage.writer import path_of
 
@@ -16,14 +14,16 @@ def command_line(
 ) -> str:
     """`places` are the words for the input and the outputs. A layer that has no file gets a name to fill in."""
     words = ["napari-impulse", "restore", *places, *["--method", method] * (method != "auto")]
-    files = {name: str(path_of(layer) or f"{name.upper()}.tif") for name, layer in layers.items()}
+    files = {name: path_word(str(path_of(layer) or f"{name.upper()}.tif")) for name, layer in layers.items()}
     for name, value in {**settings, **files}.items():
         flag = name.replace("_", "-")
         if isinstance(value, bool):
             words.append(f"--{flag}" if value else f"--no-{flag}")
+        elif isinstance(value, tuple) and all(isinstance(option, str) for option in value):
+            words += [f"--{flag}", ",".join(value)]
         else:
-            words += [f"--{flag}", *map(str, value if isinstance(value, tuple) else [value])]
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+            words += [f"--{flag}", *map(value_word, value if isinstance(value, tuple) else [value])]
+    return join_words(words)
 
 
 def python_loop(

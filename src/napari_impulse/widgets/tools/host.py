@@ -18,7 +18,7 @@ class Host(TaskWidget):
         self.tag = "" if self.method.name == "auto" else self.method.name
         self.reference = self.reference_choice()
         self.fields = Form(self.method.declared, self.viewer, self.lifetime, self.reference)
-        if "form" not in self.fields.controls:  # TSGV has a parameter of that name
+        if "form" not in self.fields.controls:  # its released name, unless a parameter has that
             self.form = self.fields
         self.flip_key = Key(self.viewer, self.lifetime, FLIP_KEY, self.flip)
 
