@@ -36,8 +36,14 @@ def accuracy(data):
             by_rule = ni.restore(stack, learned=False).image[: len(case.image)]
             suspects = np.count_nonzero(result.suspects["axis_0"] < len(case.image))
             own_rows.append((label, _largest_clump(case, restored), f"{suspects:,}", _cell(case, by_rule)))
-    header = "% of defects found / % of good pixels changed", "`restore(image)`"
-    table((*header, "astroscrappy, tuned", "thresholded median, tuned"), rows, name="acquisitions")
+    header = (
+        "% of defects found / % of good pixels changed",
+        "`restore(image)`",
+        "astroscrappy, tuned",
+        "thresholded median, tuned",
+    )
+    table(header, rows, name="acquisitions")
+    table(header, rows, name="headline-acquisitions")
     header = "", "most good pixels changed side by side", "suspects", "with `learned=False`"
     table(header, own_rows, name="acquisitions-more")
 

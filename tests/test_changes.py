@@ -40,13 +40,13 @@ def test_a_row_for_each_spot(marked, store):
 
 
 def test_salt_and_pepper_are_named(photo):
-    changes = ni.restore(ni.corrupt(photo, salt_pepper=0.03, seed=0).image).changes
+    changes = ni.restore(ni.corrupt(photo, salt_pepper=0.03, seed=0).image, kinds="dense").changes
     assert {(row["kind"], row["before"]) for row in changes} == {("salt", 255), ("pepper", 0)}
 
 
 def test_the_table_outlives_a_change_of_the_input(photo):
     noisy = ni.corrupt(photo, salt_pepper=0.03, seed=0).image
-    result = ni.restore(noisy)
+    result = ni.restore(noisy, kinds="dense")
     noisy[:] = result.image
     assert set(result.changes["before"].tolist()) == {0, 255}
 
@@ -63,7 +63,7 @@ def test_pandas_and_csv_agree_and_no_file_is_lost(marked, tmp_path):
 
 def test_a_clean_image_has_an_empty_table():
     changes = ni.restore(np.full((20, 20), 7, np.uint8)).changes
-    assert changes.to_pandas().shape == (0, 7)
+    assert changes.to_pandas().shape == (0, 8)
 
 
 @pytest.fixture

@@ -149,7 +149,7 @@ def test_every_block_holds_a_table():
 
 def test_every_figure_stands_once_and_has_one_benchmark():
     places = Counter(name for page in PAGES for name in OPENING.findall(page.read_text("utf-8")))
-    assert "headline-hits" in places
+    assert "headline-acquisitions" in places
     assert not [name for name, count in places.items() if count > 1]
     scripts = [names_written(script) for script in BENCHMARKS.glob("*.py")]
     spelt = [name for names, _ in scripts for name in names]

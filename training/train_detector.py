@@ -73,6 +73,9 @@ def batch(frames, rng):
     )
     # A frame with few candidates matters as much to its owner as a crowded one.
     weights = arrays["weights"] * (rows[numbers] + 20) ** -0.4
+    # A mistake about an object of several pixels costs the user most.
+    sizes = np.bincount(arguments[2], arrays["screened"] > 0)[arguments[2]]
+    weights = (weights * np.where(sizes > 2, 2, 1)).astype(np.float32)
     return (
         [torch.from_numpy(own) for own in arguments],
         torch.from_numpy(arrays["labels"]),
@@ -163,7 +166,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "out", type=Path, help="the folder for examples (4 GB), the checkpoint and the ONNX files"
     )
-    parser.add_argument("--rounds", type=int, default=135)
+    parser.add_argument("--rounds", type=int, default=110)
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
     torch.set_num_threads(1)

@@ -210,8 +210,8 @@ def _suspects_in_plane(
     y, x = np.nonzero(left)
     rows = np.clip(y[:, None] + _RING[:, 0], 0, before.shape[0] - 1)
     columns = np.clip(x[:, None] + _RING[:, 1], 0, before.shape[1] - 1)
-    ring = np.sort(before[rows, columns], axis=1)
-    estimate = before.copy()
+    estimate = np.where(np.isinf(before), np.nan, before) if before.dtype.kind == "f" else before.copy()
+    ring = np.sort(estimate[rows, columns], axis=1)
     estimate[y, x] = ring[np.arange(len(y)), np.count_nonzero(ring == ring, axis=1) // 2]
     return _in_plane(before, estimate, left, probability)
 

@@ -32,6 +32,20 @@ def test_the_table_is_that_of_the_result(command, monkeypatch, noisy, in_memory,
     assert not list(Path().glob(".*"))
 
 
+@pytest.mark.filterwarnings("ignore:Left .* suspect")
+@pytest.mark.parametrize("in_memory", [0, 1 << 26])
+def test_the_table_has_the_probabilities_and_not_the_suspects(command, monkeypatch, rng, in_memory):
+    monkeypatch.setattr("napari_impulse.batch.tasks.IN_MEMORY", in_memory)
+    warm = (rng.random((300, 300)) < 0.005) * rng.integers(30, 100, (300, 300))
+    image = (rng.poisson(100, warm.shape) + warm).astype(np.uint16)
+    tifffile.imwrite("a.tif", image)
+    command("restore", "a.tif", "-o", "b.tif", "--changes", "t.csv")
+    result = ni.restore(image)
+    result.changes.to_csv("expected.csv")
+    assert len(result.suspects) and (result.changes["probability"] > 0.5).all()
+    assert Path("t.csv").read_bytes() == Path("expected.csv").read_bytes()
+
+
 def test_several_images_and_planes_that_are_cut_into_squares(command, monkeypatch, noisy):
     monkeypatch.setattr("napari_impulse.batch.tables._MAX_SIDE", 16)
     images = noisy[0, 0], noisy[1]

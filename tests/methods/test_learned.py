@@ -18,7 +18,7 @@ def gain_over(rival, clean, restored):
 
 def test_the_weights_are_small():
     files = list(resources.files("napari_impulse.models").joinpath("weights").iterdir())
-    assert len(files) == 2 and sum(len(file.read_bytes()) for file in files) < 5e6
+    assert len(files) == 4 and sum(len(file.read_bytes()) for file in files) < 5e6
 
 
 @pytest.mark.parametrize("noise", NOISES)

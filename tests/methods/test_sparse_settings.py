@@ -1,5 +1,7 @@
 """What the user can say about sparse defects, and what the result says of its own certainty."""
 
+from itertools import pairwise
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -63,7 +65,7 @@ def test_kinds_without_dense_leaves_salt_and_pepper_undiagnosed(photo):
 
 @pytest.mark.parametrize("kinds", ["spikes", ["spike", 3], 5])
 def test_unknown_kinds_are_refused(frame, kinds):
-    with pytest.raises((ValueError, TypeError), match="kinds is .*any of 'spike', 'track'"):
+    with pytest.raises((ValueError, TypeError), match=r"kinds is .*any of 'spike', 'track'"):
         ni.restore(frame, kinds=kinds)
 
 
@@ -101,7 +103,8 @@ def test_what_is_left_in_doubt_is_listed_and_counted_in_one_warning(faint):
         result = ni.restore(image)
     suspects = result.suspects
     assert [str(warning.message) for warning in caught] == [
-        f"Left {len(suspects)} suspects, which may be real (see result.suspects). A sensitivity of 2 repairs such spots."
+        f"Left {len(suspects)} suspects, which may be real (see result.suspects). "
+        "A sensitivity of 2 repairs such spots."
     ]
     assert list(suspects.columns) == list(result.changes.columns)
     peaks = suspects["axis_0"], suspects["axis_1"]
@@ -115,7 +118,7 @@ def test_sensitivity_orders_the_masks(faint):
     masks = [ni.detect(faint[0], sensitivity=sensitivity) for sensitivity in (0.3, 0.7, 1, 1.5)]
     counts = [mask.sum() for mask in masks]
     assert counts == sorted(set(counts))
-    assert all((wider >= narrower).all() for narrower, wider in zip(masks, masks[1:], strict=False))
+    assert all((wider >= narrower).all() for narrower, wider in pairwise(masks))
 
 
 def test_the_probabilities_are_about_the_share_that_is_true(faint):

@@ -100,7 +100,11 @@ def test_only_a_sample_is_read_and_the_three_share_their_work(photo, monkeypatch
     assert len(reads) <= 16 and not solves
     reads.clear()
     dask.compute(result.image[7], result.mask[7], result.residual[7])
-    assert len(reads) == len(solves) == 1
+    assert len(solves) == 1 and len(reads) <= 16
+    result = ni.restore(stack, use_frames=False)
+    reads.clear()
+    dask.compute(result.image[7], result.mask[7], result.residual[7])
+    assert len(reads) == 1
 
 
 def test_values_beyond_the_sampled_range_are_not_clipped(rng):

@@ -283,7 +283,7 @@ CAMERA = {
 }
 RADIOGRAPHY = CAMERA | {particle_hits: 30, tracks: 9, large_hits: 25, dead_patches: 2}
 ASTRONOMY = CAMERA | {hot_pixels: 18, tracks: 9, particle_hits: 2, large_hits: 0.1}
-PHOTOGRAPH = {hot_pixels: 10, dark_pixels: 2, stuck_pixels: 4, tracks: 0.6, particle_hits: 0.3}
+PHOTOGRAPH = {hot_pixels: 10, dark_pixels: 2, stuck_pixels: 4, tracks: 0.15, particle_hits: 0.1}
 COUNTER = {hot_pixels: 10, stuck_pixels: 2, dark_pixels: 1, tracks: 0.5, scan_lines: 0.3}
 ION_COUNTER = {ion_bursts: 3, hot_pixels: 1}
 DIFFRACTION = {stuck_pixels: 5, hot_pixels: 1, dark_pixels: 2, dead_patches: 0.5}

@@ -13,7 +13,7 @@ from .simulate import simulate
 # A defect is worth repairing if it is wrong by so many σ. Less is the ordinary unevenness of a sensor. A bright one
 # has to be more wrong than a dark one, since a faint bright pixel may be light.
 LEAST_BRIGHT = 4.5
-LEAST_DARK = 3.2
+LEAST_DARK = 4.0
 # The halo of such a defect is worth it from so many σ on.
 LEAST_HALO = 2.0
 # A pixel that flickers by so many σ is worth it in every frame.

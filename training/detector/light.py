@@ -47,8 +47,10 @@ def stars(rng, shape, psf, pictures=None):
     heights = np.minimum(1 + rng.pareto(rng.uniform(0.5, 1.2), count), 3000) / log_uniform(rng, 2, 30)
     sigma_y, sigma_x = psf * rng.uniform(1, 1.35, 2)
     light = gaussian_spots(shape, y, x, heights, sigma_y, sigma_x, rng.normal(0, 0.25))
-    if chance(rng, 0.5):
-        light += rng.uniform(0.1, 0.9) * _shifted(light, rng.normal(0, 1.3, 2))
+    # The mount may jump during the exposure, and repeat each star beside itself.
+    for _ in range(rng.choice(3, p=[0.4, 0.4, 0.2])):
+        jump = rng.normal(0, 1.4, 2)
+        light += rng.uniform(0.1, 1) * _shifted(light, jump.round() if chance(rng, 0.6) else jump)
     return light + log_uniform(rng, 0.03, 0.6) * ndimage.gaussian_filter(light, psf * rng.uniform(1, 3))
 
 
@@ -77,6 +79,22 @@ def fibres(rng, shape, psf, pictures=None):
         parts.append([2 * y, 2 * x, rng.lognormal(0, 0.6) * np.exp(beading * beads)])
     fine = deposit((2 * shape[0], 2 * shape[1]), *np.concatenate(parts, axis=1))
     return ndimage.gaussian_filter(fine, 2 * psf)[::2, ::2] * 2.5 * psf
+
+
+def hairs(rng, shape):
+    """Whiskers, wires, grass and rain in a photograph, which can be as thin as a pixel. The heights are about 1."""
+    bending = rng.choice([0.005, 0.02, 0.05])
+    angle = rng.uniform(0, np.pi)
+    parts = []
+    for _ in range(int(log_uniform(rng, 1, 25))):
+        y, x = curve(rng, shape, log_uniform(rng, 15, 200), bending, 0.25, angle + rng.normal(0, 0.4))
+        fading = np.sin(np.linspace(0.1, 3.1, len(y))) ** 0.5
+        knots = np.arange(0, len(y) + 24, 24)
+        sheen = np.exp(np.interp(np.arange(len(y)), knots, rng.normal(0, 0.25, len(knots))))
+        parts.append([2 * y, 2 * x, rng.lognormal(0, 0.4) * fading * sheen])
+    fine = deposit((2 * shape[0], 2 * shape[1]), *np.concatenate(parts, axis=1))
+    width = rng.uniform(0.4, 0.9)
+    return ndimage.gaussian_filter(fine, 2 * width)[::2, ::2] * 2.5 * width
 
 
 def cells(rng, shape, psf, pictures=None):

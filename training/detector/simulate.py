@@ -13,7 +13,7 @@ from .draws import chance, log_uniform, pick, smooth_field
 INSTRUMENTS = {
     # Its share of the simulated images, its subjects, its defects, and the σ of its narrowest and widest optics.
     sensors.camera: (36, light.OPTICAL, defects.CAMERA, (0.7, 2.0)),
-    sensors.telescope: (13, light.SKY, defects.ASTRONOMY, (0.55, 1.4)),
+    sensors.telescope: (16, light.SKY, defects.ASTRONOMY, (0.55, 1.4)),
     sensors.scintillator: (
         10,
         {light.cells: 4, light.picture: 2, light.texture: 1},
@@ -88,6 +88,18 @@ def _label_image(rng, shape):
     return rng.integers(0, 200, 32)[labels][None].astype(np.float32)
 
 
+def _with_fine_detail(rng, photo):
+    """Add what the training photographs have too little of: hairs, and a night sky."""
+    shape = photo.shape[1:]
+    if chance(rng, 0.65):
+        detail = light.hairs(rng, shape) * rng.uniform(20, 150) * rng.choice([1, -1], p=[0.75, 0.25])
+    else:
+        sky = light.stars(rng, shape, rng.uniform(0.4, 0.9))
+        photo = photo * rng.uniform(0.02, 0.2) + 10
+        detail = 120 * np.arcsinh(sky) + smooth_field(rng, shape, rng.uniform(0.3, 0.9)) * rng.uniform(0.5, 6)
+    return np.rint(photo + detail).clip(0, 255).astype(np.float32)
+
+
 def _annotate(rng, exposure):
     ink = drawings.ink(rng, exposure.pixels.shape[1:]) * (1 if chance(rng, 0.85) else rng.uniform(0.5, 1))
     top = exposure.pixels.max() + 6 * exposure.noise
@@ -134,6 +146,8 @@ def simulate(rng, real):
     else:
         crop = None if source == "labels" else real.crop(rng, shape, source, count)
         pixels = _label_image(rng, shape) if crop is None else crop.pixels
+        if source == "photos" and chance(rng, 0.3):
+            pixels = _with_fine_detail(rng, pixels)
         if source == "photos" and count > 1:
             moved = light.light_over_time(rng, np.stack([0 * pixels[0], pixels[0]]), count, change, psf)
             pixels = (

@@ -41,7 +41,7 @@ _MAX_TILES = 10**7
 class _Masks:
     """Writes a mask to each target, with that target's value for True."""
 
-    targets: list[tuple[Any, np.generic]]
+    targets: list[tuple[Any, Any]]
 
     def __setitem__(self, box: Box, mask: np.ndarray) -> None:
         for target, value in self.targets:

@@ -80,7 +80,9 @@ def _pool(
     frame_of_object[objects] = frames
     totals = _sums(sums, frame_of_object, frames[-1] + 1)
     return _Context(
-        sums / sizes[:, None], totals[frame_of_object] - sums, np.tile(np.float32(facts), (len(sizes), 1))
+        sums / sizes[:, None],
+        totals[frame_of_object] - sums,
+        np.tile(np.array(facts, np.float32), (len(sizes), 1)),
     )
 
 

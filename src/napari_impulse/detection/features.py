@@ -7,6 +7,7 @@ the classifier again.
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
@@ -76,9 +77,9 @@ def _moment_weights() -> np.ndarray:
 
 
 @inlined
-def _compressed(ratio: float) -> int:
+def _compressed(ratio: float) -> Any:
     """The bits of a float are its logarithm, with straight lines between the powers of two."""
-    bits = np.float32(np.float32(1) + abs(ratio)).view(np.int32)
+    bits: Any = np.float32(np.float32(1) + abs(ratio)).view(np.int32)
     size = min((bits - (127 << 23) + (1 << 18)) >> 19, 127)
     return size if ratio > 0 else -size
 

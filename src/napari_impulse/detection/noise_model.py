@@ -49,9 +49,9 @@ class NoiseModel:
         deviations = deviations_of(values)
         differences = neighbour_steps(values, 1)
         steps = np.maximum(_quantisation_steps(values, differences), np.float32(least_step))
-        return cls(
-            values, deviations, steps, *sorted_quantiles(differences, 0.75), *cell_noise(deviations, steps)
-        )
+        (roughness,) = sorted_quantiles(differences, 0.75)
+        sigmas, peaks = cell_noise(deviations, steps)
+        return cls(values, deviations, steps, roughness, sigmas, peaks)
 
     def cells_at(self, frame: np.ndarray, y: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return the index into `sigmas` and `peaks` for some pixels."""
@@ -127,7 +127,9 @@ def neighbour_steps(frames: np.ndarray, distance: int) -> np.ndarray:
 
 def _quantisation_steps(frames: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """Return the size of the small steps between neighbours, for each frame. In sparse counts it is one count."""
-    equal = _counts_below(steps, np.finfo(np.float32).tiny) / np.maximum(_counts_below(steps, np.nan), 1)
+    equal = _counts_below(steps, float(np.finfo(np.float32).tiny)) / np.maximum(
+        _counts_below(steps, np.nan), 1
+    )
     lowest_decile, common = sorted_quantiles(steps, equal + (1 - equal) / 10, 1 - _COMMON_STEP)
     low, high = sorted_quantiles(np.sort(sample_of(frames), axis=1), 0.05, 0.95)
     return np.maximum(np.minimum(lowest_decile, common), np.float32(_FINEST) * (high - low))

@@ -80,7 +80,7 @@ def is_as_wide_as(noise: NoiseModel, peaks: np.ndarray, spot_sigma: float) -> np
 def is_within_shot_noise(noise: NoiseModel, peaks: np.ndarray, gain: float) -> np.ndarray:
     """Return whether photons of this height explain each peak.
 
-    Shot noise has a longer upper tail than a Gaussian: by Cornish and Fisher, z standard deviations reach z²·gain/6 further.
+    Shot noise has a longer upper tail than a Gaussian. By Cornish and Fisher, z σ reach z²·gain/6 further.
     """
     heights = noise.deviations.take(peaks)
     return np.asarray((heights > 0) & (heights < _LEAST_SIGMAS**2 * gain / 6))

@@ -26,7 +26,12 @@ Working = Generator[Step, None, tuple[dict[str, np.ndarray], Tally]]
 
 
 def dtype_of(role: str, image: np.dtype) -> np.dtype:
-    dtypes = {IMAGE: image, MASK: bool, RESIDUAL: residual_dtype(image), PROBABILITY: np.float16}
+    dtypes: dict[str, Any] = {
+        IMAGE: image,
+        MASK: bool,
+        RESIDUAL: residual_dtype(image),
+        PROBABILITY: np.float16,
+    }
     return np.dtype(dtypes[role])
 
 

@@ -101,7 +101,7 @@ def test_the_tiles_of_a_lif_are_images_and_a_cut_file_is_refused(read, planes):
         read("a.lif")
 
 
-def test_every_acquisition_of_an_mcd(read, planes):
+def test_every_acquisition_of_an_mcd(read, planes, command):
     content, xml = (
         bytes(8),
         "<Slide><ID>0</ID></Slide><Panorama><ID>1</ID><SlideID>0</SlideID><Type>Default</Type></Panorama>",
@@ -141,6 +141,8 @@ def test_every_acquisition_of_an_mcd(read, planes):
     assert (whole.name, whole.channel_names, whole.spacing["X"]) == ("ROI 1", ["DNA", "Pr141"], (1, "µm"))
     assert whole.modality == stopped.modality == "mass-cytometry"
     assert "2 (ROI 3)" in whole.warnings[0] and "last 68 pixels are 0" in stopped.warnings[0]
+    assert "defaults for mass-cytometry" in command("restore", "a.mcd", "-o", "stated/")
+    assert "defaults for camera" in command("restore", "a.mcd", "-o", "given/", "--modality", "camera")
 
 
 @pytest.fixture

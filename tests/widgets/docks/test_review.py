@@ -135,7 +135,8 @@ def test_a_lazy_stack_is_reviewed_a_slice_at_a_time(
     monkeypatch.setattr(execution.TileSolver, "solve", lambda *a: solves.append(a[2][0]) or solve(*a))
     _, review = reviewing(da.from_array(stack, (1, -1, -1)))
     model.dims.set_point(0, 4)
-    assert listed(review).columns["place"][:, 0].tolist() == [4] * 5 and len(set(solves)) <= 3
+    listing = listed(review)
+    assert listing.columns["place"][listing.order, 0].tolist() == [4] * 5 and len(set(solves)) <= 3
     solves.clear()
     press(review, "next", "reject", "next")
     assert not solves and model.layers["a hot-pixels restored"].get_value((4, 11, 8)) == 640

@@ -133,9 +133,23 @@ def test_selected_layers_run_and_flip_together(model, unshown, click, spotted):
 
 
 def test_the_status_tells_channels_with_different_noise_apart(model, unshown, click, noisy, photo):
-    model.add_image(np.stack([noisy.image, photo]), channel_axis=0, name=["a", "b"])
+    model.add_image(np.stack([noisy.image, np.full_like(photo, 90)]), channel_axis=0, name=["a", "b"])
     status = click(unshown("Restore"))
     assert re.match(r"a: Found \S+ salt-and-pepper.* b: Found no impulse noise", status), status
+
+
+def test_the_status_gives_a_files_modality_and_names_the_layer_that_lost_signal(model, unshown, click, rng):
+    counts = rng.poisson(5, (2, 64, 64))
+    counts[1, ::16, ::16] = 900
+    for channel in model.add_image(counts, channel_axis=0, name=["a", "b"]):
+        channel.metadata["napari-impulse"] = {"modality": "mass-cytometry"}
+    widget = unshown("Restore")
+    widget.update(kinds=["spike", "line"])
+    status = click(widget)
+    assert "Used the defaults for mass-cytometry." in status
+    assert "b: The repairs removed" in status
+    parameters = model.layers["b restored"].metadata["napari-impulse"]["report"].parameters
+    assert (parameters["kinds"], parameters["max_size"]) == (("spike", "line"), 2)
 
 
 def test_one_mask_is_not_spread_over_all_channels(model, unshown, click, spotted):

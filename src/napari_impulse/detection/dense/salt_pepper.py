@@ -180,10 +180,10 @@ def _may_be_counts(pixels: np.ndarray, found: SaltPepper) -> bool:
     # In this order, which winds through narrow bands, each pixel is followed by one of the nearest.
     values = pixels[y, x][np.lexsort((x, y // int(np.ceil((1 - zeros) ** -0.5))))]
     # In counts the commonest value after zero is the lowest. By ranks, no few bright spots can pass for a picture.
-    levels, ranks, counts = np.unique(values, return_inverse=True, return_counts=True)
+    levels, inverse, counts = np.unique(values, return_inverse=True, return_counts=True)
     if len(levels) < 2 or counts[0] > len(values) / 3:
         return True
-    ranks = (np.cumsum(counts) - counts / 2)[ranks]
+    ranks = (np.cumsum(counts) - counts / 2)[inverse]
     likeness = 1 - np.mean(np.diff(ranks) ** 2) / (2 * ranks.var())
     return bool(likeness < _PICTURE + _SCATTERED_ERRORS / np.sqrt(len(values)))
 

@@ -43,14 +43,6 @@ Quality = Annotated[
 class SparseParameters(Method):
     """The parameters of the search for sparse defects, which `auto` and `hot-pixels` share."""
 
-    modality: Annotated[
-        str | None,
-        Choice(
-            "The kind of instrument or picture. It sets defaults for kinds, max_size, spot_sigma, sparse and bayer.",
-            options=tuple(MODALITIES),
-            basic=True,
-        ),
-    ] = None
     sensitivity: Annotated[
         float,
         Number(
@@ -62,6 +54,14 @@ class SparseParameters(Method):
             basic=True,
         ),
     ] = 1.0
+    modality: Annotated[
+        str | None,
+        Choice(
+            "The kind of instrument or picture. It sets defaults for kinds, max_size, spot_sigma, sparse and bayer.",
+            options=tuple(MODALITIES),
+            basic=True,
+        ),
+    ] = None
     kinds: Annotated[
         tuple[str, ...] | None,
         Subset(

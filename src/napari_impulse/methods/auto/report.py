@@ -87,20 +87,33 @@ def notes(
     """Return a note for each plane of a block, with its channel and z."""
     made = []
     for (c, z), diagnosis in diagnoses.items():
+        mask = solution.mask[c, z]
+        added, signal = balances.of((c, z), solution)
         note = Note(
-            *(getattr(diagnosis, name) for name in _DIAGNOSED),
-            diagnosis.detector,
-            [
+            noise=diagnosis.noise,
+            density=diagnosis.density,
+            salt_fraction=diagnosis.salt_fraction,
+            gaussian=diagnosis.gaussian,
+            detector=diagnosis.detector,
+            lines=[
                 (line.is_row, index)
                 for line in diagnosis.lines
                 for index in range(line.across.start, line.across.stop)
             ],
-            bool(np.any(solution.mask[c, z].take(diagnosis.judged) & (diagnosis.probabilities > 0))),
-            _count_suspects(diagnosis, solution.mask[c, z], block.inner_box),
-            *balances.of((c, z), solution),
+            is_classified=bool(np.any(mask.take(diagnosis.judged) & (diagnosis.probabilities > 0))),
+            suspects=_count_suspects(diagnosis, mask, block.inner_box),
+            added=added,
+            signal=signal,
         )
         made.append((c, z, tuple(note)))
     return made
+
+
+def suspects_warning(count: int) -> str:
+    return (
+        f"Left {count:,} suspect{'s' * (count > 1)}, which may be real (see result.suspects). "
+        "A sensitivity of 2 repairs such spots."
+    )
 
 
 def _listed(names: Sequence[str]) -> str:
@@ -206,9 +219,7 @@ class Findings:
         """`learned` says whether the user wants the classifier."""
         messages = []
         if count := sum(note.suspects for note in self._all):
-            messages.append(
-                f"Left {count:,} suspect{'s' * (count > 1)}, which may be real (see result.suspects). A sensitivity of 2 repairs such spots."
-            )
+            messages.append(suspects_warning(count))
         channels = self._layout.channel_axis
         totals = defaultdict[int, np.ndarray](lambda: np.zeros(2))
         for plane, notes in self._notes.items():

@@ -21,7 +21,7 @@ from ..layers.sources import Source, lineage, noise_of, notes
 from ..parts.call import Call
 from ..parts.keys import FLIP_KEY, flip
 from ..parts.layout import Fold, labelled, row
-from ..parts.status import edits_status, several_status
+from ..parts.status import edits_status, several_status, several_warnings
 from ..parts.tabs import open_dock
 from ..tools.defects import DefectMapper
 from ..tools.host import Host
@@ -120,10 +120,10 @@ class MethodWidget(Host):
         if chosen is not None:
             reviews = {run.source.layer.name: run.review for run in runs}
             text = chosen.status if len(runs) == 1 else several_status(reviews)
-            warnings = dict.fromkeys(line for run in runs for line in run.review.result.report.warnings)
+            warnings = several_warnings({name: review.result.report for name, review in reviews.items()})
             was_deblurred = is_blurred(chosen.review.result.report.parameters)
             if is_blurred(noise_of(chosen.source.layer) or {}) and not was_deblurred:
-                warnings["This layer was also blurred, which this run did not undo."] = None
+                warnings.append("This layer was also blurred, which this run did not undo.")
             self.status.say(text + edits_status(reviews.values()), " ".join(warnings))
 
     def show_busy(self, busy: bool) -> None:

@@ -1,11 +1,13 @@
 """The sentences of the status line."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from ...files.picture import some_of
+from ...methods.auto.report import suspects_warning
 from ...metrics import precision_recall
 from ...results import Report
 from ...review.listing import Listing
@@ -53,6 +55,22 @@ def _findings(reports: Mapping[str, Report]) -> str:
     return " ".join(f"{some_of(own, 2)}: {found}." for found, own in list(names.items())[:_NAMED_LAYERS])
 
 
+def several_warnings(reports: Mapping[str, Report]) -> list[str]:
+    """Return the warnings of some layers' runs. The suspects are added up, and a warning of a few layers names them."""
+    suspects = 0
+    names: dict[str, list[str]] = {}
+    for name, report in reports.items():
+        for warning in report.warnings:
+            if count := re.match(r"Left ([\d,]+) suspect", warning):
+                suspects += int(count[1].replace(",", ""))
+            else:
+                names.setdefault(warning, []).append(name)
+    named = [
+        text if len(own) == len(reports) else f"{some_of(own, 2)}: {text}" for text, own in names.items()
+    ]
+    return named + [suspects_warning(suspects)] * (suspects > 0)
+
+
 def several_status(reviews: Mapping[str, Review]) -> str:
     """For the results of several layers, by their names."""
     reports = {name: review.result.report for name, review in reviews.items()}
@@ -64,9 +82,9 @@ def several_status(reviews: Mapping[str, Review]) -> str:
         sum(r.pixels_changed for r in reports.values()), sum(r.image.size for r in reviews.values())
     )
     seconds = sum(report.seconds for report in reports.values())
-    return (
-        f"{_findings(reports)} Changed {total} in {seconds:.2g} s: {', '.join(counts[:_NAMED_LAYERS])}{rest}."
-    )
+    modalities = {report.parameters.get("modality") for report in reports.values()} - {None}
+    defaults = "".join(f" Used the defaults for {modality}." for modality in sorted(modalities))
+    return f"{_findings(reports)}{defaults} Changed {total} in {seconds:.2g} s: {', '.join(counts[:_NAMED_LAYERS])}{rest}."
 
 
 def edits_status(reviews: Iterable[Review]) -> str:
