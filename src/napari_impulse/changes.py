@@ -17,12 +17,6 @@ _STEP_TO_SIGMA = 0.886
 # For a plane that has no noise at all.
 _HIGHEST_SCORE = 1e9
 _SHORTEST_LINE, _WIDEST_LINE, _SHORTEST_TRACK = 32, 3, 5
-# Pieces of a row or a column are lines from this length on.
-_SHORTEST_PIECE = 8
-# A hit with its halo fills three pixels by three, and is still a spike.
-_SMALLEST_PATCH = 10
-# The square of a track's diagonal is over this many times its area. That of a square is twice.
-_SLENDER = 3.5
 # Spots are salt or pepper if this many of them, and most of those of their sign, hold one value.
 _LEAST_PILE = 10
 # Where more of a plane than this has changed, neighbouring impulses join up by chance.
@@ -129,19 +123,6 @@ def _scores(
     with np.errstate(divide="ignore", over="ignore"):
         scores = np.minimum(np.abs(jumps) / noise, _HIGHEST_SCORE)
     return np.where(np.isinf(jumps), np.inf, scores).astype(np.float32)
-
-
-def kinds_of_shapes(sizes: np.ndarray, extents: np.ndarray) -> np.ndarray:
-    """Return "spike", "track", "line" or "patch" for each object. `extents` holds their heights and widths."""
-    lengths = extents.max(axis=0)
-    thickness = sizes / lengths
-    kinds = np.full(len(sizes), "spike")
-    kinds[(thickness > 2) & (sizes >= _SMALLEST_PATCH)] = "patch"
-    kinds[(lengths >= _SHORTEST_TRACK) & (np.hypot(*extents) ** 2 > _SLENDER * sizes)] = "track"
-    kinds[
-        (lengths >= _SHORTEST_PIECE) & (sizes >= 0.8 * extents.prod(axis=0)) & (thickness <= _WIDEST_LINE)
-    ] = "line"
-    return kinds
 
 
 def _kinds(

@@ -46,18 +46,11 @@ def test_rare_photons_stay_whatever_their_offset(rng, record):
 
 
 @pytest.mark.parametrize("sigma", [1, 2, 3])
-def test_a_flash_in_one_frame_stays_with_a_warning_unless_it_glares(rng, sigma):
+def test_a_flash_in_one_frame_stays(rng, sigma):
     flash = np.exp(-((Y - 60.3) ** 2 + (X - 80.6) ** 2) / (2 * sigma**2))
     stack = rng.poisson(100, (5, *Y.shape)).astype(np.uint16)
     stack[2] = rng.poisson(100 + 5000 * flash)
-    with pytest.warns(UserWarning, match="Left 1 bright spot .* real flash"):
-        assert not ni.restore(stack).mask[2, flash > 0.001].any()
-    assert ni.restore(stack, "hot-pixels").image.max() < 500
-    stack[2] = rng.poisson(100 + 50_000 * flash)
-    with pytest.warns(UserWarning, match="Removed 1 glaring spot"):
-        assert ni.restore(stack).image.max() < 5000
-    stack[2] = rng.poisson(100 + 200_000 * flash).clip(max=65535)
-    assert ni.restore(stack).image.max() < 5000
+    assert not ni.restore(stack).mask[2, flash > 0.001].any()
 
 
 @pytest.mark.parametrize("ratio", [2, 6])

@@ -27,9 +27,7 @@ def struck(rng):
 
 @pytest.mark.parametrize("noise", ["none", "0.2% hot", "30% salt and pepper"])
 @pytest.mark.parametrize("obstacle", obstacles.OBSTACLES)
-def test_trials_with_each_obstacle(obstacle, noise, request):
-    if obstacle == "oblique caption" and "salt" not in noise:
-        request.applymarker(pytest.mark.xfail(strict=True, reason="a turned letter can pass for a track"))
+def test_trials_with_each_obstacle(obstacle, noise):
     trial = bench.build(scenes.blobs, 400, "uint16", bench.NOISES[noise], obstacles.OBSTACLES[obstacle], 0)
     assert bench.passes(*bench.score(trial)[:2])
 
@@ -71,12 +69,13 @@ def test_flips_and_transposition_do_not_matter(struck, turn):
 
 
 @pytest.mark.parametrize("channel_axis", [None, 0])
-def test_other_planes_and_their_order_do_not_matter(rng, struck, channel_axis):
+def test_other_channels_do_not_matter_nor_do_frames_that_are_not_used(rng, struck, channel_axis):
     salted = np.where(rng.random(Y.shape) < 0.3, rng.choice([0, 65535], Y.shape), exposure(rng, 9000))
     stack = np.stack([struck, salted, rng.poisson(0.2, Y.shape)]).astype(np.uint16)
     alone = np.stack([ni.detect(plane) for plane in stack])
+    arguments = {"channel_axis": channel_axis, "use_frames": channel_axis is not None}
     for order in ([0, 1, 2], [2, 0, 1]):
-        assert np.array_equal(ni.detect(stack[order], channel_axis=channel_axis), alone[order])
+        assert np.array_equal(ni.detect(stack[order], **arguments), alone[order])
 
 
 @pytest.mark.parametrize("filler", [np.nan, -1, 0])
@@ -131,20 +130,17 @@ def test_a_sparse_channel_keeps_its_counts_beside_a_bright_one(rng):
     assert abs(ni.restore(image, channel_axis=0).residual[0].sum()) < 0.002 * image[0].sum()
 
 
-def test_rare_photons_stay_with_a_warning_that_an_argument_settles(rng):
-    image = rng.normal(100, 2, (384, 384)) + (rng.random((384, 384)) < 0.003) * rng.exponential(
-        60, (384, 384)
-    )
-    with pytest.warns(UserWarning, match=r"Left \d+ isolated bright pixels.*sparse=False"):
-        assert ni.restore(image).mask.sum() < 5
-    assert ni.restore(image, sparse=False).mask.sum() > 300
+def test_sparse_settles_whether_rare_spikes_are_photons(rng):
+    spikes = (rng.random((384, 384)) < 0.003) * rng.exponential(60, (384, 384))
+    image = rng.normal(100, 2, spikes.shape) + spikes
+    image[50, 50] += 5000
+    assert np.argwhere(ni.detect(image, sparse=True)).tolist() == [[50, 50]]
+    assert ni.detect(image, sparse=False)[spikes > 15].mean() > 0.97
 
 
-def test_undersampled_spots_stay_with_a_warning_that_an_argument_settles(rng):
+def test_a_field_of_undersampled_spots_stays(rng):
     image = rng.poisson(100 + 20_000 * scenes.spots(rng, 0.6, 60)).astype(np.uint16)
-    with pytest.warns(UserWarning, match="very narrow spots of one profile.*spot_sigma"):
-        assert abs(ni.restore(image).residual.sum()) < 0.02 * (image.sum() - 100 * image.size)
-    assert not ni.restore(image, spot_sigma=0.5).report.warnings
+    assert abs(ni.restore(image).residual.sum()) < 0.02 * (image.sum() - 100 * image.size)
 
 
 def test_the_loss_of_much_signal_is_warned_of(rng):
@@ -257,11 +253,13 @@ def test_noise_of_under_one_count_stays(rng):
     assert not ni.detect(rng.choice(np.uint8([1, 2]), Y.shape, p=[0.96, 0.04])).any()
 
 
-def test_a_rule_in_a_drawn_picture_is_named_and_left(rng):
+def test_a_rule_in_a_drawn_picture_is_a_suspect_that_the_advice_repairs(rng):
     image = np.where(X < 80, exposure(rng), 500)
     image[100] = 0
-    with pytest.warns(UserWarning, match="Possible bad lines.*row 100"):
-        assert ni.restore(image).mask[100].mean() < 0.1
+    with pytest.warns(UserWarning, match="suspect.*sensitivity of 2"):
+        result = ni.restore(image)
+    assert 100 in result.suspects["axis_0"] and not result.mask[100].all()
+    assert ni.detect(image, sensitivity=2)[100].all()
 
 
 def test_pepper_in_a_strip_goes_where_the_scene_is_too_dark_to_show_it(rng):

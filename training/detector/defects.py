@@ -74,13 +74,15 @@ def hot_pixels(rng, frames, exposure, fixed):
 
 def ion_bursts(rng, frames, exposure, fixed):
     """The hot pixels of mass cytometry: aggregates of antibody, of some tens or hundreds of counts."""
-    sites = hot_pixel_sites(rng, frames.shape, log_uniform(rng, 1e-4, 4e-3), rng.uniform(0, 0.15))
-    frames[sites] += 10 + rng.lognormal(np.log(log_uniform(rng, 20, 120)), rng.uniform(0.5, 1), sites.sum())
+    sites = hot_pixel_sites(rng, frames.shape, log_uniform(rng, 2e-4, 4e-3), rng.uniform(0, 0.15))
+    frames[sites] += 10 + rng.lognormal(np.log(log_uniform(rng, 25, 110)), rng.uniform(0.5, 1), sites.sum())
 
 
 def dark_pixels(rng, frames, exposure, fixed):
     sites = _sites_in_frames(rng, frames, fixed)
-    kind = pick(rng, {"dead": 4, "weak": 2, "offset": 3})
+    kind = pick(rng, {"dead": 4, "weak": 2, "offset": 5})
+    if kind == "offset" and chance(rng, 0.5):
+        sites = np.broadcast_to(rng.random(frames.shape[1:]) < log_uniform(rng, 4e-3, 0.05), frames.shape)
     if kind == "dead":
         frames[sites] = rng.choice([0, exposure.dark_level]) + rng.integers(2) * rng.normal(
             0, exposure.noise / 9, sites.sum()
@@ -92,7 +94,7 @@ def dark_pixels(rng, frames, exposure, fixed):
         # Subtracting a dark frame that is too strong leaves its hot pixels as pits.
         depths = (
             exposure.noise
-            * log_uniform(rng, 3, 20)
+            * log_uniform(rng, 2.5, 12)
             * rng.lognormal(0, rng.uniform(0.15, 0.7), frames.shape[1:])
         )
         frames -= sites * depths
@@ -176,11 +178,11 @@ def tracks(rng, frames, exposure, fixed):
     """Straight muons and wandering electrons, from one to a crowd. Their deposit varies from pixel to pixel."""
     shape = frames.shape[1:]
     mean_count = log_uniform(rng, 4e-5, 3e-3) * shape[0] * shape[1]
-    typical_length = log_uniform(rng, 6, 60) if mean_count < 15 else log_uniform(rng, 3, 14)
+    typical_length = log_uniform(rng, 8, 70) if mean_count < 15 else log_uniform(rng, 3, 14)
     typical = np.median(_heights(rng, exposure)(9)) + 5 * exposure.noise
     softest = rng.uniform(0.05, 0.65)
-    by_pixel = chance(rng, 0.25)
-    unevenness = rng.uniform(0.15, 0.55)
+    by_pixel = chance(rng, 0.42)
+    unevenness = log_uniform(rng, 0.1, 0.4) if by_pixel else rng.uniform(0.15, 0.55)
     knots = rng.uniform(0, 0.05)
     # Libraries of recorded tracks, which are pasted on other images, keep only the pixels above a threshold.
     threshold = typical * log_uniform(rng, 0.005, 0.08) * chance(rng, 0.5)
@@ -199,7 +201,7 @@ def tracks(rng, frames, exposure, fixed):
                 first = np.unique(np.rint(y if np.ptp(y) > np.ptp(x) else x), return_index=True)[1]
                 y, x = np.rint([y[first], x[first]])
                 charges = rng.lognormal(0, unevenness, len(y))
-                sigmas = np.full(len(y), softest if softest > 0.45 else 0.02)
+                sigmas = np.full(len(y), softest if softest > 0.5 else 0.02)
             parts.append([y, x, typical * rng.lognormal(0, 0.35) * charges, sigmas])
             if chance(rng, 0.25):
                 # Another track crosses this one.
@@ -272,18 +274,18 @@ def scan_lines(rng, frames, exposure, fixed):
 
 CAMERA = {
     hot_pixels: 10,
-    dark_pixels: 3,
+    dark_pixels: 4.2,
     flickering_pixels: 2.6,
     stuck_pixels: 1.6,
     particle_hits: 4,
-    tracks: 7,
+    tracks: 8.5,
     large_hits: 1,
-    dead_patches: 0.7,
+    dead_patches: 1.1,
     scan_lines: 0.9,
 }
 RADIOGRAPHY = CAMERA | {particle_hits: 30, tracks: 9, large_hits: 25, dead_patches: 2}
-ASTRONOMY = CAMERA | {hot_pixels: 18, tracks: 9, particle_hits: 2, large_hits: 0.1}
+ASTRONOMY = CAMERA | {hot_pixels: 18, tracks: 10, particle_hits: 2, large_hits: 0.1}
 PHOTOGRAPH = {hot_pixels: 10, dark_pixels: 2, stuck_pixels: 4, tracks: 0.15, particle_hits: 0.1}
-COUNTER = {hot_pixels: 10, stuck_pixels: 2, dark_pixels: 1, tracks: 0.5, scan_lines: 0.3}
-ION_COUNTER = {ion_bursts: 3, hot_pixels: 1}
+COUNTER = {hot_pixels: 10, stuck_pixels: 2, dark_pixels: 1, tracks: 0.3, scan_lines: 0.3}
+ION_COUNTER = {ion_bursts: 6, hot_pixels: 1}
 DIFFRACTION = {stuck_pixels: 5, hot_pixels: 1, dark_pixels: 2, dead_patches: 0.5}

@@ -14,7 +14,8 @@ from .simulate import simulate
 # has to be more wrong than a dark one, since a faint bright pixel may be light.
 LEAST_BRIGHT = 4.5
 LEAST_DARK = 4.0
-# The halo of such a defect is worth it from so many σ on.
+# A defect of so many σ can have a halo, which is worth it from the second figure on.
+HAS_HALO = 7.0
 LEAST_HALO = 2.0
 # A pixel that flickers by so many σ is worth it in every frame.
 LEAST_FLICKER = 1.2
@@ -35,7 +36,7 @@ def true_labels(simulation, noise, frame):
     sigmas = noise.per_pixel(noise.sigmas[frame])
     wrong = sizes > np.maximum(LEAST_HALO * sigmas, FRINGE * strongest)
     seeds = wrong & (sizes > np.where(simulation.errors[frame] > 0, LEAST_BRIGHT, LEAST_DARK) * sigmas)
-    defects = ndimage.binary_propagation(seeds, np.ones((3, 3)), wrong)
+    defects = seeds | ndimage.binary_propagation(wrong & (sizes > HAS_HALO * sigmas), np.ones((3, 3)), wrong)
     defects |= (simulation.flicker > LEAST_FLICKER * sigmas) & (sizes > 0)
     labels = np.where(np.isnan(sizes), UNKNOWN, defects).astype(np.int8)
     labels[np.isnan(noise.deviations[frame])] = UNKNOWN

@@ -59,8 +59,12 @@ def bragg_spots(rng, shape, psf, pictures=None):
     y, x = _centres(rng, shape)
     heights = rng.lognormal(-1, rng.uniform(1, 1.8), len(y))
     widths = psf * rng.uniform(1, 1.3, (2, len(y)))
-    light = gaussian_spots(shape, y, x, heights, *widths, rng.normal(0, 0.2))
-    return light + log_uniform(rng, 0.04, 0.4) * ndimage.gaussian_filter(light, rng.uniform(0.7, 1.6))
+    if chance(rng, 0.6):
+        # The beam's own shape, or a spread of wavelengths, draws them out.
+        widths[rng.integers(2)] += rng.uniform(0.2, 1.1)
+    light = gaussian_spots(shape, y, x, 1, *widths, rng.normal(0, 0.15))
+    light = np.tanh(light * log_uniform(rng, 0.3, 3)) * gaussian_spots(shape, y, x, heights, 2.5, 2.5)
+    return light + log_uniform(rng, 0.01, 0.4) * ndimage.gaussian_filter(light, rng.uniform(0.7, 1.6))
 
 
 def fibres(rng, shape, psf, pictures=None):
@@ -114,6 +118,17 @@ def small_cells(rng, shape, psf, pictures=None):
     light = gaussian_spots(shape, y, x, rng.lognormal(-0.5, 0.9, len(y)), *widths, rng.normal(0, 0.5, len(y)))
     light *= np.exp(rng.uniform(0.1, 0.6) * smooth_field(rng, shape, rng.uniform(0.6, 1.3)))
     return ndimage.gaussian_filter(light, psf - 0.3)
+
+
+def dendrites(rng, shape, psf, pictures=None):
+    """Short, thin and uneven arms of cells, as a macrophage has."""
+    parts = []
+    for _ in range(1 + int(log_uniform(rng, 3e-4, 4e-3) * shape[0] * shape[1])):
+        y, x = curve(rng, shape, log_uniform(rng, 3, 25), 0.25, 0.7)
+        parts.append([y, x, rng.lognormal(-1, 0.8) * rng.lognormal(0, 0.5, len(y))])
+    y, x, heights = np.concatenate(parts, axis=1)
+    width = rng.uniform(0.45, 0.9)
+    return gaussian_spots(shape, y, x, heights, width, width)
 
 
 def texture(rng, shape, psf, pictures=None):
@@ -175,7 +190,7 @@ OPTICAL = {
 }
 MAPS = OPTICAL | {streaks: 14}
 SKY = {stars: 8, picture: 1, texture: 0.5, fibres: 0.3}
-TISSUE = {small_cells: 4, cells: 3, texture: 1, picture: 1, fibres: 1}
+TISSUE = {small_cells: 4, dendrites: 3, cells: 3, texture: 1, picture: 1, fibres: 1}
 DIFFRACTION = {bragg_spots: 1}
 
 

@@ -95,8 +95,8 @@ def _multiplied(rng, light, shape_of_pulses, read_noise):
 
 def electron_multiplier(rng, light):
     """Each photon, and each spurious charge, gives a pulse of exponentially distributed height."""
-    light = light * log_uniform(rng, 0.1, 300) + log_uniform(rng, 0.002, 0.1)
-    read_noise = log_uniform(rng, 0.02, 0.7)
+    light = light * log_uniform(rng, 0.01, 300) + log_uniform(rng, 0.001, 0.1)
+    read_noise = log_uniform(rng, 0.015, 0.6)
     level = _typical(light)
     noise = np.sqrt(2 * level + 14 + read_noise**2)
     exposure = _digitised(rng, _multiplied(rng, light, 1, read_noise) / read_noise, noise / read_noise)
@@ -119,7 +119,7 @@ def photomultiplier(rng, light):
     return exposure
 
 
-def photon_counter(rng, light, brightest=(0.01, 300)):
+def photon_counter(rng, light, brightest=(0.003, 300)):
     light = light * log_uniform(rng, *brightest)
     step = rng.choice([1, np.rint(log_uniform(rng, 2, 300))])
     level = _typical(light)

@@ -22,9 +22,9 @@ INSTRUMENTS = {
     ),
     sensors.electron_multiplier: (8, light.OPTICAL, defects.CAMERA, (0.7, 2.0)),
     sensors.photomultiplier: (6, light.OPTICAL, defects.COUNTER, (0.6, 2.0)),
-    sensors.photon_counter: (6, light.OPTICAL, defects.CAMERA, (0.7, 2.0)),
-    sensors.diffractometer: (2.5, light.DIFFRACTION, defects.DIFFRACTION, (0.33, 0.8)),
-    sensors.ion_counter: (8, light.TISSUE, defects.ION_COUNTER, (0.5, 1.0)),
+    sensors.photon_counter: (6, light.OPTICAL, defects.COUNTER | {defects.tracks: 3}, (0.7, 2.0)),
+    sensors.diffractometer: (4.5, light.DIFFRACTION, defects.DIFFRACTION, (0.33, 0.8)),
+    sensors.ion_counter: (11, light.TISSUE, defects.ION_COUNTER, (0.5, 1.0)),
     sensors.computer: (4, light.OPTICAL, defects.CAMERA, (0.7, 2.0)),
 }
 SOURCES = {"simulated": 62, "acquisitions": 15, "micrographs": 5, "photos": 15, "screens": 2.5, "labels": 0.5}

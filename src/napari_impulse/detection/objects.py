@@ -4,9 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..changes import kinds_of_shapes
 from .candidates import label_touching
 from .noise_model import NoiseModel
+from .rules import background_of
+
+_SHORTEST_TRACK = 5
+# The square of a track's diagonal is over this many times its area. That of a square is twice.
+_SLENDER = 3.5
+# A piece of a row or a column is a line from this length on, and nearly fills its box.
+_SHORTEST_LINE = 8
+_FILLED = 0.8
+# A patch has at least so many pixels at over half its height. A hit with a halo has fewer, and is a spike.
+_SMALLEST_PATCH = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +54,19 @@ class Objects:
         cores = np.bincount(labels, weights) / weights[strongest_first[starts]]
         return cls(indices, order, labels, by_object[starts], sizes, cores, np.array(extents), means)
 
-    @property
-    def kinds(self) -> np.ndarray:
-        return kinds_of_shapes(self.sizes, self.extents)
+    def kinds(self, noise: NoiseModel) -> np.ndarray:
+        """Return "spike", "track", "line" or "patch" for each object, by its shape."""
+        lengths = self.extents.max(axis=0)
+        backgrounds = background_of(noise, self.peaks, 7)
+        heights = np.abs(noise.values.take(self.indices) - backgrounds[self.labels])
+        tops = np.abs(noise.values.take(self.peaks) - backgrounds)
+        areas = np.bincount(self.labels, heights > tops[self.labels] / 2)
+        is_slender = np.hypot(*self.extents) ** 2 > _SLENDER * self.sizes
+        is_straight = self.sizes >= _FILLED * self.extents.prod(axis=0)
+        kinds = np.where(areas >= _SMALLEST_PATCH, "patch", "spike")
+        kinds[is_slender & (lengths >= _SHORTEST_TRACK)] = "track"
+        kinds[is_slender & is_straight & (lengths >= _SHORTEST_LINE)] = "line"
+        return kinds
 
     @property
     def widths(self) -> np.ndarray:

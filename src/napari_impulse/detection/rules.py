@@ -39,6 +39,11 @@ def _quantile(squares: np.ndarray, share: float) -> np.ndarray:
     return np.asarray(ranked[np.arange(len(ranked)), (share * last).astype(np.intp)])
 
 
+def background_of(noise: NoiseModel, indices: np.ndarray, radius: int) -> np.ndarray:
+    """Return the median of the square round each flat index."""
+    return _quantile(windows(noise.values, indices, radius), 0.5)
+
+
 def contrast_rule(noise: NoiseModel, candidates: np.ndarray) -> np.ndarray:
     """Return uncalibrated log-odds, in the manner of L.A.Cosmic.
 
@@ -47,7 +52,7 @@ def contrast_rule(noise: NoiseModel, candidates: np.ndarray) -> np.ndarray:
     """
     deviations = noise.deviations.take(candidates)
     levels = noise.values.take(candidates) - deviations
-    structure = np.abs(levels - _quantile(windows(noise.values, candidates, 3), 0.5))
+    structure = np.abs(levels - background_of(noise, candidates, 3))
     # A track would be its own texture. Unlike a scene's detail, it has no counterpart of the other sign.
     darkest, brightest = sorted_quantiles(np.sort(sample_of(noise.deviations), axis=1), _DETAIL, 1 - _DETAIL)
     frames = candidates // noise.values[0].size

@@ -35,7 +35,7 @@ class Settings:
 
     step: float = 0.0
     sensitivity: float = 1.0
-    kinds: Collection[str] = ("spike", "track", "line", "patch")
+    kinds: Collection[str] | None = None
     max_size: int | None = None
     polarity: str = "both"
     spot_sigma: float | None = None
@@ -91,11 +91,8 @@ def find_defects(frames: np.ndarray, searched: np.ndarray, settings: Settings) -
     indices, probabilities, repaired = _decide(noise, candidates, indices, log_odds, settings)
     if not settings.learned:
         probabilities[:] = np.nan
-    suspect_lines = (
-        np.setdiff1d(_pixels_of(doubtful_lines, frames.shape), np.append(indices, on_lines))
-        if doubtful_lines
-        else on_lines[:0]
-    )
+    suspect_lines = _pixels_of(doubtful_lines, frames.shape)
+    suspect_lines = suspect_lines[~np.isin(suspect_lines, np.append(indices, on_lines))]
     return Defects(
         np.concatenate([indices, on_lines, suspect_lines]),
         np.concatenate([probabilities, np.full(len(on_lines) + len(suspect_lines), np.nan)]),
@@ -110,15 +107,17 @@ def _bad_lines(
     """Return the long bad lines to repair, and those that may be a part of the scene."""
     sure: list[tuple[int, Line]] = []
     doubtful: list[tuple[int, Line]] = []
-    for frame, line in find_lines(noise, searched, settings.step) if "line" in settings.kinds else ():
-        if line.across.stop - line.across.start <= (settings.max_size or np.inf):
-            # A doubtful line is taken to have even odds, which the sensitivity may raise.
-            is_likely = settings.shift > np.log(
-                _LEAST_ODDS * (line.along.stop - line.along.start) ** _SIZE_POWER
-            )
-            (sure if line.unmistakable or is_likely or not settings.cautious else doubtful).append(
-                (frame, line)
-            )
+    if settings.kinds is not None and "line" not in settings.kinds:
+        return sure, doubtful
+    for frame, line in find_lines(noise, searched, settings.step):
+        width = line.across.stop - line.across.start
+        length = line.along.stop - line.along.start
+        if settings.max_size is not None and width > settings.max_size:
+            continue
+        # A doubtful line is taken to have even odds, which the sensitivity may raise.
+        is_likely = settings.shift > np.log(_LEAST_ODDS * length**_SIZE_POWER)
+        chosen = sure if line.unmistakable or is_likely or not settings.cautious else doubtful
+        chosen.append((frame, line))
     return sure, doubtful
 
 
@@ -155,7 +154,9 @@ def _decide(
 
 def _allowed(noise: NoiseModel, objects: Objects, candidates: np.ndarray, settings: Settings) -> np.ndarray:
     """Return which objects may be defects, by what the user has said."""
-    allowed = np.isin(objects.kinds, list(settings.kinds))
+    allowed = np.ones(len(objects.peaks), bool)
+    if settings.kinds is not None:
+        allowed &= np.isin(objects.kinds(noise), list(settings.kinds))
     if settings.max_size is not None:
         allowed &= objects.widths <= settings.max_size
     if settings.polarity != "both":

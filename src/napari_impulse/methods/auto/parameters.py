@@ -147,7 +147,7 @@ class SparseParameters(Method):
         return Settings(
             step=max(units.step or float(units.counted), (self.count_step or 0) * units.span),
             sensitivity=self.sensitivity,
-            kinds=KINDS if self.kinds is None else self.kinds,
+            kinds=self.kinds,
             max_size=self.max_size,
             spot_sigma=self.spot_sigma,
             shot_gain=self.shot_gain and self.shot_gain * units.span,

@@ -56,7 +56,7 @@ def _findings(reports: Mapping[str, Report]) -> str:
 
 
 def several_warnings(reports: Mapping[str, Report]) -> list[str]:
-    """Return the warnings of some layers' runs. The suspects are added up, and a warning of a few layers names them."""
+    """Return the warnings of some layers' runs. Suspects are added up, and a warning of a few layers names them."""
     suspects = 0
     names: dict[str, list[str]] = {}
     for name, report in reports.items():
@@ -82,9 +82,10 @@ def several_status(reviews: Mapping[str, Review]) -> str:
         sum(r.pixels_changed for r in reports.values()), sum(r.image.size for r in reviews.values())
     )
     seconds = sum(report.seconds for report in reports.values())
-    modalities = {report.parameters.get("modality") for report in reports.values()} - {None}
-    defaults = "".join(f" Used the defaults for {modality}." for modality in sorted(modalities))
-    return f"{_findings(reports)}{defaults} Changed {total} in {seconds:.2g} s: {', '.join(counts[:_NAMED_LAYERS])}{rest}."
+    modalities = {report.parameters.get("modality") or "" for report in reports.values()}
+    defaults = "".join(f" Used the defaults for {modality}." for modality in sorted(modalities) if modality)
+    where = ", ".join(counts[:_NAMED_LAYERS]) + rest
+    return f"{_findings(reports)}{defaults} Changed {total} in {seconds:.2g} s: {where}."
 
 
 def edits_status(reviews: Iterable[Review]) -> str:
