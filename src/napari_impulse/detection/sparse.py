@@ -21,10 +21,13 @@ from .objects import Objects
 REACH = 32
 """The context that a tile needs, in pixels."""
 
-# Erasing something real is worse than leaving a defect, so the odds of a defect must exceed this.
-_LEAST_ODDS = 1.5
-# It is worse the larger it is, so they must grow as this power of the size.
+# Erasing something real is worse than leaving a defect, and worse the larger it is. So the odds of a defect must
+# exceed this power of its size.
 _SIZE_POWER = 0.5
+# A repair gains the square of the defect's height, so below this many σ the odds must grow as that shrinks.
+_FAINT = 6.0
+# The fringe of a defect gains least, and needs this probability.
+_FRINGE = 0.7
 # What is left with at least this probability is listed as a suspect.
 _SUSPECT = 0.4
 
@@ -115,7 +118,7 @@ def _bad_lines(
         if settings.max_size is not None and width > settings.max_size:
             continue
         # A doubtful line is taken to have even odds, which the sensitivity may raise.
-        is_likely = settings.shift > np.log(_LEAST_ODDS * length**_SIZE_POWER)
+        is_likely = settings.shift > _SIZE_POWER * np.log(length)
         chosen = sure if line.unmistakable or is_likely or not settings.cautious else doubtful
         chosen.append((frame, line))
     return sure, doubtful
@@ -142,12 +145,14 @@ def _decide(
     allowed = _allowed(noise, objects, candidates, settings)
     # Certainty would leave no room for a low sensitivity to matter.
     evidence = logit(objects.probabilities.clip(max=1 - np.finfo(np.float32).eps)) + shift
-    least_odds = _LEAST_ODDS * objects.cores ** (_SIZE_POWER if settings.cautious else 0)
-    repaired = allowed & (evidence > np.log(least_odds))
+    scores = np.abs(noise.deviations.take(objects.peaks)) / noise.sigmas_at(objects.peaks)
+    faintness = _FAINT / scores.clip(1, _FAINT)
+    least_odds = faintness**2 * objects.cores ** (_SIZE_POWER if settings.cautious else 0)
+    repaired = allowed & (evidence > np.log(least_odds) * settings.learned)
     listed = repaired | (allowed & (objects.probabilities > _SUSPECT))
-    # The fringe of a defect is repaired only where it is more likely bad than good.
-    is_fringe = (log_odds[likely][objects.order] + shift < 0) & repaired[objects.labels]
-    kept = listed[objects.labels] & ~is_fringe
+    is_sure = log_odds[likely][objects.order] + shift > logit(_FRINGE) * settings.learned
+    is_peak = objects.indices == objects.peaks[objects.labels]
+    kept = listed[objects.labels] & (is_sure | is_peak | ~repaired[objects.labels])
     labels = objects.labels[kept]
     return objects.indices[kept], objects.probabilities[labels], repaired[labels]
 
