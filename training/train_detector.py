@@ -166,7 +166,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "out", type=Path, help="the folder for examples (4 GB), the checkpoint and the ONNX files"
     )
-    parser.add_argument("--rounds", type=int, default=101)
+    parser.add_argument("--rounds", type=int, default=110)
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
     torch.set_num_threads(1)

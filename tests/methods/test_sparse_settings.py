@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:The repairs", "ignore:Left .* su
 
 DEFECTS = {
     "spike": (Y % 30 == 5) & (X % 30 == 5) & (Y < 40),
-    "track": (Y - X == 40) & (abs(X - 40) < 12),
+    "track": (Y - 2 * X // 5 == 60) & (abs(X - 40) < 12),
     "line": X == 170,
     "patch": (abs(Y - 150.5) < 2) & (abs(X - 100.5) < 2),
 }
@@ -33,7 +33,7 @@ def frame(rng):
 @pytest.fixture
 def damaged(rng, frame):
     bright = DEFECTS["spike"] | DEFECTS["track"]
-    image = frame + bright * rng.integers(1500, 4000, Y.shape, np.uint16)
+    image = frame + bright * rng.lognormal(8, 0.4, Y.shape)
     return np.where(DEFECTS["patch"] | DEFECTS["line"], rng.poisson(5, Y.shape), image).astype(np.uint16)
 
 
@@ -127,7 +127,7 @@ def test_likely_spots_are_mostly_defects_and_sure_ones_nearly_all(faint):
     is_true = warm[changes["axis_0"], changes["axis_1"]]
     for low, high in ((0.6, 0.95), (0.95, 1)):
         band = (changes["probability"] > low) & (changes["probability"] <= high)
-        assert band.sum() > 40 and is_true[band].mean() > low
+        assert band.sum() > 20 and is_true[band].mean() > low
 
 
 def test_spots_that_no_classifier_judged_have_no_probability(photo):

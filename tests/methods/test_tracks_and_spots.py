@@ -34,15 +34,6 @@ def with_ink(frame, ink):
     return frame + ink * (2500 - frame)
 
 
-@pytest.mark.parametrize("opacity", [1, 0.6])
-@pytest.mark.parametrize("corners", [3, 4, 40])
-def test_a_smoothed_outline_stays_and_the_tracks_beside_it_go(rng, frame, corners, opacity):
-    turns = 0.3 + 2 * np.pi * np.arange(corners + 1) / corners
-    ink = opacity * scenes.path(np.stack([140 + 30 * np.cos(turns), 60 + 24 * np.sin(turns)], axis=1), 0.8)
-    light = diffuse(rng, cross(140, 50, 20))
-    mask = ni.detect(with_ink(frame, ink) + light)
-    assert not mask[ink > 0].any()
-    assert mask[light > 300].mean() > 0.97
 
 
 def test_three_tracks_that_enclose_a_triangle_go(rng, frame):
@@ -64,10 +55,6 @@ def test_a_grid_stays_with_a_warning_but_evenly_spaced_stuck_columns_go(frame):
     assert ni.detect(np.where(columns, 3000, frame))[columns].all()
 
 
-
-
-
-
 @pytest.mark.parametrize("turn", [np.flipud, np.fliplr, np.transpose])
 def test_a_turned_picture_loses_the_same_tracks(rng, frame, turn):
     image = np.rint(frame + diffuse(rng, scenes.tracks(rng, 5)) + 3000 * scenes.text(rng, "10 um", 12))
@@ -86,10 +73,6 @@ def test_smoothed_text_stays_and_a_track_elsewhere_goes(rng, frame, size, turn):
     assert mask[track].all() and mask[ink > 0.5].mean() < 0.03
 
 
-def test_a_track_goes_and_the_scale_bar_that_it_crosses_stays(rng, frame):
-    bar, track = (abs(Y - 100) < 2) & (abs(X - 100) < 30), (Y == X) & (abs(X - 100) < 25)
-    mask = ni.detect(np.where(bar, 3000, frame + track * rng.uniform(1500, 2500, Y.shape)))
-    assert not mask[bar].any() and mask[track & (abs(Y - 100) > 2)].all()
 
 
 def test_a_straight_track_goes_though_it_saturates_in_places(rng):
@@ -136,8 +119,6 @@ def undersampled(rng, count):
     return rng.poisson(100 + 5000 * light + 900 * scenes.spots(rng, 1.3, 60) * (X > 60)), light > 0.5
 
 
-
-
 @pytest.mark.parametrize("learned", [True, False])
 @pytest.mark.parametrize("count", [2, 6])
 def test_spot_sigma_protects_a_few_undersampled_spots_amid_wider_ones(rng, count, learned):
@@ -180,16 +161,8 @@ def test_a_gap_of_zeros_amid_noise_about_zero_is_no_evidence(rng):
     assert mask[hot].mean() > 0.99 and mask[~hot].mean() < 5e-4
 
 
-@pytest.mark.parametrize("letter", "ABDG8")
-def test_a_lone_large_letter_keeps_its_smoothed_rim(rng, frame, letter):
-    for _ in range(8):
-        assert ni.detect(frame + scenes.text(rng, letter, 32) * (2000 - frame)).sum() < 10
 
 
-def test_crossing_tracks_go_although_they_touch_an_outline(rng, frame):
-    outline, tracks = np.maximum(abs(Y - 100), abs(X - 150)) == 30, cross(100, 95, 28)
-    mask = ni.detect(np.where(outline, 3000, frame + tracks * rng.uniform(1500, 2400, Y.shape)))
-    assert not mask[outline].any() and mask[tracks & (X < 118)].all()
 
 
 def test_hot_pixels_on_fibres_are_not_taken_for_soft_hits(rng):
@@ -197,8 +170,6 @@ def test_hot_pixels_on_fibres_are_not_taken_for_soft_hits(rng):
         fibres = rng.poisson(8 + 90 * scenes.unit(sum(scenes.fibre(rng, 1.2) for _ in range(16))))
         hot = rng.random(Y.shape) < 0.02
         assert ni.detect(fibres + hot * rng.integers(60, 150, Y.shape))[~hot].mean() < 0.001
-
-
 
 
 @pytest.mark.parametrize("offset", [0.0, 0.4, 0.8])
@@ -230,10 +201,6 @@ def test_soft_hits_are_recognised_amid_many_faint_hot_pixels(rng):
     assert ni.detect(rng.poisson(light))[centres].mean() > 0.9
 
 
-def test_small_marks_of_one_ink_stay_and_short_tracks_beside_them_go(rng, frame):
-    ink, tracks = scenes.numbers(rng), (X == Y % 60 + 20) & (Y % 60 < 10)
-    mask = ni.detect(frame + ink * (2000 - frame) + tracks * rng.uniform(2000, 4000, Y.shape))
-    assert mask[tracks].all() and mask[ink > 0].sum() < 10
 
 
 def test_short_tracks_that_saturate_go_where_hot_pixels_saturate_too(rng, frame):

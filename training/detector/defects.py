@@ -20,7 +20,7 @@ def _contrast(exposure):
 def _heights(rng, exposure):
     """Return a function that draws so many heights. Real hot pixels range from barely warm to saturated."""
     noise = exposure.noise
-    law = pick(rng, {"power": 4, "lognormal": 3, "uniform": 3, "exponential": 0.7, "equal": 0.4})
+    law = pick(rng, {"power": 4, "lognormal": 3, "uniform": 3, "exponential": 0.2, "equal": 0.4})
     if law == "power":
         least = noise * log_uniform(rng, 1.5, 12)
         index = rng.uniform(0.6, 2)
@@ -268,7 +268,7 @@ def scan_lines(rng, frames, exposure, fixed):
             start = rng.integers(width) * (not to_border or chance(rng, 0.5))
             stop = width if to_border else start + int(log_uniform(rng, 5, 50))
             row = rng.integers(height)
-            rows = slice(row, row + 1 + chance(rng, 0.07))
+            rows = slice(row, row + 1 + chance(rng, 0.15))
             target[:, rows, start:stop] += rng.choice(signs) * typical * rng.uniform(0.5, 1.5)
 
 
@@ -280,10 +280,10 @@ CAMERA = {
     particle_hits: 4,
     tracks: 8.5,
     large_hits: 1,
-    dead_patches: 1.1,
+    dead_patches: 1.8,
     scan_lines: 0.9,
 }
-RADIOGRAPHY = CAMERA | {particle_hits: 30, tracks: 9, large_hits: 25, dead_patches: 2}
+RADIOGRAPHY = CAMERA | {particle_hits: 30, tracks: 9, large_hits: 25, dead_patches: 10}
 ASTRONOMY = CAMERA | {hot_pixels: 18, tracks: 10, particle_hits: 2, large_hits: 0.1}
 PHOTOGRAPH = {hot_pixels: 10, dark_pixels: 2, stuck_pixels: 4, tracks: 0.15, particle_hits: 0.1}
 COUNTER = {hot_pixels: 10, stuck_pixels: 2, dark_pixels: 1, tracks: 0.3, scan_lines: 0.3}

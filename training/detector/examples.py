@@ -14,6 +14,8 @@ from .simulate import simulate
 # has to be more wrong than a dark one, since a faint bright pixel may be light.
 LEAST_BRIGHT = 4.5
 LEAST_DARK = 4.0
+# A series can show that a pixel is no light, so there a bright one needs no more.
+LEAST_IN_SERIES = 3.9
 # A defect of so many σ can have a halo, which is worth it from the second figure on.
 HAS_HALO = 7.0
 LEAST_HALO = 2.0
@@ -35,7 +37,12 @@ def true_labels(simulation, noise, frame):
     strongest = ndimage.maximum_filter(np.where(np.isfinite(sizes), sizes, 0), 3)
     sigmas = noise.per_pixel(noise.sigmas[frame])
     wrong = sizes > np.maximum(LEAST_HALO * sigmas, FRINGE * strongest)
-    seeds = wrong & (sizes > np.where(simulation.errors[frame] > 0, LEAST_BRIGHT, LEAST_DARK) * sigmas)
+    least = (
+        np.where(simulation.errors[frame] > 0, LEAST_BRIGHT, LEAST_DARK)
+        if len(noise.values) == 1
+        else LEAST_IN_SERIES
+    )
+    seeds = wrong & (sizes > least * sigmas)
     defects = seeds | ndimage.binary_propagation(wrong & (sizes > HAS_HALO * sigmas), np.ones((3, 3)), wrong)
     defects |= (simulation.flicker > LEAST_FLICKER * sigmas) & (sizes > 0)
     labels = np.where(np.isnan(sizes), UNKNOWN, defects).astype(np.int8)

@@ -95,8 +95,8 @@ def _multiplied(rng, light, shape_of_pulses, read_noise):
 
 def electron_multiplier(rng, light):
     """Each photon, and each spurious charge, gives a pulse of exponentially distributed height."""
-    light = light * log_uniform(rng, 0.01, 300) + log_uniform(rng, 0.001, 0.1)
-    read_noise = log_uniform(rng, 0.015, 0.6)
+    light = light * log_uniform(rng, 0.02, rng.choice([1, 300])) + log_uniform(rng, 0.001, 0.05)
+    read_noise = log_uniform(rng, 0.015, 0.4)
     level = _typical(light)
     noise = np.sqrt(2 * level + 14 + read_noise**2)
     exposure = _digitised(rng, _multiplied(rng, light, 1, read_noise) / read_noise, noise / read_noise)

@@ -13,18 +13,18 @@ from .draws import chance, log_uniform, pick, smooth_field
 INSTRUMENTS = {
     # Its share of the simulated images, its subjects, its defects, and the σ of its narrowest and widest optics.
     sensors.camera: (36, light.OPTICAL, defects.CAMERA, (0.7, 2.0)),
-    sensors.telescope: (16, light.SKY, defects.ASTRONOMY, (0.55, 1.4)),
+    sensors.telescope: (21, light.SKY, defects.ASTRONOMY, (0.55, 1.4)),
     sensors.scintillator: (
-        10,
+        13,
         {light.cells: 4, light.picture: 2, light.texture: 1},
         defects.RADIOGRAPHY,
         (0.9, 2.5),
     ),
-    sensors.electron_multiplier: (8, light.OPTICAL, defects.CAMERA, (0.7, 2.0)),
+    sensors.electron_multiplier: (18, light.OPTICAL, defects.CAMERA, (0.7, 2.0)),
     sensors.photomultiplier: (6, light.OPTICAL, defects.COUNTER, (0.6, 2.0)),
-    sensors.photon_counter: (6, light.OPTICAL, defects.COUNTER | {defects.tracks: 3}, (0.7, 2.0)),
+    sensors.photon_counter: (9, light.OPTICAL, defects.COUNTER | {defects.tracks: 3}, (0.7, 2.0)),
     sensors.diffractometer: (4.5, light.DIFFRACTION, defects.DIFFRACTION, (0.33, 0.8)),
-    sensors.ion_counter: (11, light.TISSUE, defects.ION_COUNTER, (0.5, 1.0)),
+    sensors.ion_counter: (13, light.TISSUE, defects.ION_COUNTER, (0.5, 1.0)),
     sensors.computer: (4, light.OPTICAL, defects.CAMERA, (0.7, 2.0)),
 }
 SOURCES = {"simulated": 62, "acquisitions": 15, "micrographs": 5, "photos": 15, "screens": 2.5, "labels": 0.5}
@@ -183,6 +183,11 @@ def simulate(rng, real):
     if chance(rng, 0.07):
         # Salt and pepper, bad lines and masked pixels are set aside before the search.
         pixels[rng.random(pixels.shape) < log_uniform(rng, 0.005, 0.3)] = np.nan
+    if chance(rng, 0.08):
+        # A bad line that was set aside may run along a real one.
+        view = pixels if chance(rng, 0.5) else pixels.swapaxes(1, 2)
+        brightest = np.nan_to_num(view[0]).sum(axis=1).argmax()
+        view[:, brightest if chance(rng, 0.7) else rng.integers(view.shape[1])] = np.nan
     if chance(rng, 0.012):
         # A line scan, or a narrow strip.
         strip = np.s_[:, : rng.choice([1, 1, 2, 3, 5, 8])]

@@ -25,7 +25,7 @@ REACH = 32
 # exceed this power of its size.
 _SIZE_POWER = 0.5
 # A repair gains the square of the defect's height, so below this many σ the odds must grow as that shrinks.
-_FAINT = 6.0
+_FAINT = 6.5
 # The fringe of a defect gains least, and needs this probability.
 _FRINGE = 0.7
 # What is left with at least this probability is listed as a suspect.
