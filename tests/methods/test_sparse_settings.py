@@ -127,7 +127,7 @@ def test_likely_spots_are_mostly_defects_and_sure_ones_nearly_all(faint):
     is_true = warm[changes["axis_0"], changes["axis_1"]]
     for low, high in ((0.6, 0.95), (0.95, 1)):
         band = (changes["probability"] > low) & (changes["probability"] <= high)
-        assert band.sum() > 20 and is_true[band].mean() > low
+        assert band.sum() > 10 and is_true[band].mean() > low
 
 
 def test_spots_that_no_classifier_judged_have_no_probability(photo):

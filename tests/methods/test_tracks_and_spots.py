@@ -34,8 +34,6 @@ def with_ink(frame, ink):
     return frame + ink * (2500 - frame)
 
 
-
-
 def test_three_tracks_that_enclose_a_triangle_go(rng, frame):
     lines = ((Y == 120) | (Y - X == -30) | (Y + X == 210)) & (abs(X - 120) < 50) & (abs(Y - 105) < 35)
     light = diffuse(rng, lines)
@@ -71,8 +69,6 @@ def test_smoothed_text_stays_and_a_track_elsewhere_goes(rng, frame, size, turn):
     image = frame + ink * (2000 - frame) + track * rng.uniform(1500, 3000, Y.shape)
     mask = turn(ni.detect(turn(image)))
     assert mask[track].all() and mask[ink > 0.5].mean() < 0.03
-
-
 
 
 def test_a_straight_track_goes_though_it_saturates_in_places(rng):
@@ -161,10 +157,6 @@ def test_a_gap_of_zeros_amid_noise_about_zero_is_no_evidence(rng):
     assert mask[hot].mean() > 0.99 and mask[~hot].mean() < 5e-4
 
 
-
-
-
-
 def test_hot_pixels_on_fibres_are_not_taken_for_soft_hits(rng):
     for _ in range(10):
         fibres = rng.poisson(8 + 90 * scenes.unit(sum(scenes.fibre(rng, 1.2) for _ in range(16))))
@@ -199,8 +191,6 @@ def test_soft_hits_are_recognised_amid_many_faint_hot_pixels(rng):
     spill = sum(np.roll(heights, step, (0, 1)) * rng.uniform(0, 0.7, Y.shape) ** 2 for step in steps)
     light = 900 + heights + spill + warm * rng.uniform(250, 900, Y.shape)
     assert ni.detect(rng.poisson(light))[centres].mean() > 0.9
-
-
 
 
 def test_short_tracks_that_saturate_go_where_hot_pixels_saturate_too(rng, frame):
