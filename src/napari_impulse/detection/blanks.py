@@ -123,10 +123,8 @@ def find_blanks(pixels: np.ndarray, zero: float) -> np.ndarray | None:
     pairs = [view[:, 1:] == view[:, :-1] for view in views]
     if not any((own[:, 2:] & own[:, 1:-1] & own[:, :-2]).any() for own in pairs):
         return None
-    ends, lone = (
-        {min(view.min() for view in views), max(view.max() for view in views)},
-        _only_repeated(views, pairs),
-    )
+    ends = {min(view.min() for view in views), max(view.max() for view in views)}
+    lone = _only_repeated(views, pairs)
     blank = None if lone is None or lone in ends else _solid(pixels == lone)
     for value in ends:
         if any(_is_sentinel(view, value, zero) for view in views):

@@ -9,8 +9,12 @@ from scipy import ndimage
 CELL = 32
 # A cell that shows under a fifth of the impulses expected of it, when that is at least this many, lacks the noise.
 _LEAST_EXPECTED, _LACKING = 12, 0.2
-# One cell alone may owe its count to scenery, unless that is this high.
-_FEWEST_CELLS, FEWEST_HITS, _MANY_HITS = 2, 8, 50
+# Fewer impulses give no usable rate.
+FEWEST_HITS = 8
+# One cell alone may owe its count to scenery, so it takes this many cells together.
+_FEWEST_CELLS = 2
+# A count this high is believed of one cell alone.
+_MANY_HITS = 50
 
 
 def _nearby(counts: np.ndarray) -> np.ndarray:

@@ -204,10 +204,8 @@ class MethodWidget(Host):
             raise ValueError(
                 f"A mask belongs to one channel; set layers to {ALONE!r}, or select those that it fits."
             )
-        orders, inputs = (
-            [self._order(layer) for layer in layers],
-            [self.reference.value, *self.fields.layers()],
-        )
+        orders = [self._order(layer) for layer in layers]
+        inputs = [self.reference.value, *self.fields.layers()]
         # Among several, a mask and a residual each would bury the list. Their buttons make them.
         lone = len(layers) == 1 and len(channels_of(self.viewer, layers[0])) == 1
         overlays = [RESIDUAL, *[MASK] * (not has_mask)] if lone else []

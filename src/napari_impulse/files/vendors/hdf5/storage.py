@@ -158,9 +158,8 @@ class _Search:
             self._of_raw_files(dataset)
         for source in dataset.virtual_sources() if dataset.is_virtual else ():
             # A pattern stands for numbered files, and the dataset ends with the last of them.
-            file_name, name = (
-                own.replace("%b", "0").replace("%%", "%") for own in (source.file_name, source.dset_name)
-            )
+            file_name = _first_block(source.file_name)
+            name = _first_block(source.dset_name)
             if file_name == ".":
                 self.at(dataset.file, name, depth + 1, source)
             else:
@@ -181,3 +180,8 @@ def gaps_in(dataset: Any, axes: str) -> list[str]:
     if dataset.external:
         return []
     return _unmapped_planes(dataset, axes) if dataset.is_virtual else _unwritten_chunks(dataset, axes)
+
+
+def _first_block(pattern: str) -> str:
+    """Return the name that a virtual source's pattern gives its first block."""
+    return pattern.replace("%b", "0").replace("%%", "%")
