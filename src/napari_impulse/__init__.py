@@ -3,7 +3,7 @@
 The names below are the public API. Every submodule is internal.
 """
 
-from .api import benchmark, corrupt, defect_map, detect, partial_dct, recover, restore
+from .api import benchmark, corrupt, defect_map, detect, partial_dct, recover, restore, save_profile
 from .benchmarking.results import Benchmark
 from .changes import Changes
 from .files.public import StoredImage, read, write
@@ -30,6 +30,7 @@ __all__ = [
     "read",
     "recover",
     "restore",
+    "save_profile",
     "snr",
     "ssim",
     "write",

@@ -1,5 +1,6 @@
 """The public functions. The numerical code is imported on first use, which keeps the import light."""
 
+import os
 import warnings
 from collections.abc import Callable, Generator, Mapping, Sequence
 from typing import Any, Literal, TypeVar
@@ -143,6 +144,9 @@ def restore(
     *,
     mask: ArrayLike | Callable[[Any], ArrayLike] | None = None,
     quality: Literal["fast", "best"] | None = None,
+    profile: str | os.PathLike[str] | None = None,
+    channels: Mapping[str, Mapping[str, Any] | str] | None = None,
+    channel_names: Sequence[str] = (),
     channel_axis: int | None = None,
     spatial_ndim: Literal[2, 3] = 2,
     value_range: tuple[float, float] | None = None,
@@ -166,6 +170,13 @@ def restore(
         your own detector, which takes the image and returns such an array.
     quality : {"fast", "best"}, optional
         Only for the method ``"auto"``. ``"best"`` fills more accurately than the default, and takes longer.
+    profile : str or path, optional
+        A saved profile or recipe, which gives the method and its settings. Other arguments override them.
+    channels : dict, optional
+        By a channel's name, a dict of the settings in which it differs, or ``"leave alone"``.
+    channel_names : list of str, optional
+        The name of each channel, as `read` gives them. By default they are red, green and blue for a colour
+        picture, and otherwise ``"channel 0"``, ``"channel 1"`` and so on.
     channel_axis : int, optional
         The axis that holds colours or channels, such as -1 for a picture of shape (rows, columns, 3).
     spatial_ndim : {2, 3}
@@ -197,12 +208,67 @@ def restore(
     True
     """
     from .methods.catalogue import METHODS
-    from .runtime.execution import run
+    from .methods.channels import checked_channels, run_by_channel
 
     parameters.update(mask=mask, quality=quality)
     parameters.update(channel_axis=channel_axis, spatial_ndim=spatial_ndim, value_range=value_range)
-    steps = run(METHODS.named(method), image, parameters, _checked_workers(workers))
+    chosen = METHODS.named(method)
+    by_name: Any = {} if channels is None else channels
+    if profile is not None:
+        from .files.profiles import overridden
+
+        recipe = overridden(profile, method, parameters, by_name, np.shape(image))
+        for message in recipe.warnings:
+            warnings.warn(message, stacklevel=2)
+        chosen = recipe.method
+        parameters = recipe.parameters
+        by_name = recipe.channels
+    by_name = checked_channels(chosen, parameters, by_name)
+    steps = run_by_channel(chosen, image, parameters, by_name, channel_names, _checked_workers(workers))
     return _announced(_drive(steps, progress))
+
+
+def save_profile(
+    path: str | os.PathLike[str],
+    method: str = "auto",
+    *,
+    channels: Mapping[str, Mapping[str, Any] | str] | None = None,
+    overwrite: bool = False,
+    **parameters: Any,
+) -> None:
+    """Save all that one instrument needs as one file, for `restore`, the command line and the viewer.
+
+    Parameters
+    ----------
+    path : str or path
+        The JSON file to write.
+    method, channels, **parameters
+        As for `restore`. The file holds a ``dark_frame`` and a map of ``defects`` too, and then suits only images
+        of their size.
+    overwrite : bool, optional
+        Replace an existing file.
+
+    Examples
+    --------
+    >>> ni.save_profile("camera.json", modality="camera", channels={"brightfield": "leave alone"})
+    >>> image = np.random.default_rng(0).poisson(100, (2, 64, 64))
+    >>> image[:, 10, 20] = 3000
+    >>> result = ni.restore(image, profile="camera.json", channel_axis=0, channel_names=["GFP", "brightfield"])
+    >>> np.argwhere(result.mask).tolist()
+    [[0, 10, 20]]
+    """
+    from .files.profiles import make_profile
+    from .methods.catalogue import METHODS
+
+    by_name: Any = channels
+    profile = make_profile(METHODS.named(method), parameters, by_name)
+    if os.path.lexists(path) and not overwrite:
+        raise FileExistsError(f"{path} exists; pass overwrite=True to replace it.")
+    for parameter in profile.lacking:
+        warnings.warn(
+            f"A profile cannot hold this {parameter.name}; it notes that one is needed.", stacklevel=2
+        )
+    profile.save(path)
 
 
 def benchmark(

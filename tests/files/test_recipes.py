@@ -35,7 +35,8 @@ def test_a_stored_recipe_loads_however_it_was_saved(tmp_path, photo, encoding, n
     ("change", "words"),
     [
         ({"format": "other"}, "not a recipe"),
-        ({"version": 2}, "upgrade"),
+        ({"version": 3}, "upgrade"),
+        ({"channels": {}}, "needs .version.: 2"),
         ({"version": "1"}, "version is '1'"),
         ({"metod": "cg"}, "'metod'.*'method'"),
         ({"method": "magic"}, "'magic' is not a method"),

@@ -1,13 +1,18 @@
 """What is to be done to every file of a batch."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from ..files.picture import Stored
+from ..files.profiles import require_sensor
+from ..files.recipes import Recipe
 from ..methods.auto.parameters import SparseParameters
 from ..methods.catalogue import DETECTORS, METHODS
+from ..methods.channels import ChannelSettings, checked_channels, names_for
 from ..methods.corruption import Corrupt
 from ..runtime.image_parameters import ImageParameters
 from ..runtime.method import Method
@@ -23,10 +28,24 @@ class Command:
     arguments: Keywords
     scenes: tuple[str, ...] = ()
     """Which images of each file to take; by default all that are data."""
+    channels: ChannelSettings = field(default_factory=dict)
+    """For `restore`: the channels that have settings of their own, or are to be left alone."""
+
+    @classmethod
+    def of_recipe(cls, recipe: Recipe, scenes: tuple[str, ...] = ()) -> "Command":
+        """Return the command that restores files by a recipe or a profile."""
+        return cls("restore", recipe.method.name, recipe.parameters, scenes, recipe.channels)
 
     def __post_init__(self) -> None:
         """Refuse bad arguments before any file is touched."""
         Corrupt.of(self.arguments, "corrupt") if self.verb == "corrupt" else self.method.asked(self.arguments)
+        if self.channels:
+            checked_channels(self.method, self.arguments, self.channels)
+
+    @property
+    def asked(self) -> Keywords:
+        """All the settings, as arguments of `restore`."""
+        return self.arguments | ({"channels": dict(self.channels)} if self.channels else {})
 
     @property
     def method(self) -> type[Method]:
@@ -35,18 +54,34 @@ class Command:
     def arguments_for(self, stored: Stored) -> Keywords:
         """Return the arguments for one image, with its axes, and the modality that its file states."""
         arguments = arguments_for_file(self.arguments, stored)
+        self._require_sensor(stored)
+        if self.channels and stored.bayer:
+            raise ValueError("it is a colour mosaic, which has no channels to give settings of their own.")
         if self.verb != "corrupt" and issubclass(self.method, SparseParameters):
             return arguments | {"modality": arguments.get("modality") or stored.modality}
         return arguments
 
+    def _require_sensor(self, stored: Stored) -> None:
+        shape = list(stored.pixels.shape)
+        if (axis := channel_axis_for(self, stored)) is not None and -len(shape) <= axis < len(shape):
+            del shape[axis]
+        by_name = [self.channels.get(name) for name in channel_names_for(self, stored)]
+        for own in (self.arguments, *by_name):
+            if isinstance(own, dict) and len(shape) >= 2:
+                require_sensor(own, shape[-2:], "the profile or calibration")
+
     @property
     def fingerprint(self) -> str:
         digest = hashlib.sha256(" ".join((self.verb, self.name, *map(ascii, self.scenes))).encode())
-        for name, value in sorted(self.arguments.items()):
-            digest.update(
-                name.encode() + (value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode())
-            )
+        for name, value in sorted(self.asked.items()):
+            digest.update(name.encode() + _as_bytes(value))
         return digest.hexdigest()[:16]
+
+
+def _as_bytes(value: Any) -> bytes:
+    if isinstance(value, Mapping):
+        return b"{%b}" % b",".join(ascii(key).encode() + _as_bytes(value[key]) for key in sorted(value))
+    return value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode()
 
 
 def arguments_for_file(arguments: Keywords, stored: Stored) -> Keywords:
@@ -62,3 +97,14 @@ def arguments_for_file(arguments: Keywords, stored: Stored) -> Keywords:
 
 def channel_axis_for(command: Command, stored: Stored) -> int | None:
     return ImageParameters.among(arguments_for_file(command.arguments, stored)).channel_axis
+
+
+def channel_names_for(command: Command, stored: Stored) -> list[str]:
+    """Return a name for each channel of an image, as a profile calls them."""
+    shape = stored.pixels.shape
+    axis = channel_axis_for(command, stored)
+    if axis is not None and not -len(shape) <= axis < len(shape):
+        return []
+    count = 1 if axis is None else shape[axis]
+    given = stored.channel_names if len(stored.channel_names) == count else []
+    return names_for(count, given, is_colour=axis in (-1, len(shape) - 1))

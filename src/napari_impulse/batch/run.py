@@ -16,7 +16,7 @@ from ..files.protection import Inputs, is_result
 from ..runtime.progress import Step
 from . import tasks
 from .claims import Claim, tidy_up
-from .command import Command, arguments_for_file
+from .command import Command
 from .inputs import find_inputs
 from .ledger import Ledger, is_report
 from .paths import Item, clashes, plan_items
@@ -141,7 +141,7 @@ class Batch:
             try:
                 images = formats.read(item.source, self._command.scenes)
                 for stored in images:
-                    arguments_for_file(self._command.arguments, stored)
+                    self._command.arguments_for(stored)
                 for role, path in item.outputs.items():
                     draft_for(role, path).check([tasks.output_for(role, stored) for stored in images])
             except Exception as error:

@@ -11,6 +11,7 @@ from ..files import formats, provenance
 from ..files.drafts import Draft
 from ..files.picture import Stored, hollow
 from ..images.values import count_changes, residual
+from ..methods.channels import run_by_channel
 from ..methods.corruption import Corruption, corrupting
 from ..results import Report, Result
 from ..runtime import execution
@@ -19,7 +20,7 @@ from ..runtime.parameters import Keywords
 from ..runtime.progress import Tally
 from ..runtime.tiles import IMAGE, MASK, PROBABILITY, dtype_of
 from ..solvers.iteration import finish
-from .command import Command, channel_axis_for
+from .command import Command, channel_axis_for, channel_names_for
 from .mosaic import restore_mosaic
 from .tables import CHANGES, Repair, Table
 
@@ -78,7 +79,7 @@ def with_history(output: Stored, role: str, command: Command, report: Report) ->
         report.method,
         report.parameters,
         report.pixels_changed,
-        asked=command.arguments,
+        asked=command.asked,
         command=command.verb,
         role=role,
     )
@@ -103,7 +104,13 @@ def _apply(
     """Return the image, the mask, any probabilities, and the report."""
     arguments = command.arguments_for(stored)
     if command.verb != "corrupt":
-        result = run_on(command.method, stored, pixels, arguments, threads)
+        if command.channels:
+            names = channel_names_for(command, stored)
+            result = finish(
+                run_by_channel(command.method, pixels, arguments, command.channels, names, threads)
+            )
+        else:
+            result = run_on(command.method, stored, pixels, arguments, threads)
         return result.image, result.mask, result._probability, result.report
     corruption = Corruption.of(pixels, arguments)
     noisy = finish(corrupting(pixels, corruption.resolved.keywords()))

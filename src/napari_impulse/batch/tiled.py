@@ -115,6 +115,8 @@ def _side_for(layout: Layout) -> int:
 
 def _settle(command: Command, stored: Stored) -> Generator[Step, None, _Settled]:
     arguments, source = command.arguments_for(stored), {IMAGE: stored.pixels}
+    if command.channels:
+        raise ValueError("it is too large for settings by channel.")
     if command.verb == "corrupt":
         corruption = Corruption.of(stored.pixels, arguments)
         return _Settled(stored, corruption, corruption.tiling, source, partial(noise_report, corruption))

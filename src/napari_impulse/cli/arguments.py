@@ -236,9 +236,10 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
             if verb == "restore":
                 sub.add_argument(
                     "--recipe",
+                    "--profile",
                     type=Path,
                     metavar="FILE",
-                    help="settings saved from a widget, or a result to take them from; flags override them",
+                    help="a saved recipe or profile, or a result to take the settings from; flags override them",
                 )
             method = table.get(chosen or "auto", table["auto"])
             _add_flags(

@@ -11,6 +11,7 @@ from ..batch.command import Command
 from ..batch.run import Batch, FileResult
 from ..batch.schedulers import scheduler
 from ..files.recipes import Recipe, load_recipe
+from ..methods.channels import ChannelSettings
 from ..runtime.parameters import Keywords
 from . import dry_run
 from .arguments import flag_of, read_array
@@ -33,6 +34,7 @@ def _warn_of_gaps(path: Path, recipe: Recipe, given: Keywords) -> None:
 def _command(options: argparse.Namespace, given: Keywords) -> Command:
     name = getattr(options, "name", None)
     values = {key: read_array(value) if isinstance(value, Path) else value for key, value in given.items()}
+    channels: ChannelSettings = {}
     if getattr(options, "recipe", None):
         recipe = load_recipe(options.recipe)
         if name not in (None, recipe.method.name):
@@ -41,7 +43,8 @@ def _command(options: argparse.Namespace, given: Keywords) -> Command:
             )
         _warn_of_gaps(options.recipe, recipe, given)
         name, values = recipe.method.name, recipe.parameters | values
-    return Command(options.verb, name or "auto", values, tuple(options.scenes))
+        channels = recipe.channels
+    return Command(options.verb, name or "auto", values, tuple(options.scenes), channels)
 
 
 def _tell(result: FileResult, options: argparse.Namespace) -> None:

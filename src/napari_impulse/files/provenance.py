@@ -28,6 +28,8 @@ def _plain(name: str, value: Any) -> Any:
     """A blur kernel is part of the recipe. Masks and dark frames are given by their shape."""
     if isinstance(value, np.generic):
         return value.item()
+    if isinstance(value, Mapping):
+        return {key: _plain(key, item) for key, item in value.items()}
     if not hasattr(value, "shape"):
         return value
     if name == "psf" and value.size <= _MAX_KERNEL:

@@ -1,28 +1,39 @@
-"""Recipes: a method's settings as a small JSON file, and as Python."""
+"""Recipes: a method's settings as a JSON file, and as Python. profiles.py is the way in for those that hold more."""
 
 import difflib
 import json
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..methods.catalogue import METHODS
+from ..methods.channels import ChannelSettings, checked_channels
 from ..runtime.method import Method
 from ..runtime.parameters import Keywords, Picture
 from . import formats, provenance
+from .packed_arrays import pack, unpack
 from .text import write_text
 
 FORMAT = "napari-impulse-recipe"
-VERSION = 1
-_KEYS = ("format", "version", "method", "parameters")
-_MAX_BYTES = 1 << 26
+VERSION = 2
+OF_THE_SENSOR = ("dark_frame", "defects")
+"""The images that suit every exposure of one sensor, so that a profile holds them."""
+_KEYS = {
+    1: ("format", "version", "method", "parameters"),
+    2: ("format", "version", "method", "needs", "parameters", "channels"),
+}
+_MAX_BYTES = 1 << 30
 _MAX_LITERAL = 625
 _MESSAGE_START = 150
 _MESSAGE_END = 450
+
+
+def _overlays_of(method: type[Method]) -> dict[str, Picture]:
+    return {p.name: p for p in method.declared if isinstance(p, Picture) and p.aligned}
 
 
 @dataclass(frozen=True)
@@ -31,20 +42,68 @@ class Recipe:
     parameters: Keywords
     """Validated. Those that the method should work out for each image are absent."""
     lacking: tuple[Picture, ...] = ()
-    """The masks and other arrays that a result was made with. Its record does not hold them."""
+    """The masks and other images that these settings were used with, and that the recipe does not hold."""
     warnings: tuple[str, ...] = ()
-    """Other reasons why these settings may not repeat that result."""
+    """Other reasons why these settings may not repeat a result."""
+    channels: ChannelSettings = field(default_factory=dict)
 
     @classmethod
-    def of(cls, method: type[Method], arguments: Mapping[str, Any]) -> "Recipe":
-        """Masks and other arrays that belong to one image are left out; a blur kernel is kept."""
-        asked = method.asked(arguments)
-        given = {name: value for name, value in asked.keywords().items() if value is not None}
-        return cls(method, {name: value for name, value in given.items() if name not in asked.overlays()})
+    def of(
+        cls,
+        method: type[Method],
+        arguments: Mapping[str, Any],
+        channels: ChannelSettings | None = None,
+        kept: Collection[str] = (),
+    ) -> "Recipe":
+        """Images that lie over the image are noted as lacking, unless they are `kept`. A blur kernel always is."""
+        overlays = _overlays_of(method)
+        lacking = set[str]()
+
+        def held(values: Keywords) -> Keywords:
+            own = dict(values)
+            for name in [name for name in overlays if values.get(name) is not None]:
+                if name in kept and not callable(values[name]):
+                    array = np.asarray(values[name])
+                    own[name] = array != 0 if overlays[name].labels else array
+                else:
+                    lacking.add(name)
+                    del own[name]
+            return own
+
+        given = {
+            name: value for name, value in method.asked(arguments).keywords().items() if value is not None
+        }
+        parameters = held(given)
+        checked = checked_channels(method, given, {} if channels is None else channels)
+        by_name = {name: own if isinstance(own, str) else held(own) for name, own in checked.items()}
+        return cls(method, parameters, tuple(overlays[name] for name in sorted(lacking)), channels=by_name)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        content = dict(zip(_KEYS, (FORMAT, VERSION, self.method.name, self.parameters), strict=True))
-        write_text(Path(path), json.dumps(content, indent=2, default=np.ndarray.tolist) + "\n")
+        """Write the lowest version that holds it all, so that a plain recipe opens in earlier releases too."""
+        overlays = _overlays_of(self.method)
+
+        def packed(values: Keywords) -> Keywords:
+            arrays = {name: pack(values[name]) for name in overlays if values.get(name) is not None}
+            return {name: value for name, value in values.items() if name not in arrays} | arrays
+
+        is_plain = not (self.lacking or self.channels or overlays.keys() & self.parameters.keys())
+        version = 1 if is_plain else VERSION
+        content = {
+            "format": FORMAT,
+            "version": version,
+            "method": self.method.name,
+            "needs": [parameter.name for parameter in self.lacking],
+            "parameters": packed(self.parameters),
+            "channels": {
+                name: own if isinstance(own, str) else packed(own) for name, own in self.channels.items()
+            },
+        }
+        text = json.dumps({key: content[key] for key in _KEYS[version]}, indent=2, default=np.ndarray.tolist)
+        if len(text) > _MAX_BYTES:
+            raise ValueError(
+                "The profile would take more than 1 GiB; give it one dark frame, and not a stack."
+            )
+        write_text(Path(path), text + "\n")
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -102,42 +161,79 @@ def _settings(made: provenance.Record) -> Keywords:
 
 def _of_record(made: provenance.Record) -> Recipe:
     method, values = METHODS.named(made["method"]), _settings(made)
+    overlays = _overlays_of(method)
     runs = list(made.get("channels", {}).values()) or [made]
+    by_name = values.pop("channels", {})
+    values.pop("channel_names", None)
     used = {name for run in runs if run["method"] == method.name for name in _settings(run)}
-    lacking = {p.name: p for p in method.declared if isinstance(p, Picture) and p.aligned and p.name in used}
+    used -= {"channels", "channel_names"}
     warnings = []
     if any(run["method"] != method.name for run in runs):
         warnings.append(
             f"Its channels were restored by different methods; the last, {method.name!r}, is used."
         )
-    if differing := sorted(used - values.keys() - lacking.keys()):
+    if differing := sorted(used - values.keys() - overlays.keys()):
         warnings.append(
             f"Its channels differ in {', '.join(differing)}, so the recipe leaves that to the method's defaults."
         )
-    recipe = Recipe.of(method, {name: value for name, value in values.items() if name not in lacking})
-    return replace(recipe, lacking=tuple(lacking.values()), warnings=tuple(warnings))
+
+    def without_overlays(settings: Keywords) -> Keywords:
+        used.update(name for name, value in settings.items() if value is not None)
+        return {name: value for name, value in settings.items() if name not in overlays}
+
+    channels = {name: own if isinstance(own, str) else without_overlays(own) for name, own in by_name.items()}
+    recipe = Recipe.of(method, without_overlays(values), channels)
+    lacking = tuple(parameter for name, parameter in overlays.items() if name in used)
+    return replace(recipe, lacking=lacking, warnings=tuple(warnings))
+
+
+def _unpacked(method: type[Method], values: Keywords) -> Keywords:
+    arrays = {}
+    for name in _overlays_of(method):
+        if values.get(name) is None:
+            continue
+        if name not in OF_THE_SENSOR:
+            raise ValueError(f"{name} belongs to one image, so a recipe cannot hold it.")
+        if not isinstance(values[name], dict):
+            raise ValueError(
+                f"{name} is {values[name]!r}; it must be an image as saving a profile writes it."
+            )
+        arrays[name] = unpack(name, values[name])
+    return values | arrays
 
 
 def _interpret(content: Any) -> Recipe:
+    """Version 1 is version 2 without channels, needs or images."""
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise ValueError(f'this is not a recipe, which has "format": "{FORMAT}".')
     version = content.get("version")
-    if isinstance(version, bool) or version != VERSION:
+    if isinstance(version, bool) or version not in list(_KEYS):
         newer = isinstance(version, int) and version > VERSION
         raise ValueError(
-            f"version is {version!r}; " + ("upgrade napari-impulse." if newer else f"it must be {VERSION}.")
+            f"version is {version!r}; " + ("upgrade napari-impulse." if newer else "it must be 1 or 2.")
         )
-    for key in content.keys() - set(_KEYS):
-        close = difflib.get_close_matches(key, _KEYS, n=1)
+    for key in content.keys() - set(_KEYS[version]):
+        if key in _KEYS[VERSION]:
+            raise ValueError(f'{key!r} needs "version": {VERSION}.')
+        close = difflib.get_close_matches(key, _KEYS[VERSION], n=1)
         raise ValueError(
             f"{key!r} is not a key of a recipe. " + (f"Did you mean {close[0]!r}?" if close else "Remove it.")
         )
     method, parameters = METHODS.named(content.get("method")), content.get("parameters", {})
     if not isinstance(parameters, dict):
         raise ValueError(f"parameters is {parameters!r}; it must map names to values.")
-    for name in method.asked(parameters).overlays():
-        raise ValueError(f"{name} belongs to one image, so a recipe cannot hold it.")
-    return Recipe.of(method, parameters)
+    channels = content.get("channels", {})
+    if not isinstance(channels, dict):
+        raise ValueError(f"channels is {channels!r}; it must map the names of channels to their settings.")
+    channels = {
+        name: _unpacked(method, own) if isinstance(own, dict) else own for name, own in channels.items()
+    }
+    needs = content.get("needs", [])
+    overlays = _overlays_of(method)
+    if not isinstance(needs, list) or not all(name in list(overlays) for name in needs):
+        raise ValueError(f"needs is {needs!r}; it must be a list of any of {list(overlays)}.")
+    recipe = Recipe.of(method, _unpacked(method, parameters), channels, kept=OF_THE_SENSOR)
+    return replace(recipe, lacking=tuple(overlays[name] for name in needs))
 
 
 def python_call(method: type[Method], values: Keywords, image: str, fetch: Mapping[str, str]) -> str:
