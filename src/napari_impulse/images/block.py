@@ -28,7 +28,7 @@ class Block:
     pixels: np.ndarray
     """float32, finite, C-ordered, and the solver's to overwrite. They are on 0..1, unless `scale` is `Units`."""
     invalid: np.ndarray | None = None
-    """Pixels that had no value (NaN, inf, masked), if there were any."""
+    """Pixels that had no value (NaN, inf, masked, transparent), if there were any."""
     overlays: Mapping[str, np.ndarray] = field(default_factory=dict)
     """The same part of each aligned argument: masks as bool, pictures scaled like `pixels`."""
     memo: Memo = field(default_factory=Memo)
@@ -37,6 +37,8 @@ class Block:
     """How `pixels` came from the image's values."""
     inner: tuple[slice, ...] | None = None
     """The rows and columns that are not a tile's margin, if there is one."""
+    transparent: np.ndarray | None = None
+    """Those of the `invalid` pixels whose alpha is 0. What a solver makes of them is neither stored nor marked."""
 
     @property
     def mask(self) -> np.ndarray | None:
@@ -63,7 +65,13 @@ class Block:
         has_invalid = self.invalid is not None and self.invalid[index].any()
         invalid = self.invalid[index].copy() if self.invalid is not None and has_invalid else None
         overlays = {name: np.ascontiguousarray(array[index]) for name, array in self.overlays.items()}
-        return Block(self.pixels[index].copy(), invalid, overlays, Memo(), self.scale)
+        transparent = None if invalid is None or self.transparent is None else self.transparent[index]
+        return Block(
+            self.pixels[index].copy(), invalid, overlays, Memo(), self.scale, transparent=transparent
+        )
 
     def with_invalid(self, mask: np.ndarray) -> np.ndarray:
         return mask if self.invalid is None else mask | self.invalid
+
+    def without_transparent(self, mask: np.ndarray) -> np.ndarray:
+        return mask if self.transparent is None else mask & ~self.transparent

@@ -50,13 +50,26 @@ class Layout:
 
     def arrange(self, array: Any) -> Any:
         """A (..., C, Z, Y, X) view of an array of the image's shape, without the alpha channel."""
+        view = self._arranged(array)
+        return view[..., :-1, :, :, :] if self.alpha else view
+
+    def opacity(self, array: Any) -> Any:
+        """Return a view of the alpha channel, stretched over the arranged view of an array in memory."""
+        return np.broadcast_to(self._arranged(array)[..., -1:, :, :, :], self.arrange(array).shape)
+
+    def alpha_box(self, box: tuple[slice, ...]) -> tuple[slice, ...]:
+        """Return the same rows and columns in the alpha channel."""
+        return tuple(
+            slice(self.shape[axis] - 1, self.shape[axis]) if axis == self.channel_axis else side
+            for axis, side in enumerate(box)
+        )
+
+    def _arranged(self, array: Any) -> Any:
         axes = self.grid_axes
         if self.channel_axis is None:
-            view = array[..., None, :, :, :] if len(axes) > 2 else array[None, None]
-        else:
-            view = array.transpose(*axes[:-3], self.channel_axis, *axes[-3:])
-            view = view if len(axes) > 2 else view[:, None]
-        return view[..., :-1, :, :, :] if self.alpha else view
+            return array[..., None, :, :, :] if len(axes) > 2 else array[None, None]
+        view = array.transpose(*axes[:-3], self.channel_axis, *axes[-3:])
+        return view if len(axes) > 2 else view[:, None]
 
     def align(self, array: Any, name: str, lazy: bool) -> Any:
         """`array` stretched over the image: it may lack the channel axis and leading axes."""

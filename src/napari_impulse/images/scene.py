@@ -29,6 +29,23 @@ def _without_masked(array: np.ndarray, masked: Any) -> np.ndarray:
     return np.where(masked, np.sort(seen)[len(seen) // 2], array)
 
 
+def _without_transparent(array: np.ndarray, transparent: np.ndarray | None) -> np.ndarray:
+    """Return the array with nothing left of the colour under its transparent pixels."""
+    if transparent is not None and transparent.all():
+        return np.zeros_like(array)
+    return _without_masked(array, transparent)
+
+
+def _measured(array: np.ndarray, masked: np.ndarray | None, layout: Layout) -> np.ndarray:
+    """Return the arranged view, with a typical value wherever there is no measurement."""
+    if not layout.alpha:
+        return np.asarray(layout.arrange(_without_masked(array, masked)))
+    unseen = layout.opacity(array) == 0
+    return _without_transparent(
+        layout.arrange(array), unseen if masked is None else unseen | layout.arrange(masked)
+    )
+
+
 def group_size(count: int, most: int) -> int:
     """Of the groups, as even as may be, in which channels are solved."""
     return math.ceil(count / math.ceil(count / most))
@@ -79,9 +96,7 @@ class Scene:
         value_range = value_range or known.recall(
             layout,
             lambda: infer_range(
-                np.stack(unscaled.patches())
-                if is_lazy(array)
-                else layout.arrange(_without_masked(array, masked))
+                np.stack(unscaled.patches()) if is_lazy(array) else _measured(array, masked, layout)
             ),
         )
         return cls(
@@ -115,21 +130,47 @@ class Scene:
         """A bounded sample for settling global choices, in the image's own units."""
 
         def sample() -> list[np.ndarray]:
-            boxes, masked = patch_boxes(self.layout), self.masks.get("masked")
-            shape = [boxes[0][axis].stop - boxes[0][axis].start for axis in self.layout.grid_axes[-2:]]
-            parts = zip(boxes, read([self.array[box] for box in boxes]), strict=True)
-            return [
-                _without_masked(part, None if masked is None else masked[box]).reshape(shape)
-                for box, part in parts
-            ]
+            places, masked = self._patch_places(), self.masks.get("masked")
+            parts = zip(places, read([self.array[box] for box, _ in places]), strict=True)
+            patches = []
+            for (box, transparent), part in parts:
+                seen = _without_transparent(part, transparent)
+                seen = _without_masked(seen, None if masked is None else masked[box])
+                patches.append(seen.reshape([seen.shape[axis] for axis in self.layout.grid_axes[-2:]]))
+            return patches
 
         return self.memo.recall("patches", sample)
 
+    def _patch_places(self) -> list[tuple[Box, np.ndarray | None]]:
+        """Return the box of each patch and its transparent pixels. Patches that show nothing are a last resort."""
+        boxes = patch_boxes(self.layout)
+        if not self.layout.alpha:
+            return [(box, None) for box in boxes]
+
+        def visible() -> list[tuple[Box, np.ndarray | None]]:
+            opacities = read([self.array[self.layout.alpha_box(box)] for box in boxes])
+            places = [(box, opacity == 0) for box, opacity in zip(boxes, opacities, strict=True)]
+            return [(box, transparent) for box, transparent in places if not transparent.all()] or [places[0]]
+
+        return self.memo.recall("patch places", visible)
+
     def samples(self) -> list[np.ndarray]:
         """The `patches` on 0..1. Pixels without a value are NaN."""
-        return [
-            np.where(np.isfinite(raw), self.scale.to_unit(raw), np.float32("nan")) for raw in self.patches()
-        ]
+        samples = []
+        for raw, (_, transparent) in zip(self.patches(), self._patch_places(), strict=True):
+            known = np.isfinite(raw)
+            if transparent is not None and not transparent.all():
+                known &= ~transparent.reshape(raw.shape)
+            samples.append(np.where(known, self.scale.to_unit(raw), np.float32("nan")))
+        return samples
+
+    def transparent_share(self) -> float:
+        """Return the share of the pixels whose alpha is 0. That of a lazy image is judged by a sample."""
+        if not self.layout.alpha:
+            return 0.0
+        if is_lazy(self.array):
+            return float(np.mean([np.mean(own) for _, own in self._patch_places() if own is not None]))
+        return float(np.mean(self.layout.opacity(self.array)[..., 0, :, :, :] == 0))
 
     def indices(self, channels: int, depth: bool, series: bool = False) -> list[Index]:
         """Where the blocks lie in the arranged view. They hold up to so many `channels`; 0 leaves that axis out.
@@ -165,6 +206,10 @@ class Scene:
         raw, masks = self.part(self.array, index), self.masks.items()
         overlays = {name: np.not_equal(self.part(mask, index), 0, order="C") for name, mask in masks}
         invalid = overlays.pop("masked", None)
+        transparent = self.transparent_in(index)
+        if transparent is not None:
+            raw = _without_transparent(raw, transparent)
+            invalid = transparent.copy() if invalid is None else invalid | transparent
         if raw.dtype.kind == "f":
             missing = np.logical_not(np.isfinite(raw), order="C")
             invalid = missing if invalid is None else invalid | missing
@@ -182,4 +227,15 @@ class Scene:
             # A typical value, so that detectors neither see an impulse there nor judge the neighbours by one.
             for plane, holes in zip(pixels, invalid, strict=True) if own_units else [(pixels, invalid)]:
                 plane[holes] = 0.5 if holes.all() else np.median(plane[~holes][:: 1 + plane.size // 50_000])
-        return Block(pixels, invalid, overlays, memo, scale)
+        return Block(pixels, invalid, overlays, memo, scale, transparent=transparent)
+
+    def visible_part(self, array: np.ndarray, index: Index) -> np.ndarray:
+        """Return `part`, with a typical value in place of each transparent pixel."""
+        return _without_transparent(self.part(array, index), self.transparent_in(index))
+
+    def transparent_in(self, index: Index) -> np.ndarray | None:
+        """Return the pixels under a block whose alpha is 0, or None if there are none."""
+        if not self.layout.alpha:
+            return None
+        transparent = np.equal(self.layout.opacity(self.array)[index], 0, order="C")
+        return transparent if transparent.any() else None

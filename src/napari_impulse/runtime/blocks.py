@@ -56,12 +56,14 @@ def solve_blocks(job: Job, pool: Pool) -> Working:
         course = Course()
         lost = _planes_with_nothing_good(job, block, index)
         if lost is not None:
-            tally.warnings.append("A tile held no good pixel to restore from, so it was left as it is.")
+            visible_lost = block.without_transparent(np.broadcast_to(lost, block.pixels.shape))
+            if visible_lost.any():
+                tally.warnings.append("A tile held no good pixel to restore from, so it was left as it is.")
             if lost.all():
-                scene.part(mask, index)[...] = True
+                scene.part(mask, index)[...] = visible_lost
                 continue
         solution = yield from relay(job.plan.solve(block, pool), partial(overall, done, block, course))
-        scene.part(mask, index)[...] = solution.mask
+        scene.part(mask, index)[...] = block.without_transparent(solution.mask)
         if solution.probability is not None:
             scene.part(outputs[PROBABILITY], index)[...] = solution.probability
         if lost is not None:
@@ -91,19 +93,21 @@ def _findings(job: Job, index: Index, solution: Solution, restored: np.ndarray) 
 def _planes_with_nothing_good(job: Job, block: Block, index: Index) -> np.ndarray | None:
     """Return a mask, which broadcasts over the block, of any planes or volumes that have nothing to be restored from.
 
-    Only a tile may have such planes. For a whole image they are an error.
+    Only a tile may have such planes. For a whole image they are an error, unless they are all transparent.
     """
     known_bad = block.invalid if block.mask is None else block.with_invalid(block.mask)
     if known_bad is None:
         return None
-    lost = known_bad.all(axis=(-3, -2, -1) if job.depth else (-2, -1), keepdims=True)
+    axes = (-3, -2, -1) if job.depth else (-2, -1)
+    lost = known_bad.all(axis=axes, keepdims=True)
     if not lost.any():
         return None
-    if job.is_tile:
+    wanted = lost & block.without_transparent(known_bad).any(axis=axes, keepdims=True)
+    if job.is_tile or not wanted.any():
         return np.asarray(lost)
     shape = job.scene.layout.arrange(job.scene.array).shape
     several = job.scene.array.size * lost.size > known_bad.size
-    offsets = iter(np.argwhere(lost)[0].tolist())
+    offsets = iter(np.argwhere(wanted)[0].tolist())
     starts = [own.start + next(offsets) if isinstance(own, slice) else own for own in index]
     place = ", ".join(str(start) for start, size in zip(starts, shape, strict=False) if size > 1)
     raise ValueError(
@@ -140,15 +144,21 @@ def _store(solution: Solution, block: Block, target: np.ndarray, tally: Tally, h
 def _write(block: Block, pixels: np.ndarray, where: np.ndarray | None, target: np.ndarray) -> int:
     """Put `pixels` into `target` in its own units, everywhere or under a mask. Returns how many that changed."""
     scale = block.scale
-    if isinstance(scale, Units):
-        masks = [None] * len(scale) if where is None else where
-        channels = zip(scale, pixels, masks, target, strict=True)
-        return sum(_put(partial(own.restore, raw=part), new, mask, part) for own, new, mask, part in channels)
-    if isinstance(scale, Stretch):
+    if isinstance(scale, Stretch) and where is None:
         kept = ((target > scale.high) & (pixels > 1 - _KEPT_AT_END)) | (
             (target < scale.low) & (pixels < _KEPT_AT_END)
         )
-        where = block.with_invalid(~kept) if where is None else where
+        where = block.with_invalid(~kept)
+    if block.transparent is not None:
+        where = ~block.transparent if where is None else where & ~block.transparent
+    if isinstance(scale, Units):
+        masks = [None] * len(scale) if where is None else where
+        seen_values = target if block.transparent is None else target[:, ~block.transparent[0]]
+        channels = zip(scale, seen_values, pixels, masks, target, strict=True)
+        return sum(
+            _put(partial(own.restore, raw=raw), new, mask, part) for own, raw, new, mask, part in channels
+        )
+    if isinstance(scale, Stretch):
         return _put(partial(scale.from_unit, dtype=target.dtype), pixels, where, target)
     # A range that was inferred from a sample may fall short of this block's own values.
     known = target if block.invalid is None else target[~block.invalid]

@@ -10,6 +10,11 @@ from .method import Method, Plan
 from .parameters import Keywords
 from .progress import Tally
 
+_NOTHING_VISIBLE = (
+    "The last channel is 0 wherever it was looked at. It was taken for alpha, and transparent pixels are left "
+    "as they are. If it is not alpha, pass alpha=False."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Job:
@@ -33,6 +38,10 @@ class Job:
         if plan.conclude is not None and tally.findings:
             method, summary, warnings = plan.conclude(tally.findings, layout)
         summary += " The last channel was left alone, as alpha." * layout.alpha
+        transparent_share = self.scene.transparent_share()
+        summary += " So were the transparent pixels." * (transparent_share > 0)
+        if transparent_share == 1 and self.inner is None:
+            warnings = [*warnings, _NOTHING_VISIBLE]
         if tally.status != "pending":
             count = tally.pixels_in_mask if method.only_detects else tally.pixels_changed
             summary += in_numbers(method, count, math.prod(layout.shape))

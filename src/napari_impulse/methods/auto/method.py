@@ -70,7 +70,10 @@ class Auto(Stretched, Blurred, Weighted, DiagnosedParameters):
             part = scene.crop(box)
             filled = yield from pausing(execute(Job(part, filling, is_tile=True), pool))
             index = part.indices(channels=0, depth=depth)[0]
-            crops.append((part.scale.to_unit(part.part(filled.image, index)), part.part(filled.mask, index)))
+            unseen = part.part(filled.mask, index)
+            if (transparent := part.transparent_in(index)) is not None:
+                unseen = unseen | transparent
+            crops.append((part.scale.to_unit(part.visible_part(filled.image, index)), unseen))
         found = DiagnosedParameters.among(filled.report.parameters)
         stretch = scene.scale.sensor.half_span / scene.scale.half_span
         random_valued = found.noise == "random-valued" and not scene.has_mask
