@@ -69,6 +69,7 @@ nav:
   - How it works:
       - choosing.md
       - hot-pixels.md
+      - teaching.md
       - models.md
   - Reference:
       - api.md

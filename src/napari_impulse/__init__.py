@@ -9,6 +9,7 @@ from .changes import Changes
 from .files.public import StoredImage, read, write
 from .metrics import precision_recall, psnr, snr, ssim
 from .results import Corrupted, Progress, Report, Result
+from .teaching import teach
 from .version import __version__
 
 __all__ = [
@@ -33,5 +34,6 @@ __all__ = [
     "save_profile",
     "snr",
     "ssim",
+    "teach",
     "write",
 ]

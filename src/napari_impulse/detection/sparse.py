@@ -1,7 +1,7 @@
 """Finds sparse defects: hot and dead pixels, particle hits, tracks, patches and bad lines.
 
-What defects and scenery look like is held in the classifier's weights. To mend a miss, teach it: see
-docs/development.md.
+What defects and scenery look like is held in the classifier's weights. To mend a miss, train it: see
+docs/development.md. What a user teaches is a correction on top of those weights.
 """
 
 from collections.abc import Collection
@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from . import rules
+from . import examples, rules
 from .candidates import screen
 from .classifier import classify
+from .correction import SUREST, Correction, shifted
 from .frames import Series
 from .lines import Line, find_lines
 from .noise_model import NoiseModel
@@ -48,6 +49,8 @@ class Settings:
     use_frames: bool = True
     cautious: bool = True
     """Whether larger objects need stronger evidence, and doubtful lines stay."""
+    correction: Correction | None = None
+    """What the user has taught."""
 
     @property
     def shift(self) -> float:
@@ -68,15 +71,65 @@ class Defects:
     """The bad lines to repair, each with its frame."""
 
 
+@dataclass(frozen=True, eq=False)
+class _Judged:
+    """The pixels that the search has judged, before any decision."""
+
+    noise: NoiseModel
+    candidates: np.ndarray
+    indices: np.ndarray
+    log_odds: np.ndarray
+    lines: list[tuple[int, Line]]
+    doubtful_lines: list[tuple[int, Line]]
+
+
 def find_defects(frames: np.ndarray, searched: np.ndarray, settings: Settings) -> Defects:
     """Search float32 (frame, Y, X) in which NaN marks what is no measurement. Only the `searched` frames get finds."""
+    judged = _judge(frames, searched, settings)
+
+    # 5. Correct the log-odds by what the user has taught.
+    log_odds = judged.log_odds
+    if settings.correction is not None and settings.learned and len(log_odds):
+        rows, finds = _describe_finds(judged, settings)
+        log_odds = np.where(finds < 0, log_odds, shifted(log_odds, settings.correction.shifts(rows)[finds]))
+
+    # 6. Group the pixels into objects, and decide.
+    indices, probabilities, repaired = _decide(
+        judged.noise, judged.candidates, judged.indices, log_odds, settings
+    )
+    if not settings.learned:
+        probabilities[:] = np.nan
+    on_lines = _pixels_of(judged.lines, frames.shape)
+    suspect_lines = _pixels_of(judged.doubtful_lines, frames.shape)
+    suspect_lines = suspect_lines[~np.isin(suspect_lines, np.append(indices, on_lines))]
+    return Defects(
+        np.concatenate([indices, on_lines, suspect_lines]),
+        np.concatenate([probabilities, np.full(len(on_lines) + len(suspect_lines), np.nan)]),
+        np.concatenate([repaired, np.ones(len(on_lines), bool), np.zeros(len(suspect_lines), bool)]),
+        judged.lines,
+    )
+
+
+def describe_finds(
+    frames: np.ndarray, searched: np.ndarray, settings: Settings
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return a row of `examples.COLUMNS` for each find that can be taught, and each pixel's row, or −1."""
+    judged = _judge(frames, searched, settings)
+    numbers = np.full(frames.shape, -1, np.int32)
+    if not len(judged.indices):
+        return np.empty((0, len(examples.COLUMNS))), numbers
+    rows, finds = _describe_finds(judged, settings)
+    numbers.flat[judged.indices] = finds
+    return rows, numbers
+
+
+def _judge(frames: np.ndarray, searched: np.ndarray, settings: Settings) -> _Judged:
     # 1. Estimate the noise, and set bad lines aside, since they are no measurement either.
     noise = NoiseModel.of(frames, settings.step)
     lines, doubtful_lines = _bad_lines(noise, searched, settings)
-    on_lines = _pixels_of(lines, frames.shape)
     if lines:
         frames = frames.copy()
-        frames.flat[on_lines] = np.nan
+        frames.flat[_pixels_of(lines, frames.shape)] = np.nan
         noise = NoiseModel.of(frames, settings.step)
 
     # 2. Screen for pixels that stand out, in their frame or over the series.
@@ -89,19 +142,7 @@ def find_defects(frames: np.ndarray, searched: np.ndarray, settings: Settings) -
         indices, log_odds = classify(noise, series, candidates, settings.sparse, settings.spot_sigma)
     else:
         indices, log_odds = candidates, rules.contrast_rule(noise, candidates)
-
-    # 5. Group the pixels into objects, and decide.
-    indices, probabilities, repaired = _decide(noise, candidates, indices, log_odds, settings)
-    if not settings.learned:
-        probabilities[:] = np.nan
-    suspect_lines = _pixels_of(doubtful_lines, frames.shape)
-    suspect_lines = suspect_lines[~np.isin(suspect_lines, np.append(indices, on_lines))]
-    return Defects(
-        np.concatenate([indices, on_lines, suspect_lines]),
-        np.concatenate([probabilities, np.full(len(on_lines) + len(suspect_lines), np.nan)]),
-        np.concatenate([repaired, np.ones(len(on_lines), bool), np.zeros(len(suspect_lines), bool)]),
-        lines,
-    )
+    return _Judged(noise, candidates, indices, log_odds, lines, doubtful_lines)
 
 
 def _bad_lines(
@@ -133,22 +174,66 @@ def _pixels_of(lines: list[tuple[int, Line]], shape: tuple[int, ...]) -> np.ndar
     return np.flatnonzero(mask)
 
 
+def _is_likely(log_odds: np.ndarray, settings: Settings) -> np.ndarray:
+    return np.asarray(log_odds + max(settings.shift, 0) > logit(_SUSPECT))
+
+
+def _least_log_odds(
+    noise: NoiseModel, peaks: np.ndarray, cores: np.ndarray, settings: Settings
+) -> np.ndarray:
+    """Return the evidence that each object needs to be repaired."""
+    scores = np.abs(noise.deviations.take(peaks)) / noise.sigmas_at(peaks)
+    faintness = _FAINT / scores.clip(1, _FAINT)
+    return np.asarray(np.log(faintness**2 * cores ** (_SIZE_POWER if settings.cautious else 0)))
+
+
+def _describe_finds(judged: _Judged, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+    """Return a row for each find, and the row of each judged pixel.
+
+    A find is a likely object, or an unlikely pixel. One that touches a likely object is its fringe, and gets −1.
+    """
+    noise = judged.noise
+    likely = _is_likely(judged.log_odds, settings)
+    in_objects = np.zeros(noise.values.shape, bool)
+    in_objects.flat[judged.indices[likely]] = True
+    alone = ~rules.windows(in_objects, judged.indices, 1).any(axis=(1, 2))
+    peaks = judged.indices[alone]
+    cores = np.ones(len(peaks))
+    log_odds = judged.log_odds[alone]
+    finds = np.full(len(judged.indices), -1)
+    finds[alone] = np.arange(len(peaks))
+    if likely.any():
+        probabilities = expit(judged.log_odds[likely], dtype=np.float64)
+        objects = Objects.of(noise, judged.indices[likely], probabilities)
+        finds[np.flatnonzero(likely)[objects.order]] = len(peaks) + objects.labels
+        peaks = np.append(peaks, objects.peaks)
+        cores = np.append(cores, objects.cores)
+        log_odds = np.append(log_odds, logit(objects.probabilities.clip(max=1)))
+    rows = examples.describe(
+        noise,
+        peaks,
+        cores=cores,
+        log_odds=log_odds.clip(-SUREST, SUREST),
+        thresholds=_least_log_odds(noise, peaks, cores, settings) - settings.shift,
+        use_frames=settings.use_frames,
+    )
+    return rows, finds
+
+
 def _decide(
     noise: NoiseModel, candidates: np.ndarray, indices: np.ndarray, log_odds: np.ndarray, settings: Settings
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the pixels of the objects to repair and of the suspects, their probabilities, and which are repaired."""
     shift = settings.shift
-    likely = log_odds + max(shift, 0) > logit(_SUSPECT)
+    likely = _is_likely(log_odds, settings)
     if not likely.any():
         return indices[:0], np.empty(0), np.empty(0, bool)
     objects = Objects.of(noise, indices[likely], expit(log_odds[likely], dtype=np.float64))
     allowed = _allowed(noise, objects, candidates, settings)
     # Certainty would leave no room for a low sensitivity to matter.
     evidence = logit(objects.probabilities.clip(max=1 - np.finfo(np.float32).eps)) + shift
-    scores = np.abs(noise.deviations.take(objects.peaks)) / noise.sigmas_at(objects.peaks)
-    faintness = _FAINT / scores.clip(1, _FAINT)
-    least_odds = faintness**2 * objects.cores ** (_SIZE_POWER if settings.cautious else 0)
-    repaired = allowed & (evidence > np.log(least_odds) * settings.learned)
+    least = _least_log_odds(noise, objects.peaks, objects.cores, settings)
+    repaired = allowed & (evidence > least * settings.learned)
     listed = repaired | (allowed & (objects.probabilities > _SUSPECT))
     is_sure = log_odds[likely][objects.order] + shift > logit(_FRINGE) * settings.learned
     is_peak = objects.indices == objects.peaks[objects.labels]

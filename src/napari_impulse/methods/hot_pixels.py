@@ -23,6 +23,7 @@ from .auto.plan import Steps, list_defects
 from .auto.repair import fill_defects, found_in, keep_areas_flat
 from .auto.report import Findings, sources_in_words
 from .catalogue import DETECTORS, METHODS
+from .taught import taught_in_words, taught_warnings
 
 
 def _mark(block: Block, diagnoses: Diagnoses, pool: Pool) -> Solving:
@@ -87,11 +88,12 @@ class HotPixelDetector(SparseParameters):
             summary += "."
         else:
             summary += f", and filled the bad pixels from the neighbours.{findings.changes_in_words()}"
-        return Conclusion(
-            self,
-            summary + sources_in_words(self, findings, summary),
-            findings.warnings(self.learned and not masked),
-        )
+        summary += sources_in_words(self, findings, summary)
+        warnings = findings.warnings(self.learned and not masked)
+        if not masked:
+            summary += taught_in_words(self.taught, self.learned)
+            warnings += taught_warnings(self.taught, self.learned)
+        return Conclusion(self, summary, warnings)
 
 
 @METHODS.add

@@ -8,6 +8,7 @@ from ...images.units import ChannelUnits
 from ...models import networks
 from ...runtime.method import Method
 from ...runtime.parameters import Choice, Flag, Number, Picture, Subset
+from ..taught import Taught, correction_of
 
 NOISES = ("clean", "salt-pepper", "random-valued", "hot-pixels")
 KINDS = ("spike", "track", "line", "patch", "dense")
@@ -108,6 +109,10 @@ class SparseParameters(Method):
             labels=True,
         ),
     ] = None
+    taught: Annotated[
+        dict[str, Any] | None,
+        Taught("Your decisions on earlier finds. Finds that are like them are then judged likewise."),
+    ] = None
     bayer: Annotated[
         bool | None,
         Flag(
@@ -154,6 +159,7 @@ class SparseParameters(Method):
             sparse=self.sparse,
             learned=learned and networks.runtime_problem() is None,
             use_frames=self.use_frames,
+            correction=correction_of(self.taught),
         )
 
 
