@@ -42,7 +42,7 @@ COMMANDS = """# Commands and flags
 same information in the terminal, and `napari-impulse --version` prints the version.
 """
 GROUPS = {
-    "Restoring": ("restore", "detect", "defect_map", "teach"),
+    "Restoring": ("restore", "detect", "defect_map", "teach", "save_profile"),
     "Results": ("Result", "Report", "Changes", "Progress"),
     "Files": ("read", "write", "StoredImage"),
     "Trials and scores": ("corrupt", "Corrupted", "psnr", "snr", "ssim", "precision_recall"),

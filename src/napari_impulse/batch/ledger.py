@@ -7,16 +7,21 @@ killed, every output that exists is therefore known to be ours, and whole. Runs 
 import contextlib
 import json
 from collections.abc import Mapping
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from ..files import provenance
 from ..files.drafts import draft_of, locked
 from ..files.text import write_text
 from ..version import __version__
+from .command import Command
 from .paths import Item
+from .reviewed import holds_decisions
 from .stamps import Stamp, stamp
 
 FORMAT, VERSION = "napari-impulse-report", 1
+REPORT_NAME = "napari-impulse-report.json"
 _UNNAMED_RELEASE = "0.1.0"
 """The release whose reports do not say which made them."""
 _PATIENCE_SECONDS = 60
@@ -39,11 +44,27 @@ def _key(path: Path) -> str:
     return str(path.resolve())
 
 
+def journal_of(path: Path) -> Path:
+    return path.with_name(f".{path.name}.journal")
+
+
+def entries_in(path: Path, with_report: bool = True) -> dict[str, Entry]:
+    """Return the entries of a report and of its journal, by input."""
+    entries = (_content(path) or {}).get("files", []) if with_report else []
+    with contextlib.suppress(FileNotFoundError):
+        for line in journal_of(path).read_bytes().splitlines():
+            with contextlib.suppress(ValueError):  # the line that was being written when the run was killed
+                entries.append(json.loads(line))
+    return {entry["input"]: entry for entry in entries if isinstance(entry, dict) and "input" in entry}
+
+
 class Ledger:
-    def __init__(self, path: Path, settings: str, remembers: bool) -> None:
+    def __init__(self, path: Path, command: Command, remembers: bool) -> None:
         """With `remembers`, the files of earlier runs that ended count as done too."""
-        self._path, self._journal = path, path.with_name(f".{path.name}.journal")
-        self._settings, self._remembers = settings, remembers
+        self._path, self._journal = path, journal_of(path)
+        self._settings = command.fingerprint
+        self._asked = provenance.plain(command.asked)
+        self._remembers = remembers
         self._entries = self._on_disk(remembers)
         self._errors: dict[str, str | None] = {}
         self.outputs: dict[Path, Stamp] = {
@@ -54,17 +75,12 @@ class Ledger:
         """What earlier runs wrote, with its stamp."""
 
     def _on_disk(self, with_report: bool) -> dict[str, Entry]:
-        entries = (_content(self._path) or {}).get("files", []) if with_report else []
-        with contextlib.suppress(FileNotFoundError):
-            for line in self._journal.read_bytes().splitlines():
-                with contextlib.suppress(
-                    ValueError
-                ):  # the line that was being written when the run was killed
-                    entries.append(json.loads(line))
-        return {entry["input"]: entry for entry in entries if isinstance(entry, dict) and "input" in entry}
+        return entries_in(self._path, with_report)
 
     def is_bookkeeping(self, path: Path) -> bool:
-        return path.resolve() == self._journal.resolve() or (path.suffix == ".json" and is_report(path))
+        if holds_decisions(path) or path.resolve() == self._journal.resolve():
+            return True
+        return path.suffix == ".json" and is_report(path)
 
     def wrote(self, path: Path) -> bool:
         return path.resolve() in self.outputs and self.outputs[path.resolve()] == stamp([path])
@@ -73,6 +89,11 @@ class Ledger:
         """The release that made the item's outputs, if that was not this one."""
         release = self._entries.get(_key(item.source), {}).get("version", _UNNAMED_RELEASE)
         return None if release == __version__ else release
+
+    def has_other_settings(self, item: Item) -> bool:
+        return bool(
+            self._entries.get(_key(item.source), {}).get("settings", self._settings) != self._settings
+        )
 
     def doubt(self, item: Item, role: str, input_stamp: Stamp) -> str | None:
         """Why an output that exists does not count as done."""
@@ -100,6 +121,9 @@ class Ledger:
             "images": images,
             "dropped": dropped,
             "version": __version__,
+            "finished": datetime.now(UTC).isoformat(),
+            "folder": _key(self._path.parent),
+            "asked": self._asked,
             "settings": self._settings,
             "input_stamp": input_stamp,
             "output_stamps": {role: stamp([draft_of(path)]) for role, path in item.outputs.items()},

@@ -18,8 +18,9 @@ from . import tasks
 from .claims import Claim, tidy_up
 from .command import Command
 from .inputs import find_inputs
-from .ledger import Ledger, is_report
+from .ledger import REPORT_NAME, Ledger, is_report
 from .paths import Item, clashes, plan_items
+from .reviewed import is_reviewed, set_decisions_aside
 from .schedulers import Scheduler
 from .stamps import stamp
 from .tables import draft_for
@@ -38,6 +39,8 @@ class FileResult:
     error: str | None = None
     warnings: list[str] = field(default_factory=list)
     """Those of the file as a whole. Each record has its own."""
+    reviewed: bool = False
+    """Whether its result was kept because it has been reviewed."""
 
 
 def _reason(error: Exception) -> str:
@@ -61,14 +64,19 @@ class Batch:
         report: Path | None = None,
         protected: Sequence[Path] = (),
         overwrite: bool = False,
+        replace_reviewed: bool = False,
     ) -> None:
-        """Plans, and writes nothing. `wanted` is as for `plan_items`; `protected` are further files that are read."""
+        """Plans, and writes nothing. `wanted` is as for `plan_items`; `protected` are further files that are read.
+
+        Not even `overwrite` replaces a result that has been reviewed; `replace_reviewed` does.
+        """
+        self._replace_reviewed = replace_reviewed
         self._command, self._overwrite = command, overwrite
         found = find_inputs(inputs, [Path(path) for path in wanted.values() if path])
         self.items, self._folder = plan_items(found, wanted, output_format)
         beside = Path(f"{Path(next(iter(wanted.values())))}.report.json")
-        self.report = report or (self._folder / "napari-impulse-report.json" if self._folder else beside)
-        self.ledger = ledger = Ledger(self.report, command.fingerprint, remembers=self._folder is not None)
+        self.report = report or (self._folder / REPORT_NAME if self._folder else beside)
+        self.ledger = ledger = Ledger(self.report, command, remembers=self._folder is not None)
         in_the_way = [path for path in found.among_outputs if not (ledger.wrote(path) or is_result(path))]
         skipped = found.skipped | dict.fromkeys(in_the_way, _IN_THE_WAY)
         self.skipped = {path: why for path, why in skipped.items() if not ledger.is_bookkeeping(path)}
@@ -105,7 +113,10 @@ class Batch:
         """The result of an item that needs no work, or that must not be touched."""
         present = {role: path for role, path in item.outputs.items() if os.path.lexists(path)}
         self._seen[item.source] = {role: stamp([path]) for role, path in item.outputs.items()}
-        if present and not self._overwrite:
+        if is_reviewed(item):
+            if not self._replace_reviewed:
+                return self._kept(item)
+        elif present and not self._overwrite:
             input_stamp = stamp(item.members)
             for role, path in present.items():
                 if doubt := self.ledger.doubt(item, role, input_stamp):
@@ -118,6 +129,16 @@ class Batch:
         for path in present.values():
             require_replaceable(path)
         return None
+
+    def _kept(self, item: Item) -> FileResult:
+        if self._folder is None:
+            raise ValueError(
+                "its result has been reviewed; pass --replace-reviewed to replace it all the same."
+            )
+        unused = ", with the settings that it had" * self.ledger.has_other_settings(item)
+        return FileResult(
+            item, warnings=[f"its result has been reviewed, and is kept{unused}."], reviewed=True
+        )
 
     def _sorted_out(self) -> Iterator[FileResult | Item]:
         refused = clashes(self.items, self._inputs)
@@ -241,7 +262,10 @@ class Batch:
             raise ValueError("the solver diverged; try the default parameters.")
         if stamp(item.members) != claim.input_stamp:
             raise ValueError("it changed while it was being read; run again when it is complete.")
+        if is_reviewed(item) and not self._replace_reviewed:
+            return self._kept(item)
         self.ledger.note(item, claim.input_stamp, written.records, written.dropped)
+        set_decisions_aside(item)
         for draft in claim.drafts.values():
             draft.promote()
         main = next(iter(item.outputs.values()))

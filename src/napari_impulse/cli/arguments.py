@@ -92,6 +92,11 @@ def _add_files(parser: argparse.ArgumentParser, verb: str) -> None:
         "--report", type=Path, metavar="FILE", help="where the JSON report goes [default: with the output]"
     )
     parser.add_argument(
+        "--replace-reviewed",
+        action="store_true",
+        help="replace the results that have been reviewed, which even --overwrite keeps",
+    )
+    parser.add_argument(
         "--dry-run",
         action="store_true",
         help="list what would be read, written and skipped, and write nothing",

@@ -85,6 +85,10 @@ def _run(batch: Batch, options: argparse.Namespace) -> int:
     if not options.quiet:
         skipped = f" {len(batch.skipped)} skipped; see {batch.report}." * bool(batch.skipped)
         say(f"{written} written, {len(results) - written - failed} already done, {failed} failed.{skipped}")
+    if kept := sum(result.reviewed for result in results):
+        say(
+            f"warning: kept {kept} reviewed result{'s' * (kept > 1)}. --replace-reviewed makes such results anew."
+        )
     converged = all(record["status"] == "converged" for result in results for record in result.records)
     return FAILED if failed else 0 if converged else NOT_CONVERGED
 
@@ -98,8 +102,14 @@ def process(options: argparse.Namespace, given: Keywords, words: Sequence[str]) 
         value for value in (*given.values(), getattr(options, "recipe", None)) if isinstance(value, Path)
     ]
     batch = Batch(
-        _command(options, given), options.inputs, wanted, output_format=options.format, report=options.report,
-        protected=protected, overwrite=options.overwrite,
-    )  # fmt: skip
+        _command(options, given),
+        options.inputs,
+        wanted,
+        output_format=options.format,
+        report=options.report,
+        protected=protected,
+        overwrite=options.overwrite,
+        replace_reviewed=options.replace_reviewed,
+    )
     refuse_swallowed_inputs(options, words, batch.ledger.outputs)
     return dry_run.show(batch) if options.dry_run else _run(batch, options)

@@ -37,6 +37,14 @@ def _plain(name: str, value: Any) -> Any:
     return f"array of shape {tuple(value.shape)}"
 
 
+def plain(values: Mapping[str, Any]) -> Record:
+    """Return the settings that are not None, as data for JSON."""
+    given = {name: _plain(name, value) for name, value in values.items() if value is not None}
+    return json.loads(
+        json.dumps(given, default=lambda value: _plain("", value) if hasattr(value, "shape") else str(value))
+    )
+
+
 def record(
     method: str,
     parameters: Mapping[str, Any],
@@ -48,13 +56,11 @@ def record(
 ) -> Record:
     """`parameters` are as resolved for this image, and `asked` are those that the user gave."""
     made: Record = {"version": __version__, "command": command, "role": role, "method": method}
-    made["pixels_changed"] = pixels_changed
+    made["pixels_changed"] = _plain("", pixels_changed)
     for key, values in (("parameters", parameters), ("asked", asked)):
         if values is not None:
-            made[key] = {name: _plain(name, value) for name, value in values.items() if value is not None}
-    return json.loads(
-        json.dumps(made, default=lambda value: _plain("", value) if hasattr(value, "shape") else str(value))
-    )
+            made[key] = plain(values)
+    return made
 
 
 def of_report(report: Report, role: str = "image") -> Record:

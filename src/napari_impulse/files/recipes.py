@@ -151,7 +151,7 @@ def _of_result(path: Path) -> Recipe:
     for image in formats.scenes(path):
         restorations = [made for made in image.history if made.get("command") == "restore"]
         if made := provenance.latest(restorations, image.channel_names):
-            return _of_record(made)
+            return recipe_of_record(made)
     raise ValueError("it does not record a restoration, so it holds no recipe.")
 
 
@@ -159,7 +159,7 @@ def _settings(made: provenance.Record) -> Keywords:
     return dict(made["asked"] if "asked" in made else made.get("parameters", {}))
 
 
-def _of_record(made: provenance.Record) -> Recipe:
+def recipe_of_record(made: provenance.Record) -> Recipe:
     method, values = METHODS.named(made["method"]), _settings(made)
     overlays = _overlays_of(method)
     runs = list(made.get("channels", {}).values()) or [made]
