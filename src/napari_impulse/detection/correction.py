@@ -22,17 +22,17 @@ _LENGTHS = {
     "log_odds": 4.0,
     "threshold": np.inf,
     "sign": 0.5,
-    "height": 1.5,
-    "size": 1.5,
+    "height": 2.0,
+    "size": 0.6,
     "wider_axis": 0.15,
-    "narrower_axis": 0.12,
+    "narrower_axis": 0.2,
     "corners": 0.2,
     "ring": 0.2,
     "texture": 0.2,
     "persistence": 0.5,
 }
 # The prior σ of the correction, in compressed log-odds.
-_AMPLITUDE = 4.0
+_AMPLITUDE = 2.5
 # Log-odds are compressed beyond this, since on unfamiliar images the classifier is wrong with any confidence.
 _LINEAR = 2.0
 _BATCH = 4096
