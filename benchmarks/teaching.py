@@ -8,7 +8,9 @@ import numpy as np
 from common import main, table
 from teaching_cases import (
     case_of,
-    decisions,
+    corrected,
+    reviewed,
+    streaks,
     emccd_photons,
     faint_defects,
     tuning_images,
@@ -21,6 +23,7 @@ DRAWS = 5
 REPORTED = {
     "real spots of σ 0.5 among hot pixels": (narrow_spots, {}),
     "EMCCD photons among hot pixels": (emccd_photons, {}),
+    "streaks of moving particles among hot pixels": (streaks, {}),
     "faint hot pixels, of about 5σ": (faint_defects, {}),
 }
 TUNING = {
@@ -31,7 +34,7 @@ TUNING = {
     "faint dark pixels": (faint_defects, {"sigmas": -4.8, "count": 40, "level": 900}),
     "faint hot pixels": (faint_defects, {"sigmas": 5.4, "count": 30, "level": 150}),
 }
-HEADER = "errors, mean (worst)", "untaught", "20 corrections", "10 real and 10 defective"
+HEADER = "errors, mean (worst)", "untaught", "20 finds reviewed", "20 mistakes corrected"
 
 
 def _part(case, index):
@@ -48,15 +51,15 @@ def split(case):
 
 
 def _errors(case, seeds, **settings):
-    """Return a row for each draw of the decisions: the errors untaught, with corrections, and with both labels."""
+    """Return a row for each draw of the decisions: the errors untaught, and after each way of deciding."""
     shown, rest = split(case)
     result = ni.restore(shown.image, **settings)
     untaught = rest.errors(ni.restore(rest.image, **settings).image)
     rows = []
     for seed in seeds:
         row = [untaught]
-        for confirms in (False, True):
-            real, defective = decisions(shown, result, np.random.default_rng(seed), confirms=confirms)
+        for decide in (reviewed, corrected):
+            real, defective = decide(shown, result, np.random.default_rng(seed))
             taught = ni.teach(shown.image, real=real, defective=defective, **settings)
             row.append(rest.errors(ni.restore(rest.image, taught=taught, **settings).image))
         rows.append(row)
@@ -97,7 +100,7 @@ def acquisitions(data):
 
 
 def tuning(data):
-    """The cases on which the constants of the fit were set. No page shows them."""
+    """Cases to set the constants of the fit on. No page shows them."""
     rows = _simulated(TUNING, 100)
     rows += [(name, *_cells(_errors(case, range(DRAWS)))) for name, case in tuning_images(data)]
     table(HEADER, rows)

@@ -6,6 +6,7 @@ from scipy import ndimage, special
 
 SHAPE = (256, 256)
 PLANES = 5
+DECISIONS = 20
 
 
 def _places(rng, count):
@@ -37,6 +38,13 @@ def _spots(rng, count, sigma, low, high):
 def narrow_spots(rng, sigma=0.5, spots=40, hot=150):
     defects = _points(rng, hot, 150, 3000)
     return rng.poisson(_haze(rng, 100) + _spots(rng, spots, sigma, 500, 5000) + defects), defects
+
+
+def streaks(rng):
+    """Particles that moved four pixels along a row during the exposure, among hot pixels."""
+    defects = _points(rng, 100, 150, 3000)
+    particles = ndimage.uniform_filter1d(_spots(rng, 40, 0.35, 1500, 8000), 4, axis=1)
+    return rng.poisson(_haze(rng, 100) + particles + defects), defects
 
 
 def emccd_photons(rng, rate=0.003, gain=200, hot=30):
@@ -78,19 +86,19 @@ def _one_pixel_each(mask, rng):
     return rng.permutation(np.argwhere(mask)[first])
 
 
-def decisions(case, result, rng, *, confirms, count=20):
-    """Return the real and the defective places, drawn at random from the mistakes in a result.
+def _mixed(real, defective, rng):
+    """Return a random `DECISIONS` of the places of both labels together."""
+    real_count = np.count_nonzero(rng.permutation(len(real) + len(defective))[:DECISIONS] < len(real))
+    return real[:real_count], defective[: DECISIONS - real_count]
 
-    A user who `confirms` gives half of the decisions to each label, and makes up for too few mistakes with finds
-    that were judged rightly.
-    """
+
+def reviewed(case, result, rng):
+    """Return the real and the defective places among random repairs and suspects, whether judged rightly or not."""
+    listed = result.mask | (result._probability > 0)
+    return _mixed(_one_pixel_each(case.good & listed, rng), _one_pixel_each(case.hit & listed, rng), rng)
+
+
+def corrected(case, result, rng):
+    """Return random wrong repairs and missed defects, and nothing that was judged rightly."""
     erased = _one_pixel_each(case.good & result.mask, rng)
-    missed = _one_pixel_each(case.hit & ~result.mask, rng)
-    if not confirms:
-        real_count = np.count_nonzero(rng.permutation(len(erased) + len(missed))[:count] < len(erased))
-        return erased[:real_count], missed[: count - real_count]
-    suspects = result._probability > 0
-    real = np.concatenate([erased, _one_pixel_each(case.good & suspects & ~result.mask, rng)])
-    defective = np.concatenate([missed, _one_pixel_each(case.hit & result.mask, rng)])
-    real = real[: max(count // 2, count - len(defective))]
-    return real, defective[: count - len(real)]
+    return _mixed(erased, _one_pixel_each(case.hit & ~result.mask, rng), rng)

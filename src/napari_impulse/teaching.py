@@ -51,10 +51,10 @@ def teach(
     Examples
     --------
     >>> frame = np.random.default_rng(0).poisson(100, (64, 64))
-    >>> frame[10, 20] = frame[40, 30] = 200
-    >>> taught = ni.teach(frame, real=[(10, 20)])
+    >>> frame[8::16, 8::16] = 200
+    >>> taught = ni.teach(frame, real=np.argwhere(frame == 200)[:8])
     >>> int(ni.detect(frame).sum()), int(ni.detect(frame, taught=taught).sum())
-    (2, 0)
+    (16, 0)
     """
     from .methods.catalogue import METHODS
     from .methods.teaching import teaching

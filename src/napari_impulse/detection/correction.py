@@ -2,12 +2,13 @@
 
 It is Gaussian process classification (Rasmussen and Williams 2006, section 3.4) whose prior mean is the shipped
 classifier. So the correction fades away from the examples, and is small at those that were judged rightly anyway.
-The constants were set on the part `tuning` of benchmarks/teaching.py.
+docs/measurements/teaching.md says what the constants were set on.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import solve_triangular
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 from scipy.special import expit
@@ -17,10 +18,8 @@ from .examples import COLUMNS
 SUREST = 16.0
 """Log-odds beyond this are all the same certainty in float32."""
 
-# Two finds that differ by this much in one column share 61% of their correction. The threshold is no trait of a find.
+# Two finds that differ by this much in one column share 61% of their correction.
 _LENGTHS = {
-    "log_odds": 4.0,
-    "threshold": np.inf,
     "sign": 0.5,
     "height": 2.0,
     "size": 0.6,
@@ -35,6 +34,9 @@ _LENGTHS = {
 _AMPLITUDE = 2.5
 # Log-odds are compressed beyond this, since on unfamiliar images the classifier is wrong with any confidence.
 _LINEAR = 2.0
+# Users decide on the mistakes, and not on the many right repairs that look like them, so a few decisions overstate
+# their case. A correction of less than this many posterior σ is therefore dropped.
+_CREDIBLE = 1.3
 _BATCH = 4096
 
 
@@ -44,9 +46,7 @@ def _compressed(log_odds: np.ndarray) -> np.ndarray:
 
 def _positions(rows: np.ndarray) -> np.ndarray:
     """Return where some finds lie in the space in which likeness is nearness."""
-    positions = rows.copy()
-    positions[:, 0] = _compressed(rows[:, 0])
-    return np.asarray(positions / [_LENGTHS[name] for name in COLUMNS])
+    return np.asarray(rows[:, [COLUMNS.index(name) for name in _LENGTHS]] / list(_LENGTHS.values()))
 
 
 def _covariances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -57,6 +57,8 @@ def _covariances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 class Correction:
     positions: np.ndarray
     weights: np.ndarray
+    explaining: np.ndarray
+    """Times a find's covariances, a vector whose squared length is the variance that the examples explain."""
 
     @classmethod
     def fit(cls, real: np.ndarray, defective: np.ndarray) -> "Correction":
@@ -78,17 +80,30 @@ class Correction:
 
         options = {"ftol": 0, "gtol": 1e-8}
         best = minimize(objective, np.zeros(len(rows)), jac=True, method="L-BFGS-B", options=options)
-        # At the optimum, an example's weight is its pull (equation 3.17).
-        return cls(positions, pulls(best.x))
+        # At the optimum, an example's weight is its pull (equation 3.17). The variance is that of algorithm 3.2.
+        weights = pulls(best.x)
+        precisions = np.sqrt(np.abs(weights) * (1 - np.abs(weights)))
+        lower = np.linalg.cholesky(np.eye(len(rows)) + np.outer(precisions, precisions) * covariances)
+        return cls(positions, weights, solve_triangular(lower, np.diag(precisions), lower=True))
+
+    def posterior(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the mean and the variance of the correction for each row of `COLUMNS`."""
+        covariances = _covariances(_positions(rows), self.positions)
+        explained = ((covariances @ self.explaining.T) ** 2).sum(axis=1)
+        return covariances @ self.weights, _AMPLITUDE**2 - explained
 
     def shifts(self, rows: np.ndarray) -> np.ndarray:
-        """Return the correction of each find that a row of `COLUMNS` describes."""
-        positions = _positions(rows)
-        batches = np.split(positions, range(_BATCH, len(positions), _BATCH))
-        return np.concatenate([(_covariances(own, self.positions) * self.weights).sum(1) for own in batches])
+        """Return the credible part of each row's correction, by the non-negative garrote, which spares a large one."""
+        shifts = np.zeros(len(rows))
+        for start in range(0, len(rows), _BATCH):
+            means, variances = self.posterior(rows[start : start + _BATCH])
+            least = _CREDIBLE**2 * variances
+            credible = np.flatnonzero(means**2 > least)
+            shifts[start + credible] = means[credible] - least[credible] / means[credible]
+        return shifts
 
 
 def shifted(log_odds: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     """Return log-odds with their corrections."""
     moved = (_compressed(log_odds.clip(-SUREST, SUREST)) + shifts).clip(-SUREST, SUREST)
-    return np.asarray(_LINEAR * np.sinh(moved / _LINEAR))
+    return np.where(shifts == 0, log_odds, _LINEAR * np.sinh(moved / _LINEAR)).astype(log_odds.dtype)

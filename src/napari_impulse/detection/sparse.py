@@ -91,7 +91,8 @@ def find_defects(frames: np.ndarray, searched: np.ndarray, settings: Settings) -
     log_odds = judged.log_odds
     if settings.correction is not None and settings.learned and len(log_odds):
         rows, finds = _describe_finds(judged, settings)
-        log_odds = np.where(finds < 0, log_odds, shifted(log_odds, settings.correction.shifts(rows)[finds]))
+        shifts = settings.correction.shifts(rows)
+        log_odds = shifted(log_odds, np.where(finds < 0, 0, shifts[finds]))
 
     # 6. Group the pixels into objects, and decide.
     indices, probabilities, repaired = _decide(
