@@ -81,6 +81,7 @@ nav:
       - measurements/photographs.md
       - measurements/hot-pixels.md
       - measurements/model.md
+      - measurements/teaching.md
       - measurements/speed.md
       - measurements/large-data.md
       - measurements/viewer.md

@@ -9,12 +9,12 @@ from common import main, table
 from teaching_cases import (
     case_of,
     corrected,
-    reviewed,
-    streaks,
     emccd_photons,
     faint_defects,
-    tuning_images,
     narrow_spots,
+    reviewed,
+    streaks,
+    tuning_images,
 )
 
 import napari_impulse as ni
