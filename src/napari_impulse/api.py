@@ -327,13 +327,14 @@ def benchmark(
 def defect_map(
     stack: ArrayLike, *, channel_axis: int | None = None, workers: int | None = None
 ) -> np.ndarray:
-    """Find a camera's persistent defects: the pixels and lines that are bad in most frames of a stack.
+    """Find a camera's persistent defects: the pixels and lines that are bad in a dark frame, or in most frames.
 
     Parameters
     ----------
     stack : array
-        Three or more frames along any leading axes, ideally dark frames or views of different scenes.
-        At most 32 evenly spaced ones are read.
+        One dark frame, or frames along any leading axes, ideally dark frames or views of different scenes.
+        At most 32 evenly spaced ones are read. Under uneven light, the map holds only the hot pixels that
+        would show in the noisiest part of the field.
     channel_axis, workers
         As for `restore`.
 

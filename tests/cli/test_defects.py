@@ -42,7 +42,6 @@ def test_channels_and_mosaics_are_mapped_one_by_one(command, write_dng, darks):
 @pytest.mark.parametrize(
     ("line", "code", "words"),
     [
-        ("in/a.tif -o map.tif", 1, "at least 3"),
         ("in -o map.tif", 1, "not one camera's"),
         ("in -o in/a.tif --overwrite", 2, "never overwritten"),
         ("in/b.tif -o in/a.tif", 2, "--overwrite"),
@@ -54,3 +53,25 @@ def test_refusals(command, darks, line, code, words):
     ni.write("in/b.tif", darks[:, :20])
     assert words in command("defects", *line.split(), code=code)
     assert len(list(Path().rglob("*.*"))) == 2
+
+
+def test_one_dark_frame_makes_a_map_and_one_lit_frame_is_warned_of(command, darks, rng):
+    ni.write("dark.tif", darks[0])
+    assert "warning" not in command("defects", "dark.tif", "-o", "map.tif")
+    assert np.argwhere(ni.read("map.tif").image).tolist() == [[10, 20]]
+    ni.write("lit.tif", rng.poisson(np.linspace(100, 900, 64), (48, 64)).astype(np.uint16))
+    assert "does not look like a dark frame" in command("defects", "lit.tif", "-o", "other.tif")
+
+
+def test_a_map_does_not_print_the_sample(rng):
+    """The two halves have the same hot pixels, and the shadow has a seventh of the noise."""
+    hot = np.zeros((96, 96))
+    hot[4::8, 4::8] = rng.permutation(np.geomspace(40, 4000, 144)).reshape(12, 12)
+    light = np.interp(np.arange(192), [80, 112], [400, 20_000])
+    stack = rng.poisson(light + np.tile(hot, 2), (5, 96, 192))
+    stack[:, 17, 17] = 250  # weak, and in the shadow
+    found = ni.defect_map(stack)
+    assert found[17, 17]
+    shadow, beam = found[:, :64], found[:, 128:]
+    assert beam.sum() > 30
+    assert shadow.sum() < 1.4 * beam.sum()

@@ -214,8 +214,6 @@ def test_a_defect_map_holds_what_persists_and_mends_another_file(rng):
     assert defects[fixed].all()
     assert defects.sum() <= fixed.sum() + 2
     assert np.array_equal(ni.restore(exposure(rng), defects=defects).mask, defects)
-    with pytest.raises(ValueError, match="at least 3"):
-        ni.defect_map(stack[:2])
 
 
 def test_random_values_leave_no_shapes_in_a_saturated_area(rng, photo):

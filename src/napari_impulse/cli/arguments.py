@@ -34,7 +34,7 @@ _EXTRA_NOUNS = {
 _VERBS = {
     "restore": "remove impulse noise",
     "detect": "write a mask of the bad pixels, and repair nothing",
-    "defects": "map the pixels that are bad in most frames of a camera, for use with --defects",
+    "defects": "map the pixels that are bad in a dark frame or in most frames of a camera, for use with --defects",
     "corrupt": "add noise to clean images, for trials",
     "compare": "score several methods on an image",
     "benchmark": "run variants of solvers on clean images under simulated noise, and tabulate them",

@@ -1,7 +1,8 @@
-"""defects: the map of a camera's persistent defects, from one stack or from a file for each frame."""
+"""defects: the map of a camera's persistent defects, from a dark frame, a stack, or from a file for each frame."""
 
 import argparse
 import math
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -75,7 +76,11 @@ def map_defects(options: argparse.Namespace) -> int:
         raise ValueError(f"{output} exists; pass --overwrite to replace it.")
     name_skipped(found.skipped)
     try:
-        mapped = _mapped([own.path for own in found.inputs], options)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            mapped = _mapped([own.path for own in found.inputs], options)
+        for message in dict.fromkeys(str(own.message) for own in caught):
+            say(f"warning: {message}")
         drafts.write(output, [mapped])
     except (ValueError, OSError) as error:
         say(f"error: {error}")

@@ -1,18 +1,36 @@
-"""Maps a camera's persistent defects from a stack of its frames."""
+"""Maps a camera's persistent defects from a dark frame, or from a stack of its frames."""
 
-import math
+import warnings
 from collections.abc import Generator
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
+from ..detection.noise_model import deviations_of
 from ..images.lazy import read
 from ..runtime.execution import run
 from ..runtime.image_parameters import ImageParameters
 from ..runtime.progress import Step
 from .hot_pixels import HotPixelDetector
 
-_FEWEST_FRAMES, _MOST_FRAMES = 3, 32
+_MOST_FRAMES = 32
+# With fewer frames than this, a scene has had no chance to move out of their median.
+_FEWEST_LIT_FRAMES = 3
+# The noise is measured in squares of this side, which are large enough for crowded hot pixels not to raise it.
+_SQUARE = 32
+_MAD_TO_SIGMA = 1.4826
+# The map's limit is set by the noise that this share of the field stays below.
+_NOISY_QUANTILE = 0.9
+# Noise within this ratio of that counts as the same.
+_ALIKE = 1.5
+# Below this height in σ, the search asks for more evidence, and begins to miss hot pixels.
+_FOUND = 6.5
+# A line is found by its length, however faint each of its pixels is.
+_SHORTEST_LINE = 32
+# A frame shows a scene if the brightness of its squares spreads over more than this many σ of its pixels.
+_SCENE = 5.0
 # Two steps out lies beyond a small cluster, and on the same colour of a mosaic.
 _RING = np.array([(y, x) for y in (-2, 0, 2) for x in (-2, 0, 2) if y or x])
 
@@ -24,15 +42,11 @@ def mapping_defects(
     scene = ImageParameters.of({"channel_axis": channel_axis}, "defect_map").scene_of(stack)
     layout = scene.layout
     axes = layout.grid_axes[:-2]
-    count = math.prod(layout.shape[axis] for axis in axes)
-    if count < _FEWEST_FRAMES:
-        raise ValueError(
-            f"stack has shape {layout.shape}, which makes {count} frame{'s' * (count > 1)}; telling a defect "
-            f"from a passing hit takes at least {_FEWEST_FRAMES}."
-        )
+    indices = list(np.ndindex(*(layout.shape[axis] for axis in axes)))
+    count = len(indices)
     frames = []
     for number in np.unique(np.linspace(0, count - 1, _MOST_FRAMES).astype(int)):
-        steps = dict(zip(axes, np.unravel_index(number, [layout.shape[axis] for axis in axes]), strict=True))
+        steps = dict(zip(axes, indices[number], strict=True))
         box = tuple(
             slice(steps[a], steps[a] + 1) if a in steps else slice(None) for a in range(len(layout.shape))
         )
@@ -47,7 +61,52 @@ def mapping_defects(
     found = yield from run(
         HotPixelDetector, steady, {"channel_axis": own_axis, "alpha": layout.alpha}, workers
     )
-    return _shown_by_most(found.mask, steady, frames, own_axis)
+    mask = _shown_by_most(found.mask, steady, frames, own_axis)
+    shows_scene = False
+    for plane, marks in zip(_planes(steady, own_axis), _planes(mask, own_axis), strict=True):
+        light, heights, sigmas = _measured(plane)
+        marks &= ~_seen_only_where_quiet(marks, heights, sigmas)
+        low, high = np.quantile(light, [1 - _NOISY_QUANTILE, _NOISY_QUANTILE])
+        shows_scene |= high - low > _SCENE * np.median(sigmas)
+    if shows_scene and count < _FEWEST_LIT_FRAMES:
+        warnings.warn(
+            "This does not look like a dark frame, so sharp details of its scene may have entered the map. "
+            f"Use a dark frame, or at least {_FEWEST_LIT_FRAMES} frames of different scenes.",
+            stacklevel=4,
+        )
+    return mask
+
+
+def _planes(frame: np.ndarray, channel_axis: int | None) -> np.ndarray:
+    """Return a view of a frame as (channel, Y, X)."""
+    return frame[np.newaxis] if channel_axis is None else np.moveaxis(frame, channel_axis, 0)
+
+
+def _measured(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return for each pixel the brightness of its square, its height above its neighbours, and its square's σ."""
+    values = np.nan_to_num(plane.astype(np.float32), nan=0, posinf=0, neginf=0)
+    heights = deviations_of(np.ascontiguousarray(values[np.newaxis]))[0]
+    light = np.empty_like(values)
+    sigmas = np.empty_like(values)
+    edges = [np.linspace(0, side, max(side // _SQUARE, 1) + 1).astype(int) for side in plane.shape]
+    for rows, columns in product(*map(pairwise, edges)):
+        square = slice(*rows), slice(*columns)
+        light[square] = np.median(values[square])
+        sigmas[square] = _MAD_TO_SIGMA * np.median(np.abs(heights[square]))
+    return light, heights, sigmas
+
+
+def _seen_only_where_quiet(marks: np.ndarray, heights: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
+    """Return the hot pixels that would have been lost in the noisiest part of the field.
+
+    A sample's shadow has less shot noise than the open beam, so fainter ones show there. With them, the map would
+    be a picture of that sample. A dead pixel stays, since its depth grows with the light.
+    """
+    noisy = np.quantile(sigmas, _NOISY_QUANTILE)
+    faint = (heights > 0) & (heights < _FOUND * noisy) & (_ALIKE * sigmas < noisy)
+    for along in ((_SHORTEST_LINE, 1), (1, _SHORTEST_LINE)):
+        faint &= ~ndimage.grey_opening(marks, along, mode="constant")
+    return faint
 
 
 def _shown_by_most(
