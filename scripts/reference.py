@@ -44,7 +44,7 @@ same information in the terminal, and `napari-impulse --version` prints the vers
 GROUPS = {
     "Restoring": ("restore", "detect", "defect_map", "teach", "save_profile"),
     "Results": ("Result", "Report", "Changes", "Progress"),
-    "Files": ("read", "write", "StoredImage"),
+    "Files": ("read", "write", "write_qc", "StoredImage"),
     "Trials and scores": ("corrupt", "Corrupted", "psnr", "snr", "ssim", "precision_recall"),
     "Comparing solvers": ("benchmark", "Benchmark"),
     "Compressed sensing": ("recover", "partial_dct"),

@@ -3,7 +3,7 @@
 The names below are the public API. Every submodule is internal.
 """
 
-from .api import benchmark, corrupt, defect_map, detect, partial_dct, recover, restore, save_profile
+from .api import benchmark, corrupt, defect_map, detect, partial_dct, recover, restore, save_profile, write_qc
 from .benchmarking.results import Benchmark
 from .changes import Changes
 from .files.public import StoredImage, read, write
@@ -36,4 +36,5 @@ __all__ = [
     "ssim",
     "teach",
     "write",
+    "write_qc",
 ]

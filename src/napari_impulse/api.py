@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Generator, Mapping, Sequence
+from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -269,6 +270,42 @@ def save_profile(
             f"A profile cannot hold this {parameter.name}; it notes that one is needed.", stacklevel=2
         )
     profile.save(path)
+
+
+def write_qc(
+    path: str | os.PathLike[str],
+    source: Result | str | os.PathLike[str],
+    *,
+    channel_names: Sequence[str] = (),
+    overwrite: bool = False,
+) -> None:
+    """Write a quality-control report: one web page that needs no other file, and a CSV file of the same name.
+
+    Parameters
+    ----------
+    path : str or path
+        The page, whose name ends in .html.
+    source : Result, str or path
+        A result of `restore`, or the output folder or file of an earlier run on the command line or of
+        **Apply to a folder**. Results that were reviewed count as they were saved.
+    channel_names : list of str, optional
+        For a `Result`, the name of each channel.
+    overwrite : bool, optional
+        Replace an earlier report. No other file is ever replaced.
+
+    Examples
+    --------
+    >>> frame = np.random.default_rng(0).poisson(100, (64, 64))
+    >>> frame[10, 20] = 3000
+    >>> ni.write_qc("qc.html", ni.restore(frame), channel_names=["GFP"])
+    """
+    from . import qc
+
+    if isinstance(source, Result):
+        subject = [qc.Restored("image", source._before(), source, channel_names=channel_names)]
+        qc.write_qc(Path(path), subject, overwrite=overwrite)
+    else:
+        qc.write_qc(Path(path), Path(source), overwrite=overwrite)
 
 
 def benchmark(

@@ -3,10 +3,13 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..files import checksums
 from ..files.picture import Stored
 from ..files.profiles import require_sensor
 from ..files.recipes import Recipe
@@ -30,6 +33,10 @@ class Command:
     """Which images of each file to take; by default all that are data."""
     channels: ChannelSettings = field(default_factory=dict)
     """For `restore`: the channels that have settings of their own, or are to be left alone."""
+    series: bool = False
+    """Whether numbered files are the frames of one series."""
+    files: Mapping[str, checksums.Source] = field(default_factory=dict)
+    """By a parameter's name, the file that its array was read from, as `checksums.of_file` gives it."""
 
     @classmethod
     def of_recipe(cls, recipe: Recipe, scenes: tuple[str, ...] = ()) -> "Command":
@@ -39,8 +46,18 @@ class Command:
     def __post_init__(self) -> None:
         """Refuse bad arguments before any file is touched."""
         Corrupt.of(self.arguments, "corrupt") if self.verb == "corrupt" else self.method.asked(self.arguments)
+        if self.series:
+            self._require_frames_used()
         if self.channels:
             checked_channels(self.method, self.arguments, self.channels)
+
+    def _require_frames_used(self) -> None:
+        asked = self.method.asked(self.arguments).keywords()
+        if not asked.get("use_frames") or asked.get("mask") is not None or asked["spatial_ndim"] == 3:
+            raise ValueError(
+                "A series serves the search of 'auto' and 'hot-pixels', with use_frames on, no mask of your own "
+                "and spatial_ndim 2. With these settings, restore the files one by one."
+            )
 
     @property
     def asked(self) -> Keywords:
@@ -50,6 +67,19 @@ class Command:
     @property
     def method(self) -> type[Method]:
         return (METHODS if self.verb == "restore" else DETECTORS).named(self.name)
+
+    @cached_property
+    def _sources(self) -> dict[str, checksums.Source]:
+        by_channel = {f"{name}: ": own for name, own in self.channels.items() if not isinstance(own, str)}
+        return {
+            prefix + name: self.files.get(prefix + name, {}) | pixels
+            for prefix, arguments in ({"": self.arguments} | by_channel).items()
+            for name, pixels in checksums.of_arrays(arguments).items()
+        }
+
+    def sources_with(self, input_file: Path) -> dict[str, checksums.Source]:
+        """Return the names and checksums of an input, and of any dark frame, defect map and mask."""
+        return {"input": checksums.of_file(input_file)} | self._sources
 
     def arguments_for(self, stored: Stored) -> Keywords:
         """Return the arguments for one image, with its axes, and the modality that its file states."""
@@ -73,6 +103,7 @@ class Command:
     @property
     def fingerprint(self) -> str:
         digest = hashlib.sha256(" ".join((self.verb, self.name, *map(ascii, self.scenes))).encode())
+        digest.update(b"series" * self.series)
         for name, value in sorted(self.asked.items()):
             digest.update(name.encode() + _as_bytes(value))
         return digest.hexdigest()[:16]

@@ -64,6 +64,8 @@ class Ledger:
         self._path, self._journal = path, journal_of(path)
         self._settings = command.fingerprint
         self._asked = provenance.plain(command.asked)
+        choices = {"scenes": list(command.scenes), "series": command.series}
+        self._choices = {name: value for name, value in choices.items() if value}
         self._remembers = remembers
         self._entries = self._on_disk(remembers)
         self._errors: dict[str, str | None] = {}
@@ -124,6 +126,7 @@ class Ledger:
             "finished": datetime.now(UTC).isoformat(),
             "folder": _key(self._path.parent),
             "asked": self._asked,
+            **self._choices,
             "settings": self._settings,
             "input_stamp": input_stamp,
             "output_stamps": {role: stamp([draft_of(path)]) for role, path in item.outputs.items()},

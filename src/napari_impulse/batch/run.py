@@ -2,7 +2,7 @@
 
 import errno
 import os
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
@@ -22,6 +22,7 @@ from .ledger import REPORT_NAME, Ledger, is_report
 from .paths import Item, clashes, plan_items
 from .reviewed import is_reviewed, set_decisions_aside
 from .schedulers import Scheduler
+from .series import groups_of, process_series
 from .stamps import stamp
 from .tables import draft_for
 from .tasks import Record, Written
@@ -91,6 +92,11 @@ class Batch:
         )
         self._seen: dict[Path, dict[str, Any]] = {}
         self._check_report()
+
+    @property
+    def is_folder(self) -> bool:
+        """Whether the outputs go to a folder, and not to one file."""
+        return self._folder is not None
 
     def _check_report(self) -> None:
         report = self.report
@@ -205,41 +211,62 @@ class Batch:
         self, items: list[Item], large: list[Item], scheduler: Scheduler
     ) -> Iterator[FileResult]:
         """Each worker takes a file, and a lone file gets all the cores. Those too large are added to `large`."""
-        threads = scheduler.slots if len(items) == 1 and scheduler.in_process else 1
+        waiting = {item.source for item in items}
+        groups = groups_of(self.items) if self._command.series else [[item] for item in items]
+        groups = [group for group in groups if any(item.source in waiting for item in group)]
+        threads = scheduler.slots if len(groups) == 1 and scheduler.in_process else 1
         claims, refused = set[Claim](), list[FileResult]()
 
-        def work() -> Iterator[tuple[Claim, Any]]:
-            for item in items:
-                try:
-                    claims.add(claim := Claim(item, self._seen[item.source]))
-                except (ValueError, OSError) as error:
-                    refused.append(FileResult(item, error=_reason(error)))
-                    continue
-                outputs = {role: draft.path for role, draft in claim.drafts.items()}
-                yield (
-                    claim,
-                    partial(tasks.process_whole, self._command, item.source.absolute(), outputs, threads),
-                )
+        def work() -> Iterator[tuple[tuple[Claim, ...], Any]]:
+            for group in groups:
+                held = []
+                for item in (item for item in group if item.source in waiting):
+                    try:
+                        held.append(Claim(item, self._seen[item.source]))
+                    except (ValueError, OSError) as error:
+                        refused.append(FileResult(item, error=_reason(error)))
+                claims.update(held)
+                if held:
+                    yield tuple(held), self._task(group, held, threads)
 
         try:
             with closing(scheduler.completed(work())) as finished:
-                for claim, future in finished:
-                    try:
-                        written = future.result()
-                        result = written and self._finish(claim, written)
-                    except Exception as error:
-                        result = FileResult(claim.item, error=_reason(error))
-                    claims.remove(claim)
-                    if result:
-                        claim.close()
-                        yield result
-                    else:
-                        claim.set_aside()
-                        large.append(claim.item)
+                for held, future in finished:
+                    for claim in held:
+                        try:
+                            written = self._written(future.result(), claim)
+                            result = written and self._finish(claim, written)
+                        except Exception as error:
+                            result = FileResult(claim.item, error=_reason(error))
+                        claims.remove(claim)
+                        if result:
+                            claim.close()
+                            yield result
+                        else:
+                            claim.set_aside()
+                            large.append(claim.item)
         finally:
             for claim in claims:
                 claim.set_aside()
         yield from refused
+
+    def _task(self, group: list[Item], held: list[Claim], threads: int) -> Callable[[], Any]:
+        outputs = {
+            claim.item.source.absolute(): {role: draft.path for role, draft in claim.drafts.items()}
+            for claim in held
+        }
+        if self._command.series:
+            sources = [item.source.absolute() for item in group]
+            return partial(process_series, self._command, sources, outputs, threads)
+        ((source, own),) = outputs.items()
+        return partial(tasks.process_whole, self._command, source, own, threads)
+
+    def _written(self, answer: Any, claim: Claim) -> Written | None:
+        """Return one file's part of what a task gave back."""
+        own = answer[claim.item.source.absolute()] if self._command.series else answer
+        if isinstance(own, Exception):
+            raise own
+        return own
 
     def _large_file(self, item: Item, scheduler: Scheduler) -> Generator[Step, None, FileResult]:
         try:

@@ -1,9 +1,9 @@
 """What a command does to a file that fits in memory. Tasks are sent to threads or to a cluster."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from ..runtime.parameters import Keywords
 from ..runtime.progress import Tally
 from ..runtime.tiles import IMAGE, MASK, PROBABILITY, dtype_of
 from ..solvers.iteration import finish
+from .balance import balance_of
 from .command import Command, channel_axis_for, channel_names_for
 from .mosaic import restore_mosaic
 from .tables import CHANGES, Repair, Table
@@ -38,6 +39,27 @@ class Written:
     """One for each image of the file."""
     dropped: list[str]
     """The metadata that the main output could not hold."""
+
+
+class Outcome(NamedTuple):
+    """What a command made of one image."""
+
+    image: np.ndarray
+    mask: np.ndarray
+    probability: np.ndarray | None
+    report: Report
+    series: Sequence[str] = ()
+    """The names of the files that were searched together."""
+
+
+def without_unused_frames(report: Report, shape: Sequence[int]) -> Report:
+    """Return the report with `use_frames` off, if there were no other frames or no search for them to serve."""
+    parameters = report.parameters
+    sides = [side for axis, side in enumerate(shape) if axis != parameters.get("channel_axis")]
+    is_used = len(sides) > 2 and sides[-3] > 1 and parameters.get("mask") is None
+    if is_used or not parameters.get("use_frames"):
+        return report
+    return replace(report, parameters=parameters | {"use_frames": False})
 
 
 def _plain(value: Any) -> Any:
@@ -74,7 +96,8 @@ def output_for(role: str, stored: Stored) -> Stored:
     return replace(stored, pixels=pixels) if role == IMAGE else stored.derived(pixels)
 
 
-def with_history(output: Stored, role: str, command: Command, report: Report) -> Stored:
+def with_history(output: Stored, role: str, command: Command, report: Report, origins: Record) -> Stored:
+    """`origins` holds the record's `sources`, and any `series`."""
     made = provenance.record(
         report.method,
         report.parameters,
@@ -83,7 +106,7 @@ def with_history(output: Stored, role: str, command: Command, report: Report) ->
         command=command.verb,
         role=role,
     )
-    return replace(output, history=[*output.history, made])
+    return replace(output, history=[*output.history, made | origins])
 
 
 def is_large(images: list[Stored]) -> bool:
@@ -98,49 +121,64 @@ def run_on(
     return finish(execution.run(method, pixels, arguments, threads))
 
 
-def _apply(
-    command: Command, stored: Stored, pixels: np.ndarray, threads: int | None
-) -> tuple[np.ndarray, np.ndarray, np.ndarray | None, Report]:
-    """Return the image, the mask, any probabilities, and the report."""
+def _apply(command: Command, stored: Stored, pixels: np.ndarray, threads: int | None) -> Outcome:
     arguments = command.arguments_for(stored)
-    if command.verb != "corrupt":
-        if command.channels:
-            names = channel_names_for(command, stored)
-            result = finish(
-                run_by_channel(command.method, pixels, arguments, command.channels, names, threads)
-            )
-        else:
-            result = run_on(command.method, stored, pixels, arguments, threads)
-        return result.image, result.mask, result._probability, result.report
-    corruption = Corruption.of(pixels, arguments)
-    noisy = finish(corrupting(pixels, corruption.resolved.keywords()))
-    return (
-        noisy.image,
-        noisy.mask,
-        None,
-        noise_report(corruption, Tally(pixels_changed=count_changes(pixels, noisy.image)), 0.0),
+    if command.verb == "corrupt":
+        corruption = Corruption.of(pixels, arguments)
+        noisy = finish(corrupting(pixels, corruption.resolved.keywords()))
+        tally = Tally(pixels_changed=count_changes(pixels, noisy.image))
+        return Outcome(noisy.image, noisy.mask, None, noise_report(corruption, tally, 0.0))
+    if command.channels:
+        names = channel_names_for(command, stored)
+        result = finish(run_by_channel(command.method, pixels, arguments, command.channels, names, threads))
+    else:
+        result = run_on(command.method, stored, pixels, arguments, threads)
+    return Outcome(
+        result.image, result.mask, result._probability, without_unused_frames(result.report, pixels.shape)
     )
 
 
 def process_whole(
-    command: Command, source: Path, outputs: Mapping[str, Path], threads: int | None
+    command: Command,
+    source: Path,
+    outputs: Mapping[str, Path],
+    threads: int | None,
+    done: Outcome | None = None,
 ) -> Written | None:
-    """Write the drafts of a file's outputs, or return None if it is too large. The caller holds their locks."""
+    """Write the drafts of a file's outputs, or return None if it is too large. The caller holds their locks.
+
+    `done` is the outcome for its one image, if that was restored along with other files.
+    """
     images = formats.read(source, command.scenes)
     drafts = {role: Draft(path) for role, path in outputs.items() if role != CHANGES}
     for role, draft in drafts.items():
         draft.check([output_for(role, stored) for stored in images])
     if is_large(images):
         return None
+    origins: Record = {"sources": command.sources_with(source)}
+    if done is not None:
+        origins["series"] = [done.series[0], done.series[-1]]
     records, repairs, ready = [], [], {role: list[Stored]() for role in drafts}
     for stored in images:
         pixels = np.asarray(stored.pixels[...])
-        image, mask, probability, report = _apply(command, stored, pixels, threads)
-        records.append(record_of(report, stored, int(np.count_nonzero(mask))))
-        repairs.append(Repair(pixels, image, mask, probability, channel_axis_for(command, stored)))
+        image, mask, probability, report, _ = done or _apply(command, stored, pixels, threads)
+        axis = channel_axis_for(command, stored)
+        record = record_of(report, stored, int(np.count_nonzero(mask))) | origins
+        if command.verb == "restore":
+            record["balance"] = balance_of(
+                pixels, image, axis, channel_names_for(command, stored), probability
+            )
+        if command.series and done is None:
+            record["warnings"].append(
+                "It is no frame of a series of like files, so it was restored by itself."
+            )
+        records.append(record)
+        repairs.append(Repair(pixels, image, mask, probability, axis))
         for role, own in ready.items():
             array = image if role == IMAGE else mask * WHITE if role == MASK else residual(pixels, image)
-            own.append(with_history(replace(output_for(role, stored), pixels=array), role, command, report))
+            own.append(
+                with_history(replace(output_for(role, stored), pixels=array), role, command, report, origins)
+            )
     dropped = [draft.write(ready[role]) for role, draft in drafts.items()]
     if CHANGES in outputs:
         Table(outputs[CHANGES]).list_spots(repairs)

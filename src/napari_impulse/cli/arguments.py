@@ -109,6 +109,33 @@ def _add_files(parser: argparse.ArgumentParser, verb: str) -> None:
     )
 
 
+def _add_restoring(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--leave-alone",
+        action="append",
+        default=[],
+        metavar="CHANNEL",
+        help="keep the channel of this name as it was measured; may be repeated",
+    )
+    parser.add_argument(
+        "--save-profile",
+        type=Path,
+        metavar="FILE",
+        help="also save these settings, with any dark frame and defect map, as one JSON file for --profile",
+    )
+    parser.add_argument(
+        "--series",
+        action="store_true",
+        help="take files whose names differ only in their last number for the frames of one series",
+    )
+    parser.add_argument(
+        "--qc",
+        type=Path,
+        metavar="FILE.html",
+        help="also write a quality-control report as one web page, with a CSV file of the same name",
+    )
+
+
 def _add_experiment(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o",
@@ -246,6 +273,7 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
                     metavar="FILE",
                     help="a saved recipe or profile, or a result to take the settings from; flags override them",
                 )
+                _add_restoring(sub)
             method = table.get(chosen or "auto", table["auto"])
             _add_flags(
                 sub,

@@ -7,11 +7,14 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from .. import qc
 from ..batch.command import Command
 from ..batch.run import Batch, FileResult
 from ..batch.schedulers import scheduler
-from ..files.recipes import Recipe, load_recipe
-from ..methods.channels import ChannelSettings
+from ..files import checksums
+from ..files.profiles import make_profile
+from ..files.recipes import OF_THE_SENSOR, Recipe, load_recipe
+from ..methods.channels import LEAVE_ALONE, ChannelSettings
 from ..runtime.parameters import Keywords
 from . import dry_run
 from .arguments import flag_of, read_array
@@ -34,6 +37,7 @@ def _warn_of_gaps(path: Path, recipe: Recipe, given: Keywords) -> None:
 def _command(options: argparse.Namespace, given: Keywords) -> Command:
     name = getattr(options, "name", None)
     values = {key: read_array(value) if isinstance(value, Path) else value for key, value in given.items()}
+    paths = {key: value for key, value in given.items() if isinstance(value, Path)}
     channels: ChannelSettings = {}
     if getattr(options, "recipe", None):
         recipe = load_recipe(options.recipe)
@@ -44,7 +48,56 @@ def _command(options: argparse.Namespace, given: Keywords) -> Command:
         _warn_of_gaps(options.recipe, recipe, given)
         name, values = recipe.method.name, recipe.parameters | values
         channels = recipe.channels
-    return Command(options.verb, name or "auto", values, tuple(options.scenes), channels)
+        paths = {key: options.recipe for key in OF_THE_SENSOR if key in recipe.parameters} | paths
+    return Command(
+        options.verb,
+        name or "auto",
+        values,
+        tuple(options.scenes),
+        channels={**channels, **dict.fromkeys(getattr(options, "leave_alone", ()), LEAVE_ALONE)},
+        series=getattr(options, "series", False),
+        files={key: checksums.of_file(path) for key, path in paths.items()},
+    )
+
+
+def _save_profile(path: Path, command: Command) -> None:
+    profile = make_profile(command.method, command.arguments, command.channels)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    profile.save(path)
+    for parameter in profile.lacking:
+        say(f"warning: {path} cannot hold {flag_of(parameter)}, and notes that it is needed.")
+
+
+def _require_free(options: argparse.Namespace, batch: Batch) -> None:
+    """Refuse the names of the page and of the profile before any work is done."""
+    taken = {path.resolve() for item in batch.items for path in item.outputs.values()} | {
+        batch.report.resolve()
+    }
+    page = getattr(options, "qc", None)
+    profile = getattr(options, "save_profile", None)
+    if page:
+        # An earlier page is out of date once the run has gone on, and holds nothing that cannot be made again.
+        qc.require_writable(page, overwrite=True)
+    if profile and profile.suffix.lower() != ".json":
+        raise ValueError(f"A profile's name must end in .json, which {profile} does not.")
+    if profile and profile.exists():
+        if not options.overwrite:
+            raise ValueError(f"{profile} exists; pass --overwrite to replace it.")
+        load_recipe(profile)  # nothing but a recipe is replaced
+    for path in filter(None, (page and page.with_suffix(".csv"), profile)):
+        if path.resolve() in taken:
+            raise ValueError(f"{path} is also another output of this run; choose another name.")
+
+
+def _write_qc(batch: Batch, options: argparse.Namespace) -> bool:
+    try:
+        odd = qc.write_qc(options.qc, batch.report, overwrite=True)
+    except (ValueError, OSError) as error:
+        say(f"error: {options.qc} could not be written: {error}")
+        return False
+    if not options.quiet:
+        say(f"Wrote {options.qc}, which flags {odd} file{'' if odd == 1 else 's'}.")
+    return True
 
 
 def _tell(result: FileResult, options: argparse.Namespace) -> None:
@@ -63,7 +116,7 @@ def _tell(result: FileResult, options: argparse.Namespace) -> None:
 
 def _run(batch: Batch, options: argparse.Namespace) -> int:
     results = []
-    name_skipped(batch.skipped)
+    name_skipped({path: why for path, why in batch.skipped.items() if not qc.is_qc(path)})
     with (
         scheduler(options.scheduler, options.workers) as workers,
         closing(batch.run(workers)) as events,
@@ -89,6 +142,15 @@ def _run(batch: Batch, options: argparse.Namespace) -> int:
         say(
             f"warning: kept {kept} reviewed result{'s' * (kept > 1)}. --replace-reviewed makes such results anew."
         )
+    is_reported = batch.is_folder or not failed
+    if getattr(options, "qc", None) and is_reported and not _write_qc(batch, options):
+        return FAILED
+    if getattr(options, "value_use_frames", None) and any(
+        not record["parameters"].get("use_frames") for result in results for record in result.records
+    ):
+        say(
+            "warning: --use-frames did nothing for images of one frame. For a file for each frame, add --series."
+        )
     converged = all(record["status"] == "converged" for result in results for record in result.records)
     return FAILED if failed else 0 if converged else NOT_CONVERGED
 
@@ -101,8 +163,9 @@ def process(options: argparse.Namespace, given: Keywords, words: Sequence[str]) 
     protected = [
         value for value in (*given.values(), getattr(options, "recipe", None)) if isinstance(value, Path)
     ]
+    command = _command(options, given)
     batch = Batch(
-        _command(options, given),
+        command,
         options.inputs,
         wanted,
         output_format=options.format,
@@ -112,4 +175,9 @@ def process(options: argparse.Namespace, given: Keywords, words: Sequence[str]) 
         replace_reviewed=options.replace_reviewed,
     )
     refuse_swallowed_inputs(options, words, batch.ledger.outputs)
-    return dry_run.show(batch) if options.dry_run else _run(batch, options)
+    _require_free(options, batch)
+    if options.dry_run:
+        return dry_run.show(batch)
+    if getattr(options, "save_profile", None):
+        _save_profile(options.save_profile, command)
+    return _run(batch, options)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..results import Report
 from ..version import __version__
+from .checksums import of_arrays
 
 KEY = "napari-impulse"
 Record = dict[str, Any]
@@ -66,7 +67,9 @@ def record(
 def of_report(report: Report, role: str = "image") -> Record:
     """The count of a lazy result is not known."""
     changed = None if report.status == "pending" else report.pixels_changed
-    return record(report.method, report.parameters, changed, role=role)
+    made = record(report.method, report.parameters, changed, role=role)
+    sources = of_arrays(report.parameters)
+    return made | ({"sources": sources} if sources else {})
 
 
 def _by_channel(history: Sequence[Record], names: Sequence[str]) -> dict[str | int, Record]:

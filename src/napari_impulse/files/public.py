@@ -10,7 +10,7 @@ import numpy as np
 
 from ..images.lazy import as_dask, is_lazy
 from ..results import Result
-from . import formats, provenance
+from . import checksums, formats, provenance
 from .picture import Stored, guess_axes
 from .units import calibration
 
@@ -212,7 +212,11 @@ def write(
     )
     stored = _to_write(pixels, like)
     if isinstance(image, Result):
-        stored = replace(stored, history=[*stored.history, provenance.of_report(image.report)])
+        made = provenance.of_report(image.report)
+        origin = like._origin
+        if origin and image._input is like.image and _state(origin.path) == origin.state:
+            made["sources"] = {"input": checksums.of_file(origin.path)} | made.get("sources", {})
+        stored = replace(stored, history=[*stored.history, made])
     if reason := Inputs(member for source in inputs for member in formats.members(source)).objection(path):
         raise ValueError(reason)
     if os.path.lexists(path) and not overwrite:

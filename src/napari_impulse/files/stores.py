@@ -164,4 +164,6 @@ class View(Store):
         return np.asarray(self._array[self._index(box)]).transpose(np.argsort(np.argsort(self._order)))
 
     def __setitem__(self, box: Box, values: np.ndarray) -> None:
-        self._array[self._index(box)] = values.transpose(np.argsort(self._order))
+        # A store that is written to takes only boxes.
+        whole = tuple(own if isinstance(own, slice) else slice(own, own + 1) for own in self._index(box))
+        self._array[whole] = np.expand_dims(values.transpose(np.argsort(self._order)), tuple(self._held))

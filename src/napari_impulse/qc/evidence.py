@@ -1,0 +1,111 @@
+"""What the report knows of each image, whether that is in memory or in the files of a run."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..batch.balance import Balance, balance_of
+from ..files import checksums, provenance
+from ..methods.channels import names_for
+from ..results import Result
+from ..version import __version__
+
+
+@dataclass(frozen=True, eq=False)
+class Restored:
+    """A result in memory. In the viewer, each channel's layer gives one."""
+
+    name: str
+    """Of the file, or else of the image."""
+    original: Any
+    result: Result
+    image: Any = None
+    """The result's image as it was reviewed, if it was."""
+    scene: str = ""
+    channel_names: Sequence[str] = ()
+    review: Mapping[str, Any] = field(default_factory=dict)
+    """As in a result's record: `pixels_rejected`, `pixels_added` and `least_score`."""
+    source: Path | None = None
+    """The raw file, whose checksum is then given."""
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """One image: a scene of a file."""
+
+    file: str
+    scene: str
+    shape: tuple[int, ...]
+    channel_axis: int | None
+    balance: Balance
+    run: Mapping[str, Any]
+    """The run's method, parameters, summary, status, warnings, version and sources, as plain data."""
+    is_masked: bool
+    """Whether only pixels that were judged bad have changed."""
+    review: Mapping[str, Any] | None
+    """None if nobody has reviewed it."""
+    pixels: Callable[[], tuple[Any, Any] | None]
+    """Gives the raw and the restored pixels, or None if they are no longer to be had."""
+    doubts: Sequence[str] = ()
+    """Why its figures or pictures may be wrong or missing."""
+
+    def channel_at(self, index: Sequence[Any]) -> str:
+        return str(
+            self.balance["channels"][0 if self.channel_axis is None else index[self.channel_axis]]["name"]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    title: str
+    images: list[Evidence]
+    failures: list[tuple[str, str]] = field(default_factory=list)
+    """The files with no result to report, each with the reason."""
+
+
+def _evidence_of(own: Restored, sources: Mapping[Path, checksums.Source]) -> Evidence:
+    report = own.result.report
+    after = own.result.image if own.image is None else own.image
+    shape = tuple(after.shape)
+    if tuple(own.original.shape) != shape:
+        raise ValueError(f"{own.name} has the shape {own.original.shape}, and its result {shape}.")
+    axis = report.parameters.get("channel_axis")
+    count = 1 if axis is None else shape[axis]
+    given = own.channel_names or report.parameters.get("channel_names", ())
+    if given and (isinstance(given, str) or len(given) != count):
+        raise ValueError(f"channel_names is {given!r}; it must be a list of {count}, one for each channel.")
+    names = names_for(count, given, is_colour=axis in (-1, len(shape) - 1))
+    run = {
+        "method": report.method,
+        "parameters": provenance.plain(report.parameters),
+        "summary": report.summary,
+        "status": report.status,
+        "warnings": report.warnings,
+        "version": __version__,
+        "sources": checksums.of_arrays(report.parameters)
+        | ({"input": sources[own.source]} if own.source else {}),
+    }
+    result = own.result
+    outside = (result.image != own.original) & (result.image == result.image) & ~result.mask
+    return Evidence(
+        file=own.name,
+        scene=own.scene,
+        shape=shape,
+        channel_axis=axis,
+        balance=balance_of(own.original, after, axis, names, result._probability),
+        run=run,
+        is_masked=not bool(np.any(outside)),
+        review=own.review if any(own.review.values()) else None,
+        pixels=lambda: (own.original, after),
+    )
+
+
+def experiment_in_memory(results: Sequence[Restored]) -> Experiment:
+    if not results:
+        raise ValueError("There is no result to report on; restore an image first.")
+    sources = {path: checksums.of_file(path) for path in {own.source for own in results} if path}
+    title = ", ".join(dict.fromkeys(own.name for own in results))
+    return Experiment(title, [_evidence_of(own, sources) for own in results])

@@ -1,0 +1,94 @@
+"""The largest and the least certain repairs of an experiment, cut out before and after."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ..batch.balance import EXAMPLES, plane_axes
+from .evidence import Evidence
+
+REACH = 10
+"""A crop shows so many pixels on each side of the repair."""
+_MARGIN = 0.25
+"""The grey scale runs beyond the restored crop's range by this share of it, so that what was removed stands out."""
+# Only so many are tried, since files may have gone.
+_TRIED = 4 * EXAMPLES
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    image: Evidence
+    index: tuple[int, ...]
+    values: tuple[float, float]
+    """Of that pixel, before and after."""
+    crops: tuple[np.ndarray, np.ndarray]
+    """Before and after, on one grey scale, and transparent where there is no value. The pixel is in the middle."""
+    probability: float | None
+
+    @property
+    def place(self) -> str:
+        image = self.image
+        axes = plane_axes(len(image.shape), image.channel_axis)
+        frames = [
+            str(at)
+            for axis, at in enumerate(self.index)
+            if axis not in (*axes, image.channel_axis) and image.shape[axis] > 1
+        ]
+        frame = f"frame {'/'.join(frames)}, " if frames else ""
+        return f"{frame}y {self.index[axes[0]]}, x {self.index[axes[1]]}"
+
+
+def _crop(array: np.ndarray, index: Sequence[int], axes: Sequence[int]) -> np.ndarray:
+    """Return the square around a pixel, with NaN beyond the image's edge."""
+    box = [slice(at, at + 1) for at in index]
+    padding = []
+    for axis in axes:
+        box[axis] = slice(max(index[axis] - REACH, 0), min(index[axis] + REACH + 1, array.shape[axis]))
+        padding.append((box[axis].start - index[axis] + REACH, index[axis] + REACH + 1 - box[axis].stop))
+    part = np.asarray(array[tuple(box)], np.float64)
+    return np.pad(part.reshape([part.shape[axis] for axis in axes]), padding, constant_values=np.nan)
+
+
+def _in_grey(before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    finite = after[np.isfinite(after)]
+    low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 0.0)
+    span = high - low or 1.0
+    scaled = (np.stack([before, after]) - low + _MARGIN * span) / ((1 + 2 * _MARGIN) * span)
+    with_alpha = np.stack([np.nan_to_num(scaled.clip(0, 1)), ~np.isnan(scaled)], axis=-1)
+    grey = np.rint(255 * with_alpha).astype(np.uint8)
+    return grey[0], grey[1]
+
+
+def _examples(images: Sequence[Evidence], kind: str, rank: Callable[[float], float]) -> list[Example]:
+    noted = [(image, place, value) for image in images for place, value in image.balance[kind]]
+    noted.sort(key=lambda example: rank(example[2]))
+    pixels_of = cache(lambda image: image.pixels())
+    examples: list[Example] = []
+    seen = set[tuple[int, ...]]()
+    tried = 0
+    for image, place, value in noted:
+        index = tuple(map(int, np.unravel_index(place, image.shape)))
+        axes = plane_axes(len(index), image.channel_axis)
+        # One hot pixel of the sensor would otherwise fill the gallery, once for each file.
+        if (point := tuple(index[axis] for axis in axes)) in seen:
+            continue
+        tried += 1
+        if (pixels := pixels_of(image)) is not None:
+            seen.add(point)
+            before, after = (_crop(array, index, axes) for array in pixels)
+            values = before[REACH, REACH], after[REACH, REACH]
+            probability = value if kind == "least_certain" else None
+            examples.append(Example(image, index, values, _in_grey(before, after), probability))
+        if len(examples) == EXAMPLES or tried == _TRIED:
+            break
+    return examples
+
+
+def largest(images: Sequence[Evidence]) -> list[Example]:
+    return _examples(images, "largest", lambda change: -abs(change))
+
+
+def least_certain(images: Sequence[Evidence]) -> list[Example]:
+    return _examples(images, "least_certain", lambda probability: probability)
