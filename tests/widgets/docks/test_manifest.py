@@ -29,13 +29,14 @@ def test_the_filter_menu_leads_to_every_widget(viewer):
     entries = filter_menu(viewer)
     assert next(iter(entries)).startswith("Restore")
     assert {"Add noise (Impulse)", "Detect (Impulse)"} < entries.keys()
-    opened = {}
+    opened, methods = {}, {}
     for entry in entries.values():
         for title, action in titles(entry.menu()).items() if entry.menu() else [(entry.text(), entry)]:
             action.trigger()
             opened[title] = open_widgets()[-1]
-    assert len(set(map(type, opened.values()))) == len(WIDGETS)
-    methods = {title: widget.method for title, widget in opened.items() if isinstance(widget, Host)}
+            if isinstance(opened[title], Host):
+                methods[title] = opened[title].method
+    assert len(set(map(type, opened.values()))) == len(WIDGETS) - 1, "Remove hot pixels opens Restore"
     assert set(methods.values()) == set(METHODS.values())
     solvers = titles(entries["Solvers from the papers (Impulse)"].menu())
     from_papers = {method for method in METHODS.values() if issubclass(method, FromPaper)}

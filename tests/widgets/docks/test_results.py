@@ -3,6 +3,7 @@ import pytest
 
 import napari_impulse as ni
 from napari_impulse.methods.catalogue import METHODS
+from napari_impulse.widgets.parts.wording import with_control_names
 
 
 def test_the_newcomers_path(viewer, dock, click, photo):
@@ -126,7 +127,10 @@ def test_candidates_of_a_colour_image_keep_their_channels(viewer, dock, click, c
 
 def test_tooltips_come_from_the_declarations(dock):
     form = dock("Two-phase").form
-    assert all(form[parameter.name].tooltip == parameter.help for parameter in METHODS["two-phase"].declared)
+    assert all(
+        form[parameter.name].tooltip == with_control_names(parameter.help)
+        for parameter in METHODS["two-phase"].declared
+    )
 
 
 def test_the_defect_map_of_one_stack_serves_another_image(model, unshown, click, spotted):

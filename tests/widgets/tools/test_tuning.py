@@ -26,7 +26,7 @@ def test_sweep_scrub_and_adopt(viewer, dock, click, noisy, photo):
     np.testing.assert_array_equal(stack.data, expected)
     np.testing.assert_allclose(stack.data_to_world((2, 4, 9)), (2, *source.data_to_world((4, 9))))
     np.testing.assert_allclose(widget.sweep.plot.curve.yData, [ni.psnr(photo, image) for image in expected])
-    assert "The best is 0.12" in status and caption_of(viewer).text.startswith("strength = 0.12")
+    assert "The best is 0.12" in status and caption_of(viewer).text.startswith("strength 0.12")
     viewer.dims.set_point(0, 3)
     widget.sweep.adopt_button.native.click()
     assert widget.fields["strength"].value == 0.24
@@ -53,7 +53,7 @@ def test_a_sweep_of_rules(viewer, dock, click, noisy, photo):
     np.testing.assert_array_equal(sweep.layer.data, [result.image for result in expected])
     viewer.dims.set_point(0, 1)
     caption = caption_of(viewer).text
-    assert caption.startswith("rule = pr") and f"{expected[1].report.iterations} iterations" in caption
+    assert caption.startswith("rule pr") and f"{expected[1].report.iterations} iterations" in caption
     sweep.adopt_button.native.click()
     assert widget.rule.value == "pr"
 

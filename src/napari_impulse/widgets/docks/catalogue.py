@@ -3,6 +3,7 @@
 from functools import cache
 
 from ...methods.catalogue import METHODS
+from .everyday import AutoWidget, HotPixelsWidget
 from .restore import MethodWidget
 
 
@@ -12,7 +13,8 @@ def _class_name(method: str) -> str:
 
 @cache
 def widget_of(name: str) -> type[MethodWidget]:
-    return type(_class_name(name), (MethodWidget,), {"method": METHODS[name]})
+    everyday = {"auto": AutoWidget, "hot-pixels": HotPixelsWidget}
+    return everyday.get(name) or type(_class_name(name), (MethodWidget,), {"method": METHODS[name]})
 
 
 def __getattr__(name: str) -> type[MethodWidget]:

@@ -132,7 +132,7 @@ class CompareWidget(TaskWidget):
         self.rows = [entry.row for entry in entries]
         settings = {variant.label: text for variant, text in zip(self.variants, own, strict=True)}
         self._table.show(settings | {row["variant"]: row["settings"] for row in self.rows}, self.rows)
-        self._shared.say(f"All rows: {shared}")
+        self._shared.say(self.reword(f"All rows: {shared}"))
         self._shared.setVisible(bool(shared))
         self.convergence.show({entry.variant.label: entry.curve for entry in entries})
 

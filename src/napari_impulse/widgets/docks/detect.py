@@ -3,7 +3,6 @@
 from collections.abc import Generator
 from typing import Any
 
-from ...benchmarking.variants import in_words
 from ...images.lazy import is_lazy
 from ...kernels.threads import Pool
 from ...methods.catalogue import DETECTORS
@@ -19,6 +18,7 @@ from ..parts.form import FormChoice
 from ..parts.layout import labelled
 from ..parts.status import detection_status
 from ..parts.task import TaskWidget
+from ..parts.wording import settings_in_words
 
 _ROLE = "candidates"
 
@@ -46,7 +46,7 @@ class DetectWidget(TaskWidget):
         source, name = Source.of(self.image.value), self.detectors.value
         arguments, inputs = self.detectors.form.arguments(source), self.detectors.form.layers()
 
-        settings = in_words({"method": name} | self.detectors.form.changed_settings())
+        settings = settings_in_words({"method": name} | self.detectors.form.changed_settings())
 
         def work() -> Generator[Step, None, tuple[Output, str, Any]]:
             job = yield from execution.prepare(

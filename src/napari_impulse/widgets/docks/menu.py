@@ -16,6 +16,7 @@ from ..parts.tabs import open_dock
 from . import catalogue
 from .compare import CompareWidget
 from .detect import DetectWidget
+from .everyday import open_restore
 from .noise import NoiseWidget
 from .recover import RecoverWidget
 from .review import ReviewWidget
@@ -33,6 +34,10 @@ def _open(kind: Callable[[Any], Any], title: str) -> None:
     open_dock(napari.current_viewer(), kind, title)
 
 
+def _open_restore(method: str | None) -> None:
+    open_restore(napari.current_viewer(), method)
+
+
 def _run_preset(name: str) -> None:
     widget = open_dock(napari.current_viewer(), CompareWidget, "Compare")
     if widget.load_preset(name):
@@ -44,6 +49,10 @@ def __getattr__(attribute: str) -> Callable[[], None]:
     name = attribute.replace("_", "-")
     if name in _DOCKS:
         action = partial(_open, *_DOCKS[name])
+    elif name == "auto":
+        action = partial(_open_restore, None)
+    elif name == "hot-pixels":
+        action = partial(_open_restore, name)
     elif name in METHODS:
         action = partial(_open, catalogue.widget_of(name), METHODS[name].title)
     elif name in PRESETS:

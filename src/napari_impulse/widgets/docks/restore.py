@@ -1,29 +1,30 @@
 """The widget of any restoration method."""
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ...benchmarking.noises import settings_for
-from ...benchmarking.variants import in_words
+from ...files.picture import some_of
 from ...kernels.threads import Pool
-from ...methods.hot_pixels import HotPixels
 from ...methods.steps.blur import is_blurred
 from ...review.listing import Listing, Sheet
 from ...runtime import execution
 from ...runtime.job import Job
+from ...runtime.parameters import Keywords
 from ...runtime.strength import Weighted
 from ..layers import appearance, restorations
 from ..layers.channels import channels_of
-from ..layers.outputs import keep
+from ..layers.outputs import keep, name_of, own_layer
 from ..layers.restorations import MASK, RESIDUAL, RESTORED, Finished, Restoration, with_other_channels
-from ..layers.sources import Source, lineage, noise_of, notes
+from ..layers.sources import Source, lineage, noise_of
 from ..parts.call import Call
 from ..parts.keys import FLIP_KEY, flip
-from ..parts.layout import Fold, labelled, row
+from ..parts.layout import Fold, even_row, labelled, row
+from ..parts.pages import Page, tabbed
 from ..parts.status import edits_status, several_status, several_warnings
 from ..parts.tabs import open_dock
-from ..tools.defects import DefectMapper
+from ..parts.wording import settings_in_words
+from ..tools.channel_table import ChannelTable
 from ..tools.host import Host
 from ..tools.inspector import Inspector
 from ..tools.known_noise import KnownNoise
@@ -44,18 +45,13 @@ class MethodWidget(Host):
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
-        self.scope, self.inspector = Scope(self), Inspector(self)
+        self.scope = Scope(self)
+        self.inspector = Inspector(self)
         self.preview = Preview(self, self.inspector)
-        self.sweep, self.recipes, self.saver = (
-            Sweep(self, self.preview),
-            RecipePanel(self),
-            Saver(self, self.result),
-        )
-        self.sections = {
-            "Sweep": Fold("Sweep", self.sweep.native),
-            "Inspect": Fold("Inspect", self.inspector.native),
-        }
-        self.defect_mapper = DefectMapper(self) if self.method is HotPixels else None
+        self.sweep = Sweep(self, self.preview)
+        self.recipes = RecipePanel(self)
+        self.saver = Saver(self, self.result)
+        self.channels = ChannelTable()
         if issubclass(self.method, Weighted):
             self.auto_button = self.button("Auto", "Choose the strength without a reference.", self._tune)
             self.fields["strength"].native.layout().addWidget(self.auto_button.native)
@@ -66,34 +62,62 @@ class MethodWidget(Host):
         self.folder_button = self.button(
             "Apply to a folder", "Run these settings on many files.", self._folder
         )
-        toggles = row(self.flip_button, self.inspector.buttons["residual"], self.inspector.buttons["mask"])
+        toggles = even_row(
+            self.flip_button, self.inspector.buttons["residual"], self.inspector.buttons["mask"]
+        )
         self.keep_button = self.button(
             "Keep", "Keep this result, so that the next run makes new layers.", self._keep
         )
         self.compare_button = self.button(
             "Add to Compare", "Make these settings a row of Compare.", self._compare
         )
-        self.arrange(
-            labelled(self.image),
-            self.scope,
-            self.fields,
-            *filter(None, [self.defect_mapper]),
-            self.preview.switch,
-            toggles,
-            row(self.keep_button, self.compare_button),
-            *self.sections.values(),
-            self.recipes,
-            labelled(self.saver.extras),
-            below=(row(self.review_button, self.saver.button, self.folder_button),),
-        )
+        inspect = Fold("Inspect", self.inspector.native)
+        pages = {
+            "Settings": Page(
+                self.scope,
+                self.fields,
+                self.preview.switch,
+                row(self.keep_button, self.compare_button),
+                self.recipes,
+                labelled(self.saver.extras),
+                inspect,
+            ),
+            "Channels": Page(self.channels, self.by_channel, self.channels.details, grows=self.channels),
+            "Sweep": Page(self.sweep),
+        }
+        self.sections: dict[str, Any] = {"Inspect": inspect, **pages}
+        self.body = pages["Settings"].body
+        outputs = row(self.review_button, self.saver.button, self.folder_button)
+        self.stack_with_buttons(labelled(self.image), tabbed(pages), below=(toggles, outputs))
         self.expose(self.fields)
-        self._known_noise = KnownNoise(self, self.fields, partial(settings_for, self.method))
+        self._known_noise = KnownNoise(self, self.fields, self.settings_for_noise)
         self._last_settings = ""
+        self._left_alone: list[Any] = []
         self._last_run: list[Any] = []
         self.sections["Inspect"].toggled.connect(self.inspector.opened)
         self.sections["Sweep"].toggled.connect(self.sweep.opened)
         self.lifetime.listen(restorations.events.listed, self.image_chosen)
         self.lifetime.listen(restorations.events.edited, self._tell_when_idle)
+        self.scope.changed.connect(self.list_channels)
+        self.by_channel.changed.connect(self.list_channels)
+        self.channels.chosen.connect(self._edit_chosen_channel)
+        self.list_channels()
+
+    def settings_for_noise(self, noise: Mapping[str, Any]) -> Keywords:
+        """Return the settings that follow from the noise that Add noise gave a layer."""
+        return settings_for(self.method, noise)
+
+    def list_channels(self) -> None:
+        """Give a row to each layer that Restore would work on, and to each whose result is on show."""
+        runs = self._shown()
+        layers = dict.fromkeys([*(run.source.layer for run in runs), *self.scope.layers(), *self._left_alone])
+        listed = [layer for layer in self.viewer.layers if layer in layers]
+        remarks = {layer: self.by_channel.in_words(self.channel_names(layer)) for layer in listed}
+        self.channels.show(listed, runs, remarks)
+
+    def _edit_chosen_channel(self) -> None:
+        layer = self.channels.layer
+        self.by_channel.choose_among([] if layer is None else self.channel_names(layer))
 
     def _shown(self) -> list[Restoration]:
         """The chosen image's results, with those that were made along with them."""
@@ -117,10 +141,17 @@ class MethodWidget(Host):
 
     def _tell_of_result(self) -> None:
         chosen, runs = self.restoration(), self._shown()
+        self.list_channels()
         if chosen is not None:
             reviews = {run.source.layer.name: run.review for run in runs}
-            text = chosen.status if len(runs) == 1 else several_status(reviews)
-            warnings = several_warnings({name: review.result.report for name, review in reviews.items()})
+            if len(runs) == 1:
+                text = chosen.status
+                warnings = list(chosen.review.result.report.warnings)
+            else:
+                text = several_status(reviews)
+                warnings = several_warnings({name: review.result.report for name, review in reviews.items()})
+            if self._left_alone and chosen.source.layer in self._last_run:
+                text += f" Left {some_of([layer.name for layer in self._left_alone], 2)} alone."
             was_deblurred = is_blurred(chosen.review.result.report.parameters)
             if is_blurred(noise_of(chosen.source.layer) or {}) and not was_deblurred:
                 warnings.append("This layer was also blurred, which this run did not undo.")
@@ -183,28 +214,47 @@ class MethodWidget(Host):
     def _folder(self) -> None:
         open_dock(self.viewer, FolderWidget, "Folder").follow(self)
 
-    def _order(self, layer: Any) -> Order:
+    def _order(self, layer: Any) -> Order | None:
+        """Return what to do with a layer, or None if it is to be left alone."""
         source = self.source() if layer is self.image.value else Source.of(layer)
-        arguments = self.fields.arguments(source)
-        if "bayer" in arguments and "file" in notes(layer) and notes(layer)["file"].stored.bayer:
-            arguments["bayer"] = True
+        arguments = self.arguments_for(source)
+        if arguments is None:
+            return None
         for run in restorations.restorations_of(self.viewer, layer):
             run.settle()
         earlier = restorations.restoration_of(self.viewer, layer, self.tag)
         region, look = self.scope.region_finder(source), appearance.look_of(layer)
-        return Order(self.method, self.tag, source, arguments, region, look, lineage(layer), earlier)
+        return Order(
+            self.method,
+            self.tag,
+            source,
+            arguments,
+            region,
+            look,
+            lineage(layer),
+            earlier,
+            channels=self.channels_within(source),
+            channel_names=self.channel_names(layer),
+        )
 
     def run(self) -> Call:
         layers = self.scope.layers()
         has_mask = self.fields.values()["mask"] is not None
-        settings = in_words(self._known_noise.own_settings())
+        settings = settings_in_words(self._known_noise.own_settings())
         if not layers:
             raise ValueError("No image is selected in the layer list.")
         if has_mask and len(layers) > 1 and self.scope.which.value == CHANNELS:
             raise ValueError(
                 f"A mask belongs to one channel; set layers to {ALONE!r}, or select those that it fits."
             )
-        orders = [self._order(layer) for layer in layers]
+        by_layer = {layer: self._order(layer) for layer in layers}
+        orders = [order for order in by_layer.values() if order is not None]
+        left_alone = [layer for layer, order in by_layer.items() if order is None]
+        layers = [order.source.layer for order in orders]
+        if not orders:
+            raise ValueError(
+                "There is nothing to restore: under Channels, each of these layers is left alone."
+            )
         inputs = [self.reference.value, *self.fields.layers()]
         # Among several, a mask and a residual each would bury the list. Their buttons make them.
         lone = len(layers) == 1 and len(channels_of(self.viewer, layers[0])) == 1
@@ -213,12 +263,14 @@ class MethodWidget(Host):
         def show(finished: list[Finished]) -> Iterator[None]:
             self.preview.switch.value = False
             self.sweep.hide()
+            self._drop_results(left_alone)
             made = []
             for run in finished:
                 made.append(Restoration(self.viewer, run, inputs))
                 yield
                 yield from made[-1].complete(overlays)
             self._last_run = layers
+            self._left_alone = left_alone
             self._last_settings = settings
             if self.image.value not in layers:
                 self.image.value = layers[0]
@@ -229,6 +281,14 @@ class MethodWidget(Host):
             return own[0] if len(own) == 1 else own
 
         return self.launch(layers, lambda: in_turn(orders), show, result_of=results)
+
+    def _drop_results(self, layers: list[Any]) -> None:
+        """Take away the earlier results of layers that are now left alone, or Save would write them."""
+        for layer in layers:
+            for role in (RESTORED, MASK, RESIDUAL):
+                if (stale := own_layer(self.viewer, layer, name_of(self.tag, role))) is not None:
+                    layer.visible |= role == RESTORED and stale.visible
+                    self.viewer.layers.remove(stale)
 
     def _present(self, made: list[Restoration]) -> None:
         sparse = [run for run in with_other_channels(self.result()) if run in made and is_sparse(run.review)]

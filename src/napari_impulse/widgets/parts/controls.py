@@ -9,6 +9,7 @@ from magicgui.widgets.bases import ValuedContainerWidget
 from napari.layers import Image, Labels
 from qtpy.QtWidgets import QComboBox
 
+from ...methods.taught import Taught
 from ...runtime.parameters import (
     Choice,
     Flag,
@@ -21,10 +22,13 @@ from ...runtime.parameters import (
     unknown_name,
 )
 from ..layers.compat import list_events
+from ..layers.sources import notes
 from .lifetime import Lifetime
+from .taught_control import TaughtControl
+from .wording import label_of, with_control_names
 
 _SLIDER_STEPS = 1000
-_AUTOMATIC = "default"
+AUTOMATIC = "default"
 
 
 def _show(value: Any) -> str:
@@ -36,11 +40,11 @@ def _show(value: Any) -> str:
 class NumberControl(ValuedContainerWidget):
     """A slider over the useful span, beside a field that takes any value exactly."""
 
-    def __init__(self, parameter: Number) -> None:
+    def __init__(self, parameter: Number, blank: str = AUTOMATIC) -> None:
         self._parameter = parameter
         self._sliding = False
         self.field = LineEdit(value=_show(parameter.default))
-        self.field.native.setPlaceholderText(_AUTOMATIC)
+        self.field.native.setPlaceholderText(blank)
         self.slider = Slider(value=_SLIDER_STEPS // 2, min=0, max=_SLIDER_STEPS, readout=False)
         self._has_slider = parameter.span[1] - parameter.span[0] <= 1e4 and parameter.name != "channel_axis"
         if self._has_slider:
@@ -158,14 +162,23 @@ def layer_choice(
     return combo
 
 
-def control_for(parameter: Parameter, viewer: Any, lifetime: Lifetime) -> Any:
+def _may_be_mask(layer: Any) -> bool:
+    """Return whether a layer could mark pixels. A saved mask or defect map may reopen as an image."""
+    is_integer_image = isinstance(layer, Image) and not layer.rgb and layer.dtype.kind in "biu"
+    return isinstance(layer, Labels) or (is_integer_image and "report" not in notes(layer))
+
+
+def control_for(parameter: Parameter, viewer: Any, lifetime: Lifetime, blank: str = AUTOMATIC) -> Any:
+    """Return the control for a parameter. `blank` is what it shows while it has no value."""
     if isinstance(parameter, Number):
-        control = NumberControl(parameter)
+        control = NumberControl(parameter, blank)
     elif isinstance(parameter, Interval):
         control = IntervalControl()
     elif isinstance(parameter, Picture):
-        kind = Labels if parameter.labels else Image
-        control = layer_choice(viewer, lifetime, lambda layer: isinstance(layer, kind), blank="none")
+        accepts = _may_be_mask if parameter.labels else lambda layer: isinstance(layer, Image)
+        control = layer_choice(viewer, lifetime, accepts, blank="none")
+    elif isinstance(parameter, Taught):
+        control = TaughtControl(parameter)
     elif isinstance(parameter, Subset):
         control = SubsetControl(parameter.options)
         control.value = parameter.default
@@ -175,11 +188,11 @@ def control_for(parameter: Parameter, viewer: Any, lifetime: Lifetime) -> Any:
         entries: list[tuple[str, Any]] = [("yes", True), ("no", False)]
         if isinstance(parameter, Choice):
             entries = [(str(option), option) for option in parameter.options]
-        blank = [(_AUTOMATIC, None)] if parameter.default is None else []
-        control = narrow(ComboBox(choices=blank + entries, value=parameter.default))
+        unset = [(blank, None)] if parameter.default is None else []
+        control = narrow(ComboBox(choices=unset + entries, value=parameter.default))
     control.name = parameter.name
-    control.label = parameter.name.replace("_", " ")
+    control.label = label_of(parameter.name)
     if isinstance(control, CheckBox):
         control.native.setText("")
-    control.tooltip = parameter.help
+    control.tooltip = with_control_names(parameter.help)
     return control

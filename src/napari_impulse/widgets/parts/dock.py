@@ -12,9 +12,11 @@ from ..layers.compat import list_events
 from ..layers.removal import guard_removals
 from . import tabs, warming
 from .call import Call
-from .layout import Message, button
+from .layout import button
 from .lifetime import Lifetime
 from .runner import Runner, Work, in_words
+from .status_line import StatusLine
+from .wording import with_control_names
 
 COMPILING = "Compiling for this computer. That takes some seconds, and only the first run needs it."
 LEAST_WIDTH = 330
@@ -33,7 +35,7 @@ class Dock(Container):
         self.progress = QProgressBar()
         self.progress.setTextVisible(False)
         self.progress.setMaximumHeight(6)
-        self.status = Message()
+        self.status = StatusLine(self.reword)
         self._running_on: list[Any] = []
         self._must_finish = False
         self._call = Call(self.cancel)
@@ -49,6 +51,10 @@ class Dock(Container):
         """napari connects every magicgui widget that it docks to the layer list, and never lets go."""
         for emitter in list_events(self.viewer, "inserted", "removed", "reordered", "renamed"):
             emitter.disconnect(self.reset_choices)
+
+    def reword(self, message: str) -> str:
+        """Return a message for the status in the viewer's terms."""
+        return with_control_names(message, [layer.name for layer in self.viewer.layers])
 
     def stack(self, *parts: Any) -> None:
         """Above the progress bar and the status line."""

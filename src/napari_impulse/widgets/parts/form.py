@@ -1,20 +1,36 @@
 """The controls for a list of declared parameters."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from magicgui.widgets import ComboBox
-from napari.layers import Layer
+from napari.layers import Image, Layer
 
+from ...methods.taught import Taught
 from ...runtime.parameters import Keywords, Parameter, Picture
-from ..layers.sources import Source
-from .controls import NumberControl, control_for
+from ..layers.sources import Source, pixels_of
+from .controls import AUTOMATIC, NumberControl, control_for
 from .layout import Fold, column, labelled, show_row
 from .lifetime import Lifetime
 from .relevance import applies
+from .wording import label_of
 
 # It is what a user turns first, whichever method has it.
 _ON_TOP = "sensitivity"
+# So much of a layer tells an image from a mask, and is quick to read.
+_CHECKED_SIDE = 1024
+
+
+def _require_two_values(layer: Any, name: str) -> None:
+    """Refuse an ordinary image in the place of a mask, since nearly every pixel of it would be repaired."""
+    pixels = pixels_of(layer)
+    plane = np.asarray(pixels[(0,) * (pixels.ndim - 2)][:_CHECKED_SIDE, :_CHECKED_SIDE])
+    if np.any((plane != 0) & (plane != plane.max())):
+        raise ValueError(
+            f"{layer.name!r} cannot be the {label_of(name)}, because it holds more than 0 and one other value. "
+            "Choose a saved map or mask, or a Labels layer."
+        )
 
 
 class Form:
@@ -27,47 +43,82 @@ class Form:
         lifetime: Lifetime,
         *extra: Any,
         title: str = "More options",
+        folds: Mapping[str, Collection[str]] | None = None,
+        fallback: "Form | None" = None,
     ) -> None:
+        """`folds` names the parameters that get a fold of their own, by its title. The rest go under `title`.
+
+        With a `fallback`, a blank control stands for that form's value.
+        """
+        self._fallback = fallback
+        blank = AUTOMATIC if fallback is None else "shared"
         self.parameters = {parameter.name: parameter for parameter in parameters}
-        self.controls = {p.name: control_for(p, viewer, lifetime) for p in parameters}
+        self.controls = {p.name: control_for(p, viewer, lifetime, blank) for p in parameters}
         self._extra = extra
+        self._offered = list(self.parameters)
+        self._listeners: list[Callable[[], None]] = []
         self.overrides: Keywords = {}
         """Values that stand in for the controls' own while a script's call reads them."""
         front = sorted(
-            (p for p in parameters if p.basic or p.name == _ON_TOP), key=lambda p: p.name != _ON_TOP
+            (p for p in parameters if p.basic or p.name == _ON_TOP or isinstance(p, Taught)),
+            key=lambda p: p.name != _ON_TOP,
         )
-        self._title, self._folded = title, [p.name for p in parameters if p not in front]
-        self.more = Fold(title, labelled(*extra, *(self[name] for name in self._folded)))
-        self.native = column(labelled(*(self[p.name] for p in front)), self.more)
+        folded = [p.name for p in parameters if p not in front]
+        self._folded = {
+            own: [name for name in folded if name in names] for own, names in (folds or {}).items()
+        }
+        self._folded[title] = [
+            name for name in folded if not any(name in own for own in self._folded.values())
+        ]
+        self.folds = {
+            own: Fold(own, labelled(*(extra if own == title else ()), *(self[name] for name in names)))
+            for own, names in self._folded.items()
+        }
+        self.more = self.folds[title]
+        self.native = column(labelled(*(self[p.name] for p in front)), *self.folds.values())
         self.on_change(self._show_relevant)
         self._show_relevant()
 
+    def offer(self, names: Collection[str]) -> None:
+        """Show and read only these parameters. The others keep their values for later."""
+        self._offered = [name for name in self.parameters if name in names]
+        for listener in self._listeners:
+            listener()
+
     def relevant(self) -> list[str]:
-        values = self.values()
-        return [name for name in values if applies(name, values)]
+        own = self.values()
+        values = {} if self._fallback is None else self._fallback.values()
+        values |= {name: value for name, value in own.items() if value is not None or name not in values}
+        return [name for name in own if applies(name, values)]
 
     def _show_relevant(self) -> None:
         relevant, is_set = self.relevant(), self.changed_settings() | self.chosen_layers()
         for name, control in self.controls.items():
             show_row(control, name in relevant or name in is_set)
-        # What acts from inside the fold is named on it.
-        acting = [name.replace("_", " ") for name in self._folded if name in is_set]
-        self.more.retitle(
-            self._title + (f": {', '.join(acting[:2])}{', …' * (len(acting) > 2)}" if acting else "")
-        )
+        for title, names in self._folded.items():
+            # What acts from inside a fold is named on it.
+            acting = [label_of(name) for name in names if name in is_set]
+            listed = ", ".join(acting[:2]) + ", …" * (len(acting) > 2)
+            fold = self.folds[title]
+            fold.retitle(f"{title}: {listed}" if acting else title)
+            fold.setHidden(fold is not self.more and set(names).isdisjoint(self._offered))
 
     def __getitem__(self, name: str) -> Any:
         return self.controls[name]
 
     def on_change(self, callback: Callable[[], None]) -> None:
+        self._listeners.append(callback)
         for control in self.controls.values():
             control.changed.connect(lambda: callback())
 
     def all_controls(self) -> list[Any]:
         return [*self.controls.values(), *self._extra]
 
+    def offered_controls(self) -> list[Any]:
+        return [*(self[name] for name in self._offered), *self._extra]
+
     def values(self) -> Keywords:
-        return {name: self.overrides.get(name, control.value) for name, control in self.controls.items()}
+        return {name: self.overrides.get(name, self[name].value) for name in self._offered}
 
     def chosen_layers(self) -> dict[str, Any]:
         """The layers that serve as arguments."""
@@ -93,6 +144,9 @@ class Form:
         }
 
     def arguments(self, source: Source) -> Keywords:
+        for name, layer in self.chosen_layers().items():
+            if isinstance(layer, Image) and getattr(self.parameters[name], "labels", False):
+                _require_two_values(layer, name)
         values = self.values() | {
             name: source.argument_from(layer) for name, layer in self.chosen_layers().items()
         }

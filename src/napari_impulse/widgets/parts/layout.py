@@ -9,6 +9,8 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QPushButton, QSizePolicy, QVBoxLayout, QWidget
 
 _LABEL_WIDTH = 104
+TROUBLE_COLOUR = "#d9730d"
+"""An orange that reads on both of napari's themes."""
 
 
 def _native(part: Any) -> QWidget:
@@ -26,6 +28,13 @@ def _fill(box: QWidget, layout: Any, parts: tuple[Any, ...]) -> QWidget:
 
 def row(*parts: Any) -> QWidget:
     return _fill(QWidget(), QHBoxLayout(), parts)
+
+
+def even_row(*parts: Any) -> QWidget:
+    """Return a row whose parts have equal widths, so that none moves when its text changes."""
+    for part in parts:
+        _native(part).setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+    return row(*parts)
 
 
 def column(*parts: Any) -> QWidget:
@@ -57,6 +66,7 @@ class Fold(QWidget):
         self.header = QPushButton(checkable=True, styleSheet="text-align: left; border: none")
         self.header.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.toggled = self.header.toggled
+        self.content = content
         _fill(self, QVBoxLayout(), (self.header, content))
         content.setContentsMargins(4, 0, 0, 4)
         content.hide()
@@ -78,6 +88,12 @@ def button(text: str, tooltip: str, action: Callable[[], Any]) -> PushButton:
     return control
 
 
+def marked_up(text: str, trouble: str) -> str:
+    """Return rich text in which `trouble` stands out. Both stay plain text, whatever they hold."""
+    marked = f' <b style="color: {TROUBLE_COLOUR}">{html.escape(trouble, False)}</b>' if trouble else ""
+    return html.escape(text, False) + marked
+
+
 class Message(QLabel):
     """Wrapped, selectable text that never widens the dock. Layer names in it stay plain text."""
 
@@ -91,9 +107,7 @@ class Message(QLabel):
 
     def say(self, text: str, trouble: str = "") -> None:
         self.words = f"{text} {trouble}".strip()
-        # An orange that reads on both of napari's themes.
-        marked = f' <b style="color: #d9730d">{html.escape(trouble, False)}</b>' if trouble else ""
-        self.setText(html.escape(text, False) + marked)
+        self.setText(marked_up(text, trouble))
 
     def complain(self, trouble: str) -> None:
         self.say("", trouble)

@@ -16,7 +16,8 @@ from ...review.part import IS_ADDED, IS_REPAIRED, STATES
 from ...review.verdicts import ADDED, ERASED, REJECTED
 from ..layers.large import LAZY
 
-_NAMED_LAYERS = 5
+_SUSPECTS = re.compile(r"(?:[^:]*: )?Left ([\d,]+) suspect")
+_COUNT = re.compile(r"(.*?)(?: In all:)? ((?:Changed|Marked) (?:no pixels|[\d,]+ pixels? \([^()]*\)))\.")
 
 
 def share_of(count: int | np.integer, total: int) -> str:
@@ -29,63 +30,59 @@ def cost_of(report: Report) -> str:
     return f"{seconds} and {report.iterations:,} iterations" if report.iterations > 1 else seconds
 
 
+def _count_first(report: Report, cost: str, scores: str) -> str:
+    """Return a report's summary with its figures in front, where a status that is cut short still shows them."""
+    if (parts := _COUNT.fullmatch(report.summary)) is None:
+        return f"{report.summary} It took {cost}.{scores}"
+    return f"{parts[2]} in {cost}.{scores} {parts[1]}"
+
+
 def restoration_status(report: Report, scores: dict[str, float]) -> str:
-    text = f"{report.summary} It took {cost_of(report)}."
+    text = ""
     if scores:
-        text += f" PSNR {scores['PSNR']:.2f} dB" + (
-            f", SSIM {scores['SSIM']:.4f}." if "SSIM" in scores else "."
-        )
-    return text
+        ssim = f", SSIM {scores['SSIM']:.4f}" if "SSIM" in scores else ""
+        text = f" PSNR {scores['PSNR']:.2f} dB{ssim}."
+    return _count_first(report, cost_of(report), text)
 
 
 def detection_status(report: Report, mask: np.ndarray, true_mask: Any) -> str:
-    text = f"{report.summary} It took {report.seconds:.2g} s."
+    text = ""
     if true_mask is not None:
-        text += " Precision {:.3f}, recall {:.3f}.".format(*precision_recall(true_mask, mask))
-    return text
+        text = " Precision {:.3f}, recall {:.3f}.".format(*precision_recall(true_mask, mask))
+    return _count_first(report, f"{report.seconds:.2g} s", text)
 
 
-def _findings(reports: Mapping[str, Report]) -> str:
-    """The first sentence of each summary, once, and with the layers' names if they differ."""
-    names: dict[str, list[str]] = {}
-    for name, report in reports.items():
-        names.setdefault(report.summary.split(". ")[0].rstrip("."), []).append(name)
-    if len(names) == 1:
-        return f"{next(iter(names))}."
-    return " ".join(f"{some_of(own, 2)}: {found}." for found, own in list(names.items())[:_NAMED_LAYERS])
+def suspects_in(report: Report) -> int:
+    """Return how many suspects a run has left."""
+    counts = filter(None, map(_SUSPECTS.match, report.warnings))
+    return sum(int(count[1].replace(",", "")) for count in counts)
+
+
+def other_warnings(report: Report) -> list[str]:
+    """Return a run's warnings, but for that of suspects."""
+    return [warning for warning in report.warnings if not _SUSPECTS.match(warning)]
 
 
 def several_warnings(reports: Mapping[str, Report]) -> list[str]:
-    """Return the warnings of some layers' runs. Suspects are added up, and a warning of a few layers names them."""
-    suspects = 0
-    names: dict[str, list[str]] = {}
-    for name, report in reports.items():
-        for warning in report.warnings:
-            if count := re.match(r"Left ([\d,]+) suspect", warning):
-                suspects += int(count[1].replace(",", ""))
-            else:
-                names.setdefault(warning, []).append(name)
-    named = [
-        text if len(own) == len(reports) else f"{some_of(own, 2)}: {text}" for text, own in names.items()
-    ]
-    return named + [suspects_warning(suspects)] * (suspects > 0)
+    """Return the warnings of some layers' runs. Suspects are added up, and other warnings only name their layers."""
+    warned = [name for name, report in reports.items() if other_warnings(report)]
+    warnings = [f"See Channels for a warning on {some_of(warned, 2)}."] if warned else []
+    if suspects := sum(map(suspects_in, reports.values())):
+        warnings.append(suspects_warning(suspects))
+    return warnings
 
 
 def several_status(reviews: Mapping[str, Review]) -> str:
-    """For the results of several layers, by their names."""
-    reports = {name: review.result.report for name, review in reviews.items()}
-    if any(report.status == "pending" for report in reports.values()):
+    """Return the totals for the results of several layers. The table of channels has the rest."""
+    reports = [review.result.report for review in reviews.values()]
+    if any(report.status == "pending" for report in reports):
         return f"Restored {len(reports)} layers. {LAZY}"
-    counts = [f"{report.pixels_changed:,} in {name}" for name, report in reports.items()]
-    rest = f", and more in {len(counts) - _NAMED_LAYERS} others" * (len(counts) > _NAMED_LAYERS)
-    total = share_of(
-        sum(r.pixels_changed for r in reports.values()), sum(r.image.size for r in reviews.values())
-    )
-    seconds = sum(report.seconds for report in reports.values())
-    modalities = {report.parameters.get("modality") or "" for report in reports.values()}
+    changed = sum(report.pixels_changed for report in reports)
+    total = sum(review.image.size for review in reviews.values())
+    seconds = sum(report.seconds for report in reports)
+    modalities = {report.parameters.get("modality") or "" for report in reports}
     defaults = "".join(f" Used the defaults for {modality}." for modality in sorted(modalities) if modality)
-    where = ", ".join(counts[:_NAMED_LAYERS]) + rest
-    return f"{_findings(reports)}{defaults} Changed {total} in {seconds:.2g} s: {where}."
+    return f"Changed {share_of(changed, total)} in {len(reports)} layers, in {seconds:.2g} s.{defaults}"
 
 
 def edits_status(reviews: Iterable[Review]) -> str:

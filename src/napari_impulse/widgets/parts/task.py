@@ -1,12 +1,11 @@
 """A dock that runs something on a chosen layer, and that a script can drive like any magicgui function."""
 
 import warnings
+import weakref
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from psygnal import Signal
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy
 
 from ...runtime.parameters import unknown_name
 from ..layers.channels import is_original
@@ -14,12 +13,11 @@ from ..layers.sources import is_picture
 from . import warming
 from .call import Call
 from .controls import layer_choice
-from .dock import LEAST_WIDTH, Dock
+from .dock import Dock
 from .form import Form, FormChoice
-from .layout import Message, column, row
-
-# Low enough that a dock which is not yet tabbed fits a small screen beside the others.
-_LEAST_HEIGHT = 80
+from .layout import Message, even_row
+from .pages import Page
+from .wording import Suggestion, label_of, suggestions_in, value_in_words, with_axis_names
 
 
 class TaskWidget(Dock):
@@ -34,8 +32,16 @@ class TaskWidget(Dock):
         self.run_button = self.call_button = self.button(verb, description, self)
         self._forms: tuple[Form | FormChoice, ...] = ()
         self._description = Message(description)
+        self.suggestion_button = self.button("", "Take the setting that the warning suggests.", self._accept)
+        self._suggestion: tuple[Form, Suggestion] | None = None
+        # It keeps its place while it is hidden, so that nothing moves when it appears.
+        policy = self.suggestion_button.native.sizePolicy()
+        policy.setRetainSizeWhenHidden(True)
+        self.suggestion_button.native.setSizePolicy(policy)
+        self.status.said.connect(self._suggest)
         self._choose_source()
         self._chosen = self.image.value
+        self._earlier_images: list[weakref.ref[Any]] = []
         self.image.changed.connect(self._image_changed)
         self.lifetime.listen(self.viewer.layers.events.inserted, self._follow_new_layer)
         self.lifetime.on_docking(warming.start)
@@ -69,12 +75,12 @@ class TaskWidget(Dock):
         try:
             for form in forms:
                 form.overrides = overrides
-            call = self.run()
+            future = self.run()
         finally:
             for form in forms:
                 form.overrides = {}
-        call.add_done_callback(self._announce)
-        return call
+        future.add_done_callback(self._announce)
+        return future
 
     def _announce(self, call: Any) -> None:
         if not call.cancelled() and call.exception() is None:
@@ -106,6 +112,18 @@ class TaskWidget(Dock):
             controls += form.all_controls()
         for control in controls:
             control.changed.connect(lambda: self.changed.emit(self))
+            if control is not self.image:
+                control.changed.connect(self._give_up_image)
+
+    def _give_up_image(self, value: Any) -> None:
+        """Go back to another image if this one is chosen as an argument, as a dark frame just opened would be."""
+        if value is None or value is not self.image.value:
+            return
+        arguments = [layer for form in self._current_forms() for layer in form.layers()]
+        if value in arguments:
+            others = [layer for layer in self.viewer.layers if self.prefers(layer) and layer not in arguments]
+            earlier = [image() for image in self._earlier_images if image() in others]
+            self.image.value = [value, *others, *earlier][-1]
 
     def _current_forms(self) -> list[Form]:
         return [form.form if isinstance(form, FormChoice) else form for form in self._forms]
@@ -115,7 +133,7 @@ class TaskWidget(Dock):
         while len(self._list):
             del self._list[0]
         choices = [form.choice for form in self._forms if isinstance(form, FormChoice)]
-        controls = [control for form in self._current_forms() for control in form.all_controls()]
+        controls = [control for form in self._current_forms() for control in form.offered_controls()]
         for control in (self.image, *choices, *controls):
             self._list.insert(len(self._list), control)
 
@@ -128,15 +146,39 @@ class TaskWidget(Dock):
 
     def arrange(self, *parts: Any, below: tuple[Any, ...] = ()) -> None:
         """`parts` scroll; the buttons, what goes `below` them and the status stay in sight."""
-        body = self.body = column(self._description, *parts)
-        body.layout().addStretch()
-        body.layout().setContentsMargins(0, 0, 4, 0)
-        scroll = QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame)
-        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        scroll.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-        scroll.setWidget(body)
-        scroll.setMinimumSize(LEAST_WIDTH, _LEAST_HEIGHT)
-        self.stack(scroll, row(self.run_button, self.cancel_button), *below)
+        page = Page(self._description, *parts)
+        self.body = page.body
+        self.stack_with_buttons(page, below=below)
+
+    def stack_with_buttons(self, *parts: Any, below: tuple[Any, ...] = ()) -> None:
+        """Put `parts` above the main button, and the status with its suggestion at the foot."""
+        self.stack(*parts, even_row(self.run_button, self.cancel_button), *below)
+        self.native.layout().addWidget(self.suggestion_button.native)
+        self.suggestion_button.native.hide()
+
+    def reword(self, message: str) -> str:
+        layer = self.image.value
+        return super().reword(message if layer is None else with_axis_names(message, layer))
+
+    def _suggest(self, trouble: str) -> None:
+        """Offer the first setting that a warning or an error suggests, unless it is set already."""
+        self._suggestion = None
+        for form in self._current_forms():
+            values = form.values()
+            for suggestion in suggestions_in(trouble, {name: form.parameters[name] for name in values}):
+                now = values[suggestion.name]
+                is_above = suggestion.is_minimum and isinstance(now, int | float) and now > suggestion.value
+                if self._suggestion is None and now != suggestion.value and not is_above:
+                    self._suggestion = form, suggestion
+                    label = label_of(suggestion.name)
+                    self.suggestion_button.text = f"Set {label} to {value_in_words(suggestion.value)}"
+        self.suggestion_button.native.setVisible(self._suggestion is not None)
+
+    def _accept(self) -> None:
+        assert self._suggestion is not None
+        form, suggestion = self._suggestion
+        form[suggestion.name].value = suggestion.value
+        self.status.say(f"{self.suggestion_button.text}. Click {self.run_button.text} to use it.")
 
     def show_busy(self, busy: bool) -> None:
         super().show_busy(busy)
@@ -153,6 +195,8 @@ class TaskWidget(Dock):
 
     def _image_changed(self) -> None:
         if self.image.value is not self._chosen:
+            if self._chosen is not None:
+                self._earlier_images.append(weakref.ref(self._chosen))
             self._chosen = self.image.value
             self.image_chosen()
 

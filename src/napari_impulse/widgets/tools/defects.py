@@ -9,7 +9,7 @@ from ...methods.defects import mapping_defects
 from ...runtime.progress import Step
 from ..layers import appearance
 from ..layers.outputs import Output, publish
-from ..layers.sources import placement_of
+from ..layers.sources import Source, placement_of
 from ..parts.status import share_of
 from .host import Host
 
@@ -24,13 +24,17 @@ def _frame_placement(layer: Any) -> dict[str, Any]:
 class DefectMapper:
     def __init__(self, host: Host) -> None:
         self._host = host
-        tooltip = "Find the pixels that are bad in most frames of this stack, and choose them as the defects."
+        tooltip = (
+            "Find the pixels that are bad in the dark frame, if one is chosen, or else in most frames of the "
+            "image, and choose them as the defects."
+        )
         self.button = host.button("Map the camera's defects", tooltip, self._map)
         self.native = self.button.native
 
     def _map(self) -> None:
         host = self._host
-        source = host.source()
+        dark_frame = host.fields["dark_frame"].value
+        source = Source.of(host.image.value if dark_frame is None else dark_frame)
 
         def work() -> Generator[Step, None, Output]:
             found = yield from mapping_defects(source.pixels, -1 if source.rgb else None, None)
@@ -41,7 +45,7 @@ class DefectMapper:
             host.fields["defects"].value = layer
             amount = share_of(np.count_nonzero(output.data), output.data.size)
             host.status.say(
-                f"Found {amount} that are bad in most frames. They are now chosen as the defects."
+                f"Found {amount} that are bad in {source.layer.name}, and chose them as the defects."
             )
 
         host.launch([source.layer], work, show)

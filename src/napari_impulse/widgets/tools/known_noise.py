@@ -44,7 +44,7 @@ class KnownNoise:
         self.taken = {name: value for name, value in settings.items() if name in form.controls}
         for name, value in self.taken.items():
             form[name].value = value
-        told = [word for word in ("noise", "blur") if word in self.taken]
+        told = [word for word in ("noise", "blur") if word in self.taken and word in form.values()]
         if trouble or (told and not self._dock.status.words):
             self._dock.status.say(f"Took the {' and the '.join(told)} that this layer was given.", trouble)
 

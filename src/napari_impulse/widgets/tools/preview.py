@@ -13,7 +13,7 @@ from ...images.tiles import Box, size_of
 from ...kernels.jit import is_compiling
 from ...kernels.threads import Pool
 from ...metrics import psnr
-from ...results import Report
+from ...results import Report, Result
 from ...runtime.execution import prepare
 from ...runtime.image_parameters import ImageParameters
 from ...runtime.job import Job
@@ -22,14 +22,15 @@ from ...runtime.regions import execute_box, with_margin
 from ...samples import METADATA_KEY
 from ..layers import appearance
 from ..layers.compat import view_events
-from ..layers.sources import Source, placement_at
+from ..layers.sources import Source, placement_at, placement_of
 from ..layers.viewport import capped, visible_box
 from ..parts import warming
 from ..parts.dock import COMPILING
 from ..parts.runner import Runner
-from ..parts.status import cost_of, share_of
+from ..parts.status import cost_of
 from .host import Host
 from .inspector import Inspector
+from .rings import Difference, Rings, difference_between
 
 DEBOUNCE_MS = 60
 # A plan's margin makes tiles agree almost exactly; the eye needs a third of it.
@@ -74,6 +75,7 @@ class Preview:
         self._host, self._viewer, self._inspector = host, host.viewer, inspector
         self.runner = Runner()
         self.layer: Any = None
+        self.rings = Rings(self._viewer, host.lifetime, "preview changes")
         self.switch = CheckBox(
             text="Preview", tooltip="Re-solve the visible part of this slice at every change."
         )
@@ -85,6 +87,7 @@ class Preview:
         self.switch.changed.connect(self._toggle)
         host.fields.on_change(self.request)
         host.image.changed.connect(self.request)
+        host.by_channel.changed.connect(self.request)
         for emitter in view_events(self._viewer):
             host.lifetime.listen(emitter, self._view_moved)
         host.lifetime.listen(self._viewer.layers.events.removed, self._layer_removed)
@@ -122,14 +125,16 @@ class Preview:
     def _layer_removed(self, event: Any) -> None:
         source = self._shown and self._shown[0]
         if event.value is self.layer or event.value is source or self._host.image.value is None:
-            layer, self.layer = self.layer, None
+            stale = [self.layer, self.rings.layer]
+            self.layer = self.rings.layer = None
             self.switch.value = False
             # napari may be part-way through a list of layers to remove, with this one on it.
-            QTimer.singleShot(0, lambda: self._remove(layer))
+            QTimer.singleShot(0, lambda: self._remove(*stale))
 
-    def _remove(self, layer: Any) -> None:
-        if layer is not None and layer in self._viewer.layers:
-            self._viewer.layers.remove(layer)
+    def _remove(self, *layers: Any) -> None:
+        for layer in layers:
+            if layer is not None and layer in self._viewer.layers:
+                self._viewer.layers.remove(layer)
 
     def _source_moved(self) -> None:
         self._shown = None
@@ -152,6 +157,7 @@ class Preview:
         self._watch([])
         layer, self.layer, self._memory, self._shown = self.layer, None, None, None
         self._remove(layer)
+        self.rings.remove()
 
     def _announce_compiling(self) -> None:
         if not self.runner.busy:
@@ -185,20 +191,20 @@ class Preview:
         )
         if self._memory is None or self._memory.pixels is not source.pixels:
             self._memory = _Memory(source.pixels)
-        memory, method, arguments = self._memory, host.method, host.fields.arguments(source)
+        memory, method, arguments = self._memory, host.method, host.arguments_for_trial(source)
         solved = box
 
-        def work() -> Generator[Step, None, tuple[np.ndarray, Report, str]]:
+        def work() -> Generator[Step, None, tuple[np.ndarray, Report, Difference, str]]:
             nonlocal solved
             job = yield from prepare(method, source.pixels, arguments, Pool(), memory.whole)
             solved, margin = affordable(job, box), job.plan.margin // _MARGIN_SHARE
             memo = memory.of_part(job, with_margin(job, solved, margin)[0])
             result = yield from execute_box(job, solved, margin, Pool(), memo)
-            return (
-                result.image,
-                result.report,
-                _describe(source, solved, solved != box, result.image, result.report),
-            )
+            difference = difference_between(np.asarray(source.pixels[solved]), result.image, source.rgb)
+            where = "the view" if solved == box else "the middle of the view"
+            text = f"In {where}, Restore would change {difference.in_words()}."
+            text += f" It took {cost_of(result.report)}.{_score(source, solved, result)}"
+            return result.image, result.report, difference, text
 
         def digest(step: Step) -> tuple[np.ndarray, list[float]] | None:
             return None if step.snapshot is None else (step.snapshot(), list(step.history))
@@ -207,9 +213,11 @@ class Preview:
             self._show(source, solved, value[0], None)
             self._inspector.show_convergence(value[1])
 
-        def done(value: tuple[np.ndarray, Report, str]) -> None:
-            image, report, text = value
+        def done(value: tuple[np.ndarray, Report, Difference, str]) -> None:
+            image, report, difference, text = value
             self._show(source, solved, image, report)
+            corner = [side.start for side in solved[: source.layer.ndim]]
+            self.rings.show(difference.centres + corner, placement_of(source.layer))
             self._inspector.show_convergence(report.objective)
             host.fields.suggest(report.parameters)
             host.status.say(text, " ".join(report.warnings))
@@ -256,10 +264,9 @@ class Preview:
         self._host.flip_key.claim()
 
 
-def _describe(source: Source, box: Box, is_capped: bool, image: np.ndarray, report: Report) -> str:
-    where = "the middle of the view" if is_capped else "the view"
-    text = f"Preview of {where}: changed {share_of(report.pixels_changed, image.size)} in {cost_of(report)}."
-    if source.clean is not None:
-        span = ImageParameters.among(report.parameters).value_range
-        text += f" PSNR {psnr(source.clean[box], image, value_range=span):.2f} dB."
-    return text
+def _score(source: Source, box: Box, result: Result) -> str:
+    """Return a sentence with the PSNR, and a leading space, if the clean image is known."""
+    if source.clean is None:
+        return ""
+    span = ImageParameters.among(result.report.parameters).value_range
+    return f" PSNR {psnr(source.clean[box], result.image, value_range=span):.2f} dB."

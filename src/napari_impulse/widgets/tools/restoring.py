@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Generator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ...comparison import score_result
 from ...images.lazy import as_dask, is_lazy
 from ...images.values import count_changes, residual
 from ...kernels.threads import Pool
+from ...methods.channels import ChannelSettings, run_by_channel
 from ...results import Result
 from ...review.model import Review
 from ...runtime import execution
@@ -62,9 +63,14 @@ class Order:
     lineage: dict[str, Any]
     earlier: Restoration | None
     """The layer's last result, which stays as it is outside a region."""
+    channels: ChannelSettings = field(default_factory=dict)
+    """For a layer that holds several channels: the settings of those that differ, by their `channel_names`."""
+    channel_names: list[str] = field(default_factory=list)
 
     def carry_out(self) -> Generator[Step, None, Finished]:
         source, started, region = self.source, time.perf_counter(), self.find_region()
+        if self.channels:
+            return (yield from self._by_channel(region))
         job = yield from execution.prepare(self.method, source.to_restore(), self.arguments, Pool())
         if region is None:
             result = yield from execution.execute(job, Pool(), started)
@@ -86,6 +92,22 @@ class Order:
         if is_sparse(review) or (self.earlier and self.earlier.review.verdicts and not review.parts.lazy):
             review.parts[next(review.parts.within())]  # which the GUI thread is about to need
         return Finished(source, self.tag, review, {output.role: output for output in outputs}, notes, status)
+
+    def _by_channel(self, region: Region | None) -> Generator[Step, None, Finished]:
+        source = self.source
+        if region is not None or source.levels:
+            raise ValueError(
+                "Channels of one layer can differ only when all of it is restored, and it is not multiscale. "
+                "Split it into a layer for each channel, or clear their settings under Channels."
+            )
+        pixels = source.in_memory(copies=8)
+        result = yield from run_by_channel(
+            self.method, pixels, self.arguments, self.channels, self.channel_names, None
+        )
+        notes = self.lineage | {"report": result.report, "regions": []}
+        outputs = outputs_of(result, source, self.look, notes, (result.image, result.residual))
+        by_role = {output.role: output for output in outputs}
+        return Finished(source, self.tag, Review(pixels, result), by_role, notes, self._status(result, None))
 
     def _status(self, result: Result, region: Region | None) -> str:
         if result.report.status == "pending":

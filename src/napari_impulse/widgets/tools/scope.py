@@ -5,6 +5,7 @@ from typing import Any
 
 from magicgui.widgets import ComboBox
 from napari.layers import Shapes
+from psygnal import Signal
 
 from ...runtime.regions import Region
 from ..layers import viewport
@@ -20,6 +21,8 @@ WHOLE, SLICE, SHAPES = "whole layer", "current slice", "Shapes region"
 
 
 class Scope:
+    changed = Signal(description="Emitted when there may be other layers to work on.")
+
     def __init__(self, host: Host) -> None:
         self._host, self._viewer = host, host.viewer
         self.which = narrow(ComboBox(choices=[CHANNELS, ALONE, SELECTED], label="layers"))
@@ -58,6 +61,7 @@ class Scope:
         self._host.run_button.text = f"Restore {count} {noun}" if count > 1 else "Restore"
         show_row(self.which, sum(map(is_original, self._viewer.layers)) > 1 or self.which.value == SELECTED)
         show_row(self.shapes, self.part.value == SHAPES)
+        self.changed.emit()
 
     def region_finder(self, source: Source) -> Callable[[], Region | None]:
         """Reads the viewer now; the function that it returns does the slow part, in the worker."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import ComboBox, LineEdit, SpinBox
+from qtpy.QtCore import QTimer
 
 from ...images.block import Memo
 from ...images.tiles import Box
@@ -27,10 +28,12 @@ from ..layers.sources import placement_at, with_leading_axis
 from ..layers.stacking import bring_into_view, is_in_view
 from ..layers.viewport import slice_box, visible_box
 from ..parts.controls import IntervalControl, narrow
-from ..parts.layout import button, column, labelled, row, show_row
+from ..parts.layout import button, column, even_row, labelled, show_row
 from ..parts.plots import Plot
+from ..parts.wording import label_of
 from .host import Host
 from .preview import Preview, affordable
+from .rings import Difference, Rings, difference_between
 
 _FIRST_TO_SWEEP = ("strength", "sensitivity", "edge_scale")
 
@@ -68,11 +71,18 @@ def _stand_in(job: Job, box: Box, parameter: Parameter) -> Generator[Step, None,
     return (yield from pausing(execute_box(guide, box, guide.plan.margin, Pool()))).image
 
 
+def _stacked_centres(differences: list[Difference]) -> np.ndarray:
+    """Return the centres of all values' changes, each with its value's index in front."""
+    return np.concatenate(
+        [np.insert(difference.centres, 0, index, axis=1) for index, difference in enumerate(differences)]
+    )
+
+
 class Sweep:
     def __init__(self, host: Host, preview: Preview) -> None:
         self._host, self._viewer, self._preview = host, host.viewer, preview
         sweepable = sorted(
-            (p for p in host.method.declared if isinstance(p, Number | Choice) and not p.common),
+            (p for p in host.fields.parameters.values() if isinstance(p, Number | Choice) and not p.common),
             key=lambda p: (p.name not in _FIRST_TO_SWEEP, not p.basic),
         )
         self._parameters = {parameter.name: parameter for parameter in sweepable}
@@ -87,12 +97,17 @@ class Sweep:
         self.adopt_button = button("Adopt", "Take the value of the slice on show.", self._adopt)
         self.adopt_button.enabled = False
         self.plot = Plot(self._viewer, host.lifetime, "", "")
+        self.count_plot = Plot(self._viewer, host.lifetime, "", "")
+        self.rings = Rings(self._viewer, host.lifetime, "sweep changes")
         self.native = column(
             labelled(self.parameter, self.ends, self.count, self.options),
-            row(self.run_button, self.adopt_button),
+            even_row(self.run_button, self.adopt_button),
             self.plot,
+            self.count_plot,
         )
         self.plot.native.hide()
+        self.count_plot.native.hide()
+        self._counts: list[int] = []
         self.layer: Any = None
         self.values: list[Any] = []
         self._places: list[float] = []
@@ -116,9 +131,10 @@ class Sweep:
         host.lifetime.listen(self._viewer.layers.events.removed, self._layer_removed)
         host.lifetime.on_close(self._restore_caption)
 
-    def _offered(self, _: Any) -> list[str]:
+    def _offered(self, _: Any) -> list[tuple[str, str]]:
         relevant = self._host.fields.relevant()
-        return [name for name in self._parameters if name in relevant] or list(self._parameters)
+        names = [name for name in self._parameters if name in relevant] or list(self._parameters)
+        return [(label_of(name), name) for name in names]
 
     def opened(self, is_open: bool) -> None:
         """Centre the range on the current value, unless the user has chosen one."""
@@ -129,6 +145,7 @@ class Sweep:
         """The stack would otherwise lie between a result and its source."""
         if self.layer is not None:
             self.layer.visible = False
+            self.rings.remove()
             self._restore_caption()
 
     @property
@@ -157,7 +174,9 @@ class Sweep:
             values = options_among(parameter, self.options.value)
         else:
             values = values_between(parameter, self.ends.value, self.count.value)
-        method, arguments, look = host.method, host.fields.arguments(source), appearance.look_of(source.layer)
+        method = host.method
+        arguments = host.arguments_for_trial(source)
+        look = appearance.look_of(source.layer)
         whole = slice_box(self._viewer, source)
         visible = visible_box(self._viewer, source) or whole
 
@@ -181,6 +200,8 @@ class Sweep:
                 reports.append(result.report)
                 if target is not None:
                     scores.append(psnr(target, result.image, value_range=job.plan.resolved.value_range))
+            before = np.asarray(source.pixels[box])
+            differences = [difference_between(before, image, source.rgb) for image in images]
             notes = {
                 "overlay": True,
                 "parameter": parameter.name,
@@ -188,24 +209,28 @@ class Sweep:
                 "scores": scores,
                 "reports": reports,
             }
-            return appearance.picture("sweep", np.stack(images), source, look, notes), box
+            return appearance.picture("sweep", np.stack(images), source, look, notes), box, differences
 
         def show(value: Any) -> None:
-            output, box = value
+            output, box, differences = value
             if all(np.array_equal(image, output.data[0], equal_nan=True) for image in output.data[1:]):
                 self.hide()
                 self.adopt_button.enabled = False
                 self.plot.native.hide()
+                self.count_plot.native.hide()
                 host.status.say(
-                    f"All {len(values)} values give the same image, so {parameter.name} has no effect here."
+                    f"All {len(values)} values give the same image, so {parameter.name} has no effect here. "
+                    f"Each would change {differences[0].pixels:,} pixels."
                 )
                 return
             output = replace(output, first_style=output.first_style | {"blending": "translucent_no_depth"})
             placement = placement_at(source.layer, [side.start for side in box[: source.layer.ndim]])
-            placement = with_leading_axis(placement, parameter.name)
+            placement = with_leading_axis(placement, label_of(parameter.name))
             self.layer = publish(self._viewer, source.layer, host.tag, output, placement=placement)
             self.layer.events.visible.connect(self._label_slice)
             bring_into_view(self._viewer, source.layer, self.layer)
+            self.rings.show(_stacked_centres(differences), placement)
+            self._counts = [difference.pixels for difference in differences]
             self._present(
                 parameter, values, output.notes["scores"], output.notes["reports"], source.clean is not None
             )
@@ -223,14 +248,19 @@ class Sweep:
         names = [_text(value) for value in values]
         self.adopt_button.enabled = True
         self.plot.native.setVisible(bool(scores))
-        text = f"Swept {len(values)} values of {parameter.name}; the slider under the canvas scrubs through them."
+        label = label_of(parameter.name)
+        self.count_plot.native.show()
+        self.count_plot.name_axes(label, "pixels changed")
+        self.count_plot.show_points(self._places, self._counts, self._go_to, self._log, names)
+        text = f"{len(values)} values of {label} would change {min(self._counts):,} to {max(self._counts):,} pixels."
         if scores:
-            self.plot.name_axes(parameter.name.replace("_", " "), "PSNR, dB" if true else "agreement, dB")
+            self.plot.name_axes(label, "PSNR, dB" if true else "agreement, dB")
             self.plot.show_points(
                 self._places, np.minimum(scores, 200).tolist(), self._go_to, self._log, names
             )
             text += f" The best is {names[int(np.argmax(scores))]}, at {max(scores):.2f} dB"
             text += "." if true else " against the best estimate, since there is no reference."
+        text += " The slider under the canvas steps through them."
         self._go_to(int(np.argmax(scores)) if scores else len(values) // 2)
         unsettled = ", ".join(
             name for name, report in zip(names, reports, strict=True) if not report.converged
@@ -250,20 +280,27 @@ class Sweep:
             return
         index = self._index()
         value = _text(self.values[index])
-        if is_in_view(self._viewer, self.layer):
+        is_shown = is_in_view(self._viewer, self.layer)
+        if self.rings.layer is not None:
+            self.rings.layer.visible = is_shown
+        if is_shown:
             caption = caption_of(self._viewer)
             self._caption = self._caption or (caption.text, caption.visible)
             score = f"   {self._scores[index]:.2f} dB" if index < len(self._scores) else ""
             count = f"   {self._iterations[index]} iterations" if self._iterations[index] > 1 else ""
-            caption.text = f"{self._swept.name} = {value}{score}{count}"
+            caption.text = (
+                f"{label_of(self._swept.name)} {value}   {self._counts[index]:,} pixels changed{score}{count}"
+            )
             caption.visible = True
         else:
             self._restore_caption()
         self.adopt_button.text = f"Adopt {value}"
-        self.plot.mark(math.log10(self._places[index]) if self._log else self._places[index])
+        for plot in (self.plot, self.count_plot):
+            plot.mark(math.log10(self._places[index]) if self._log else self._places[index])
 
     def _adopt(self) -> None:
         self._host.fields[self._swept.name].value = self.values[self._index()]
+        self._host.status.say(f"Set {label_of(self._swept.name)} to {_text(self.values[self._index()])}.")
 
     def _restore_caption(self) -> None:
         if self._caption is not None:
@@ -273,4 +310,6 @@ class Sweep:
     def _layer_removed(self, event: Any) -> None:
         if event.value is self.layer:
             self.layer, self.adopt_button.enabled, self.adopt_button.text = None, False, "Adopt"
+            # napari may be part-way through a list of layers to remove, with the rings on it.
+            QTimer.singleShot(0, self.rings.remove)
             self._restore_caption()

@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QAbstractItemView, QStyledItemDelegate
 
 from ...comparison import Row, cell_text
 from ..parts.plots import series_colour
+from ..parts.wording import with_control_names
 
 _FIGURES = ("PSNR", "iterations", "evaluations", "seconds", "SSIM", "SNR", "pixels changed", "status")
 _ROW_HEIGHT = 20
@@ -37,6 +38,7 @@ class VariantTable:
 
     def show(self, differences: Mapping[str, str], rows: Sequence[Row]) -> None:
         """`differences` has every variant's label. Each gets the colour of its curve."""
+        differences = {label: with_control_names(text) for label, text in differences.items()}
         by_label = {row["variant"]: row for row in rows}
         figures = [column for column in _FIGURES if any(column in row for row in rows)]
         shows_settings = any(differences.values()) or not figures
