@@ -15,7 +15,7 @@ import napari
 import numpy as np
 from PIL import Image
 from qtpy.QtCore import QThreadPool
-from qtpy.QtWidgets import QApplication, QScrollArea
+from qtpy.QtWidgets import QApplication
 from skimage import data
 
 import napari_impulse as ni
@@ -75,9 +75,13 @@ def reviewing(stage: Stage) -> None:
     stage.viewer.open_sample("napari-impulse", "spots")
     widget = stage.dock("Restore")
     stage.shoot("open", None)
+    widget.preview.switch.value = True
+    stage.shoot("preview-rings", None)
     for _ in range(2):  # the first run's time includes loading the kernels
         stage.click(widget.run_button)
     stage.shoot("restore")
+    widget.sections["Channels"].expand()
+    stage.shoot("channels", None)
     review = stage.click(widget.review_button)
     for name in ("next", "reject", "next"):
         stage.click(review.buttons[name])
@@ -117,7 +121,6 @@ def tuning(stage: Stage) -> None:
     widget.sections["Sweep"].expand()
     widget.sweep.ends.value, widget.sweep.count.value = (0.04, 0.4), 5
     stage.click(widget.sweep.run_button)
-    widget.native.findChild(QScrollArea).ensureWidgetVisible(widget.sweep.plot.native)
     stage.shoot("sweep")
 
 
@@ -151,7 +154,7 @@ def inspecting(stage: Stage) -> None:
     widget.inspector.threshold.value = 60
     stage.viewer.scene.camera.zoom *= 3
     stage.settle()
-    widget.native.findChild(QScrollArea).ensureWidgetVisible(widget.inspector.caption)
+    widget.sections["Settings"].ensureWidgetVisible(widget.inspector.caption)
     stage.shoot("inspect", "light")
 
 

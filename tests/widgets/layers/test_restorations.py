@@ -123,7 +123,7 @@ def test_selected_layers_run_and_flip_together(model, unshown, click, spotted):
     widget = unshown("Remove hot pixels")
     model.layers.selection, widget.scope.which.value = [first, third], "the selected layers"
     for _ in range(2):
-        assert "5 in a, 5 in c" in click(widget)
+        assert "Changed 10 pixels (0.165%) in 2 layers" in click(widget)
     results = [layer(model, "restored"), model.layers["c hot-pixels restored"]]
     assert set(model.layers.selection) == set(results) and len(model.layers) == 6
     widget.flip_button.native.click()
@@ -132,10 +132,12 @@ def test_selected_layers_run_and_flip_together(model, unshown, click, spotted):
     assert model.layers["c hot-pixels mask"].visible and model.layers["c hot-pixels mask"].data.sum() == 5
 
 
-def test_the_status_tells_channels_with_different_noise_apart(model, unshown, click, noisy, photo):
+def test_the_table_tells_channels_with_different_noise_apart(model, unshown, click, noisy, photo):
     model.add_image(np.stack([noisy.image, np.full_like(photo, 90)]), channel_axis=0, name=["a", "b"])
-    status = click(unshown("Restore"))
-    assert re.match(r"a: Found \S+ salt-and-pepper.* b: Found no impulse noise", status), status
+    click(widget := unshown("Restore"))
+    assert re.match(r"a: .* Found \S+ salt-and-pepper", widget.channels.details.words)
+    widget.channels.native.selectRow(1)
+    assert re.match(r"b: .* Found no impulse noise", widget.channels.details.words)
 
 
 def test_the_status_gives_a_files_modality_and_names_the_layer_that_lost_signal(model, unshown, click, rng):
@@ -147,7 +149,9 @@ def test_the_status_gives_a_files_modality_and_names_the_layer_that_lost_signal(
     widget.update(kinds=["spike", "line"])
     status = click(widget)
     assert "Used the defaults for mass-cytometry." in status
-    assert "b: The repairs removed" in status
+    assert "a warning on b." in status
+    widget.channels.native.selectRow(1)
+    assert "The repairs removed" in widget.channels.details.words
     parameters = model.layers["b restored"].metadata["napari-impulse"]["report"].parameters
     assert (parameters["kinds"], parameters["max_size"]) == (("spike", "line"), 2)
 

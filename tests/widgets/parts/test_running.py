@@ -74,10 +74,10 @@ def test_bad_input_is_explained(viewer, dock, click, noisy):
     viewer.add_image(noisy.image)
     widget = dock("Two-phase")
     widget.form["channel_axis"].value = 5
-    assert "channel_axis is 5" in click(widget)
+    assert "channel axis is 5" in click(widget)
     widget.form["channel_axis"].value = None
     widget.form["edge_scale"].field.value = "1,5"
-    assert "edge_scale is '1,5'" in click(widget)
+    assert "edge scale is '1,5'" in click(widget)
 
 
 def test_a_solver_that_reaches_its_cap_says_so(viewer, dock, click, noisy):

@@ -137,7 +137,7 @@ def test_the_deep_samples_of_a_calibrated_file_are_channels(model, spotted, tmp_
 
 def test_the_sample_has_hot_pixels_and_real_spots(model, unshown, click):
     layers = model.open_sample("napari-impulse", "spots")
-    assert "in nuclei" in click(unshown("Restore")) and "repairs" in model.layers
+    assert "in 2 layers" in click(unshown("Restore")) and "repairs" in model.layers
     known = layers[1].metadata["napari-impulse"]
     assert known["true_mask"].sum(axis=(1, 2)).argmax() == 4 and known["clean"].max() > 700
 

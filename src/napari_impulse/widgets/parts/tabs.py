@@ -58,7 +58,7 @@ def open_dock(viewer: Any, kind: Callable[[Any], W], title: str, behind: Any = N
 
     It has the name that napari's menus give it, so that they find it.
     """
-    widget = next((widget for widget in _docked(viewer) if isinstance(widget, cast(type, kind))), None)
+    widget: Any = next((own for own in _docked(viewer) if isinstance(own, cast(type, kind))), None)
     if widget is None:
         widget = cast(Any, kind(viewer))
         viewer.window.add_dock_widget(widget, name=f"{title} (Impulse)")

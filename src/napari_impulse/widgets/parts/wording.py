@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from ...methods.catalogue import DETECTORS, METHODS
 from ...methods.corruption import Corrupt
 from ...methods.recovery import RECOVERIES
-from ...runtime.parameters import Parameter, parse_value
+from ...runtime.parameters import Parameter, Parameters, parse_value
 from ..layers.sources import pixels_of
 
 COLOURS = ("red", "green", "blue", "alpha")
@@ -65,7 +65,7 @@ def settings_in_words(settings: Mapping[str, Any]) -> str:
 @cache
 def _any_parameter() -> str:
     """Return a pattern that matches the name of any parameter."""
-    owners = [*METHODS.values(), *DETECTORS.values(), *RECOVERIES.values(), Corrupt]
+    owners: list[type[Parameters]] = [*METHODS.values(), *DETECTORS.values(), *RECOVERIES.values(), Corrupt]
     names = {parameter.name for owner in owners for parameter in owner.declared}
     return "|".join(sorted(names, key=len, reverse=True))
 
