@@ -76,6 +76,7 @@ nav:
       - commands.md
       - reference.md
       - recipes-and-reports.md
+      - quality-control.md
   - Measurements:
       - measurements/index.md
       - measurements/photographs.md
@@ -84,6 +85,7 @@ nav:
       - measurements/teaching.md
       - measurements/speed.md
       - measurements/large-data.md
+      - measurements/experiments.md
       - measurements/viewer.md
   - glossary.md
   - development.md

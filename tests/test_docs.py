@@ -1,3 +1,4 @@
+import html
 import json
 import re
 import runpy
@@ -7,6 +8,7 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import napari_impulse as ni
@@ -114,10 +116,11 @@ def time_lapse(names):
 
 
 def mass_cytometry(names):
-    raw, result = names["raw"], names["result"]
-    assert (result.residual.sum(axis=(1, 2)) / raw.image.sum(axis=(1, 2))).argmax() == names["keep"]
-    assert ni.read("tissue_clean.ome.tif").channel_names == raw.channel_names
-    assert np.array_equal(pixels("tissue_python.ome.tif")[names["keep"]], raw.image[names["keep"]])
+    losses = pd.read_csv("tissue.csv", index_col="channel")["percent_net_signal"]
+    assert losses.idxmin() == "FoxP3"
+    assert ni.read("tissue_clean.ome.tif").channel_names == tuple(losses.index)
+    changed = (pixels("tissue_panel.ome.tif") != pixels("tissue.ome.tif")).any(axis=(1, 2))
+    assert changed.tolist() == [True, True, False]
 
 
 def cosmic_rays(names):
@@ -136,7 +139,12 @@ def photograph(names):
 
 def folder(names):
     report = json.loads(Path("plate_clean/napari-impulse-report.json").read_text("utf-8"))
-    assert len(report["files"]) == len(list(Path("plate_clean").glob("*_mask.tif"))) == 4
+    assert (
+        len(report["files"])
+        == len(list(Path("plate_clean").glob("*_mask.tif")))
+        == len(pd.read_csv("plate.csv"))
+        == 4
+    )
 
 
 def harm(names):
@@ -145,7 +153,9 @@ def harm(names):
 
 
 def methods_section(names):
-    assert names["record"]["asked"] == {"spot_sigma": 1.0}
+    quoted = " ".join(re.findall(r"^> (.*)", prose(DOCS / "guides/methods-section.md"), re.MULTILINE))
+    page = html.unescape(Path("figure_1.html").read_text("utf-8"))
+    assert re.search(r"\S+".join(map(re.escape, re.split(r"\[\w+\]", quoted))), page)
     assert np.array_equal(pixels("repeated.ome.tif"), pixels("figure_1.ome.tif"))
 
 

@@ -91,7 +91,7 @@ def test_a_moved_folder_is_reported_as_it_was_reviewed(command, folder):
     raw = ni.read("in/2.ome.tif")
     ni.write(
         "out/2.ome.tif",
-        ni.restore(raw.image, mask=raw.image == 3000, channel_axis=0),
+        ni.restore(raw.image, mask=raw.image == 3000, channel_axis=0, sensitivity=0.5),
         like=raw,
         overwrite=True,
     )
@@ -105,6 +105,7 @@ def test_a_moved_folder_is_reported_as_it_was_reviewed(command, folder):
         ("1", "reviewed" * (number == 2), "") for number in range(4)
     ]
     assert "1,500 →" not in Page().text
+    assert "sensitivity = 0.5; other settings at their defaults) for 1 image" in Page().text
 
 
 def test_files_that_have_changed_or_gone_are_flagged(command, folder, rng):

@@ -16,6 +16,10 @@ from ..images.lazy import as_dask
 from ..methods.channels import names_for
 from ..runtime.tiles import IMAGE
 from .evidence import Evidence, Experiment
+from .paragraph import INFERRED
+
+# The viewer's record has these for one layer, and not for the file.
+_OF_THE_LAYER = ("channel_axis", "alpha", "use_frames", "dark_frame", "defects", "mask")
 
 
 def _pairs(file: EarlierFile) -> list[tuple[Stored, Stored]]:
@@ -89,12 +93,32 @@ def _measured_anew(record: Mapping[str, Any], raw: Stored, result: Stored) -> Ba
     return balance
 
 
+def _as_saved(run: dict[str, Any], result: Stored) -> dict[str, Any]:
+    """Return the run with the settings of any later one, since a review may teach the detector or restore again."""
+    last = provenance.latest(result.history, result.channel_names) or {}
+    saved = last.get("parameters", {})
+    if last.get("method", run["method"]) != run["method"]:
+        return run | {"method": last["method"], "parameters": saved, "asked": None, "summary": ""}
+    newer = {
+        name: value
+        for name, value in saved.items()
+        if name not in (*INFERRED, *_OF_THE_LAYER) and value != run["parameters"].get(name)
+    }
+    for channel in last.get("channels", {}).values():
+        if taught := channel.get("parameters", {}).get("taught"):
+            newer["taught"] = taught
+    asked = None if run["asked"] is None else run["asked"] | newer
+    return run | {"parameters": run["parameters"] | newer, "asked": asked}
+
+
 def _evidence_of(file: EarlierFile, name: str) -> list[Evidence]:
     output = file.item.outputs[IMAGE]
     if not output.exists():
         raise ValueError("the result is missing")
     is_as_written = stamp([output]) == file.entry.get("output_stamps", {}).get(IMAGE)
     balances = [record.get("balance") for record in file.records]
+    known = {"version": file.entry.get("version", "0.1.0"), "asked": file.entry.get("asked")}
+    runs = [record | known for record in file.records]
     reviews: list[Any] = [None] * len(balances)
     doubts = [f"The last run on it failed, so this is an earlier result: {file.error}"] * bool(file.error)
     if file.reviewed or not is_as_written or None in balances:
@@ -102,6 +126,7 @@ def _evidence_of(file: EarlierFile, name: str) -> list[Evidence]:
             balance = _measured_anew(file.records[number], raw, result)
             written = balances[number]
             if file.reviewed:
+                runs[number] = _as_saved(runs[number], result)
                 reviews[number] = (provenance.latest(result.history, result.channel_names) or {}).get(
                     "review", {}
                 )
@@ -114,7 +139,6 @@ def _evidence_of(file: EarlierFile, name: str) -> list[Evidence]:
         doubts.append(
             "The raw file has changed since, so the figures are the run's, and there are no pictures."
         )
-    known = {"version": file.entry.get("version", "0.1.0"), "asked": file.entry.get("asked")}
     return [
         Evidence(
             file=name,
@@ -122,7 +146,7 @@ def _evidence_of(file: EarlierFile, name: str) -> list[Evidence]:
             shape=tuple(record["shape"]),
             channel_axis=record["parameters"].get("channel_axis"),
             balance=balance,
-            run=record | known,
+            run=runs[number],
             is_masked=record["pixels_changed"] <= record["pixels_in_mask"],
             review=reviews[number],
             pixels=partial(_pixels, file, number),

@@ -13,7 +13,7 @@ from .rows import Row
 _IMAGES = {"dark_frame": "a dark frame", "defects": "a map of known defects", "mask": "a given mask"}
 _TOLD_APART = (*_IMAGES, "taught", "channels", "channel_names", "channel_axis", "alpha", "use_frames")
 # Where it is not known what was asked for, these may have been worked out from each image.
-_INFERRED = ("value_range", "scene_range", "noise", "density", "salt_fraction", "gaussian")
+INFERRED = ("value_range", "scene_range", "noise", "density", "salt_fraction", "gaussian")
 _MOST_SETTINGS = 6
 
 
@@ -46,7 +46,7 @@ def settings_of(run: Mapping[str, Any]) -> str:
     defaults = {parameter.name: parameter.default for parameter in known.declared} if known else {}
     used = {name: value for name, value in run["parameters"].items() if value is not None}
     if run.get("asked") is None:
-        given = {name: value for name, value in used.items() if name not in _INFERRED}
+        given = {name: value for name, value in used.items() if name not in INFERRED}
     else:
         # A file may state its modality by itself.
         given = run["asked"] | {name: used[name] for name in used.keys() & {"modality"}}
