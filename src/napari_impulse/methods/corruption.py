@@ -17,10 +17,10 @@ from ..noise.blur import blur_finite
 from ..noise.distributions import hot_pixel_sites, surroundings, symmetric_stable
 from ..results import Corrupted
 from ..runtime.lazy import lazy_outputs
-from ..runtime.parameters import Flag, Number, Parameters, given_or
+from ..runtime.parameters import Flag, Number, Parameters, given_or, when_given
 from ..runtime.progress import Step, Tally
 from ..runtime.tiles import IMAGE, MASK, InTurn, Working, run_tiles
-from .steps.blur import Blurred
+from .steps.blur import BOUNDARY, Blurred, is_blurred
 
 _TILE = 1024
 
@@ -39,8 +39,12 @@ class NoiseParameters(Parameters):
         "The standard deviation of Gaussian noise, as a fraction of the range.", low=0, high=10, basic=True,
         slider=(0, 0.3),
     )] = 0.0  # fmt: skip
-    salt_fraction: Annotated[float, _share("the salt and pepper that is salt")] = 0.5
-    hot_touching: Annotated[float, _share("hot pixels that lie in clusters of two to four")] = 1 / 3
+    salt_fraction: Annotated[
+        float, _share("the salt and pepper that is salt", applies=when_given("salt_pepper"))
+    ] = 0.5
+    hot_touching: Annotated[
+        float, _share("hot pixels that lie in clusters of two to four", applies=when_given("hot_pixels"))
+    ] = 1 / 3
     mixture: Annotated[float, _share("pixels that get much stronger Gaussian noise than the rest")] = 0.0
     mixture_ratio: Annotated[
         float,
@@ -50,6 +54,7 @@ class NoiseParameters(Parameters):
             high=1e12,
             log=True,
             slider=(1, 1e4),
+            applies=when_given("mixture"),
         ),
     ] = 1000.0
     stable: Annotated[
@@ -63,7 +68,12 @@ class NoiseParameters(Parameters):
     ] = 0.0
     stable_index: Annotated[
         float,
-        Number("The exponent of the stable noise: 1 gives Cauchy noise, and 2 Gaussian.", low=0.1, high=2),
+        Number(
+            "The exponent of the stable noise: 1 gives Cauchy noise, and 2 Gaussian.",
+            low=0.1,
+            high=2,
+            applies=when_given("stable"),
+        ),
     ] = 1.0
     clip: Annotated[
         bool, Flag("Clip to the value range, as a sensor does. Integers are always kept within their type.")
@@ -75,6 +85,8 @@ class NoiseParameters(Parameters):
 
 class Corrupt(Blurred, NoiseParameters):
     """The parameters of `corrupt`."""
+
+    boundary: Annotated[str, replace(BOUNDARY, applies=is_blurred)] = "open"
 
 
 @dataclass(frozen=True, eq=False)

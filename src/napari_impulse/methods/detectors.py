@@ -12,21 +12,29 @@ from ..detection.dense.saturation import REACH
 from ..images.block import Block
 from ..images.scene import Scene
 from ..kernels.threads import Pool
-from ..runtime.method import Method, Plan, Solution, Solving
+from ..runtime.method import Method, Plan, Solution, Solving, when_detecting
 from ..runtime.parameters import Flag, Number
 from ..solvers.iteration import Iterate
 from .catalogue import DETECTORS
 
 WIDEST = 2 * MAX_RADIUS + 1
 MAX_WINDOW = Number(
-    "The adaptive median's widest window, in pixels.", low=3, high=WIDEST, integer=True, odd=True
+    "The adaptive median's widest window, in pixels.",
+    low=3,
+    high=WIDEST,
+    integer=True,
+    odd=True,
+    applies=when_detecting("salt-pepper"),
 )
-KEEP_SATURATED = Flag("Leave truly black backgrounds and saturated highlights alone.")
+KEEP_SATURATED = Flag(
+    "Leave truly black backgrounds and saturated highlights alone.", applies=when_detecting("salt-pepper")
+)
 MAD_FACTOR = Number(
     "How far local texture raises the random-valued thresholds; lower finds more.",
     low=0,
     high=2,
     slider=(0, 1),
+    applies=when_detecting("random-valued"),
 )
 
 

@@ -12,7 +12,7 @@ from ..images.layout import Layout
 from ..images.scene import Scene
 from ..images.units import ChannelUnits
 from ..kernels.threads import Pool
-from ..runtime.method import Conclusion, Mask, Plan, Solution, Solving
+from ..runtime.method import Conclusion, Mask, Plan, Solution, Solving, when_detecting
 from ..runtime.parameters import Choice, Flag
 from ..runtime.progress import Finding
 from ..solvers.iteration import Outcome, Stage
@@ -53,7 +53,10 @@ class HotPixelDetector(SparseParameters):
     polarity: Annotated[
         str,
         Choice(
-            "Look for bright impulses, dark ones or both.", options=("both", "bright", "dark"), basic=True
+            "Look for bright impulses, dark ones or both.",
+            options=("both", "bright", "dark"),
+            basic=True,
+            applies=when_detecting(),
         ),
     ] = "both"
     bayer: Annotated[bool, Flag("The image is a raw 2×2 colour mosaic, to be treated colour by colour.")] = (

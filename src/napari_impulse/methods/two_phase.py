@@ -11,8 +11,8 @@ from ..images.block import Block
 from ..images.scene import Scene
 from ..kernels.threads import Pool
 from ..models.potentials import POTENTIALS, AnyPotential, Potential, UserPotential
-from ..runtime.method import Mask, Plan, Solution, Solving, iteration_cap, tolerance
-from ..runtime.parameters import Choice, Number
+from ..runtime.method import Mask, Plan, Solution, Solving, iteration_cap, tolerance, when_detecting
+from ..runtime.parameters import Choice, Number, when
 from ..solvers import steps
 from ..solvers.adaptive_median import adaptive_median
 from ..solvers.conjugate_gradient import conjugate_gradient
@@ -47,14 +47,23 @@ class TwoPhaseFamily(FromPaper):
         "Differences above this, in grey levels of 0..255, count as edges. Larger is smoother.",
         low=0.01, high=1e4, log=True, slider=(1, 300), basic=True,
     )] = 10.0  # fmt: skip
-    exponent: Annotated[float, Number("The power potential's 1 + ε.", low=1.05, high=2)] = 1.3
+    exponent: Annotated[
+        float, Number("The power potential's 1 + ε.", low=1.05, high=2, applies=when("potential", "power"))
+    ] = 1.3
     mask: Mask = None
     start_image: StartImage = None
     max_window: Annotated[int, MAX_WINDOW] = WIDEST
     keep_saturated: Annotated[bool | None, blank(Amf, "keep_saturated", _SATURATED)] = None
     mad_factor: Annotated[float, MAD_FACTOR] = 0.3
     passes: Annotated[
-        int, Number("Rounds of detection and filling for random-valued noise.", low=1, high=10, integer=True)
+        int,
+        Number(
+            "Rounds of detection and filling for random-valued noise.",
+            low=1,
+            high=10,
+            integer=True,
+            applies=when_detecting("random-valued"),
+        ),
     ] = 4
 
     @property

@@ -12,10 +12,19 @@ from ..images.scene import Scene
 from ..kernels.threads import Pool
 from ..solvers.iteration import Iterate, Outcome
 from .image_parameters import ImageParameters
-from .parameters import Number, Picture
+from .parameters import Condition, Number, Picture
 from .progress import Finding, Step
 
 Mask = Annotated[Any, Picture("Your own bad pixels, in place of detection.", aligned=True, labels=True)]
+
+
+def when_detecting(*noises: str) -> Condition:
+    """Return the condition that no mask replaces detection, and that the noise may be one of `noises`, if given."""
+
+    def holds(values: Mapping[str, Any]) -> bool:
+        return values.get("mask") is None and (not noises or values.get("noise") in (None, *noises))
+
+    return holds
 
 
 def iteration_cap(help: str = "The most iterations to run.") -> Number:

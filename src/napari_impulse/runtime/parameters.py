@@ -4,7 +4,7 @@ import difflib
 import math
 import numbers
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, fields, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any, ClassVar, Self, TypeVar, dataclass_transform, get_type_hints
 
 import numpy as np
@@ -13,6 +13,8 @@ T = TypeVar("T")
 Settings = TypeVar("Settings", bound=Any)
 Keywords = dict[str, Any]
 """Parameters by name, as they come from a call, flags, a recipe or a form."""
+Condition = Callable[[Mapping[str, Any]], bool]
+"""Whether something holds, given the values of a method's parameters by name."""
 
 # The public functions, and callers that loop over methods, pass these as None to methods that lack them.
 _OFTEN_LACKING = ("strength", "psf", "mask", "quality")
@@ -23,6 +25,16 @@ def _brief(value: Any) -> str:
     """A wrong value for a message. It may be a list of any length."""
     text = repr(value)
     return text if len(text) <= _LONGEST_ECHO else f"{text[:_LONGEST_ECHO]} ..."
+
+
+def when(name: str, *options: Any) -> Condition:
+    """Return the condition that the parameter `name` has one of these values."""
+    return lambda values: values[name] in options
+
+
+def when_given(name: str) -> Condition:
+    """Return the condition that the parameter `name` is neither blank nor zero. It holds for a form without it."""
+    return lambda values: bool(values.get(name, True))
 
 
 @dataclass(frozen=True)
@@ -37,6 +49,8 @@ class Parameter:
     """Shown up front in the widget; the others are folded away."""
     common: bool = False
     """It describes the image, so every method has it."""
+    applies: Condition | None = field(default=None, compare=False, repr=False)
+    """When it has any effect, if not always. The widget hides it otherwise."""
 
     def check(self, value: Any) -> Any:
         """Return `value` in its plain Python form, or raise an error that names the way out."""

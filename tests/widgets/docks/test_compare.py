@@ -30,9 +30,9 @@ def test_rows_from_a_panel_fill_a_table_a_plot_a_grid_and_a_file(
     assert is_in_sight(solver)
     widget = open_widgets()[-1]
     assert widget.table["settings"] == [
-        "edge_scale=10, rule=bnc",
-        "edge_scale=10, rule=fr",
-        "edge_scale=30, rule=fr",
+        "edge scale 10, rule bnc",
+        "edge scale 10, rule fr",
+        "edge scale 30, rule fr",
     ]
     assert " dB." in click(widget)
     assert grid_of(viewer).enabled and sum(layer.visible for layer in viewer.layers) == 4
@@ -116,7 +116,7 @@ def test_a_preset_is_tuned_against_the_reference(unshown, add_noise, photo):
         .to_pandas()
         .itertuples()
     )
-    assert widget.rows[0]["PSNR"] == run.PSNR and widget.table["settings"] == ["rof, strength=0.06"]
+    assert widget.rows[0]["PSNR"] == run.PSNR and widget.table["settings"] == ["rof, strength 0.06"]
 
 
 def test_a_solver_starts_from_the_layers_noise_and_blur(model, unshown, add_noise):
@@ -145,7 +145,7 @@ def test_a_solver_starts_from_the_layers_noise_and_blur(model, unshown, add_nois
 @pytest.mark.parametrize(
     ("title", "first", "second", "name"),
     [
-        ("Wolfe CG", {"rule": "fr"}, {"rule": "pr"}, "rule=fr wolfe-cg a noisy restored"),
+        ("Wolfe CG", {"rule": "fr"}, {"rule": "pr"}, "rule fr wolfe-cg a noisy restored"),
         ("Detect", {"detector": "amf"}, {"detector": "acwmf"}, "amf a noisy candidates"),
     ],
 )
@@ -158,7 +158,8 @@ def test_a_kept_run_is_not_overwritten(model, unshown, click, add_noise, title, 
     before = model.layers[name].data.copy()
     widget(**second).result()
     np.testing.assert_array_equal(model.layers[name].data, before)
-    assert not np.array_equal(model.layers[name.split(" ", 1)[1]].data, before)
+    replaced = name.removeprefix("rule ").split(" ", 1)[1]
+    assert not np.array_equal(model.layers[replaced].data, before)
 
 
 def test_the_command_deblurs_too(photo, command):

@@ -185,3 +185,13 @@ def test_the_colours_of_a_photo_have_their_own_settings(model, unshown, click, c
     exec(QApplication.clipboard().text(), names := {"viewer": model})
     np.testing.assert_array_equal(names["restored"], restored)
     assert "green would differ" in click(widget, widget.sweep.run_button)
+
+
+def test_the_chosen_dark_frame_is_mapped(model, unshown, click, spotted):
+    dark = np.random.default_rng(1).poisson(100, spotted.shape[1:]).astype(np.uint16)
+    dark[30, 30] = 900
+    image = model.add_image(spotted)
+    widget = unshown("Restore")
+    widget.dark_frame.value = model.add_image(dark, name="dark")
+    assert "Found 1 pixel" in click(widget, widget.defect_mapper.button)
+    assert np.argwhere(widget.defects.value.data).tolist() == [[30, 30]] and widget.image.value is image

@@ -16,11 +16,17 @@ from ...runtime.progress import Step, pausing
 from ...runtime.strength import Searching, Strength, Weighted, weight_of
 from ...runtime.stretched import Stretched
 from ..catalogue import DETECTORS, METHODS
-from ..steps.blur import Blurred
+from ..steps.blur import BOUNDARY, Blurred, is_blurred
 from .deblurring import START, Deblurring
 from .effort import Effort
 from .parameters import Denoise, DiagnosedParameters, Learned, Quality
 from .plan import plan_for
+
+_STRENGTH = weight_of(
+    "When deblurring, the weight of total variation; cross-validated if not given.", (1e-6, 0.1), basic=False
+)
+_MAX_ITER = iteration_cap("The most iterations of deblurring.")
+_TOL = tolerance("Deblurring ends when the image changes by less than this fraction.")
 
 
 @METHODS.add
@@ -34,13 +40,10 @@ class Auto(Stretched, Blurred, Weighted, DiagnosedParameters):
     learned: Learned = True
     denoise: Denoise = False
     mask: Mask = None
-    strength: Annotated[Strength, weight_of(
-        "When deblurring, the weight of total variation; cross-validated if not given.", (1e-6, 0.1), basic=False
-    )] = None  # fmt: skip
-    max_iter: Annotated[int, iteration_cap("The most iterations of deblurring.")] = 2000
-    tol: Annotated[float, tolerance("Deblurring ends when the image changes by less than this fraction.")] = (
-        1e-4
-    )
+    boundary: Annotated[str, replace(BOUNDARY, applies=is_blurred)] = "open"
+    strength: Annotated[Strength, replace(_STRENGTH, applies=is_blurred)] = None
+    max_iter: Annotated[int, replace(_MAX_ITER, applies=is_blurred)] = 2000
+    tol: Annotated[float, replace(_TOL, applies=is_blurred)] = 1e-4
 
     def has_weights(self) -> bool:
         return self.kernel() is not None

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from ...detection.sparse import Settings
 from ...images.units import ChannelUnits
 from ...models import networks
-from ...runtime.method import Method
+from ...runtime.method import Method, when_detecting
 from ...runtime.parameters import Choice, Flag, Number, Picture, Subset
 from ..taught import Taught, correction_of
 
@@ -23,6 +23,9 @@ MODALITIES: dict[str, dict[str, Any]] = {
     "scan": {"sparse": False, "kinds": ("spike", "track", "patch", "dense"), "bayer": False},
 }
 """For each, the defaults of other parameters."""
+
+# Sparse defects are sought beside salt and pepper too.
+_SEARCHES_SPARSE = when_detecting("hot-pixels", "salt-pepper")
 
 Denoise = Annotated[bool, Flag("Remove Gaussian noise too, which changes every pixel.", basic=True)]
 Learned = Annotated[
@@ -52,6 +55,7 @@ class SparseParameters(Method):
             high=10,
             log=True,
             slider=(0.1, 3),
+            applies=_SEARCHES_SPARSE,
             basic=True,
         ),
     ] = 1.0
@@ -60,6 +64,7 @@ class SparseParameters(Method):
         Choice(
             "The kind of instrument or picture. It sets defaults for kinds, max_size, spot_sigma, sparse and bayer.",
             options=tuple(MODALITIES),
+            applies=when_detecting(),
             basic=True,
         ),
     ] = None
@@ -69,6 +74,7 @@ class SparseParameters(Method):
             "What may be repaired; everything if not given. A patch is a dead cluster or a large hit, and dense noise "
             "is salt and pepper or random values.",
             options=KINDS,
+            applies=when_detecting(),
         ),
     ] = None
     max_size: Annotated[
@@ -78,6 +84,7 @@ class SparseParameters(Method):
             low=1,
             integer=True,
             slider=(1, 24),
+            applies=_SEARCHES_SPARSE,
         ),
     ] = None
     spot_sigma: Annotated[
@@ -86,6 +93,7 @@ class SparseParameters(Method):
             "The σ of your narrowest real spots, in pixels. Spots at least this wide are not taken for defects.",
             low=0.3,
             high=5,
+            applies=_SEARCHES_SPARSE,
         ),
     ] = None
     sparse: Annotated[
@@ -95,11 +103,20 @@ class SparseParameters(Method):
             "judged from the image if not given."
         ),
     ] = None
-    use_frames: Annotated[bool, Flag("In a stack, let the other frames give evidence about each pixel.")] = (
-        True
-    )
+    use_frames: Annotated[
+        bool,
+        Flag(
+            "In a stack, let the other frames give evidence about each pixel.",
+            applies=when_detecting(),
+        ),
+    ] = True
     dark_frame: Annotated[
-        Any, Picture("An exposure with no light, whose hot pixels are added.", aligned=True)
+        Any,
+        Picture(
+            "An exposure with no light, whose hot pixels are added.",
+            aligned=True,
+            applies=when_detecting(),
+        ),
     ] = None
     defects: Annotated[
         Any,
@@ -107,6 +124,7 @@ class SparseParameters(Method):
             "Pixels known to be bad, such as a defect map. They are repaired along with those that are found.",
             aligned=True,
             labels=True,
+            applies=when_detecting(),
         ),
     ] = None
     taught: Annotated[
@@ -127,6 +145,7 @@ class SparseParameters(Method):
             high=1,
             log=True,
             slider=(1e-6, 0.1),
+            applies=_SEARCHES_SPARSE,
         ),
     ] = None
     shot_gain: Annotated[
@@ -137,6 +156,7 @@ class SparseParameters(Method):
             high=1e6,
             log=True,
             slider=(1e-7, 0.1),
+            applies=_SEARCHES_SPARSE,
         ),
     ] = None
 

@@ -8,16 +8,17 @@ import numpy as np
 
 from ...noise.blur import built_in_kernel, centred_kernel
 from ...runtime.image_parameters import ImageParameters
-from ...runtime.parameters import Choice, Number, Picture
+from ...runtime.parameters import Choice, Number, Picture, when
 
 BLUR = Choice("A built-in blur kernel.", options=("none", "gaussian", "average", "disk", "motion"))
+BOUNDARY = Choice(
+    "'open' suits real images, whose scene goes on past the border; 'periodic' wraps round, as in the papers.",
+    options=("open", "periodic"),
+)
 
 
 class Bounded(ImageParameters):
-    boundary: Annotated[str, Choice(
-        "'open' suits real images, whose scene goes on past the border; 'periodic' wraps round, as in the papers.",
-        options=("open", "periodic"),
-    )] = "open"  # fmt: skip
+    boundary: Annotated[str, BOUNDARY] = "open"
 
     @property
     def periodic(self) -> bool:
@@ -33,14 +34,34 @@ class Blurred(Bounded):
     blur_size: Annotated[
         int,
         Number(
-            "The built-in kernel's width, in pixels.", low=1, high=255, integer=True, odd=True, slider=(1, 51)
+            "The built-in kernel's width, in pixels.",
+            low=1,
+            high=255,
+            integer=True,
+            odd=True,
+            slider=(1, 51),
+            applies=when("blur", "gaussian", "average", "disk", "motion"),
         ),
     ] = 9
-    blur_sigma: Annotated[float, Number(
-        "The Gaussian kernel's standard deviation, in pixels.", low=0.01, high=1000, log=True, slider=(0.3, 30)
-    )] = 2.0  # fmt: skip
+    blur_sigma: Annotated[
+        float,
+        Number(
+            "The Gaussian kernel's standard deviation, in pixels.",
+            low=0.01,
+            high=1000,
+            log=True,
+            slider=(0.3, 30),
+            applies=when("blur", "gaussian"),
+        ),
+    ] = 2.0
     blur_angle: Annotated[
-        float, Number("The direction of motion, in degrees anticlockwise from the rows.", low=-180, high=180)
+        float,
+        Number(
+            "The direction of motion, in degrees anticlockwise from the rows.",
+            low=-180,
+            high=180,
+            applies=when("blur", "motion"),
+        ),
     ] = 0.0
     psf: Annotated[
         Any, Picture("A blur kernel of your own, 2D or 3D, centred at shape // 2. It is scaled to sum to 1.")

@@ -13,7 +13,6 @@ from ..layers.sources import Source, pixels_of
 from .controls import AUTOMATIC, NumberControl, control_for
 from .layout import Fold, column, labelled, show_row
 from .lifetime import Lifetime
-from .relevance import applies
 from .wording import label_of
 
 # It is what a user turns first, whichever method has it.
@@ -89,7 +88,8 @@ class Form:
         own = self.values()
         values = {} if self._fallback is None else self._fallback.values()
         values |= {name: value for name, value in own.items() if value is not None or name not in values}
-        return [name for name in own if applies(name, values)]
+        conditions = {name: self.parameters[name].applies for name in own}
+        return [name for name, applies in conditions.items() if applies is None or applies(values)]
 
     def _show_relevant(self) -> None:
         relevant, is_set = self.relevant(), self.changed_settings() | self.chosen_layers()

@@ -193,6 +193,7 @@ class Preview:
             self._memory = _Memory(source.pixels)
         memory, method, arguments = self._memory, host.method, host.arguments_for_trial(source)
         solved = box
+        name = source.layer.name
 
         def work() -> Generator[Step, None, tuple[np.ndarray, Report, Difference, str]]:
             nonlocal solved
@@ -202,7 +203,7 @@ class Preview:
             result = yield from execute_box(job, solved, margin, Pool(), memo)
             difference = difference_between(np.asarray(source.pixels[solved]), result.image, source.rgb)
             where = "the view" if solved == box else "the middle of the view"
-            text = f"In {where}, Restore would change {difference.in_words()}."
+            text = f"In {where} of {name}, Restore would change {difference.in_words()}."
             text += f" It took {cost_of(result.report)}.{_score(source, solved, result)}"
             return result.image, result.report, difference, text
 
