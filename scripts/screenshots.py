@@ -10,16 +10,18 @@ import tempfile
 import time
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import napari
 import numpy as np
 from PIL import Image
 from qtpy.QtCore import QThreadPool
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QFileDialog
 from skimage import data
 
 import napari_impulse as ni
 from napari_impulse import samples
+from napari_impulse.review.part import SUSPECTS
 from napari_impulse.widgets.docks import menu
 from napari_impulse.widgets.parts.lifetime import open_widgets
 
@@ -71,6 +73,22 @@ class Stage:
             picture.save(path, quality=70)
 
 
+def teaching(stage: Stage, review: Any) -> None:
+    """Reject some of the erased foci, and confirm some hot pixels."""
+    browser = review.browser
+    browser.tabs.setCurrentIndex(0)
+    for size, button in (("2 px or more", "reject"), ("1 px", "confirm")):
+        browser.filters.size.setCurrentText(size)
+        browser.step(1)
+        browser.selection.extend_to(browser.listing.order[3])
+        stage.click(review.buttons[button])
+    stage.click(review.teacher.button)
+    stage.click(review.buttons["next"])
+    stage.shoot("teach")
+    stage.click(review.teacher.apply_button)
+    stage.shoot("taught", None)
+
+
 def reviewing(stage: Stage) -> None:
     stage.viewer.open_sample("napari-impulse", "spots")
     widget = stage.dock("Restore")
@@ -86,6 +104,14 @@ def reviewing(stage: Stage) -> None:
     for name in ("next", "reject", "next"):
         stage.click(review.buttons[name])
     stage.shoot("review")
+    review.browser.filters.group.setCurrentIndex(SUSPECTS)
+    stage.click(review.buttons["next"])
+    stage.shoot("suspects", None)
+    review.browser.filters.clear()
+    review.browser.tabs.setCurrentIndex(3)
+    stage.shoot("more", None)
+    stage.click(review.buttons["undo"])
+    teaching(stage, review)
     review.browser.tabs.setCurrentIndex(1)
     review.least_score.value = 10
     stage.shoot("table", None)
@@ -105,11 +131,16 @@ def batching(stage: Stage) -> None:
         batch = stage.click(stage.dock("Restore").folder_button)
         batch.source.line_edit.value = folder.name
         stage.click(batch.run_button)
-        batch.table.selectRow(4)
-        stage.shoot("folder", "light")
+        batch.table.selectRow(1)
         stage.viewer.layers.clear()
-        stage.click(batch.review_button)
+        review = stage.click(batch.review_button)
+        for name in ("next", "reject"):
+            stage.click(review.buttons[name])
         stage.shoot("folder-review", None)
+        with mock.patch.object(QFileDialog, "getSaveFileName", lambda *asked: (asked[2], "")):
+            stage.click(review.saver.button)
+        batch.native.parent().raise_()
+        stage.shoot("folder", "light")
 
 
 def tuning(stage: Stage) -> None:

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from napari_impulse.results import Report, Result
 from napari_impulse.review import missed
 from napari_impulse.review.model import Review
+from napari_impulse.review.part import IN_RESULT
 from napari_impulse.review.verdicts import now
 
 SPOTS = [[(0, 2, 2)], [(0, 8, 8), (0, 8, 9), (0, 9, 10)], [(1, 2, 2)], [(1, 0, 15), (1, 1, 15)]]
@@ -35,7 +36,9 @@ def made(spots=SPOTS, lazy=False, dtype="u2"):
 def toggle(review, pixels):
     part = review.parts[next(review.parts.within(review.box_around(pixels[0], 0)))]
     peaks = map(tuple, part.spots(review.verdicts)["place"].tolist())
-    review.toggle(part, next(row for row, peak in enumerate(peaks) if peak in pixels))
+    row = next(row for row, peak in enumerate(peaks) if peak in pixels)
+    is_repaired = part.spots(review.verdicts)["state"][row] in IN_RESULT
+    review.decide([(part, np.array([row]))], not is_repaired, now())
 
 
 @given(

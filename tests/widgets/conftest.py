@@ -13,6 +13,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
 import napari_impulse as ni
 from napari_impulse.runtime import execution
 from napari_impulse.runtime.progress import Step
+from napari_impulse.widgets.layers import unsaved
 from napari_impulse.widgets.layers.compat import grid_of
 from napari_impulse.widgets.layers.removal import guard_removals
 from napari_impulse.widgets.parts import warming
@@ -25,6 +26,14 @@ def start_warming(monkeypatch):
     start = warming.start
     monkeypatch.setattr(warming, "start", lambda: None)
     return start
+
+
+@pytest.fixture(autouse=True)
+def unsaved_folder(monkeypatch, tmp_path_factory):
+    """Keeps the copies of unsaved decisions out of the user's own folders."""
+    folder = tmp_path_factory.mktemp("unsaved")
+    monkeypatch.setattr(unsaved, "folder", lambda: folder)
+    return folder
 
 
 @pytest.fixture(scope="session")

@@ -10,10 +10,10 @@ import numpy as np
 from ..comparison import as_text
 from ..images.tiles import Box
 from .model import Review
-from .part import STATES, Columns, Part
-from .verdicts import Verdicts
+from .part import GROUPS, IS_ADDED, REPAIRS, STATES, Columns, Part
+from .verdicts import Verdicts, now
 
-FACTS = ("size", "kind", "before", "after", "score", "state")
+FACTS = ("size", "kind", "before", "after", "score", "state", "probability")
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,18 @@ class Sheet:
     part: Part
 
 
+@dataclass(frozen=True)
+class Filter:
+    """Which spots are on show. None lets all pass."""
+
+    group: int = REPAIRS
+    channel: int | None = None
+    kind: str | None = None
+    sizes: tuple[float, float] | None = None
+    """The fewest and the most pixels."""
+    box: Box | None = None
+
+
 class Listing:
     """A repair is known by its entry in `columns`. `order` holds the entries on show, as they are sorted."""
 
@@ -32,10 +44,11 @@ class Listing:
         self.sheets = list(sheets)
         self.columns: Columns = {}
         self.order = np.empty(0, int)
-        self.sorting = "score", False
+        self.sorting = "probability", False
         """The column, and whether it descends."""
-        self.channel: int | None = None
-        self.box: Box | None = None
+        self.filter = Filter()
+        self.group_sizes = [0] * len(GROUPS)
+        """How many spots of each group pass the rest of the filter."""
         self._verdicts: list[Verdicts] = []
         self._added: list[bytes] | None = None
         self.refresh()
@@ -47,7 +60,8 @@ class Listing:
             return
         self._verdicts = verdicts
         tables = [sheet.part.spots(sheet.review.verdicts) for sheet in self.sheets]
-        added = [sheet.part.ruling(sheet.review.verdicts).added.tobytes() for sheet in self.sheets]
+        rulings = [sheet.part.ruling(sheet.review.verdicts) for sheet in self.sheets]
+        added = [ruling.added[ruling.by_hand].tobytes() for ruling in rulings]
         for name in ("state",) if added == self._added else tables[0]:
             self.columns[name] = np.concatenate([table[name] for table in tables])
         if added != self._added:
@@ -62,18 +76,52 @@ class Listing:
             entries = entries[(at >= side.start) & (at < side.stop)]
         return entries
 
-    def arrange(self) -> None:
-        """After a change of `sorting`, `channel` or `box`."""
-        entries, (name, descending) = np.arange(len(self.columns["state"])), self.sorting
-        if self.channel is not None:
-            entries = entries[self.columns["channel"] == self.channel]
-        if self.box is not None:
-            entries = self.within(self.box, entries)
+    def _passing(self) -> np.ndarray:
+        """Return the entries that pass the filter, whatever their group."""
+        wanted, columns = self.filter, self.columns
+        passes = np.ones(len(columns["state"]), bool)
+        if wanted.channel is not None:
+            passes &= columns["channel"] == wanted.channel
+        if wanted.kind is not None:
+            passes &= columns["kind"] == wanted.kind
+        if wanted.sizes is not None:
+            passes &= (columns["size"] >= wanted.sizes[0]) & (columns["size"] <= wanted.sizes[1])
+        entries = np.flatnonzero(passes)
+        return entries if wanted.box is None else self.within(wanted.box, entries)
+
+    def _sort_keys(self, name: str, entries: np.ndarray) -> list[np.ndarray]:
+        """Return the keys for `np.lexsort`, whose last decides first."""
         keys = self.columns[name][entries]
-        if name == "score":  # added spots have none, and come first
-            keys = np.where(np.isnan(keys), -np.inf, keys)
-        order = entries[np.lexsort(keys.T[::-1]) if name == "place" else np.argsort(keys, kind="stable")]
+        if name == "place":
+            return list(keys.T[::-1])
+        if name not in ("score", "probability"):
+            return [keys]
+        # Added spots have neither, and come first. Those that the classifier did not judge come last.
+        return [self.columns["score"][entries], keys, self.columns["state"][entries] != IS_ADDED]
+
+    def arrange(self) -> None:
+        """Bring `order` up to date, after a change of `sorting` or `filter`."""
+        entries = self._passing()
+        groups = self.columns["group"][entries]
+        self.group_sizes = np.bincount(groups, minlength=len(GROUPS)).tolist()
+        entries = entries[groups == self.filter.group]
+        name, descending = self.sorting
+        order = entries[np.lexsort(self._sort_keys(name, entries))]
         self.order = order[::-1] if descending else order
+
+    def by_sheet(self, entries: np.ndarray) -> list[tuple[Sheet, np.ndarray]]:
+        """Return the sheets that hold some entries, each with its rows among them."""
+        numbers = np.searchsorted(self._starts, entries, "right") - 1
+        return [(self.sheets[own], entries[numbers == own] - self._starts[own]) for own in np.unique(numbers)]
+
+    def decide(self, entries: np.ndarray, repair: bool) -> None:
+        """Repair these spots, or give them their original pixels. It is one step for Undo."""
+        chosen: dict[Review, list[tuple[Part, np.ndarray]]] = {}
+        for sheet, rows in self.by_sheet(entries):
+            chosen.setdefault(sheet.review, []).append((sheet.part, rows))
+        when = now()
+        for review, parts in chosen.items():
+            review.decide(parts, repair, when)
 
     def locate(self, entry: int) -> tuple[Sheet, int]:
         """The sheet of an entry, and its row there."""
@@ -88,7 +136,8 @@ class Listing:
 
     def crops(self, entry: int, reach: int) -> tuple[np.ndarray, np.ndarray]:
         """Squares of floats around a repair, before and after. They are NaN beyond the part."""
-        sheet, side = self.locate(entry)[0], 2 * reach + 1
+        sheet, row = self.locate(entry)
+        side = 2 * reach + 1
         place = self.columns["place"][entry] - sheet.part.corner
         box, squares = (
             sheet.review.box_around(place, reach, sheet.part.before.shape),
@@ -98,7 +147,7 @@ class Listing:
             slice(box[axis].start - place[axis] + reach, box[axis].stop - place[axis] + reach)
             for axis in sheet.review.grid_axes
         )
-        for square, crop in zip(squares, sheet.part.crops(box, sheet.review.verdicts), strict=True):
+        for square, crop in zip(squares, sheet.part.crops(box, row, sheet.review.verdicts), strict=True):
             square[rows, columns] = crop.reshape(square[rows, columns].shape)
         return squares[0], squares[1]
 

@@ -33,12 +33,15 @@ def spot_near(plane: np.ndarray, centre: tuple[int, ...], slack: int) -> tuple[n
     return spot, float(height / (sigma or np.abs(excess).mean() or 1))
 
 
-def filled(plane: np.ndarray, holes: np.ndarray) -> np.ndarray:
-    """A value for each row of `holes`: the median of its good neighbours, from the rim of a hole inwards."""
-    known, holes = np.pad(plane.astype(float), 1, constant_values=np.nan), holes + 1
+def filled(plane: np.ndarray, holes: np.ndarray, spacing: int = 1) -> np.ndarray:
+    """A value for each row of `holes`: the median of its good neighbours, from the rim of a hole inwards.
+
+    The neighbours lie `spacing` pixels away.
+    """
+    known, holes = np.pad(plane.astype(float), spacing, constant_values=np.nan), holes + spacing
     known[tuple(holes.T)], left = np.nan, holes
     while len(left):
-        around = known[tuple(np.moveaxis(left[:, None] + _NEIGHBOURS, -1, 0))]
+        around = known[tuple(np.moveaxis(left[:, None] + spacing * _NEIGHBOURS, -1, 0))]
         rim = ~np.isnan(around).all(axis=1)
         if not rim.any():
             raise ValueError("These pixels have no good neighbour to be filled from; mark fewer of them.")

@@ -1,7 +1,7 @@
 """The review of one result. The restored image, the mask and what is saved all follow from it."""
 
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,8 +12,8 @@ from ..images.values import count_changes
 from ..results import Result
 from ..runtime.image_parameters import ImageParameters
 from . import missed
-from .part import IS_ADDED, IS_REPAIRED, Part, Ruling
-from .parts import Index, Parts
+from .part import Part, Ruling
+from .parts import Parts
 from .verdicts import ADDED, ERASED, KEPT, REJECTED, Verdicts, now
 
 _UNDO_STEPS = 1000
@@ -39,7 +39,7 @@ class Review:
     @property
     def grid_axes(self) -> list[int]:
         """The axes of the rows and the columns."""
-        return [axis for axis in range(len(self.parts.shape)) if axis != self.channel_axis][-2:]
+        return self.parts.whole.grid_axes
 
     def box_around(self, place: Any, reach: int, shape: tuple[int, ...] | None = None) -> Box:
         """In one plane."""
@@ -54,14 +54,41 @@ class Review:
         self._earlier = list(earlier._earlier)
         self._show(earlier.verdicts)
 
-    def toggle(self, part: Part, row: int) -> None:
-        """Reject a repair, bring back one that was left out, or take away one that was added."""
-        spots, verdicts = part.spots(self.verdicts), self.verdicts
-        state, (places, before) = spots["state"][row], part.pixels(row, verdicts)
-        if state == IS_ADDED:
-            self._decide(verdicts.without(places))
-        else:
-            self._decide(verdicts.giving(REJECTED if state == IS_REPAIRED else KEPT, places, before))
+    def resume(self, verdicts: Verdicts) -> None:
+        """Start from stored verdicts, which Undo does not take back."""
+        self._show(verdicts)
+
+    def decide(self, chosen: Sequence[tuple[Part, np.ndarray]], repair: bool, when: int) -> None:
+        """Repair the spots in some rows of some parts, or give them their original pixels, as one edit.
+
+        The edits of several channels that share `when` are one step for Undo.
+        """
+        verdicts = self.verdicts
+        for part, rows in chosen:
+            verdicts = part.deciding(verdicts, rows, repair)
+        self._decide(replace(verdicts, when=when))
+
+    def insist(self, places: np.ndarray, when: int) -> None:
+        """Decide that the pixels at these flat indices are to stay as they are, whether repaired or not."""
+        is_repaired = np.zeros(len(places), bool)
+        for index in self.parts.holding(places):
+            part = self.parts[index]
+            is_repaired |= np.isin(
+                places, part.flat_in_whole(np.flatnonzero(part.reviewed(self.verdicts)[1]))
+            )
+        edits = [
+            (verdict, own, np.zeros(len(own), self.image.dtype))
+            for verdict, own in ((KEPT, places[is_repaired]), (REJECTED, places[~is_repaired]))
+        ]
+        self._decide(replace(self.verdicts.giving_each(edits), when=when))
+
+    def overruled(self, verdicts: Verdicts) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield, part by part, the flat indices at which `verdicts` overrule the run, and the run's values."""
+        parts = self.parts
+        for index in parts.within() if verdicts.least_score else parts.holding(verdicts.pixels["place"]):
+            part = parts[index]
+            places = np.unique(part.ruling(verdicts).places)
+            yield part.flat_in_whole(places), part.after.flat[places]
 
     def keep_from(self, score: float, when: int) -> None:
         """Leave out the repairs that score lower. The moves of one drag share `when`, and are one step for Undo."""
@@ -111,11 +138,13 @@ class Review:
 
     def _filled(self, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For pixels of one plane: their values from the neighbours, and whether they are in the run's mask."""
-        first, last = self.box_around(indices.min(axis=0), 1), self.box_around(indices.max(axis=0), 1)
+        spacing = self.parts.whole.spacing
+        first, last = (self.box_around(end, spacing) for end in (indices.min(axis=0), indices.max(axis=0)))
         box = tuple(slice(a.start, b.stop) for a, b in zip(first, last, strict=True))
         found = np.asarray((self._lazily(Verdicts())[1] if self.parts.lazy else self.result.mask)[box])
         within = indices - [side.start for side in box]
-        return missed.filled(self._plane(self._read(box)), within[:, self.grid_axes]), found[tuple(within.T)]
+        values = missed.filled(self._plane(self._read(box)), within[:, self.grid_axes], spacing)
+        return values, found[tuple(within.T)]
 
     def _decide(self, verdicts: Verdicts) -> None:
         self._earlier = [*self._earlier[-_UNDO_STEPS:], self.verdicts]
@@ -153,15 +182,9 @@ class Review:
 
         parts = self.parts
 
-        def both(block_id: Index = ()) -> tuple[np.ndarray, np.ndarray]:
-            part = parts[block_id]
-            image, mask = part.after.copy(), part.mask.copy()
-            part.apply(part.ruling(verdicts), image, mask)
-            return image, mask
-
         return [
             da.map_blocks(
-                lambda block_id=(), role=role: both(block_id)[role],
+                lambda block_id=(), role=role: parts[block_id].reviewed(verdicts)[role],
                 name=f"reviewed-{uuid.uuid4().hex}",
                 chunks=parts.chunks,
                 dtype=like.dtype,

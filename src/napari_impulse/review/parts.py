@@ -11,7 +11,8 @@ import numpy as np
 from ..images.lazy import as_dask, is_lazy, read
 from ..images.tiles import Box
 from ..results import Result
-from .part import Part
+from .known import KnownDefects
+from .part import Part, Whole
 
 Index = tuple[int, ...]
 
@@ -21,7 +22,12 @@ class Parts:
 
     def __init__(self, original: Any, result: Result, channel_axis: int | None) -> None:
         self.shape, self.channel_axis, self.lazy = tuple(original.shape), channel_axis, is_lazy(result.image)
-        self._arrays = as_dask(original) if self.lazy else original, result.image, result.mask
+        self._arrays = [as_dask(original) if self.lazy else original, result.image, result.mask]
+        if result._probability is not None and not self.lazy:
+            self._arrays.append(result._probability)
+        parameters = result.report.parameters
+        known = KnownDefects(parameters, self.shape, channel_axis)
+        self.whole = Whole(self.shape, channel_axis, known, spacing=2 if parameters.get("bayer") else 1)
         self.chunks = as_dask(result.image).chunks if self.lazy else tuple((side,) for side in self.shape)
         self._edges = [np.cumsum([0, *own]) for own in self.chunks]
         self._in_use = weakref.WeakValueDictionary[Index, Part]()
@@ -42,10 +48,18 @@ class Parts:
             )
         )
 
+    def holding(self, places: np.ndarray) -> list[Index]:
+        """Return the parts that hold these flat indices of the image."""
+        indices = np.unravel_index(places, self.shape)
+        numbers = [
+            np.searchsorted(own, at, "right") - 1 for own, at in zip(self._edges, indices, strict=True)
+        ]
+        return [tuple(index) for index in np.unique(np.stack(numbers, axis=-1), axis=0).tolist()]
+
     def __getitem__(self, index: Index) -> Part:
         if (part := self._in_use.get(index)) is None:
             box = self.box(index)
-            part = Part(box, self.shape, read([array[box] for array in self._arrays]), self.channel_axis)
+            part = Part(box, self.whole, read([array[box] for array in self._arrays]))
             part = self._in_use.setdefault(index, part)
             self._latest.append(part)
         return part

@@ -97,3 +97,29 @@ def test_a_file_opens_for_review(viewer, dock, folder, click, listed, spotted, c
     expected[12, 8] = spotted[2, 12, 8]
     np.testing.assert_array_equal(final.image, expected)
     assert final.scale == (0.5, 0.5) and final.provenance["review"]["pixels_rejected"] == 1
+
+
+def test_a_profile_and_a_series_reach_the_run_and_the_command(batch, folder, click, command, tmp_path):
+    ni.save_profile(tmp_path / "p.json", "hot-pixels", polarity="bright")
+    batch.profile.value, batch.series.value = tmp_path / "p.json", True
+    assert click(batch) == "Restored 3 files."
+    record = ni.read(folder.with_name("raw µ_restored") / "1.tif").provenance
+    assert record["asked"]["polarity"] == "bright" and record["parameters"]["sensitivity"] == 1
+    assert record["series"] == ["0.tif", "2.tif"]
+    expected = results(folder)
+    shutil.rmtree(folder.with_name("raw µ_restored"))
+    batch.copy_command.native.click()
+    command(*shlex.split(QApplication.clipboard().text())[1:])
+    assert ni.read(folder.with_name("raw µ_restored") / "1.tif").provenance["series"] == record["series"]
+    batch.series.value = False
+    shutil.rmtree(folder.with_name("raw µ_restored"))
+    batch.copy_python.native.click()
+    exec(QApplication.clipboard().text(), {})
+    np.testing.assert_array_equal(results(folder), expected)
+
+
+def test_a_profile_for_another_sensor_or_none_at_all_is_refused(batch, click, tmp_path):
+    batch.profile.value = tmp_path / "p.json"
+    assert "There is no profile at" in click(batch)
+    ni.save_profile(tmp_path / "p.json", defects=np.eye(9, dtype=bool))
+    assert "3 failed" in click(batch) and "sensor of 9 × 9" in outcomes(batch)[0]

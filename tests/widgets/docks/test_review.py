@@ -40,10 +40,10 @@ def test_steps_go_from_the_least_certain_and_a_rejection_changes_nothing_else(
     model, reviewing, spotted, click, listed
 ):
     restore, review = reviewing(spotted, scale=(5, 2, 2))
-    result, scores = shown(model), review.browser.listing.columns["score"]
-    for score in np.sort(scores)[:3]:
+    result, chances = shown(model), review.browser.listing.columns["probability"]
+    for chance in np.sort(chances)[:3]:
         press(review, "next")
-        assert scores[review.browser.current] == score
+        assert chances[review.browser.current] == chance
     place = (model.dims.current_step[0], *(round(at / 2) for at in camera_of(model).center[-2:]))
     assert f"{spotted[place]} → {result[place]}" in review.browser.caption.words
     press(review, "reject")
@@ -76,7 +76,7 @@ def test_markers_follow_the_slice_and_give_way_where_they_crowd(
     reviewing(spotted)
     rings = model.layers["repairs"]
     model.dims.set_point(0, 2)
-    qtbot.waitUntil(lambda: rings.data.tolist() == [[2, 12, x] for x in range(8, 64, 12)])
+    qtbot.waitUntil(lambda: sorted(rings.data.tolist()) == [[2, 12, x] for x in range(8, 64, 12)])
     camera_of(model).zoom = 0.01
     qtbot.waitUntil(lambda: 12 < rings.size[0] * 0.01 < 20)
     monkeypatch.setattr(markers, "MOST_RINGS", 3)
@@ -91,8 +91,8 @@ def test_markers_follow_the_slice_and_give_way_where_they_crowd(
 def test_the_table_sorts_and_exports(reviewing, spotted, click, choose_file, tmp_path):
     _, review = reviewing(spotted, name="=µ,1")
     table = review.browser.table
-    table.sortByColumn(1, Qt.SortOrder.DescendingOrder)
-    table.setCurrentIndex(table.model().index(0, 1))
+    table.sortByColumn(2, Qt.SortOrder.DescendingOrder)
+    table.setCurrentIndex(table.model().index(0, 2))
     assert table.currentIndex().data() == "4080"
     press(review, "reject")
     choose_file(tmp_path / "t.csv")
@@ -191,3 +191,39 @@ def test_numbers_are_short():
         "65535",
         "12346",
     ]
+
+
+def test_a_click_edits_only_a_channel_that_is_in_view(model, reviewing, spotted):
+    spotted[:2, 30, 30] = 0, 100
+    _, review = reviewing(spotted[:2], polarity="bright", channel_axis=0, name=["a", "b"])
+    for layer in model.layers[:4]:
+        layer.blending = "translucent"
+    review._add((30, 30))
+    assert [bool(run.review.verdicts) for run in review.browser.runs] == [False, True]
+    review.browser.filters.choose_channel(0)
+    with pytest.raises(ValueError, match="a, which is not in view"):
+        review._add((30, 30))
+
+
+def test_several_spots_are_selected_and_rejected_at_once(model, reviewing, spotted, qtbot):
+    _, review = reviewing(spotted)
+    table, result = review.browser.table, shown(model)
+
+    def click_row(row, keys=Qt.KeyboardModifier.NoModifier):
+        place = table.visualRect(table.model().index(row, 0)).center()
+        qtbot.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, keys, place)
+
+    click_row(0)
+    click_row(3, Qt.KeyboardModifier.ShiftModifier)
+    click_row(1, Qt.KeyboardModifier.ControlModifier)
+    assert review.buttons["reject"].text == "Reject 3 (R)"
+    press(review, "reject")
+    listing = review.browser.listing
+    expected = sorted(listing.columns["place"][listing.order[[0, 2, 3]]].tolist())
+    assert np.argwhere(shown(model) != result).tolist() == expected
+    assert review.buttons["reject"].text == "Keep 3 (R)"
+    press(review, "undo")
+    review.browser.filters.this_slice.setChecked(True)
+    qtbot.keyClick(table, Qt.Key.Key_A, Qt.KeyboardModifier.ControlModifier)
+    press(review, "reject")
+    assert np.argwhere(shown(model) != result)[:, 0].tolist() == [model.dims.current_step[0]] * 5

@@ -146,6 +146,6 @@ def test_a_layer_knows_the_modality_that_its_file_states(model, hyperstack, monk
     path, _ = hyperstack
     assert "modality" not in opened(model, path)[0].metadata["napari-impulse"]
     (image,) = formats.read(path)
-    monkeypatch.setattr(formats, "read", lambda path: [replace(image, modality="mass-cytometry")])
+    monkeypatch.setattr(formats, "scenes", lambda path: [replace(image, modality="mass-cytometry")])
     for layer in opened(model, path):
         assert layer.metadata["napari-impulse"]["modality"] == "mass-cytometry"

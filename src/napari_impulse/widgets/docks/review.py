@@ -1,11 +1,17 @@
 """The widget in which each repair is looked at, and rejected or added to."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 from magicgui.widgets import ComboBox
+from qtpy.QtWidgets import QFileDialog
 
-from ...review.part import IS_ADDED, IS_REPAIRED
+from ...files.formats import ZARR_METADATA
+from ...files.sidecars import DECISIONS_SUFFIX
+from ...review.listing import Listing
+from ...review.part import GROUPS, IN_RESULT, IS_REPAIRED, IS_SUSPECT, STATES, SUSPECTS
 from ...review.verdicts import now
 from ...runtime.parameters import Number
 from ..layers import restorations
@@ -14,13 +20,17 @@ from ..parts.controls import NumberControl, narrow
 from ..parts.dialogs import ask_where_to_save
 from ..parts.dock import LEAST_WIDTH, Dock
 from ..parts.keys import FLIP_KEY, Key, flip
-from ..parts.layout import labelled, row, show_row
-from ..parts.status import review_status
+from ..parts.layout import column, even_row, labelled, row, show_row
 from ..parts.tabs import is_in_sight
+from ..storage.pairing import find_source, result_scenes
+from ..storage.writer import path_of
 from ..tools import surveying
 from ..tools.browser import Browser
+from ..tools.opening import Opener
 from ..tools.picking import Picker, repair_near
+from ..tools.reporting import results_with, write_report
 from ..tools.saving import Saver, suggested_path
+from ..tools.teaching import Teacher
 
 
 class _Score(Number):
@@ -34,36 +44,83 @@ _LEAST_SCORE = _Score(
 )  # fmt: skip
 
 
+def _status(listing: Listing) -> tuple[str, str]:
+    """Return what has become of the spots on show, and any warning."""
+    counts = np.bincount(listing.columns["state"][listing.order], minlength=len(STATES)).tolist()
+    repaired = sum(counts[state] for state in IN_RESULT)
+    where = "" if listing.filter.box is None else " in this slice"
+    text = f"{repaired:,} of {len(listing.order):,} {GROUPS[listing.filter.group]}{where}"
+    if listing.filter.group == SUSPECTS:
+        text += " are accepted."
+    else:
+        rest = [
+            f"{count:,} {STATES[state]}"
+            for state, count in enumerate(counts)
+            if count and state != IS_REPAIRED
+        ]
+        text += f" stay ({', '.join(rest)})." if rest else " stay."
+    unlisted = sum(sheet.part.unlisted for sheet in listing.sheets)
+    warning = f"This method also changed {unlisted:,} other pixels, which are not listed." if unlisted else ""
+    return text, warning
+
+
 class ReviewWidget(Dock):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         self.result_choice = narrow(
             ComboBox(choices=self._results, label="result", tooltip="What to review.")
         )
-        self.browser, self.picker, self.saver = (
-            Browser(self),
-            Picker(self, self._add),
-            Saver(self, self._chosen),
-        )
+        self.browser = Browser(self)
+        self.picker = Picker(self, self._add)
+        self.saver = Saver(self, self._chosen)
+        self.opener = Opener(self, self.choose)
+        self.teacher = Teacher(self, self.browser)
         self.least_score = NumberControl(_LEAST_SCORE)
         self.least_score.label, self.least_score.tooltip = _LEAST_SCORE.name, _LEAST_SCORE.help
         self._drag, self._is_showing_score = -1, False
         actions: dict[str, tuple[str, str, str, Callable[[], None]]] = {
             "previous": ("K", "◂", "The repair before", lambda: self.browser.step(-1)),
             "next": ("J", "▸", "The next repair", lambda: self.browser.step(1)),
-            "reject": ("R", "Reject", "Put back the original pixels, or make the repair again", self._toggle),
+            "reject": (
+                "R",
+                "Reject",
+                "Put back the original pixels of the selected spots, or repair them",
+                self._toggle,
+            ),
+            "confirm": ("C", "Confirm", "Mark the selected spots as true defects, for Teach", self._confirm),
             "undo": ("U", "Undo", "Take back the last edit", self._undo),
             "flip": (FLIP_KEY, "Before/after", "Show or hide the result", self._flip),
         }
         self.buttons = {name: self._keyed(*action) for name, action in actions.items()}
-        self.export_button = self.button("Export CSV", "Save a table of all the repairs.", self._export)
+        self.export_button = self.button("Export CSV", "Save a table of all the spots.", self._export)
+        self.select_button = self.button(
+            "Select all", "Select all the spots that are listed (Ctrl-A).", self.browser.selection.take_all
+        )
+        self.open_button = self.button(
+            "Open…", "Open a saved result with its raw file and your decisions.", self._reopen
+        )
+        self.report_button = self.button(
+            "Report", "Write a web page on this file's repairs, as reviewed.", self._report
+        )
         self.browser.tabs.setMinimumSize(LEAST_WIDTH, 150)
+        steps = row(self.buttons["previous"], self.buttons["next"])
+        more = column(
+            labelled(self.least_score),
+            row(self.browser.local_contrast.switch, self.export_button),
+            labelled(self.saver.extras),
+        )
         self.stack(
-            labelled(self.result_choice), self.browser.filters, self.browser.tabs, self.browser.caption,
-            row(*(self.buttons[name] for name in ("previous", "next", "reject", "undo"))), labelled(self.least_score),
-            row(self.picker.button, self.buttons["flip"], self.export_button),
-            row(self.saver.button, self.saver.extras, self.cancel_button),
-        )  # fmt: skip
+            labelled(self.result_choice),
+            self.browser.filter_rows,
+            self.browser.tabs,
+            self.browser.caption,
+            even_row(steps, self.buttons["reject"], self.buttons["confirm"]),
+            even_row(self.select_button, self.picker.button, self.buttons["undo"]),
+            even_row(self.teacher.button, self.teacher.apply_button, self.buttons["flip"]),
+            even_row(self.open_button, self.saver.button, self.report_button, self.cancel_button),
+        )
+        self.browser.tabs.addTab(more, "More")
+        more.layout().addStretch()
         self.native.layout().setStretch(2, 1)
         self.result_choice.changed.connect(self._open)
         self.least_score.field.changed.connect(lambda: self.attempt(self._keep_from))
@@ -82,7 +139,7 @@ class ReviewWidget(Dock):
                 self.attempt(action)
 
         self.lifetime.on_docking(Key(self.viewer, self.lifetime, key, pressed).claim)
-        return self.button(text if key == FLIP_KEY else f"{text} ({key})", f"{tooltip} ({key}).", action)
+        return self.button(f"{text} ({key})" if text.isalpha() else text, f"{tooltip} ({key}).", action)
 
     def _results(self, _: Any) -> list[tuple[str, Restoration]]:
         """One for each image and method, the latest last."""
@@ -123,35 +180,73 @@ class ReviewWidget(Dock):
 
     def _describe(self) -> None:
         browser = self.browser
-        state = (
-            IS_REPAIRED
-            if browser.listing is None or browser.current is None
-            else browser.listing.columns["state"][browser.current]
-        )
-        self.buttons["reject"].text = "Reject (R)" if state in (IS_REPAIRED, IS_ADDED) else "Keep (R)"
-        self.buttons["undo"].enabled = any(run.review.last_edit for run in browser.runs)
+        is_previewing = self.teacher.is_previewing
+        count = len(browser.selection.entries)
+        self.buttons["reject"].text = f"{self._verb()} {count:,} (R)" if count > 1 else f"{self._verb()} (R)"
+        self.buttons["undo"].enabled = is_previewing or bool(self._last_edit())
+        self.teacher.apply_button.enabled = is_previewing
+        for control in (self.buttons["confirm"], self.picker.button, self.least_score, self.teacher.button):
+            control.enabled = not is_previewing
+        self.saver.button.text = "Save *" if any(run.is_unsaved for run in browser.runs) else "Save"
         least = browser.chosen_runs()[0].review.verdicts.least_score if browser.runs else 0.0
         if least != (self.least_score.value or 0):
             self._is_showing_score = True
             self.least_score.value, self._is_showing_score = least, False
         if self.runner.busy:
             return
-        if browser.listing is not None:
-            self.status.say(*review_status(browser.listing))
+        if is_previewing:
+            self.status.say(*self.teacher.describe())
+        elif browser.listing is not None:
+            self.status.say(*_status(browser.listing))
         else:
             self.status.say(
-                "" if browser.runs else "Restore an image first; its repairs are then listed here."
+                ""
+                if browser.runs
+                else "Restore an image first, or open a result; its repairs are then listed here."
             )
 
-    def _toggle(self) -> None:
+    def _verb(self) -> str:
+        """Return what R does to the selected spots. If any of them is repaired, it rejects them."""
+        listing, entries = self.browser.listing, self.browser.selection.entries
+        if listing is None:
+            return "Reject"
+        if listing.filter.group == SUSPECTS:
+            usual, undoing = IS_SUSPECT, "Accept"
+        else:
+            usual, undoing = IS_REPAIRED, "Keep"
+        states = listing.columns["state"][entries] if len(entries) else usual
+        return "Reject" if np.isin(states, IN_RESULT).any() else undoing
+
+    def _require_editable(self) -> None:
         self._chosen()
-        if self.browser.listing is None or self.browser.current is None:
-            raise ValueError("Choose a repair first, by a click or with J.")
-        sheet, number = self.browser.listing.locate(self.browser.current)
-        sheet.review.toggle(sheet.part, number)
+        if self.teacher.is_previewing:
+            raise ValueError("These are the changes that teaching would make; click Apply or Undo first.")
+
+    def _selected(self) -> np.ndarray:
+        self._chosen()
+        if not len(entries := self.browser.selection.entries):
+            raise ValueError("Choose a spot first, by a click or with J.")
+        return entries
+
+    def _decide(self, repair: bool) -> None:
+        entries = self._selected()
+        assert self.browser.listing is not None
+        with restorations.events.edited.blocker():
+            self.browser.listing.decide(entries, repair)
+        restorations.events.edited()
+
+    def _toggle(self) -> None:
+        if self.teacher.is_previewing:
+            self.teacher.refuse(self._selected())
+        else:
+            self._decide(repair=self._verb() != "Reject")
+
+    def _confirm(self) -> None:
+        self._require_editable()
+        self._decide(repair=True)
 
     def _add(self, position: Any) -> None:
-        self._chosen()
+        self._require_editable()
         run, pixels = repair_near(self.viewer, self.browser.chosen_runs(), position)
         if (listing := self.browser.listing) is not None:
             entries = (listing.find(self.browser.runs.index(run), place) for place in pixels)
@@ -169,16 +264,44 @@ class ReviewWidget(Dock):
                 run.review.keep_from(score, self._drag)
         restorations.events.edited()
 
+    def _last_edit(self) -> int:
+        return max([self.teacher.last_edit, *(run.review.last_edit for run in self.browser.runs)])
+
     def _undo(self) -> None:
-        reviews = [run.review for run in self.browser.runs]
-        if not (last := max((review.last_edit for review in reviews), default=0)):
+        last = self._last_edit()
+        if self.teacher.is_previewing or (last and last == self.teacher.last_edit):
+            return self.teacher.undo()
+        if not last:
             raise ValueError("There is nothing to undo.")
-        for review in reviews:
-            if review.last_edit == last:
-                review.undo()
+        for run in self.browser.runs:
+            if run.review.last_edit == last:
+                run.review.undo()
+
+    def _reopen(self) -> None:
+        active = self.viewer.layers.selection.active
+        start = str((active and path_of(active)) or "")
+        chosen, _ = QFileDialog.getOpenFileName(self.native, "Open a result, or its .review.json", start)
+        if not chosen:
+            return
+        # A zarr is a folder, which the dialog cannot choose.
+        result = Path(chosen.removesuffix(DECISIONS_SUFFIX))
+        result = result.parent if result.name in ZARR_METADATA else result
+        result_scenes(result)
+        source = find_source(result)
+        if source is None:
+            title = f"Where is the raw file of {result.name}?"
+            chosen, _ = QFileDialog.getOpenFileName(self.native, title, str(result.parent))
+            if not chosen:
+                return
+            source = Path(chosen)
+        self.opener.open(source, result)
 
     def _flip(self) -> None:
         flip(self.viewer, [run.layers[RESTORED] for run in self.browser.runs])
+
+    def _report(self) -> None:
+        chosen = self._chosen()
+        write_report(self, results_with(chosen), suggested_path(chosen, "_qc.html"))
 
     def _export(self) -> None:
         name = str(suggested_path(self._chosen(), "_repairs.csv"))

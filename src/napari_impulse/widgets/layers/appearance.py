@@ -12,6 +12,8 @@ from .sources import Source
 
 # From Okabe and Ito's palette, whose colours stay apart in every kind of colour blindness.
 BLUE, VERMILION, YELLOW, SKY = "#0072b2", "#d55e00", "#f0e442", "#56b4e9"
+PURPLE = "#cc79a7"
+GREEN = "#009e73"
 _NEGATIVE, _POSITIVE = (0.0, 0.55, 1.0), (1.0, 0.33, 0.0)
 _SAMPLE_PIXELS = 1 << 20
 

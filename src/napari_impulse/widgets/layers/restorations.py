@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,18 @@ from qtpy.QtCore import QTimer
 from ...images.lazy import as_dask
 from ...images.values import residual
 from ...review.model import Review
-from ...review.verdicts import ADDED, ERASED, REJECTED
-from . import appearance
+from ...review.verdicts import ADDED, ERASED, REJECTED, Verdicts
+from . import appearance, unsaved
 from .channels import channels_of
 from .contrast import link_looks, suit_contrast
 from .outputs import Output, name_of, own_layer, publish, renew_claim
-from .sources import Source, pixels_of
+from .sources import Source, pair_with_result, pixels_of
 from .stacking import bring_into_view
 
 RESTORED, MASK, RESIDUAL = "restored", "mask", "residual"
 
-events = EmitterGroup(source=None, listed=Event, edited=Event)
-"""A restoration has come or gone; the verdicts on one have changed."""
+events = EmitterGroup(source=None, listed=Event, edited=Event, saved=Event)
+"""A restoration has come or gone; the verdicts on one have changed; some have been saved."""
 _live: list["Restoration"] = []
 
 
@@ -49,8 +50,15 @@ class Restoration:
             other.settle()
             if other.tag == self.tag:
                 other._close()
+        self.is_in_file = "record" in self.notes
+        """Whether the run's result was opened from a file, or has been saved."""
+        self._saved: Verdicts = self.review.verdicts
         if earlier:
-            self.review.continue_from(max(earlier, key=lambda other: other.review.verdicts.when).review)
+            latest = max(earlier, key=lambda other: other.review.verdicts.when)
+            self.review.continue_from(latest.review)
+            self._saved = latest._saved
+        elif (recovered := unsaved.recall(self.source.layer)) is not None:
+            self.review.resume(recovered)
         self._note_edits()
         self._publish_restored()
         self.review.on_change = self._follow
@@ -58,6 +66,30 @@ class Restoration:
         self.source.layer.events.data.connect(self._check)
         self.layers[RESTORED].events.data.connect(self._check)
         _live.append(self)
+
+    @property
+    def is_unsaved(self) -> bool:
+        """Whether the decisions differ from those that were last saved or opened."""
+        verdicts = self.review.verdicts
+        return verdicts is not self._saved and bool(verdicts or self._saved)
+
+    def note_saved(self, verdicts: Verdicts, path: Path) -> None:
+        """Record that `verdicts` are in the result at `path`. The user may have gone on during the saving."""
+        unsaved.forget(self.source.layer)
+        pair_with_result(self.source.layer, path)
+        self._saved = verdicts
+        self.is_in_file = True
+        self._back_up()
+
+    def as_finished(self) -> Finished:
+        """Return what it takes to show this result again, after another has replaced it."""
+        return Finished(self.source, self.tag, self.review, self._outputs, self.notes, self.status)
+
+    def _back_up(self) -> None:
+        if self.is_unsaved:
+            unsaved.keep(self.source.layer, self.review.verdicts)
+        else:
+            unsaved.forget(self.source.layer)
 
     def _publish_restored(self) -> None:
         source, output = self.source.layer, self._current(RESTORED)
@@ -111,6 +143,7 @@ class Restoration:
 
     def _follow(self, places: np.ndarray) -> None:
         self._note_edits()
+        self._back_up()
         where = np.unravel_index(places, self.review.parts.shape)[: self.source.layer.ndim]
         for role in self.layers:
             if (layer := self.shown(role)) is None:
@@ -184,6 +217,14 @@ class Restoration:
         if self in _live and not (has_source and restored is not None and restored.data is self._data):
             self._close()
             events.listed()
+            # Quitting removes the layers too, one by one, so the source's fate is known only afterwards.
+            QTimer.singleShot(0, self._start_afresh)
+
+    def _start_afresh(self) -> None:
+        """Deleting a result while its source stays is how the user discards the decisions on it."""
+        source = self.source.layer
+        if source in self.viewer.layers and not restorations_of(self.viewer, source):
+            unsaved.forget(source)
 
     def _close(self) -> None:
         _live.remove(self)

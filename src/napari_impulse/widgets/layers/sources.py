@@ -1,8 +1,10 @@
 """Reads what a run needs from layers, in the GUI thread, so that the worker never touches one."""
 
 import math
+import weakref
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from ...images.memory import require_memory
 from ...samples import METADATA_KEY
 
 _SMALL_FILE_BYTES = 1 << 27
+_result_paths: weakref.WeakKeyDictionary[Any, Path] = weakref.WeakKeyDictionary()
 
 events = EmitterGroup(source=None, noise_added=Event)
 """Add noise has made a layer, or put another noise into one."""
@@ -23,6 +26,16 @@ events = EmitterGroup(source=None, noise_added=Event)
 def notes(layer: Any) -> dict[str, Any]:
     """What this plugin has recorded on a layer."""
     return layer.metadata.get(METADATA_KEY, {})
+
+
+def pair_with_result(layer: Any, path: Path) -> None:
+    """Record the file that holds the result of `layer`."""
+    _result_paths[layer] = path.absolute()
+
+
+def result_path(layer: Any) -> Path | None:
+    """Return the file that the result of `layer` was last opened from or saved to."""
+    return _result_paths.get(layer)
 
 
 def noise_of(layer: Any) -> Mapping[str, Any] | None:

@@ -10,9 +10,7 @@ from ...files.picture import some_of
 from ...methods.auto.report import suspects_warning
 from ...metrics import precision_recall
 from ...results import Report
-from ...review.listing import Listing
 from ...review.model import Review
-from ...review.part import IS_ADDED, IS_REPAIRED, STATES
 from ...review.verdicts import ADDED, ERASED, REJECTED
 from ..layers.large import LAZY
 
@@ -93,16 +91,3 @@ def edits_status(reviews: Iterable[Review]) -> str:
     return f" Pixels that you overruled: {' and '.join(edits)}." * bool(edits) + (
         f" Repairs that score below {least:g} are left out." * bool(least)
     )
-
-
-def review_status(listing: Listing) -> tuple[str, str]:
-    """What stays of the repairs on show, and any warning."""
-    counts = np.bincount(listing.columns["state"][listing.order], minlength=len(STATES)).tolist()
-    rest = [
-        f"{count:,} {STATES[state]}" for state, count in enumerate(counts) if count and state != IS_REPAIRED
-    ]
-    where = "" if listing.box is None else " in this slice"
-    text = f"{counts[IS_REPAIRED] + counts[IS_ADDED]:,} of {len(listing.order):,} repairs{where} stay"
-    unlisted = sum(sheet.part.unlisted for sheet in listing.sheets)
-    warning = f"This method also changed {unlisted:,} other pixels, which are not listed." if unlisted else ""
-    return (f"{text} ({', '.join(rest)})." if rest else f"{text}."), warning

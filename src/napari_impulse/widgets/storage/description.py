@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...files import provenance
+from ...files import checksums, provenance
 from ...files.axes import letter_for
 from ...files.picture import Stored, hex_colour
 from ...files.stores import plane_chunks
@@ -34,7 +34,12 @@ def _records(known: dict[str, Any] | None) -> list[provenance.Record]:
         return []
     records = _records(known.get("earlier"))
     for run in (*known.get("regions", ()), known):
-        records.append(provenance.of_report(run["report"]))
+        # A result that was opened from a file keeps what that file said of its run.
+        if "record" in run:
+            records.append(dict(run["record"]))
+        else:
+            report = run["report"]
+            records.append(provenance.of_report(report) | {"sources": checksums.of_arrays(report.parameters)})
         if "region" in run:
             records[-1]["region"] = [[side.start, side.stop] for side in run["region"].box]
     if edits := dict(known.get("edits", {})):

@@ -19,6 +19,8 @@ class Origin:
     placement: dict[str, Any]
     names: list[str]
     """Of the layers, as they were opened."""
+    scene: int = 0
+    """Its number among all the images of the file."""
 
     def __deepcopy__(self, memo: Any) -> Self:
         """napari copies the metadata of a layer that it duplicates, which still comes from the same file."""

@@ -1,13 +1,18 @@
 """Opens a file as lazy layers, one for each channel, with its calibration, names and colours."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
+import napari
 import numpy as np
 from napari.utils.colormaps import Colormap
+from qtpy.QtWidgets import QApplication
 
 from ...files import formats, units
 from ...files.axes import OTHER_AXES
@@ -16,6 +21,7 @@ from ...files.stores import plane_chunks
 from ...images.lazy import is_dask
 from ...samples import METADATA_KEY, LayerData
 from ..layers.removal import guard_removals
+from .chooser import SCENE_PITCH, offer_scenes
 from .origin import Origin
 
 _COLORMAPS = {
@@ -32,29 +38,58 @@ def get_reader(path: str | Sequence[str]) -> Callable[[Any], LayerData] | None:
 
 
 def read_layers(path: Any) -> LayerData:
-    """Several paths are stacked along a new first axis."""
+    """Return the layers of a file, and offer its other scenes. Several paths are stacked along a new first axis."""
     guard_removals()
     first, *others = (Path(own).absolute() for own in ([path] if isinstance(path, str | Path) else path))
-    images = [_stacked([first, *others])] if others else _read(first)
+    if others:
+        return layers_of(first, _stacked([first, *others]), number=0)
+    with _naming(first):
+        scenes = formats.scenes(first)
+    data = [number for number, stored in enumerate(scenes) if stored.by_default]
+    chosen = first_scenes(scenes, data)
+    viewer = napari.current_viewer()
+    if len(scenes) > 1 and viewer is not None and QApplication.instance() is not None:
+        offer_scenes(viewer, first, scenes, chosen, partial(scene_layers, first, scenes))
+        if not chosen:
+            return [(None,)]  # type: ignore[list-item]  # napari's sign for a file that gives no layers
+    elif len(chosen) < len(data):
+        warnings.warn(
+            f"{first.name} holds {len(data)} scenes, and the first {len(chosen)} were opened.", stacklevel=1
+        )
+    return scene_layers(first, scenes, chosen)
+
+
+def first_scenes(scenes: list[Stored], numbers: list[int]) -> list[int]:
+    """Return as many of these scenes as the layer list has room for, and at least one."""
+    layers = accumulate(scenes[number].size("C") for number in numbers)
+    return numbers[: max(sum(count <= _MOST_LAYERS for count in layers), 1)]
+
+
+def scene_layers(path: Path, scenes: list[Stored], numbers: list[int], left: float = 0.0) -> LayerData:
+    """Return the layers of some of a file's scenes, which lie side by side from `left` on."""
+    with _naming(path):
+        images = formats.choose(scenes, numbers)
     layers: LayerData = []
-    for number, stored in enumerate(images):
-        if number and len(layers) + stored.size("C") > _MOST_LAYERS:
-            warnings.warn(
-                f"{first.name} holds {len(images)} scenes, and the first {number} were opened.", stacklevel=1
-            )
-            break
+    for number, stored in zip(sorted(numbers), images, strict=True):
         for note in stored.warnings:
-            warnings.warn(f"{first.name}: {note}", stacklevel=1)
-        scene = stored.name or f"scene {number}" if len(images) > 1 else ""
-        layers += _layers_of(first, stored, scene, visible=not number)
+            warnings.warn(f"{path.name}: {note}", stacklevel=1)
+        is_alone = stored.by_default and sum(other.by_default for other in scenes) == 1
+        layers += layers_of(path, stored, number, left=None if is_alone and not left else left)
+        left += SCENE_PITCH * stored.size("X") * stored.spacing.get("X", (1.0, None))[0]
     return layers
 
 
-def _read(path: Path) -> list[Stored]:
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
     try:
-        return formats.read(path)
+        yield
     except ValueError as error:
         raise ValueError(f"{path.name}: {error}") from error
+
+
+def _read(path: Path) -> list[Stored]:
+    with _naming(path):
+        return formats.read(path)
 
 
 def _stacked(paths: list[Path]) -> Stored:
@@ -66,11 +101,11 @@ def _stacked(paths: list[Path]) -> Stored:
             raise ValueError(
                 f"{path.name} has shape {other.pixels.shape}, and {paths[0].name} {first.pixels.shape}."
             )
-    pixels = da.stack([_lazy(image.pixels) for image in images])
+    pixels = da.stack([lazy_pixels(image.pixels) for image in images])
     return replace(first, pixels=pixels, axes="Q" + first.axes, levels=[], source=None, documents={})
 
 
-def _lazy(pixels: Any) -> Any:
+def lazy_pixels(pixels: Any) -> Any:
     import dask.array as da
 
     if is_dask(pixels):
@@ -88,13 +123,15 @@ def _colormap(stored: Stored, channel: int, count: int) -> Any:
     return _COLORMAPS.get(colour) or Colormap(["black", f"#{colour}"], name=f"#{colour}")
 
 
-def _placement(stored: Stored, letters: list[str], with_origin: bool) -> dict[str, Any]:
+def _placement(stored: Stored, letters: list[str], left: float | None) -> dict[str, Any]:
     steps = [stored.spacing.get(letter, (1.0, None)) for letter in letters]
+    # Scenes lie far apart on the stage, where the view would shrink each to a dot.
+    corner = stored.origin if left is None else {"X": left}
     labels = [letter.lower() if letter in "TCZYX" else OTHER_AXES.get(letter) for letter in letters]
     return {
         "scale": tuple(size for size, _ in steps),
         "units": tuple(units.full_name(unit) or "pixel" for _, unit in steps),
-        "translate": tuple(stored.origin.get(letter, 0.0) * with_origin for letter in letters),
+        "translate": tuple(corner.get(letter, 0.0) for letter in letters),
         "axis_labels": tuple(label or f"axis {place - len(labels)}" for place, label in enumerate(labels)),
     }
 
@@ -105,7 +142,9 @@ def _is_colour(stored: Stored) -> bool:
     return stored.size("S") in (3, 4) and stored.colour_model in ("", "rgb", "ycbcr") and not are_channels
 
 
-def _layers_of(path: Path, stored: Stored, scene: str, visible: bool) -> LayerData:
+def layers_of(path: Path, stored: Stored, number: int, left: float | None = None) -> LayerData:
+    """Return a layer for each channel. One scene of several has its name in theirs, and starts at `left`."""
+    scene = "" if left is None else stored.name or f"scene {number}"
     axes, rgb = stored.axes, _is_colour(stored)
     split = [axes.index(letter) for letter in ("C" if rgb else "CS") if letter in axes][:1]
     last = [axes.index(letter) for letter in "YX" + "S" * rgb]
@@ -113,11 +152,10 @@ def _layers_of(path: Path, stored: Stored, scene: str, visible: bool) -> LayerDa
     count, stem = stored.pixels.shape[split[0]] if split else 1, formats.split_name(path)[0]
     titles = [(stored.channel_names[k : k + 1] or [""])[0] or f"{stem} channel {k}" for k in range(count)]
     names = [f"{title} {scene}".strip() for title in (titles if count > 1 else [stem])]
-    # Scenes lie far apart on the stage, where the view would shrink each to a dot.
-    placement = _placement(stored, [axes[axis] for axis in order[len(split) : len(order) - rgb]], not scene)
+    placement = _placement(stored, [axes[axis] for axis in order[len(split) : len(order) - rgb]], left)
     pixels, *coarser = (hollow(level.shape, level.dtype) for level in (stored.pixels, *stored.levels))
-    origin = Origin(path, replace(stored, pixels=pixels, levels=coarser), order, placement, names)
-    levels, layers = [_lazy(level).transpose(order) for level in (stored.pixels, *stored.levels)], []
+    origin = Origin(path, replace(stored, pixels=pixels, levels=coarser), order, placement, names, number)
+    levels, layers = [lazy_pixels(level).transpose(order) for level in (stored.pixels, *stored.levels)], []
     for channel, name in enumerate(names):
         own = [level[channel] if split else level for level in levels]
         known: dict[str, Any] = {"file": origin} | ({"channel": channel} if split else {})
@@ -128,7 +166,7 @@ def _layers_of(path: Path, stored: Stored, scene: str, visible: bool) -> LayerDa
         options = placement | {
             "name": name,
             "rgb": rgb,
-            "visible": visible and not is_alpha,
+            "visible": not is_alpha,
             "metadata": {METADATA_KEY: known},
         }
         options |= {} if rgb else {"colormap": _colormap(stored, channel, count)}

@@ -41,7 +41,8 @@ def path_of(layer: Any) -> Path | None:
 
 
 def files_in_use(layers: Iterable[Any]) -> list[Path]:
-    return [path for layer in layers for path in (path_of(layer), notes(layer).get("opened_from")) if path]
+    """Return the files that the layers came from, and the results that lazy layers go on reading."""
+    return [path for layer in layers for path in (path_of(layer), notes(layer).get("reads")) if path]
 
 
 def require_writable(paths: Iterable[Path], in_use: Iterable[Path]) -> None:
@@ -66,20 +67,27 @@ class _Unchanged:
         return {MASK: np.zeros((0,) * len(index), bool), **arrays}, Tally()
 
 
-def writing(images: Mapping[str, Stored], path: Path, imagej: bool) -> Generator[Step, None, list[str]]:
-    """By role; their dask arrays are computed together. Returns the names of what the format could not hold."""
-    first = images[IMAGE].pixels
+def writing(
+    scenes: Sequence[Mapping[str, Stored]], path: Path, imagej: bool
+) -> Generator[Step, None, list[str]]:
+    """Write a file for each role, with every scene's image of that role. Return what the format could not hold.
+
+    The dask arrays of one scene are computed together.
+    """
     # zarr's chunks are all alike, but for the last.
-    sides = tuple(min(own[0], _MAX_SIDE) for own in first.chunks)
-    tiling = Tiling(first.rechunk(sides).chunks, (0,) * first.ndim)
+    chunks = [tuple(min(own[0], _MAX_SIDE) for own in scene[IMAGE].pixels.chunks) for scene in scenes]
+    images = {role: [scene[role] for scene in scenes] for role in scenes[0]}
     with ExitStack() as stack:
         drafts = {
             role: stack.enter_context(Draft(beside(path.absolute(), role), imagej=imagej)) for role in images
         }
-        sink = {role: drafts[role].targets([image], [sides])[0] for role, image in images.items()}
-        source = {role: image.pixels for role, image in images.items()}
-        yield from run_tiles(_Unchanged(), tiling, source, sink, Abreast(Pool()))
-        lost = {role: drafts[role].finish([image]) for role, image in images.items()}
+        targets = {role: drafts[role].targets(own, chunks) for role, own in images.items()}
+        for number, (scene, sides) in enumerate(zip(scenes, chunks, strict=True)):
+            tiling = Tiling(scene[IMAGE].pixels.rechunk(sides).chunks, (0,) * len(sides))
+            source = {role: image.pixels for role, image in scene.items()}
+            sink = {role: own[number] for role, own in targets.items()}
+            yield from run_tiles(_Unchanged(), tiling, source, sink, Abreast(Pool()))
+        lost = {role: drafts[role].finish(own) for role, own in images.items()}
         yield Step(Progress(1.0))
         for draft in drafts.values():
             draft.promote()
@@ -106,7 +114,7 @@ def _write(path: Path, layers: Layers, imagej: bool) -> list[str]:
     paths, viewer = [beside(path, role) for role in images], napari.current_viewer()
     own_files = [origin.path for origin in map(origin_of, states) if origin]
     require_writable(paths, [*own_files, *files_in_use(viewer.layers if viewer else ())])
-    if lost := finish(writing(images, path, imagej)) + [TURNED] * any(map(is_turned, states)):
+    if lost := finish(writing([images], path, imagej)) + [TURNED] * any(map(is_turned, states)):
         warnings.warn(f"Not kept in {path.name}: {', '.join(lost)}.", stacklevel=1)
     return [str(path) for path in paths]
 

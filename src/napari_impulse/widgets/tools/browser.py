@@ -1,29 +1,30 @@
 """Goes through the repairs of one image: the gallery, the table, the plot and the canvas stay on the same one."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, ComboBox
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QTabWidget
 
-from ...review.listing import Listing
+from ...review.listing import Filter, Listing
+from ...review.part import GROUPS, SUSPECTS
 from ..layers.compat import view_events
 from ..layers.restorations import Restoration
 from ..layers.viewport import look_at, show_slice, slice_box
-from ..parts.controls import narrow
 from ..parts.dock import Dock
-from ..parts.layout import Message, row
+from ..parts.layout import Message, column, row
 from ..parts.runner import Runner
 from . import surveying
 from .crops import REACH, LocalContrast
+from .filters import Filters
 from .frame_counts import FrameCounts
 from .markers import mark, markers_in
 from .repair_views import Gallery, RepairTable, cell
+from .selection import Selection
 
 _MAGNIFICATION = 10
 _DEBOUNCE_MS = 60
+_CAPTION_MARGIN = 8
 
 
 class Browser:
@@ -32,24 +33,30 @@ class Browser:
         self.runner = Runner()
         self.runs: list[Restoration] = []
         self.listing: Listing | None = None
+        self._preview: Listing | None = None
         self.current: int | None = None
         self._wanted: surveying.Wanted = []
-        self._sorting = "score", False
+        self._sorting = "probability", False
         self.on_refresh: Callable[[], None] = lambda: None
-        self.channel = narrow(ComboBox(choices=self._channels, tooltip="Whose repairs are listed."))
-        self.this_slice = CheckBox(text="this slice", tooltip="List only the repairs of the slice on show.")
-        self.gallery, self.table = Gallery(self.go_to), RepairTable(self.go_to, self._sort)
+        self.filters = Filters(self._arrange)
+        self.selection = Selection(self.refresh)
+        self.gallery = Gallery(self.go_to, self.selection)
+        self.table = RepairTable(self.go_to, self.selection, self._sort)
         self.counts = FrameCounts(dock, self._go_to_frame, self._count_all)
         self.tabs = QTabWidget()
         for title, page in (("Gallery", self.gallery), ("Table", self.table), ("Counts", self.counts.native)):
             self.tabs.addTab(page, title)
         self.local_contrast = LocalContrast(dock.lifetime)
         self.local_contrast.switch.changed.connect(self._suit_contrast)
-        self.filters, self.caption = row(self.channel, self.this_slice, self.local_contrast.switch), Message()
+        filters = self.filters
+        self.filter_rows = column(
+            row(filters.group, filters.channel), row(filters.kind, filters.size, filters.this_slice)
+        )
+        self.caption = Message()
+        self.caption.setFixedHeight(2 * self.caption.fontMetrics().lineSpacing() + _CAPTION_MARGIN)
         self.debounce = QTimer(dock.native, singleShot=True, interval=_DEBOUNCE_MS, timeout=self._follow_view)
         self.tabs.currentChanged.connect(self._draw_counts)
-        self.channel.changed.connect(self._arrange)
-        self.this_slice.changed.connect(self._arrange)
+        filters.group.currentIndexChanged.connect(self._sort_by_doubt)
         for emitter in view_events(self._viewer):
             dock.lifetime.listen(emitter, self._view_moved)
         dock.lifetime.on_close(self.runner.cancel)
@@ -62,25 +69,23 @@ class Browser:
     def is_lazy(self) -> bool:
         return any(run.review.parts.lazy for run in self.runs)
 
-    def _channels(self, _: Any) -> list[tuple[str, int]]:
-        return [("all channels", -1), *((name, k) for k, name in enumerate(self.names))]
-
     def chosen_runs(self) -> list[Restoration]:
-        return self.runs if self.channel.value < 0 else [self.runs[self.channel.value]]
+        channel = self.filters.value().channel
+        return self.runs if channel is None else [self.runs[channel]]
 
     def open(self, runs: list[Restoration]) -> None:
         self.runner.cancel()
         self.local_contrast.give_back()
         self.runs, self.listing, self.current, self._wanted = runs, None, None, []
+        self._preview = None
         self.counts.reset([run.review for run in runs], self.names)
-        self.channel.reset_choices()
-        self.channel.native.setVisible(len(runs) > 1)
-        self.this_slice.native.setVisible(bool(runs) and runs[0].source.layer.ndim > 2 and not self.is_lazy)
+        has_slices = bool(runs) and runs[0].source.layer.ndim > 2 and not self.is_lazy
+        self.filters.offer_channels(self.names, has_slices)
         self.refresh()
         self._follow_view()
 
     def _view_moved(self) -> None:
-        if self.runs and (self.is_lazy or self.this_slice.value):
+        if self.runs and (self.is_lazy or self.filters.this_slice.isChecked()):
             self.debounce.start()
 
     def _follow_view(self) -> None:
@@ -91,19 +96,45 @@ class Browser:
             self._wanted = wanted
             self.caption.say("Listing the repairs…")
             self.runner.start(lambda: surveying.listing_of(wanted), self._take, self._dock.status.complain)
-        elif self.listing is not None and self.listing.box != self._box():
+        elif self.listing is not None and self.listing.filter != self._filter():
             self._arrange()
 
+    def show_preview(self, listing: Listing) -> None:
+        """List other spots in place of the review's, until `end_preview` or a move to other parts."""
+        self.runner.cancel()
+        self.filters.clear()
+        self._preview = listing
+        self._show(listing)
+
+    def end_preview(self) -> None:
+        self.filters.clear()
+        self.listing = self._preview = None
+        self._wanted = []
+        self.refresh()
+        self._follow_view()
+
     def _take(self, listing: Listing) -> None:
-        self.listing, self.current = listing, None
         for sheet in listing.sheets:
             self.counts.note(sheet.channel, sheet.part)
+        self._show(listing)
+
+    def _show(self, listing: Listing) -> None:
+        self.listing, self.current = listing, None
+        self.filters.offer_kinds(np.unique(listing.columns["kind"]).tolist())
         self._arrange()
         mark(self._viewer, self.runs, listing)
         self._draw_counts()
 
-    def _box(self) -> Any:
-        return slice_box(self._viewer, self.runs[0].source) if self.is_lazy or self.this_slice.value else None
+    def _filter(self) -> Filter:
+        by_slice = self.is_lazy or self.filters.this_slice.isChecked()
+        return self.filters.value(slice_box(self._viewer, self.runs[0].source) if by_slice else None)
+
+    def _sort_by_doubt(self) -> None:
+        """Put first the repairs that are least likely to be defects, or the suspects that are most likely."""
+        are_suspects = self.filters.value().group == SUSPECTS
+        self.table.sortByColumn(
+            0, Qt.SortOrder.DescendingOrder if are_suspects else Qt.SortOrder.AscendingOrder
+        )
 
     def _sort(self, column: str, descending: bool) -> None:
         self._sorting = column, descending
@@ -111,9 +142,9 @@ class Browser:
 
     def _arrange(self) -> None:
         if (listing := self.listing) is not None:
-            wanted = self._sorting, None if self.channel.value < 0 else self.channel.value, self._box()
-            if wanted != (listing.sorting, listing.channel, listing.box):
-                listing.sorting, listing.channel, listing.box = wanted
+            wanted = self._sorting, self._filter()
+            if wanted != (listing.sorting, listing.filter):
+                listing.sorting, listing.filter = wanted
                 listing.arrange()
         self.refresh()
 
@@ -129,8 +160,10 @@ class Browser:
             listing.refresh()
             if listing.columns["place"] is not before:  # the entries have new numbers
                 self.current = None
+            self.filters.show_counts(listing.group_sizes, are_changes=listing is self._preview)
         position = self.position()
         self.current = None if position is None else self.current
+        self.selection.follow(listing, self.current)
         for view in (self.gallery, self.table):
             view.show_listing(listing, self.names)
             view.point_at(self.current, position)
@@ -143,20 +176,25 @@ class Browser:
     def _describe(self, position: int | None) -> str:
         if (listing := self.listing) is None:
             return ""
+        group = "changes" if listing is self._preview else GROUPS[listing.filter.group]
+        if len(self.selection.entries) > 1:
+            return f"{len(self.selection.entries):,} of {len(listing.order):,} {group} are selected."
         if position is None or self.current is None:
             return (
-                "Click a repair to go there." if len(listing.order) else "There are no repairs to list here."
+                "Click a spot to go there." if len(listing.order) else f"There are no {group} to list here."
             )
         facts = {name: cell(listing, self.names, name, self.current) for name in listing.columns}
-        return "{:,} of {:,}, at ({place}): {before} → {after}, score {score}, {size} px, {state}.".format(
-            position + 1, len(listing.order), **facts
-        )
+        where = "in {channel} " * (len(self.runs) > 1) + "at ({place})"
+        template = "{:,} of {:,}, " + where + ": {before} → {after}, score {score}, {size} px, "
+        template += "{kind}." if facts["state"] == "repaired" else "{state}."
+        return template.format(position + 1, len(listing.order), **facts)
 
     def go_to(self, entry: int, move: bool = True) -> None:
         assert self.listing is not None
         if (markers := markers_in(self._viewer)) is None or markers.listing is not self.listing:
             mark(self._viewer, self.runs, self.listing)
         self.current, layer = entry, self.runs[0].source.layer
+        self.selection.clear()
         if move:
             look_at(
                 self._viewer, layer, tuple(self.listing.columns["place"][entry, : layer.ndim]), _MAGNIFICATION
@@ -182,7 +220,8 @@ class Browser:
         layer = self.runs[channel].source.layer
         show_slice(self._viewer, layer, place[: layer.ndim])
         self._viewer.fit_to_view()
-        self.channel.value, self.this_slice.value = channel if len(self.runs) > 1 else -1, layer.ndim > 2
+        self.filters.choose_channel(channel if len(self.runs) > 1 else None)
+        self.filters.this_slice.setChecked(layer.ndim > 2)
         self._arrange()
         self.tabs.setCurrentWidget(self.gallery)
 

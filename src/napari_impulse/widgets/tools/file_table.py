@@ -1,62 +1,154 @@
-"""The files of a batch, and what became of each."""
+"""The files of a folder, and what has become of each, in this run or in earlier ones."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 from qtpy.QtWidgets import QAbstractItemView, QTableWidget, QTableWidgetItem
 
+from ...batch.earlier import EarlierFile, read_run
 from ...batch.paths import Item
 from ...batch.run import FileResult
+from ...batch.tasks import Record
+from ...files.recipes import Recipe, load_recipe
+from ...methods.taught import count_of
+from ...runtime.parameters import Picture
+from ...runtime.tiles import IMAGE
+from ..parts.wording import settings_in_words
 
-_TITLES = ("file", "changed", "outcome")
+_WIDTHS = {"file": 104, "changed": 68, "outcome": 86, "settings": 100}
+REVIEWED = "✓ reviewed"
 
 
-def _outcome(result: FileResult) -> str:
-    notes = [*result.warnings, *(line for record in result.records for line in record["warnings"])]
-    state = f"failed: {result.error}" if result.error else "done" if result.records else "done already"
-    return ". ".join([state, *notes])
+def recipe_in_words(recipe: Recipe) -> str:
+    """Return the settings that are not the defaults, in brief."""
+    declared = {parameter.name: parameter for parameter in recipe.method.declared}
+    images = [name for name in recipe.parameters if isinstance(declared[name], Picture)]
+    plain = {
+        name: value
+        for name, value in recipe.parameters.items()
+        if name not in (*images, "taught") and value != declared[name].default
+    }
+    words = [settings_in_words(plain)] if plain else []
+    words += [name.replace("_", " ") for name in (*images, *(own.name for own in recipe.lacking))]
+    if examples := count_of(recipe.parameters.get("taught")):
+        words.append(f"{examples} taught example{'s' * (examples > 1)}")
+    if recipe.channels:
+        words.append(f"own settings for {', '.join(recipe.channels)}")
+    method = "" if recipe.method.name == "auto" else f"{recipe.method.title}, with "
+    return method + (", ".join(words) or "the defaults")
+
+
+def _warnings(records: Sequence[Record]) -> list[str]:
+    return [line for record in records for line in record["warnings"]]
+
+
+def _saved_recipe(file: EarlierFile) -> Recipe | None:
+    """Return the settings in a reviewed result, which may have been taught or restored anew since the run."""
+    try:
+        return load_recipe(file.item.outputs[IMAGE])
+    except (ValueError, OSError):
+        return None
+
+
+@dataclass(frozen=True)
+class Row:
+    item: Item
+    changed: int | None = None
+    outcome: str = ""
+    settings: str = ""
+    scenes: Sequence[str] = ()
+    reviewed: bool = False
+
+    @classmethod
+    def of_earlier(cls, file: EarlierFile) -> "Row":
+        if file.error:
+            return cls(file.item, outcome=f"failed: {file.error}")
+        if IMAGE not in file.item.outputs or not file.item.outputs[IMAGE].exists():
+            return cls(file.item)
+        recipe = _saved_recipe(file) if file.reviewed else file.recipe
+        return cls(
+            file.item,
+            changed=file.pixels_changed,
+            outcome=REVIEWED if file.reviewed else ". ".join(["done", *_warnings(file.records)]),
+            settings="" if recipe is None else recipe_in_words(recipe),
+            scenes=[record["scene"] for record in file.records],
+            reviewed=file.reviewed,
+        )
+
+    def after(self, result: FileResult, settings: str) -> "Row":
+        """Return this row once a run with these settings has dealt with its file."""
+        if result.error:
+            return replace(self, outcome=f"failed: {result.error}")
+        if result.reviewed:
+            return replace(self, outcome=REVIEWED, reviewed=True)
+        if not result.records:
+            return replace(self, outcome=". ".join(["done already", *result.warnings]))
+        return Row(
+            result.item,
+            changed=sum(record["pixels_changed"] for record in result.records),
+            outcome=". ".join(["done", *result.warnings, *_warnings(result.records)]),
+            settings=settings,
+            scenes=[record["scene"] for record in result.records],
+        )
+
+
+def reading_rows(items: Sequence[Item], target: Path) -> Generator[None, None, list[Row]]:
+    """Return a row for each item, with what earlier runs into `target` made of it. It reads files, so it pauses."""
+    run = read_run(target) if target.is_dir() else None
+    earlier = {file.item.source.resolve(): file for file in run.files} if run else {}
+    rows = []
+    for item in items:
+        yield None
+        file = earlier.get(item.source.resolve())
+        rows.append(Row(item) if file is None else Row.of_earlier(file))
+    return rows
 
 
 class FileTable(QTableWidget):
     def __init__(self, on_double_click: Callable[[], None]) -> None:
-        super().__init__(0, len(_TITLES))
-        self.setHorizontalHeaderLabels(_TITLES)
+        super().__init__(0, len(_WIDTHS))
+        self.setHorizontalHeaderLabels(list(_WIDTHS))
         self.horizontalHeader().setStretchLastSection(True)
-        self.setColumnWidth(0, 130)
-        self.setColumnWidth(1, 76)
+        for column, width in enumerate(_WIDTHS.values()):
+            self.setColumnWidth(column, width)
         self.horizontalHeader().setMinimumSectionSize(60)
         self.verticalHeader().hide()
+        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 8)
         self.setWordWrap(False)
         self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         self.doubleClicked.connect(lambda: on_double_click())
-        self.list_items([])
+        self.rows: list[Row] = []
+        self._numbers: dict[Path, int] = {}
 
-    def _put(self, row: int, column: int, text: str, tooltip: str = "") -> None:
-        cell = QTableWidgetItem(text)
-        cell.setToolTip(tooltip or text)
-        self.setItem(row, column, cell)
+    def _put(self, number: int, row: Row) -> None:
+        self.rows[number] = row
+        texts = (
+            row.item.source.name,
+            "" if row.changed is None else f"{row.changed:,}",
+            row.outcome,
+            row.settings,
+        )
+        for column, text in enumerate(texts):
+            cell = QTableWidgetItem(text)
+            cell.setToolTip(text if column else str(row.item.source))
+            self.setItem(number, column, cell)
 
-    def list_items(self, items: Sequence[Item]) -> None:
-        self._items, self._shown = list(items), 0
-        self._rows = {item.source: row for row, item in enumerate(items)}
-        self.clearContents()
-        self.setRowCount(len(items))
-        for row, item in enumerate(items):
-            self._put(row, 0, item.source.name, str(item.source))
+    def list_rows(self, rows: Sequence[Row]) -> None:
+        """The chosen file stays chosen."""
+        chosen = self.chosen()
+        self.rows = list(rows)
+        self._numbers = {row.item.source.resolve(): number for number, row in enumerate(rows)}
+        self.setRowCount(len(rows))
+        for number, row in enumerate(rows):
+            self._put(number, row)
+        self.setCurrentCell(self._numbers.get(chosen.item.source.resolve(), -1) if chosen else -1, 0)
 
-    def show_results(self, items: Sequence[Item], results: Sequence[FileResult]) -> None:
-        """Both only grow, while a batch runs."""
-        if len(items) != len(self._items):
-            self.list_items(items)
-        for result in results[self._shown :]:
-            row, self._shown = self._rows[result.item.source], self._shown + 1
-            self._put(
-                row,
-                1,
-                f"{sum(record['pixels_changed'] for record in result.records):,}" if result.records else "",
-            )
-            self._put(row, 2, _outcome(result))
+    def show_result(self, result: FileResult, settings: str) -> None:
+        number = self._numbers[result.item.source.resolve()]
+        self._put(number, self.rows[number].after(result, settings))
 
-    def chosen(self) -> Item | None:
-        return self._items[self.currentRow()] if self.currentRow() >= 0 else None
+    def chosen(self) -> Row | None:
+        return self.rows[self.currentRow()] if 0 <= self.currentRow() < len(self.rows) else None

@@ -10,13 +10,13 @@ from ...review.listing import Listing
 from ...review.part import IS_LOW
 from ...samples import METADATA_KEY
 from ..layers import restorations
-from ..layers.appearance import SKY, VERMILION, YELLOW
+from ..layers.appearance import GREEN, PURPLE, SKY, VERMILION, YELLOW
 from ..layers.compat import camera_of, view_events
 from ..layers.restorations import Restoration
 from ..layers.sources import lies_over, placement_of
 from ..layers.viewport import slice_box, visible_box
 
-COLOURS = (YELLOW, VERMILION, "#999999", SKY)
+COLOURS = (YELLOW, VERMILION, "#999999", SKY, PURPLE, SKY, GREEN)
 """For each state of a repair."""
 # More rings than this would hide the image.
 MOST_RINGS = 400

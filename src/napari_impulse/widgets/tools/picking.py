@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import PushButton
 
-from ..layers.compat import camera_of
+from ...files.picture import some_of
+from ..layers.compat import camera_of, grid_of
 from ..layers.restorations import RESTORED, Restoration
+from ..layers.sources import is_picture, lies_over
 from ..parts.dock import Dock
 from ..parts.tabs import is_in_sight
 
@@ -17,9 +19,32 @@ _AIM, _MOST_SLACK = 4, 8
 _ALSO_IN_COLOUR = 5.0
 
 
+def _is_seen(viewer: Any, layer: Any) -> bool:
+    above = viewer.layers[viewer.layers.index(layer) + 1 :]
+    covers = (
+        other.visible and other.opacity == 1 and other.blending != "additive" and lies_over(other, layer)
+        for other in above
+        if is_picture(other)
+    )
+    return layer.visible and layer.opacity > 0 and (grid_of(viewer).enabled or not any(covers))
+
+
+def _in_view(viewer: Any, runs: list[Restoration]) -> list[Restoration]:
+    """Return the channels that a click can be meant for."""
+    shown = [
+        run for run in runs if _is_seen(viewer, run.layers[RESTORED]) or _is_seen(viewer, run.source.layer)
+    ]
+    if not shown:
+        names = some_of([run.source.layer.name for run in runs], 3)
+        raise ValueError(f"The list shows {names}, which is not in view; show it, or choose the one that is.")
+    if len(shown) > 1 and grid_of(viewer).enabled:
+        raise ValueError("In the grid view, first choose the channel above the gallery.")
+    return shown
+
+
 def repair_near(viewer: Any, runs: list[Restoration], position: Any) -> tuple[Restoration, np.ndarray]:
-    """In the channel on show where the spot stands out most. Returns that, and the pixels' indices."""
-    shown = [run for run in runs if run.layers[RESTORED].visible or run.source.layer.visible] or runs
+    """Repair the spot in the channel in view where it stands out most. Return that, and the pixels' indices."""
+    shown = _in_view(viewer, runs)
     layer = shown[0].source.layer
     place = np.rint(layer.world_to_data(position[-layer.ndim :])).astype(int)
     if viewer.dims.ndisplay == 3:

@@ -1,34 +1,33 @@
-"""A result that is in a file, beside its source, as if it had just been made in the viewer."""
+"""A result that is in a file, beside its source, as if it had just been made and reviewed in the viewer."""
 
 from collections.abc import Generator
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ...files import checksums, provenance
 from ...images.lazy import as_dask, is_lazy
 from ...images.values import count_changes, residual
-from ...methods.catalogue import METHODS
+from ...methods.auto.parameters import SparseParameters
+from ...methods.catalogue import DETECTORS, METHODS
+from ...methods.channels import LEAVE_ALONE, names_for
 from ...results import Progress, Report, Result
 from ...review.model import Review
-from ...runtime.parameters import Picture
-from ...samples import METADATA_KEY
+from ...review.storage import LayerDecisions
+from ...runtime import execution
+from ...runtime.parameters import Keywords, Picture
+from ...solvers.iteration import relay
 from ..layers import appearance
 from ..layers.restorations import Finished
-from ..layers.sources import Source, lineage
-from ..storage.reader import read_layers
+from ..layers.sources import Source, lineage, notes
+from ..storage.pairing import Pairing
+from ..storage.reader import layers_of
 from .restoring import outputs_of
 
 _GLIMPSE = 512
-
-
-def _report(record: dict[str, Any], path: Path, rgb: bool, changed: int | None) -> Report:
-    """A file's record holds its arrays only by their shapes, and its channel axis is no longer one in the layers."""
-    declared = METHODS.named(record["method"]).declared
-    values = {p.name: None if isinstance(p, Picture) else record["parameters"].get(p.name) for p in declared}
-    values |= {"channel_axis": -1 if rgb else None, "alpha": values["alpha"] if rgb else None}
-    status = "pending" if changed is None else "converged"
-    return Report(record["method"], values, f"Opened {path.name}.", changed or 0, 0, 0, status, [], 0.0, [])
+# The checksum of a larger file would hold up every opening for seconds.
+_MOST_BYTES_CHECKED = 1 << 29
 
 
 def _middle(array: Any, rgb: bool) -> np.ndarray:
@@ -37,30 +36,157 @@ def _middle(array: Any, rgb: bool) -> np.ndarray:
     return np.asarray(array[(*(size // 2 for size in array.shape[:planes]), *sides)])
 
 
+def _as_the_run_left_it(image: Any, decisions: LayerDecisions | None) -> Any:
+    """Return a saved image without the user's decisions, which the review then applies again."""
+    if decisions is None or not len(decisions.overruled):
+        return image
+    indices = np.stack(np.unravel_index(decisions.overruled, image.shape), axis=-1)
+
+    def patched(block: np.ndarray, block_info: Any = None) -> np.ndarray:
+        corner = [start for start, _ in block_info[0]["array-location"]] if block_info else 0
+        within = indices - corner
+        inside = ((within >= 0) & (within < block.shape)).all(axis=1)
+        block = block.copy()
+        block[tuple(within[inside].T)] = decisions.run_values[inside]
+        return block
+
+    if not is_lazy(image):
+        return patched(image)
+    return image.map_blocks(patched, meta=np.empty((0,) * image.ndim, image.dtype))
+
+
+@dataclass(frozen=True, eq=False)
+class _Channel:
+    """A layer of the raw file, with what the result holds for it."""
+
+    source: Source
+    look: dict[str, Any]
+    notes: dict[str, Any]
+    image: Any
+    records: list[provenance.Record]
+    """Of the runs on it, the latest last."""
+    settings: Keywords
+    """Of the last run. Arrays are there only by their shapes."""
+    decisions: LayerDecisions | None
+
+    def parameters(self) -> Keywords:
+        """Return the run's arguments for this layer. The file's channel axis is no longer one in it."""
+        declared = METHODS.named(self.records[-1]["method"]).declared
+        values = {p.name: None if isinstance(p, Picture) else self.settings.get(p.name) for p in declared}
+        rgb = self.source.rgb
+        values |= {"channel_axis": -1 if rgb else None, "alpha": values["alpha"] if rgb else None}
+        if "modality" in values:
+            values["modality"] = values["modality"] or self.source.modality
+            values["bayer"] = self.notes["file"].stored.bayer or values["bayer"]
+        if channels := self.settings.get("channels"):
+            values |= {"channels": channels, "channel_names": names_for(self.image.shape[-1], is_colour=True)}
+        return values
+
+
+def _channel(layer: Any, pairing: Pairing) -> _Channel | None:
+    """Return None for a channel that the run left alone."""
+    origin, number = notes(layer)["file"], notes(layer).get("channel", 0)
+    stored, source = pairing.restored[origin.scene], Source.of(layer)
+    images = [
+        data[0] if options["multiscale"] else data
+        for data, options, _ in layers_of(pairing.result, stored, origin.scene)
+    ]
+    decisions = pairing.decisions.get((origin.scene, number))
+    if decisions is not None and not decisions.shape:  # the scene was saved without having been opened
+        decisions = None
+    shapes = {images[0].shape, source.pixels.shape, *([decisions.shape] if decisions else [])}
+    if len(images) != len(origin.names) or len(shapes) > 1:
+        raise ValueError(f"{pairing.result.name} is not a result of {pairing.source.name}, pixel for pixel.")
+    name = names_for(len(images), stored.channel_names, is_colour=stored.axes[-1] == "S")[number]
+    runs = stored.history[len(origin.stored.history) :]
+    records = [made for made in runs if made.get("channel", name) in (name, number)]
+    if not records:
+        return None
+    settings = dict(records[-1].get("asked", records[-1].get("parameters", {})))
+    own = {} if source.rgb else settings.pop("channels", {}).get(name, {})
+    if own == LEAVE_ALONE:
+        return None
+    look = appearance.look_of(layer)
+    return _Channel(source, look, lineage(layer), images[number], records, settings | own, decisions)
+
+
+def _searching_again(channel: _Channel, original: np.ndarray) -> Generator[Any, None, Result | None]:
+    """Return the detector's finds, since a file holds neither probabilities nor suspects."""
+    name = channel.records[-1]["method"]
+    is_whole = not any("region" in made for made in channel.records)
+    if not (issubclass(METHODS.named(name), SparseParameters) and is_whole) or channel.settings.get("mask"):
+        return None
+    detector = DETECTORS.named(name)
+    given = channel.parameters()
+    arguments = {p.name: given[p.name] for p in detector.declared if given.get(p.name) is not None}
+    return (yield from execution.run(detector, original, arguments, None))
+
+
 class Reopening:
-    def __init__(self, layers: list[Any], path: Path) -> None:
-        """`layers` are those of the source's file."""
-        self._path = path
-        self._known = [(Source.of(layer), appearance.look_of(layer), lineage(layer)) for layer in layers]
+    def __init__(self, layers: list[Any], pairing: Pairing) -> None:
+        """`layers` are those of some scenes of the raw file."""
+        self._path = pairing.result
+        self._source = pairing.source
+        self._channels = [own for layer in layers if (own := _channel(layer, pairing)) is not None]
+        if not self._channels:
+            raise ValueError(f"{self._path.name} records no restoration of {pairing.source.name}.")
+
+    def _raw_file_differs(self) -> bool:
+        """Return whether the raw file is known not to be the one that the result was made from."""
+        recorded = self._channels[0].records[-1].get("sources", {}).get("input", {}).get("sha256")
+        is_quick = self._source.is_file() and self._source.stat().st_size <= _MOST_BYTES_CHECKED
+        return bool(recorded and is_quick and checksums.of_file(self._source)["sha256"] != recorded)
 
     def carry_out(self) -> Generator[Progress, None, list[Finished]]:
-        results, finished = read_layers(self._path), list[Finished]()
-        for (source, look, notes), (data, options, _) in zip(self._known, results, strict=False):
-            yield Progress(len(finished) / len(self._known))
-            history, original = options["metadata"][METADATA_KEY]["file"].stored.history, source.to_restore()
-            image = data[0] if options["multiscale"] else data
-            if image.shape != original.shape or not history:
-                raise ValueError(f"{self._path.name} is not a result of this file, pixel for pixel.")
-            lazy = is_lazy(original)
-            original, image = (as_dask(original), image) if lazy else (original, np.asarray(image))
-            report = _report(
-                history[-1], self._path, source.rgb, None if lazy else count_changes(original, image)
+        if self._raw_file_differs():
+            raise ValueError(
+                f"{self._source.name} is not the file that {self._path.name} was made from, or has changed since: "
+                "its checksum differs."
             )
-            mask = (original != image) & (image == image)
-            result = Result(image, mask, residual(original, image), report)
-            samples = tuple(_middle(own, source.rgb) if lazy else own for own in (image, result.residual))
-            notes |= {"report": report, "regions": [], "opened_from": self._path}
-            outputs = {output.role: output for output in outputs_of(result, source, look, notes, samples)}
-            tag = "" if report.method == "auto" else report.method
-            finished.append(Finished(source, tag, Review(original, result), outputs, notes, report.summary))
+        finished = list[Finished]()
+        for channel in self._channels:
+            progress = Progress(len(finished) / len(self._channels))
+            yield progress
+            finished.append((yield from relay(self._reopen(channel), lambda _, step=progress: step)))  # type: ignore[misc]
         return finished
+
+    def _reopen(self, channel: _Channel) -> Generator[Any, None, Finished]:
+        source, original = channel.source, channel.source.to_restore()
+        lazy = is_lazy(original)
+        original = as_dask(original) if lazy else original
+        image = _as_the_run_left_it(channel.image if lazy else np.asarray(channel.image), channel.decisions)
+        mask = (original != image) & (image == image)
+        found = None if lazy else (yield from _searching_again(channel, original))
+        parameters = channel.parameters()
+        lacking = [name for name in ("dark_frame", "defects", "mask") if channel.settings.get(name)]
+        if found is not None and lacking:
+            # The repairs that the detector does not ask for stand in for the dark frame and the map.
+            parameters["defects"] = mask & ~found.mask
+            lacking = []
+        changed = None if lazy else count_changes(original, image)
+        method = channel.records[-1]["method"]
+        status = "pending" if lazy else "converged"
+        report = Report(
+            method, parameters, f"Opened {self._path.name}.", changed or 0, 0, 0, status, [], 0.0, []
+        )
+        probability = None if found is None else found._probability
+        result = Result(image, mask, residual(original, image), report, _probability=probability)
+
+        *earlier, last = (
+            {key: value for key, value in made.items() if key not in ("channel", "review")}
+            for made in channel.records
+        )
+        known = channel.notes | {
+            "report": report,
+            "record": last | {"pixels_changed": changed},
+            "regions": [{"record": made} for made in earlier],
+            "asked": channel.parameters() | {"channel_axis": None} if "asked" in last else {},
+            "lacking": lacking,
+            "reads": self._path if lazy else None,
+        }
+        samples = tuple(_middle(own, source.rgb) if lazy else own for own in (image, result.residual))
+        outputs = {output.role: output for output in outputs_of(result, source, channel.look, known, samples)}
+        review = Review(original, result)
+        if channel.decisions is not None:
+            review.resume(channel.decisions.verdicts)
+        return Finished(source, "" if method == "auto" else method, review, outputs, known, report.summary)

@@ -5,19 +5,23 @@ from typing import Any
 
 import numpy as np
 from qtpy.QtCore import QAbstractTableModel, QModelIndex, QRect, QSize, Qt
-from qtpy.QtGui import QColor, QImage, QPainter, QPen
+from qtpy.QtGui import QColor, QImage, QKeySequence, QPainter, QPen
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QStyledItemDelegate, QTableView
 
+from ...review.difference import NEWLY_REPAIRED, PUT_BACK
 from ...review.listing import Listing
-from ...review.part import IS_ADDED, IS_REPAIRED, STATES
+from ...review.part import IN_RESULT, IS_ADDED, IS_REPAIRED, IS_SUSPECT, STATES
 from ..layers.appearance import SKY
 from .crops import REACH, greys
 from .markers import COLOURS
+from .selection import Selection
 
 _ZOOM = 5
 _SIDE = (2 * REACH + 1) * _ZOOM
 _GAP = 4
-_TABLE = ("score", "before", "after", "size", "state", "channel", "place", "kind")
+_SELECTED = QColor(86, 180, 233, 70)
+_SELECTING = Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.ShiftModifier
+_TABLE = ("probability", "score", "before", "after", "size", "state", "channel", "place", "kind")
 
 
 def number(value: Any) -> str:
@@ -33,6 +37,9 @@ def cell(listing: Listing, names: list[str], column: str, entry: int) -> str:
         "state": lambda: STATES[value],
         "channel": lambda: names[value],
         "place": lambda: ", ".join(map(str, value)),
+        "probability": lambda: (
+            "–" if np.isnan(value) else f"{min(value, 0.99):.0%}" + "+" * bool(value > 0.995)
+        ),
         "kind": lambda: str(value),
         "score": lambda: "–" if np.isnan(value) else f"{value:.1f}" if value < 1e3 else number(value),
     }
@@ -56,6 +63,8 @@ class _Rows(QAbstractTableModel):
 
     def data(self, index: QModelIndex, role: int = 0) -> Any:
         view, entry = self._view, self._view.entry_at(index)
+        if role == Qt.ItemDataRole.BackgroundRole and entry is not None and entry in view.selection:
+            return _SELECTED
         if role != Qt.ItemDataRole.DisplayRole or not view.titles or view.listing is None or entry is None:
             return None
         return cell(view.listing, view.names, view.titles[index.column()], entry)
@@ -64,10 +73,11 @@ class _Rows(QAbstractTableModel):
 class _View(QTableView):
     titles: tuple[str, ...] = ()
 
-    def __init__(self, on_choice: Callable[[int], None]) -> None:
+    def __init__(self, on_choice: Callable[[int], None], selection: Selection) -> None:
         """`on_choice` gets the entry that is clicked, or reached with the arrow keys."""
         super().__init__()
         self.listing: Listing | None = None
+        self.selection = selection
         self.names: list[str] = []
         self.length, self.abreast = 0, 1
         self.current: int | None = None
@@ -98,7 +108,28 @@ class _View(QTableView):
 
     def keyPressEvent(self, event: Any) -> None:
         """Letters are the review's keys, and no search through the cells."""
-        event.ignore() if event.text().isalpha() else super().keyPressEvent(event)
+        if event.matches(QKeySequence.StandardKey.SelectAll):
+            self.selection.take_all()
+        elif event.text().isalpha():
+            event.ignore()
+        else:
+            super().keyPressEvent(event)
+
+    def mousePressEvent(self, event: Any) -> None:
+        """Qt would select rectangles of the gallery's cells, where a run of repairs is meant."""
+        if not event.modifiers() & _SELECTING:
+            super().mousePressEvent(event)
+        elif (entry := self.entry_at(self.indexAt(event.pos()))) is not None:
+            is_run = event.modifiers() & Qt.KeyboardModifier.ShiftModifier
+            (self.selection.extend_to if is_run else self.selection.toggle)(entry)
+
+    def mouseReleaseEvent(self, event: Any) -> None:
+        if not event.modifiers() & _SELECTING:
+            super().mouseReleaseEvent(event)
+
+    def mouseMoveEvent(self, event: Any) -> None:
+        if not event.modifiers() & _SELECTING:
+            super().mouseMoveEvent(event)
 
     def focusInEvent(self, event: Any) -> None:
         """Qt makes the first cell current, which is no choice of the user's."""
@@ -134,12 +165,15 @@ class _View(QTableView):
 class RepairTable(_View):
     titles = _TABLE
 
-    def __init__(self, on_choice: Callable[[int], None], on_sort: Callable[[str, bool], None]) -> None:
-        super().__init__(on_choice)
+    def __init__(
+        self, on_choice: Callable[[int], None], selection: Selection, on_sort: Callable[[str, bool], None]
+    ) -> None:
+        super().__init__(on_choice, selection)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 8)
         header = self.horizontalHeader()
         header.setDefaultSectionSize(60)
+        header.resizeSection(_TABLE.index("probability"), 92)
         header.resizeSection(_TABLE.index("size"), 44)
         header.resizeSection(_TABLE.index("state"), 76)
         header.resizeSection(_TABLE.index("place"), 96)
@@ -151,16 +185,19 @@ class RepairTable(_View):
 
 
 def _caption(listing: Listing, names: list[str], entry: int) -> tuple[str, str]:
-    before, after, score, channel, state = (
-        cell(listing, names, column, entry) for column in ("before", "after", "score", "channel", "state")
-    )
-    if state == STATES[IS_ADDED]:
-        facts = state
-    elif state != STATES[IS_REPAIRED]:
-        facts = f"score {score}, {state}"
+    facts = {column: cell(listing, names, column, entry) for column in listing.columns}
+    state = listing.columns["state"][entry]
+    is_judged = not np.isnan(listing.columns["probability"][entry])
+    certainty = facts["probability"] if is_judged else f"score {facts['score']}"
+    if state == IS_ADDED:
+        note = facts["state"]
+    elif facts["kind"] in (PUT_BACK, NEWLY_REPAIRED):
+        note = facts["kind"]
+    elif state not in (IS_REPAIRED, IS_SUSPECT):
+        note = f"{certainty}, {facts['state']}"
     else:
-        facts = f"score {score}, {channel}" if len(names) > 1 else f"score {score}"
-    return f"{before} → {after}", facts
+        note = f"{certainty}, {facts['channel' if len(names) > 1 else 'kind']}"
+    return f"{facts['before']} → {facts['after']}", note
 
 
 class _Card(QStyledItemDelegate):
@@ -174,6 +211,8 @@ class _Card(QStyledItemDelegate):
         left = QRect(frame.center().x() - _SIDE - 1, frame.top() + _GAP, _SIDE, _SIDE)
         right, metrics = left.translated(_SIDE + 3, 0), option.fontMetrics
         painter.save()
+        if entry in view.selection:
+            painter.fillRect(frame, _SELECTED)
         for square, pixels in zip((left, right), greys(*view.listing.crops(entry, REACH)), strict=True):
             raw, side = pixels.tobytes(), len(pixels)
             painter.drawImage(square, QImage(raw, side, side, side, QImage.Format.Format_Grayscale8))
@@ -186,7 +225,7 @@ class _Card(QStyledItemDelegate):
         if state != IS_REPAIRED:
             painter.setPen(QPen(QColor(COLOURS[state]), 3))
             painter.drawRect(right.adjusted(1, 1, -1, -1))
-        if state not in (IS_REPAIRED, IS_ADDED):  # struck out, since it is not in the result
+        if state not in (*IN_RESULT, IS_SUSPECT):  # struck out, since it is not in the result
             painter.drawLine(right.bottomLeft(), right.topRight())
         if entry == view.current:
             painter.setPen(QPen(QColor(SKY), 2))
@@ -195,14 +234,17 @@ class _Card(QStyledItemDelegate):
 
 
 class Gallery(_View):
-    def __init__(self, on_choice: Callable[[int], None]) -> None:
-        super().__init__(on_choice)
+    def __init__(self, on_choice: Callable[[int], None], selection: Selection) -> None:
+        super().__init__(on_choice, selection)
         self.setItemDelegate(_Card(self))
         self.setShowGrid(False)
         self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
         self.horizontalHeader().hide()
         self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
-        self.setToolTip("Each repair before (left) and after (right), at a contrast of its own.")
+        self.setToolTip(
+            "Each spot before (left) and after (right), at a contrast of its own. "
+            "Shift-click and Ctrl-click select several."
+        )
 
     def sizeHint(self) -> QSize:
         return QSize(2 * (2 * _SIDE + 4 * _GAP) + 24, 2 * _SIDE)

@@ -1,6 +1,7 @@
-"""The Save button: an image's channels as they have been reviewed, in one calibrated file."""
+"""The Save button: all that was restored of one file, as it has been reviewed, and the decisions beside it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -8,21 +9,26 @@ import numpy as np
 from magicgui.widgets import ComboBox
 from qtpy.QtWidgets import QFileDialog
 
-from ...files import formats
+from ...files import checksums, formats
 from ...files.picture import Stored, some_of
 from ...files.stores import plane_chunks
 from ...images.lazy import as_dask
 from ...images.values import residual, residual_dtype
+from ...results import Progress
+from ...review.storage import Decisions, LayerDecisions, decisions_path, write_decisions
+from ...review.verdicts import Verdicts
 from ...runtime.tiles import IMAGE, MASK, RESIDUAL
 from ...samples import METADATA_KEY
 from ..layers.channels import channels_of
-from ..layers.restorations import Restoration, restoration_of
-from ..layers.sources import lineage, notes, pixels_of
+from ..layers.restorations import Restoration, events, restoration_of, restorations
+from ..layers.sources import lineage, notes, pixels_of, result_path
 from ..parts.controls import narrow
 from ..parts.dialogs import may_replace
 from ..parts.dock import Dock
 from ..storage import writer
 from ..storage.description import Description, is_turned
+from ..storage.pairing import Pairing
+from ..storage.reader import lazy_pixels
 
 OME_TIFF, IMAGEJ, OME_ZARR = (
     "OME-TIFF (*.ome.tif *.ome.tiff)",
@@ -35,7 +41,7 @@ _EXTRAS = {"image only": (), "with mask": (MASK,), "with mask and residual": (MA
 
 def suggested_path(run: Restoration, tail: str) -> Path:
     """Beside the source's file and with its name, or with the layer's."""
-    if path := run.notes.get("opened_from") or writer.path_of(run.source.layer):
+    if path := result_path(run.source.layer) or writer.path_of(run.source.layer):
         return path.with_name(formats.split_name(path)[0] + tail)
     return Path("".join(c if c.isalnum() or c in " -_" else "_" for c in run.source.layer.name) + tail)
 
@@ -52,26 +58,143 @@ def _with_suffix(path: Path, kind: str) -> Path:
     )
 
 
-def images_of(chosen: Restoration, extras: tuple[str, ...]) -> tuple[dict[str, Stored], list[str]]:
-    """By role. A channel without a result goes in as it is; their names are returned too."""
-    layers = channels_of(chosen.viewer, chosen.source.layer)
-    runs = [restoration_of(chosen.viewer, layer, chosen.tag) for layer in layers]
-    arrays, states = {role: list[Any]() for role in (IMAGE, *extras)}, []
-    for layer, run in zip(layers, runs, strict=True):
-        if run is not None:
-            run.settle()
-        # The source gives the place and the name, since the user may have changed them after the run.
-        known = run.notes | {"source": lineage(layer)["source"]} if run else notes(layer)
-        states.append(layer.as_layer_data_tuple()[1] | {"metadata": {METADATA_KEY: known}})
-        arrays[IMAGE].append(run.review.image if run else pixels_of(layer))
-        for role in extras:
-            arrays[role].append(_extra(role, run) if run else _nothing(role, pixels_of(layer)))
-    description = Description(states)
-    images = {IMAGE: description.stored(arrays[IMAGE])}
-    images |= {
-        role: writer.with_extra(images[IMAGE], role, description.joined(arrays[role])) for role in extras
+@dataclass(frozen=True, eq=False)
+class _Scene:
+    """The channels of one image, and the result of each that has one."""
+
+    number: int
+    layers: list[Any]
+    runs: list[Restoration | None]
+
+    @classmethod
+    def of(cls, chosen: Restoration, tag: str) -> "_Scene":
+        layers = channels_of(chosen.viewer, chosen.source.layer)
+        origin = notes(layers[0]).get("file")
+        runs = [restoration_of(chosen.viewer, layer, tag) for layer in layers]
+        return cls(origin.scene if origin else 0, layers, runs)
+
+    def images(self, extras: tuple[str, ...]) -> dict[str, Stored]:
+        """Return an image for each role. A channel without a result goes in as it is."""
+        arrays, states = {role: list[Any]() for role in (IMAGE, *extras)}, []
+        for layer, run in zip(self.layers, self.runs, strict=True):
+            # The source gives the place and the name, since the user may have changed them after the run.
+            known = run.notes | {"source": lineage(layer)["source"]} if run else notes(layer)
+            states.append(layer.as_layer_data_tuple()[1] | {"metadata": {METADATA_KEY: known}})
+            arrays[IMAGE].append(run.review.image if run else pixels_of(layer))
+            for role in extras:
+                arrays[role].append(_extra(role, run) if run else _nothing(role, pixels_of(layer)))
+        description = Description(states)
+        image = description.stored(arrays[IMAGE])
+        return {IMAGE: image} | {
+            role: writer.with_extra(image, role, description.joined(arrays[role])) for role in extras
+        }
+
+    def decisions(
+        self, verdicts: dict[Restoration, Verdicts]
+    ) -> Generator[Progress, None, list[LayerDecisions]]:
+        layers = []
+        for channel, run in enumerate(self.runs):
+            if run is None:
+                continue
+            places, values = [np.empty(0, np.int64)], [np.empty(0, run.review.image.dtype)]
+            for own_places, own_values in run.review.overruled(verdicts[run]):
+                yield Progress(0.0)
+                places.append(own_places)
+                values.append(own_values)
+            layers.append(
+                LayerDecisions(
+                    scene=self.number,
+                    channel=channel,
+                    shape=run.review.parts.shape,
+                    verdicts=verdicts[run],
+                    overruled=np.concatenate(places),
+                    run_values=np.concatenate(values),
+                )
+            )
+        return layers
+
+
+def _scenes_with(chosen: Restoration) -> dict[int, _Scene]:
+    """Return, by their numbers, the chosen result's scene and the other scenes of its file that have results."""
+    first = _Scene.of(chosen, chosen.tag)
+    scenes = {first.number: first}
+    if (origin := notes(chosen.source.layer).get("file")) is not None:
+        for run in reversed(restorations(chosen.viewer)):
+            other = notes(run.source.layer).get("file")
+            if other and other.path == origin.path and other.scene not in scenes:
+                scenes[other.scene] = _Scene.of(run, chosen.tag)
+    return scenes
+
+
+def _carried_over(pairing: Pairing, number: int, extras: tuple[str, ...]) -> dict[str, Stored]:
+    """Return the images of a scene that is in the result's file, and not in the viewer."""
+    stored = replace(pairing.restored[number], pixels=lazy_pixels(pairing.restored[number].pixels))
+    raw = lazy_pixels(pairing.raw[number].pixels).reshape(stored.pixels.shape)
+    pixels = {
+        MASK: (raw != stored.pixels) & (stored.pixels == stored.pixels),
+        RESIDUAL: residual(raw, stored.pixels),
     }
-    return images, [layer.name for layer, run in zip(layers, runs, strict=True) if run is None]
+    return {IMAGE: stored} | {role: writer.with_extra(stored, role, pixels[role]) for role in extras}
+
+
+def _naming_input(image: Stored, source: checksums.Source) -> Stored:
+    """Return the image with the input named in the records that the viewer has made, which alone lack it."""
+    history = [
+        made | {"sources": {"input": source} | made["sources"]} if "sources" in made else made
+        for made in image.history
+    ]
+    return replace(image, history=history)
+
+
+class _Saving:
+    """One click on Save. All that it needs of the viewer is read at once, so that the user may go on."""
+
+    def __init__(self, chosen: Restoration, path: Path, extras: tuple[str, ...]) -> None:
+        self._path = path
+        self._source = writer.path_of(chosen.source.layer)
+        self._scenes = _scenes_with(chosen)
+        pairs = [
+            pair for scene in self._scenes.values() for pair in zip(scene.layers, scene.runs, strict=True)
+        ]
+        self.runs = [run for _, run in pairs if run is not None]
+        self.unrestored = [layer for layer, run in pairs if run is None]
+        if dropped := [layer.name for layer in self.unrestored if result_path(layer) == path]:
+            raise ValueError(
+                f"{path.name} has a result for {some_of(dropped)}, which would be lost; choose another name."
+            )
+        for run in self.runs:
+            run.settle()
+        self.verdicts = {run: run.review.verdicts for run in self.runs}
+        self.images = {number: scene.images(extras) for number, scene in self._scenes.items()}
+        self._kept: list[LayerDecisions] = []
+        if self._source and result_path(chosen.source.layer) == path and path.exists():
+            self._keep_the_rest(Pairing.of(self._source, path), extras)
+
+    def _keep_the_rest(self, pairing: Pairing, extras: tuple[str, ...]) -> None:
+        """Saving over a result must not drop those of its scenes that are not open."""
+        for number in pairing.restored.keys() - self._scenes.keys():
+            self.images[number] = _carried_over(pairing, number, extras)
+            own = [layer for layer in pairing.decisions.values() if layer.scene == number]
+            # The list of layers also tells which scenes the result holds.
+            self._kept += own or [LayerDecisions(number, 0, (), Verdicts())]
+        for number in pairing.restored.keys() & self._scenes.keys():
+            if self.images[number][IMAGE].size("C") < pairing.restored[number].size("C"):
+                raise ValueError(
+                    f"{self._path.name} has channels that are not in the viewer; choose another name."
+                )
+
+    def carry_out(self, imagej: bool) -> Generator[Any, None, list[str]]:
+        layers = list(self._kept)
+        for scene in self._scenes.values():
+            layers += yield from scene.decisions(self.verdicts)
+        images = [self.images[number] for number in sorted(self.images)]
+        if self._source is not None and self._source.exists():
+            source = checksums.of_file(self._source)
+            images = [{role: _naming_input(own, source) for role, own in scene.items()} for scene in images]
+        lost = yield from writer.writing(images, self._path, imagej)
+        layers.sort(key=lambda layer: (layer.scene, layer.channel))
+        write_decisions(decisions_path(self._path), Decisions(self._source, layers))
+        return lost
 
 
 def _extra(role: str, run: Restoration) -> Any:
@@ -94,31 +217,69 @@ class Saver:
         self.extras = narrow(ComboBox(choices=list(_EXTRAS), label="save"))
         self.extras.tooltip = "The mask and the residual go into files of their own, beside the image's."
         self.button = dock.button(
-            "Save", "Write all channels, as reviewed, to one calibrated file.", self._save
+            "Save", "Write all that was restored of this file, as reviewed, with your decisions.", self._save
         )
+
+    def _ask(self, run: Restoration) -> tuple[Path, Path] | None:
+        """Return the path to write, and the one that the dialog has asked about."""
+        paired = result_path(run.source.layer)
+        formats_on_offer = list(_SUFFIXES)
+        if paired is None:
+            suggestion = suggested_path(run, "_restored.ome.tif")
+        elif paired in writer.files_in_use(self._dock.viewer.layers):
+            suggestion = suggested_path(run, "_reviewed.ome.tif")
+        else:
+            suggestion = paired
+            formats_on_offer.insert(0, f"As before (*{formats.split_name(paired)[1]})")
+        typed, kind = QFileDialog.getSaveFileName(
+            self._dock.native, "Save", str(suggestion), ";;".join(formats_on_offer)
+        )
+        if not typed:
+            return None
+        path = Path(typed).absolute()
+        return (path if path == paired and kind not in _SUFFIXES else _with_suffix(path, kind)), path
 
     def _save(self) -> None:
-        dock, run, extras = self._dock, self._chosen(), _EXTRAS[self.extras.value]
-        suggestion = suggested_path(
-            run, "_reviewed.ome.tif" if "opened_from" in run.notes else "_restored.ome.tif"
-        )
-        typed, kind = QFileDialog.getSaveFileName(dock.native, "Save", str(suggestion), ";;".join(_SUFFIXES))
-        if not typed:
+        dock, run = self._dock, self._chosen()
+        if (answer := self._ask(run)) is None:
             return
-        path = _with_suffix(Path(typed), kind)
+        path, typed = answer
+        is_update = path == result_path(run.source.layer)
+        # A mask or a residual that lies beside the result would otherwise no longer match it.
+        extras = tuple(
+            role
+            for role in (MASK, RESIDUAL)
+            if role in _EXTRAS[self.extras.value] or (is_update and writer.beside(path, role).exists())
+        )
         paths = [writer.beside(path, role) for role in (IMAGE, *extras)]
         writer.require_writable(paths, writer.files_in_use(dock.viewer.layers))
-        if not may_replace(dock.native, [own for own in paths if own != Path(typed)]):
+        if not may_replace(dock.native, [own for own in paths if own != typed]):
             return
-        images, unrestored = images_of(run, extras)
+        saving = _Saving(run, path, extras)
         turned = [writer.TURNED] * is_turned(run.source.layer.as_layer_data_tuple()[1])
-        imagej = not formats.split_name(path)[1].lower().startswith(".ome")
+        imagej = not (
+            is_update or len(saving.images) > 1 or formats.split_name(path)[1].lower().startswith(".ome")
+        )
 
         def done(lost: list[str]) -> None:
-            as_they_were = f" These channels have no result, and are as they were: {some_of(unrestored)}."
-            dock.status.say(
-                f"Saved {', '.join(own.name for own in paths)}." + as_they_were * bool(unrestored),
-                f"Not kept: {', '.join(lost + turned)}." * bool(lost + turned),
-            )
+            for own, verdicts in saving.verdicts.items():
+                own.note_saved(verdicts, path)
+            events.edited()
+            events.saved()
+            text = f"Saved {', '.join(own.name for own in paths)}"
+            text += f", with {len(saving.images)} scenes." if len(saving.images) > 1 else "."
+            if unrestored := [layer.name for layer in saving.unrestored]:
+                text += f" These channels have no result, and are as they were: {some_of(unrestored)}."
+            saved = {own.source.layer for own in saving.runs}
+            others = [
+                own.source.layer.name
+                for own in restorations(dock.viewer)
+                if own.source.layer not in saved and not own.is_in_file
+            ]
+            troubles = [f"Not kept: {', '.join(lost + turned)}."] if lost + turned else []
+            if others:
+                troubles.append(f"The results of other images are not saved yet: {some_of(others, 3)}.")
+            dock.status.say(text, " ".join(troubles))
 
-        dock.launch([run.source.layer], lambda: writer.writing(images, path, imagej), done, must_finish=True)
+        layers = [own.source.layer for own in saving.runs]
+        dock.launch(layers, lambda: saving.carry_out(imagej), done, must_finish=True)
