@@ -9,6 +9,7 @@ import inspect
 import re
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -66,7 +67,8 @@ def _table(parameters: Sequence[Parameter]) -> str:
 
 
 def _own(kind: type[Parameters]) -> list[Parameter]:
-    return [parameter for parameter in kind.declared if not parameter.common]
+    """Return the parameters of one method, without their conditions, so that those of others compare equal."""
+    return [replace(parameter, applies=None) for parameter in kind.declared if not parameter.common]
 
 
 def _sections() -> Iterator[tuple[str, str, Sequence[Parameter]]]:

@@ -4,7 +4,7 @@ import difflib
 import math
 import numbers
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any, ClassVar, Self, TypeVar, dataclass_transform, get_type_hints
 
 import numpy as np
@@ -49,7 +49,7 @@ class Parameter:
     """Shown up front in the widget; the others are folded away."""
     common: bool = False
     """It describes the image, so every method has it."""
-    applies: Condition | None = field(default=None, compare=False, repr=False)
+    applies: Condition | None = None
     """When it has any effect, if not always. The widget hides it otherwise."""
 
     def check(self, value: Any) -> Any:
