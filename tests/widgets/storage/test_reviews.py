@@ -199,3 +199,15 @@ def test_a_saved_result_and_its_report_name_the_input(model, unshown, click, lis
     rows = list(csv.DictReader(page.with_suffix(".csv").read_text("utf-8-sig").splitlines()))
     assert [row["channel"] for row in rows] == ["CD3", "CD8"]
     assert sorted(int(row["pixels_changed"]) for row in rows) == [4, 5]
+
+
+def test_an_imagej_file_stays_one_when_it_is_saved_again(
+    model, unshown, click, spotted, choose_file, tmp_path
+):
+    model.add_image(spotted[0])
+    click(restore := unshown("Remove hot pixels"))
+    choose_file(tmp_path / "a.tif")
+    for _ in range(2):
+        assert click(restore, restore.saver.button) == "Saved a.tif."
+        with tifffile.TiffFile(tmp_path / "a.tif") as file:
+            assert file.is_imagej

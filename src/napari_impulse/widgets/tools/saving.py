@@ -58,6 +58,18 @@ def _with_suffix(path: Path, kind: str) -> Path:
     )
 
 
+def _is_for_imagej(path: Path, is_update: bool) -> bool:
+    """Return whether to write ImageJ's kind of TIFF. A result that is saved again stays of its kind."""
+    if formats.format_of(path) != "tiff" or formats.split_name(path)[1].lower().startswith(".ome"):
+        return False
+    if not (is_update and path.exists()):
+        return True
+    import tifffile
+
+    with tifffile.TiffFile(path) as file:
+        return bool(file.is_imagej)
+
+
 @dataclass(frozen=True, eq=False)
 class _Scene:
     """The channels of one image, and the result of each that has one."""
@@ -257,9 +269,7 @@ class Saver:
             return
         saving = _Saving(run, path, extras)
         turned = [writer.TURNED] * is_turned(run.source.layer.as_layer_data_tuple()[1])
-        imagej = not (
-            is_update or len(saving.images) > 1 or formats.split_name(path)[1].lower().startswith(".ome")
-        )
+        imagej = len(saving.images) == 1 and _is_for_imagej(path, is_update)
 
         def done(lost: list[str]) -> None:
             for own, verdicts in saving.verdicts.items():
