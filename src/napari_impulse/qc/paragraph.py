@@ -81,7 +81,9 @@ def _uses(image: Evidence, name: str) -> bool:
 def _aids(images: Sequence[Evidence]) -> list[str]:
     sentences = []
     if learned := [image for image in images if networks.NAME in image.run["summary"]]:
-        sentences.append(f"A trained model, {networks.NAME}, was used{_where(learned, images)}.")
+        sentences.append(
+            f"A trained model, {networks.NAME}, found or filled pixels{_where(learned, images)}."
+        )
     if taught := [image for image in images if _uses(image, "taught")]:
         sentences.append(f"The detector was adjusted to examples chosen by the user{_where(taught, images)}.")
     for name, noun in _IMAGES.items():
