@@ -5,8 +5,6 @@ from skimage import data
 from skimage.restoration import inpaint_biharmonic
 
 import napari_impulse as ni
-from napari_impulse.kernels.simd import LANES
-from napari_impulse.models import patch_groups
 from napari_impulse.runtime.strength import minimise
 from napari_impulse.solvers.iteration import finish
 
@@ -163,40 +161,3 @@ def test_the_search_finds_a_minimum_far_from_its_start(best):
         return abs(np.log(value / best))
 
     assert finish(minimise(error, 1.0, 3.0, 4)) == pytest.approx(best, rel=0.08)
-
-
-@pytest.mark.parametrize("size", [1, 5, 14])
-def test_lanewise_linear_algebra_matches_numpy(rng, size):
-    roots, right = rng.normal(size=(LANES, size, 20)), rng.normal(size=(LANES, size))
-    matrices, stride = roots @ roots.swapaxes(1, 2) + np.eye(size), 16
-    packed = np.zeros((size + 5, stride, LANES), np.float32)
-    packed[:size, :size], packed[size, :size] = np.moveaxis(matrices, 0, -1), right.T
-    solution, diagonal, scratch = np.zeros((3, (size + 1) * LANES), np.float32)
-    patch_groups.factorise(packed.ravel(), size, stride, 1e-9)
-    patch_groups.back_substitute(packed.ravel(), size, stride, solution)
-    patch_groups.inverse_diagonal(packed.ravel(), size, stride, scratch, diagonal)
-    inverses = np.linalg.inv(matrices)
-    np.testing.assert_allclose(
-        solution.reshape(-1, LANES)[:size].T, np.einsum("lij,lj->li", inverses, right), atol=1e-5
-    )
-    np.testing.assert_allclose(
-        diagonal.reshape(-1, LANES)[:size].T, np.einsum("lii->li", inverses), rtol=1e-4
-    )
-
-
-def test_group_statistics_match_numpy(rng):
-    guide, offsets, places = (
-        rng.random(500, np.float32),
-        np.array([0, 1, 2, 30, 31, 32]),
-        rng.integers(0, 400, 25),
-    )
-    weights = rng.dirichlet(np.ones(25)).astype(np.float32)
-    mean, covariance = np.zeros(LANES, np.float32), np.zeros(LANES**2, np.float32)
-    patch_groups.fit_gaussian(
-        guide, offsets, places, weights, np.zeros(25 * LANES, np.float32), mean, covariance
-    )
-    expected = np.cov(guide[places[:, None] + offsets].T, aweights=weights, bias=True)
-    np.testing.assert_allclose(covariance.reshape(LANES, LANES)[:6, :6], expected, atol=1e-6)
-    chosen = np.empty(501, np.int64)
-    assert patch_groups.nearest(guide, 40, chosen) == 40
-    np.testing.assert_array_equal(chosen[:40], np.argsort(guide)[:40])

@@ -6,10 +6,13 @@ systems of a group's nearest patches are solved side by side, one in each SIMD l
 
 import numpy as np
 
-from ..kernels.jit import kernel
-from ..kernels.simd import LANES, larger, load, root, splat, spread, store
+from ..kernels.jit import inlined, kernel
+from ..kernels.simd import LANES, if_less, larger, load, root, splat, spread, store
 
 SEARCH_WIDTH = 2 * LANES
+# Enough to number the places of a search in three slices.
+_INDEX_BITS = 0xFFF
+_SPARE = 8
 
 
 @kernel
@@ -29,76 +32,103 @@ def measure_row(
 
 
 @kernel
-def nearest(distances: np.ndarray, wanted: int, chosen: np.ndarray) -> int:
-    """Put the indices of up to `wanted` least distances into `chosen`, nearest first, and return how many."""
-    # Non-negative floats sort like their bits, so a bisection on those finds a cut with few to spare.
+def nearest(distances: np.ndarray, wanted: int, chosen: np.ndarray, scratch: np.ndarray) -> int:
+    """Put the indices of up to `wanted` least distances into `chosen`, nearest first, and return how many.
+
+    The last bits of each distance are overwritten by its index, so that no two are equal.
+    """
     bits = distances.view(np.int32)
+    for i in range(len(bits)):
+        bits[i] = (bits[i] & np.int32(~_INDEX_BITS)) | np.int32(i)
+    # Non-negative floats sort like their bits, so a bisection on those finds a cut with few to spare.
     low, high = 0, 0x70000000
     while high - low > 1:
         cut, count = np.int32((low + high) // 2), np.int32(0)
         for i in range(len(bits)):
-            count += np.int32(bits[i] < cut)
+            count = np.int32(count + np.int32(bits[i] < cut))
         if count < wanted:
             low = int(cut)
         else:
             high = int(cut)
-            if count <= wanted + 3:
+            if count <= wanted + _SPARE:
                 break
-    size = 0
+    kept = scratch.view(np.int32)
+    size = np.uint64(0)
     for i in range(len(bits)):
-        chosen[size] = i
-        size += bits[i] < high
-    for n in range(1, size):
-        item, k = chosen[n], n
-        while k and bits[chosen[k - 1]] > bits[item]:
-            chosen[k] = chosen[k - 1]
-            k -= 1
-        chosen[k] = item
-    return min(size, wanted)
+        kept[size] = bits[i]
+        size += np.uint64(bits[i] < high)
+    # Counting the smaller ones gives each its rank, without the branches of a sort.
+    found = int(np.int64(size))
+    ranks = len(scratch) - LANES
+    one, zero = splat(1), splat(0)
+    for start in range(0, found, LANES):
+        own, rank = load(scratch, start), zero
+        for k in range(found):
+            rank += if_less(spread(scratch, k), own, one, zero)
+        store(scratch, ranks, rank)
+        for lane in range(min(LANES, found - start)):
+            chosen[int(scratch[ranks + lane])] = kept[start + lane] & _INDEX_BITS
+    return min(found, wanted)
+
+
+@inlined
+def _covary(patches: np.ndarray, count: int, wide: int, i: int, column: int, covariance: np.ndarray) -> None:
+    """Fill eight rows of one vector's width. With fewer sums at a time, each would wait for its last term."""
+    a = b = c = d = e = f = g = h = splat(0)
+    for row in range(0, count * wide, wide):
+        x, at = load(patches, row + column), row + i
+        a, b = a + spread(patches, at) * x, b + spread(patches, at + 1) * x
+        c, d = c + spread(patches, at + 2) * x, d + spread(patches, at + 3) * x
+        e, f = e + spread(patches, at + 4) * x, f + spread(patches, at + 5) * x
+        g, h = g + spread(patches, at + 6) * x, h + spread(patches, at + 7) * x
+    for k, sums in enumerate((a, b, c, d, e, f, g, h)):
+        store(covariance, (i + k) * wide + column, sums)
 
 
 @kernel
 def fit_gaussian(
     guide: np.ndarray,
     offsets: np.ndarray,
+    side: int,
     places: np.ndarray,
     weights: np.ndarray,
     patches: np.ndarray,
     mean: np.ndarray,
     covariance: np.ndarray,
 ) -> float:
-    """The weighted mean and covariance of the patches at `places`, in rows of len(mean), and the mean variance."""
+    """The weighted mean and covariance of the patches at `places`, in rows of len(mean), and the mean variance.
+
+    A patch's rows are `side` long, and are copied a vector at a time, so `patches` needs room for one more.
+    """
     n, wide, count = len(offsets), len(mean), len(places)
     for j in range(count):
-        place, first = places[j], np.uint64(j * wide)
-        for i in range(np.uint64(n)):
-            patches[first + i] = guide[np.uint64(place + offsets[i])]
+        for i in range(0, n, side):
+            store(patches, j * wide + i, load(guide, places[j] + offsets[np.uint64(i)]))
     for column in range(0, wide, LANES):
         centre = splat(0)
         for j in range(count):
             centre += spread(weights, j) * load(patches, j * wide + column)
         store(mean, column, centre)
-        for j in range(count):
-            store(
-                patches,
-                j * wide + column,
-                root(spread(weights, j)) * (load(patches, j * wide + column) - centre),
-            )
-    for i in range(0, n, 4):
+    for j in range(count):
+        scale = splat(np.sqrt(weights[j]))
         for column in range(0, wide, LANES):
-            a = b = c = d = splat(0)
-            for row in range(0, count * wide, wide):
-                x = load(patches, row + column)
-                a, b = a + spread(patches, row + i) * x, b + spread(patches, row + i + 1) * x
-                c, d = c + spread(patches, row + i + 2) * x, d + spread(patches, row + i + 3) * x
-            store(covariance, i * wide + column, a)
-            store(covariance, (i + 1) * wide + column, b)
-            store(covariance, (i + 2) * wide + column, c)
-            store(covariance, (i + 3) * wide + column, d)
+            at = j * wide + column
+            store(patches, at, scale * (load(patches, at) - load(mean, column)))
+    for i in range(0, n, 8):
+        for column in range(0, i + 1, LANES):
+            _covary(patches, count, wide, i, column, covariance)
     trace = 0.0
     for i in range(n):
         trace += covariance[i * wide + i]
     return trace / n
+
+
+@kernel
+def mirror(covariance: np.ndarray, n: int, wide: int) -> None:
+    """Complete the upper triangle, which `fit_gaussian` leaves out."""
+    for i in range(LANES, n):
+        for j in range(np.uint64(i // LANES * LANES)):
+            covariance[j * np.uint64(wide) + np.uint64(i)] = covariance[np.uint64(i * wide) + j]
 
 
 @kernel
@@ -141,20 +171,26 @@ def back_substitute(matrix: np.ndarray, size: int, stride: int, out: np.ndarray)
 
 
 @kernel
-def inverse_diagonal(matrix: np.ndarray, size: int, stride: int, column: np.ndarray, out: np.ndarray) -> None:
-    """The diagonal of A⁻¹, after `factorise`: the squared lengths of the columns of L⁻¹."""
+def inverse_diagonal(
+    matrix: np.ndarray, size: int, stride: int, columns: np.ndarray, out: np.ndarray
+) -> None:
+    """The diagonal of A⁻¹, after `factorise`: the squared lengths of the columns of L⁻¹.
+
+    Four columns are solved together, so `columns` needs 4·size vectors, and `out` three to spare.
+    """
     step = stride * LANES
-    for j in range(size):
-        x = load(matrix, j * step + j * LANES)
-        store(column, j * LANES, x)
-        total = x * x
-        for i in range(j + 1, size):
-            a = b = splat(0)
-            store(column, i * LANES, a)
-            for k in range(j * LANES, i * LANES, 2 * LANES):
-                a -= load(matrix, i * step + k) * load(column, k)
-                b -= load(matrix, i * step + k + LANES) * load(column, k + LANES)
-            x = (a + b) * load(matrix, i * step + i * LANES)
-            store(column, i * LANES, x)
-            total += x * x
-        store(out, j * LANES, total)
+    for j in range(0, size, 4):
+        first = second = third = fourth = splat(0)
+        for i in range(j, size):
+            a, b, c, d = splat(i == j), splat(i == j + 1), splat(i == j + 2), splat(i == j + 3)
+            for k in range(j * LANES, i * LANES, LANES):
+                x = load(matrix, i * step + k)
+                a, b = a - x * load(columns, 4 * k), b - x * load(columns, 4 * k + LANES)
+                c, d = c - x * load(columns, 4 * k + 2 * LANES), d - x * load(columns, 4 * k + 3 * LANES)
+            x = load(matrix, i * step + i * LANES)
+            a, b, c, d = a * x, b * x, c * x, d * x
+            for n, entry in enumerate((a, b, c, d)):
+                store(columns, (4 * i + n) * LANES, entry)
+            first, second, third, fourth = first + a * a, second + b * b, third + c * c, fourth + d * d
+        for n, length in enumerate((first, second, third, fourth)):
+            store(out, (j + n) * LANES, length)

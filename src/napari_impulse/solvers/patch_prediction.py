@@ -4,6 +4,7 @@ For patches on a grid, find the most similar ones nearby in a guide image, fit a
 and predict the nearest few from their own observed pixels. Overlapping predictions are averaged.
 """
 
+import itertools
 import math
 from collections.abc import Generator
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from ..models.patch_groups import (
     fit_gaussian,
     inverse_diagonal,
     measure_row,
+    mirror,
     nearest,
 )
 from .iteration import Iterate
@@ -28,10 +30,12 @@ UNOBSERVED = np.float32(1e3)
 """A noise variance that stands for no data at all."""
 
 _RADIUS = 15
+_NEAR = np.float32(1e-9)
 _FAR = np.float32(1e30)
-# Bands of this many rows write to no row that the band after the next writes to.
-_BAND = 48
-_COLUMNS_AT_A_TIME = 1024
+# The groups of a cell of this many rows and columns write to no pixel that those of the next but one write to.
+_CELL = 48, 64
+# For each thread, in one call. Calls are short, so that a run can be cancelled between them.
+_CELLS_AT_A_TIME = 48
 _WEIGHT, _VALUE, _VARIANCE = range(3)
 
 
@@ -73,6 +77,7 @@ def _find_group(
     reference: np.ndarray,
     distances: np.ndarray,
     chosen: np.ndarray,
+    scratch: np.ndarray,
     places: np.ndarray,
     weights: np.ndarray,
 ) -> int:
@@ -91,17 +96,17 @@ def _find_group(
                 distances[used + i] = _FAR
             used += SEARCH_WIDTH
     for i in range(used):
-        distances[i] += np.float32(1e-9) + np.float32(1e-13) * np.float32(
-            i
-        )  # no ties, even where the image is flat
-    distances[((z - front) * rows + y - top) * SEARCH_WIDTH + x - left] = 0
-    count = nearest(distances[:used], s.neighbours, chosen)
-    total, reach = 0.0, distances[chosen[count // 2]] + 1e-12
+        distances[i] += _NEAR
+    distances[((z - front) * rows + y - top) * SEARCH_WIDTH + x - left] = _NEAR / 2
+    count = nearest(distances[:used], s.neighbours, chosen, scratch)
+    total, reach = 0.0, distances[chosen[count // 2]]
     for n in range(count):
         line, column = divmod(chosen[n], SEARCH_WIDTH)
-        places[n] = ((front + line // rows) * height + top + line % rows) * width + left + column
+        plane = (line >= rows) + (line >= 2 * rows)
+        places[n] = ((front + plane) * height + top + line - plane * rows) * width + left + column
         # The patch itself weighs no more than its best match, or it would confirm its own errors.
-        weights[n] = math.exp(-s.sharpness * min(distances[chosen[max(n, min(1, count - 1))]] / reach, 10))
+        remoteness = min(distances[chosen[max(n, min(1, count - 1))]] / reach, np.float32(10))
+        weights[n] = math.exp(np.float32(-s.sharpness) * remoteness)
         total += weights[n]
     for n in range(count):
         weights[n] /= total
@@ -192,43 +197,55 @@ def _add_patch(values: np.ndarray, offsets: np.ndarray, place: int, trust: float
 
 
 @kernel
-def _predict_bands(
-    image: tuple[np.ndarray, np.ndarray, np.ndarray], shape: tuple[int, int, int], offsets: np.ndarray, s: Settings,
-    z: int, bands: np.ndarray, rows: np.ndarray, columns: np.ndarray, sums: np.ndarray, start: int, stop: int,
-) -> None:  # fmt: skip
-    """Add to `sums` the predictions of the groups of some bands' grid points."""
+def _predict_cells(
+    image: tuple[np.ndarray, np.ndarray, np.ndarray],
+    shape: tuple[int, int, int],
+    offsets: np.ndarray,
+    s: Settings,
+    z: int,
+    cells: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    sums: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """Add to `sums` the predictions of the groups of some cells, each a range of `rows` and one of `columns`."""
     (guide, data, noise), (offsets, sums) = borrowed(image), borrowed((offsets, sums))
     n = len(offsets)
     wide = -(-n // LANES) * LANES
     # Room for finding a group, for its Gaussian, and for the linear systems of its nearest members, one in each lane.
     reference, distances = _zeros(wide), np.empty(3 * (2 * _RADIUS + 1) * SEARCH_WIDTH, np.float32)
     chosen, places = np.empty(len(distances) + 1, np.int64), np.empty(s.neighbours, np.int64)
-    weights, patches = _zeros(s.neighbours), _zeros(s.neighbours * wide)
+    weights, patches = _zeros(s.neighbours), _zeros(s.neighbours * wide + LANES)
     mean, covariance, estimate = _zeros(wide), _zeros(wide * wide), _zeros(wide)
-    matrix, known, counts = (
-        _zeros((n + 5) * n * LANES),
-        np.empty((LANES, n + 1), np.int64),
-        np.empty(LANES, np.int64),
-    )
-    solution, precision, scratch = _zeros((n + 1) * LANES), _zeros((n + 1) * LANES), _zeros((n + 1) * LANES)
+    matrix = _zeros((n + 5) * n * LANES)
+    known, counts = np.empty((LANES, n + 1), np.int64), np.empty(LANES, np.int64)
+    solution, precision = _zeros((n + 1) * LANES), _zeros((n + 3) * LANES)
+    scratch = _zeros(max(4 * n * LANES, s.neighbours + 3 * LANES))
 
-    for y in rows:
-        for x in columns if y // _BAND in bands[start:stop] else columns[:0]:
+    for top, bottom, left, right in cells[start:stop]:
+        for point in range((bottom - top) * (right - left)):
+            y, x = rows[top + point // (right - left)], columns[left + point % (right - left)]
             own, wanted = (z * shape[1] + y) * shape[2] + x, s.everywhere
             for offset in offsets:
                 wanted |= noise[np.uint64(own + offset)] >= UNOBSERVED
             if not wanted:
                 continue
             count = _find_group(
-                guide, shape, offsets, z, y, x, s, reference, distances, chosen, places, weights
+                guide, shape, offsets, z, y, x, s, reference, distances, chosen, scratch, places, weights
             )
-            variance = fit_gaussian(guide, offsets, places[:count], weights, patches, mean, covariance)
+            variance = fit_gaussian(
+                guide, offsets, s.patch, places[:count], weights, patches, mean, covariance
+            )
             nugget, members = s.nugget * variance + s.floor, places[: min(count, LANES)]
             size = _pose(data, noise, offsets, members, mean, covariance, nugget, known, counts, matrix)
             factorise(matrix, size, n, 0.5 * nugget + 1e-6 * variance)
             back_substitute(matrix, size, n, solution)
             if s.leave_out:
                 inverse_diagonal(matrix, size, n, scratch, precision)
+            else:
+                mirror(covariance, n, wide)
             for lane, place in enumerate(members):
                 trust = np.float32(weights[lane] / weights[0] / math.sqrt(variance + s.floor))
                 if s.leave_out:
@@ -236,6 +253,19 @@ def _predict_bands(
                 else:
                     _condition(mean, covariance, known[lane, : counts[lane]], solution, lane, estimate)
                     _add_patch(estimate, offsets, place, trust, sums)
+
+
+def _independent_cells(rows: np.ndarray, columns: np.ndarray) -> list[np.ndarray]:
+    """Return up to four sets of cells. Those of one set lie too far apart to touch the same pixel."""
+
+    def ranges(points: np.ndarray, side: int) -> list[tuple[int, int]]:
+        edges = np.searchsorted(points, np.arange(0, points[-1] + side + 1, side))
+        return list(itertools.pairwise(edges))
+
+    down, across = ranges(rows, _CELL[0]), ranges(columns, _CELL[1])
+    # Column by column, so that each thread gets its share of the last row, which is the shortest.
+    sets = [[(*high, *wide) for wide in across[j::2] for high in down[i::2]] for i in (0, 1) for j in (0, 1)]
+    return [np.array(cells, np.int64) for cells in sets if cells]
 
 
 def _grid(size: int, s: Settings, phase: int) -> np.ndarray:
@@ -248,7 +278,7 @@ def predict(
 ) -> Generator[Iterate, None, tuple[np.ndarray, np.ndarray]]:
     """The prediction of a (C, Z, Y, X) image, which is `guide` where none was made; and its variance, if left out.
 
-    `noise` is each pixel's own variance. Bands run in a fixed order, so threads do not change the sums.
+    `noise` is each pixel's own variance. Cells run in a fixed order, so threads do not change the sums.
     """
     channels, depth, height, width = guide.shape
     side = np.arange(settings.patch)
@@ -256,17 +286,14 @@ def predict(
     image = np.concatenate([guide.ravel(), np.zeros(SEARCH_WIDTH, np.float32)]), data.ravel(), noise.ravel()
     sums = np.zeros((guide.size, 3), np.float32)
     rows, columns = _grid(height, settings, settings.phase), _grid(width, settings, settings.phase * 3 // 2)
-    bands = np.unique(rows // _BAND)
-    # Short calls, so that a run can be cancelled between them.
-    pieces = np.array_split(columns, math.ceil(width / _COLUMNS_AT_A_TIME))
-    alternate = [bands[bands % 2 == parity] for parity in (0, 1)]
+    most = _CELLS_AT_A_TIME * pool.workers
     batches = [
-        some[k : k + 3 * pool.workers] for some in alternate for k in range(0, len(some), 3 * pool.workers)
+        cells[k : k + most] for cells in _independent_cells(rows, columns) for k in range(0, len(cells), most)
     ]
-    calls = [(z, piece, batch) for z in range(depth) for piece in pieces for batch in batches]
-    for done, (z, piece, batch) in enumerate(calls):
-        arguments = image, (depth, height, width), offsets, settings, z, batch, rows, piece, sums
-        pool.split(_predict_bands, len(batch), 10**6, *arguments)
+    calls = list(itertools.product(range(depth), batches))
+    for done, (z, batch) in enumerate(calls):
+        arguments = image, (depth, height, width), offsets, settings, z, batch, rows, columns, sums
+        pool.split(_predict_cells, len(batch), 10**6, *arguments)
         yield Iterate(fraction=(done + 1) / len(calls))
     weight, total, spread_sum = (sums[:, k].reshape(guide.shape) for k in range(3))
     seen = weight > 0
