@@ -10,7 +10,7 @@ from onnx import helper, numpy_helper
 
 
 def export(network, path):
-    """Write a network that takes two images."""
+    """Write a network that takes images of one channel."""
     examples = [torch.zeros(1, 1, 32, 32) for _ in network.inputs]
     write_onnx(network, examples, {2: "height", 3: "width"}, path)
 

@@ -1,12 +1,20 @@
 """For each network: how a clean crop is spoilt, and how the answer is scored."""
 
+from collections import deque
+
 import numpy as np
+import scenes
 import torch
 from scipy import ndimage
 from torch.nn import functional as F
 
+from napari_impulse.detection.dense.gaussian import gaussian_sigma
 from napari_impulse.kernels.threads import Pool
+from napari_impulse.methods.auto.filling import crowding_of
+from napari_impulse.methods.steps.noise import NOTABLE_GAUSSIAN
 from napari_impulse.solvers.directional_fill import directional_fill
+from napari_impulse.solvers.iteration import finish
+from napari_impulse.solvers.nonlocal_rounds import fill_briefly
 
 _POOL = Pool(1)
 
@@ -28,6 +36,16 @@ def _crop_errors(difference):
     return (difference.square().mean((1, 2, 3)) + 1e-8).sqrt()
 
 
+def _relative_error(restored, start, clean):
+    """Sparse masks and smooth scenes have small errors, and matter as much."""
+    return (_crop_errors(restored - clean) / (_crop_errors(start - clean) + 0.015)).mean()
+
+
+def _first_fill(clean, bad):
+    filled = finish(directional_fill((clean * ~bad)[None], bad[None], _POOL)).pixels[0]
+    return np.where(bad, filled.clip(0, 1), clean)
+
+
 class Filling:
     CLEAN = 2
 
@@ -38,10 +56,7 @@ class Filling:
         else:
             share = density or (rng.uniform(0.01, 0.25) if rng.random() < 0.12 else rng.uniform(0.2, 0.95))
             bad = rng.random(clean.shape) < share
-        for step in directional_fill((clean * ~bad)[None], bad[None], _POOL):
-            if step.pixels is not None:
-                filled = step.pixels[0].clip(0, 1)
-        return np.where(bad, filled, clean), bad, clean
+        return _first_fill(clean, bad), bad, clean
 
     @staticmethod
     def restored(network, filled, bad, clean):
@@ -49,9 +64,34 @@ class Filling:
 
     @classmethod
     def loss(cls, network, filled, bad, clean):
-        errors = _crop_errors(cls.restored(network, filled, bad, clean) - clean)
-        # Sparse masks and smooth scenes have small errors, and matter as much.
-        return (errors / (_crop_errors(filled - clean) + 0.015)).mean()
+        return _relative_error(cls.restored(network, filled, bad, clean), filled, clean)
+
+
+class Combining:
+    CLEAN = 3
+
+    @staticmethod
+    def example(clean, rng, density=None):
+        if density is None and rng.random() < 0.08:
+            bad = _defects(clean.shape, rng) | (rng.random(clean.shape) < rng.uniform(-0.3, 0.3))
+            share = crowding_of(bad[None])
+        else:
+            share = density or rng.uniform(0.6 if rng.random() < 0.4 else 0.08, 0.94)
+            bad = rng.random(clean.shape) < share
+        filled = _first_fill(clean, bad)
+        sigma = gaussian_sigma(clean)
+        sigma = sigma if sigma > NOTABLE_GAUSSIAN else 0.0
+        patched = finish(fill_briefly(filled[None, None], bad[None, None], share, sigma, _POOL))[0, 0]
+        return filled, patched, bad, clean
+
+    @staticmethod
+    def restored(network, filled, patched, bad, clean):
+        return filled + bad * (network(filled, patched, bad) - filled)
+
+    @classmethod
+    def loss(cls, network, filled, patched, bad, clean):
+        # Against the patch model's error, so that the textures which it restores well are not given away.
+        return _relative_error(cls.restored(network, filled, patched, bad, clean), patched, clean)
 
 
 class Finding:
@@ -93,12 +133,40 @@ class Finding:
         return (torch.log(blended + 0.02) + 0.5 * torch.log(filled + 0.02)).mean() + 1.5 * verdicts
 
 
-LESSONS = {"filler": Filling, "finder": Finding}
+LESSONS = {"filler": Filling, "combiner": Combining, "finder": Finding}
 
 
-def batch(lesson, pictures, kinds, side, rng, density=None):
-    """A crop of each of `kinds`, in which None is any."""
-    examples = [lesson.example(pictures.crop(side, rng, kind), rng, density) for kind in kinds]
+class PatchedExamples:
+    """The combiner's latest examples. The patch model is slow, so each is cropped several times."""
+
+    SIDE = 104
+    KEPT = 400
+    LEAST = 100
+    CROPS_OF_EACH = 9
+    FABRIC_SHARE = 0.12
+
+    def __init__(self, pictures):
+        self.pictures = pictures
+        self.examples = deque(maxlen=self.KEPT)
+
+    def crop(self, side, rng):
+        wanted = max(self.LEAST - len(self.examples), int(rng.random() < 1 / self.CROPS_OF_EACH))
+        for _ in range(wanted):
+            clean = self.pictures.crop(self.SIDE, rng)
+            if rng.random() < self.FABRIC_SHARE:
+                clean = scenes.with_fabric(clean, rng)
+            self.examples.append(np.array(Combining.example(clean, rng), np.float32))
+        y, x = rng.integers(self.SIDE - side + 1, size=2)
+        crop = self.examples[rng.integers(len(self.examples))][:, y : y + side, x : x + side]
+        return np.rot90(crop, rng.integers(4), (1, 2))[:, :: rng.choice([-1, 1])]
+
+
+def examples_of(lesson, pictures, kinds, side, rng, density=None):
+    """Return an example of each of `kinds`, in which None is any."""
+    return [lesson.example(pictures.crop(side, rng, kind), rng, density) for kind in kinds]
+
+
+def batch(examples):
     return [
         torch.from_numpy(np.stack(part).astype(np.float32)[:, None]) for part in zip(*examples, strict=True)
     ]

@@ -1,12 +1,13 @@
-"""The two networks. Each takes (N, 1, Y, X) planes whose sides are multiples of 4.
+"""The networks for dense noise. Each takes (N, 1, Y, X) planes whose sides are multiples of 4.
 
-Both work on differences from a local mean, in units of the local contrast, so a dim picture is
+All work on differences from a local mean, in units of the local contrast, so a dim picture is
 treated like a bright one and a crop like the whole. Only the convolutions run in bfloat16.
 """
 
 import math
 
 import torch
+from stencil import weighted_filtering
 from torch import nn
 from torch.nn import functional as F
 
@@ -35,14 +36,31 @@ class Residual(nn.Module):
         return x + self.second(F.relu(self.first(x), inplace=True))
 
 
-class UNet(nn.Module):
-    """Blocks at one resolution, round a wider block at half of it."""
+class TwoLevels(nn.Module):
+    """Two blocks at one resolution, round two wider blocks at half of it."""
 
-    def __init__(self, stem, width, coarse_width, outputs):
+    def __init__(self, width, coarse_width):
+        super().__init__()
+        self.before = Residual(width)
+        self.down = Conv(width, coarse_width, 2, 2)
+        self.coarse = nn.Sequential(Residual(coarse_width), Residual(coarse_width))
+        self.up = Conv(coarse_width, width, 1, gain=0.5)
+        self.after = Residual(width)
+
+    def forward(self, x):
+        x = self.before(x)
+        return self.after(x + F.interpolate(self.up(self.coarse(self.down(x))), scale_factor=2.0))
+
+
+class UNet(nn.Module):
+    """Blocks at one resolution, round a wider block at half of it, or round the module `coarse`."""
+
+    def __init__(self, stem, width, coarse_width, outputs, coarse=None):
         super().__init__()
         self.stem, self.before, self.after = stem, Residual(width), Residual(width)
         self.down, self.up = Conv(width, coarse_width, 2, 2), Conv(coarse_width, width, 1, gain=0.5)
-        self.coarse, self.head = Residual(coarse_width), Conv(width, outputs, 1, gain=0.05)
+        self.coarse = coarse or Residual(coarse_width)
+        self.head = Conv(width, outputs, 1, gain=0.05)
 
     def forward(self, x):
         with _bfloat16(self.training):
@@ -75,7 +93,7 @@ class Smoother(nn.Module):
         weights = _softmax(2 * preferences[:, :, 1:-1, 1:-1])
         filters = self._SCALE * (self.filters - self.filters.mean((2, 3), keepdim=True))
         inverse = 1 / (F.conv_transpose2d(weights, filters * filters) + 0.05)
-        return lambda u: inverse * F.conv_transpose2d(weights * F.conv2d(u, filters), filters)
+        return lambda u: inverse * weighted_filtering(u, weights, filters)
 
     def forward(self, u, slope):
         velocity = 0
@@ -144,6 +162,40 @@ class Filler(nn.Module):
         correction, preferences = self.body(features).split([1, Smoother.FILTERS], 1)
         pull = self.smoother.pull(preferences)
         return self.smoother(filled, lambda u: bad * pull(u)) + contrast * correction
+
+
+class Combiner(nn.Module):
+    """A larger filler, which also sees `patched`: what the patch model made of the first fill.
+
+    The network cannot search for repeats, but it learns where to believe a model that can.
+    """
+
+    inputs, outputs = ("filled", "patched", "bad"), ("estimate",)
+
+    def __init__(self):
+        super().__init__()
+        self.body = UNet(Conv(6, 32, 5), 32, 64, 3 + Smoother.FILTERS, TwoLevels(64, 96))
+        self.smoother = Smoother(8)
+
+    def forward(self, filled, patched, bad):
+        mean, contrast = _standardised(filled, 1e-7)
+        detail = (filled - mean) / contrast
+        broad = (mean - _wide_mean(filled)) / contrast
+        moved = ((patched - filled) / contrast).clamp(-12, 12)
+        features = [
+            0.6 * detail,
+            0.8 * detail * (1 - bad),
+            0.3 * broad.clamp(-12, 12),
+            2 * bad - 1,
+            1.5 * moved,
+            2 * _wide_mean(moved.abs()),
+        ]
+        outputs = self.body(torch.cat(features, 1))
+        correction, preferences, trust_before, trust_after = outputs.split([1, Smoother.FILTERS, 1, 1], 1)
+        pull = self.smoother.pull(preferences)
+        start = filled + torch.sigmoid(2 * trust_before + 1) * (patched - filled)
+        smooth = self.smoother(start, lambda u: bad * pull(u))
+        return smooth + torch.sigmoid(2 * trust_after - 2) * (patched - smooth) + contrast * correction
 
 
 class Finder(nn.Module):
@@ -227,4 +279,4 @@ class Finder(nn.Module):
         return (estimate, log_odds, rough_odds, second_odds) if self.training else (estimate, log_odds)
 
 
-NETWORKS = {"filler": Filler, "finder": Finder}
+NETWORKS = {"filler": Filler, "combiner": Combiner, "finder": Finder}

@@ -32,6 +32,33 @@ def dead_leaves(rng):
     return ndimage.gaussian_filter(scene, rng.uniform(0.6, 1.6))[::2, ::2].clip(0, 1)
 
 
+def with_fabric(picture, rng):
+    """Return the picture with a fine pattern that repeats over a part of it, bent like cloth or tiles."""
+    y, x = np.indices(picture.shape)
+
+    def field(width):
+        smooth = ndimage.gaussian_filter(rng.normal(size=picture.shape), width)
+        return (smooth - smooth.mean()) / smooth.std()
+
+    angle, period = rng.uniform(0, np.pi), np.exp(rng.uniform(np.log(2.8), np.log(12)))
+    phases = []
+    for turn in (angle, angle + rng.uniform(1, 2.1)):
+        distance = x * np.cos(turn) + y * np.sin(turn) + rng.uniform(0, 4) * field(rng.uniform(10, 25))
+        phases.append(2 * np.pi * distance / (period * rng.uniform(0.9, 1.3)))
+    pattern = np.sin(phases[0])
+    is_woven = rng.random() < 0.5
+    for first, second in [(0, 1), (1, 1), (1, -1), (2, 0)] if is_woven else [(2, 0)]:
+        pattern += rng.normal(0, 0.6 / (first + abs(second)) ** 1.5) * np.sin(
+            first * phases[0] + second * phases[1] + rng.uniform(0, 2 * np.pi)
+        )
+    cover = (rng.uniform(2, 20) * (field(14) + rng.uniform(-0.3, 1.5))).clip(0, 1)
+    depth = np.exp(rng.uniform(np.log(0.06), np.log(0.45)) + 0.25 * field(8))
+    shaded = picture + cover * (ndimage.gaussian_filter(picture, rng.uniform(0, 2)) - picture)
+    cloth = (0.7 * shaded + 0.1) * (1 + cover * depth * pattern)
+    cloth += rng.normal(0, rng.uniform(0, 0.012), picture.shape)
+    return cloth.clip(0, 1).astype(np.float32)
+
+
 def spots_and_fibres(rng):
     """What a fluorescence microscope sees, before its shot noise."""
     sources = np.zeros((SIDE, SIDE), np.float32)

@@ -18,7 +18,7 @@ def gain_over(rival, clean, restored):
 
 def test_the_weights_are_small():
     files = list(resources.files("napari_impulse.models").joinpath("weights").iterdir())
-    assert len(files) == 4 and sum(len(file.read_bytes()) for file in files) < 5e6
+    assert 0 < sum(len(file.read_bytes()) for file in files) < 5e6
 
 
 @pytest.mark.parametrize("noise", NOISES)
@@ -67,13 +67,22 @@ def test_random_values_on_saturated_scenes(clean):
     assert min(gain_over(ndimage.median_filter(noisy, size), clean, restored) for size in (3, 5, 7)) > 1
 
 
+def dim_and_bright_fills(photo, rng, **arguments):
+    """Return the fills of a dim and of a bright copy of a picture, in that picture's units."""
+    arguments |= {"mask": rng.random(photo.shape) < 0.4, "value_range": (-500, 65535)}
+    return [
+        (ni.restore(offset + gain * photo, **arguments).image - offset) / gain
+        for gain, offset in ((2.0, 220), (200.0, 3000))
+    ]
+
+
 def test_the_fill_ignores_gain_and_offset(photo, rng):
-    mask = rng.random(photo.shape) < 0.4
-    bright, dim = (
-        ni.restore(offset + gain * photo, "learned", mask=mask, value_range=(-500, 65535)).image
-        for gain, offset in ((200.0, 3000), (2.0, 220))
-    )
-    np.testing.assert_allclose((dim - 220) / 2, (bright - 3000) / 200, atol=0.25)
+    np.testing.assert_allclose(*dim_and_bright_fills(photo, rng, method="learned"), atol=0.25)
+
+
+def test_the_best_fill_ignores_them_but_for_ties_between_patches(photo, rng):
+    dim, bright = dim_and_bright_fills(photo, rng, quality="best")
+    assert np.quantile(np.abs(dim - bright), 0.99) < 0.25
 
 
 @pytest.mark.parametrize("noise", [{"salt_pepper": 0.3}, {"random_valued": 0.3}])
@@ -89,9 +98,12 @@ def test_a_dim_picture_in_sixteen_bits(photo, noise):
     assert errors[1].mean() / 4 < 1.3 * errors[0].mean()
 
 
-def test_filled_shot_noise_is_unbiased(rng):
+@pytest.mark.parametrize(
+    "arguments", [{"method": "learned"}, {"quality": "best"}], ids=["filler", "combiner"]
+)
+def test_filled_shot_noise_is_unbiased(rng, arguments):
     counts, mask = rng.poisson(10, (128, 128)).astype(np.float32), rng.random((128, 128)) < 0.3
-    filled = ni.restore(counts, "learned", mask=mask).image[mask]
+    filled = ni.restore(counts, mask=mask, **arguments).image[mask]
     assert filled.mean() == pytest.approx(counts[~mask].mean(), rel=0.015) and filled.std() < counts.std()
 
 
@@ -103,6 +115,14 @@ def test_small_spots_outlive_sparse_impulses(rng):
     result = ni.restore(noisy.image, "learned", noise="random-valued")
     assert result.mask[~noisy.mask].mean() < 0.002
     assert result.image[8::16, 8::16].mean() == pytest.approx(clean[8::16, 8::16].mean(), rel=0.03)
+
+
+def test_best_keeps_the_stripes_that_only_the_patches_find():
+    y, x = np.mgrid[:80, :80]
+    clean = np.rint(128 + 60 * np.sin(1.1 * x + 0.7 * y + 0.004 * y**2)).astype(np.uint8)
+    noisy = ni.corrupt(clean, salt_pepper=0.7, seed=0).image
+    best, alone = ni.restore(noisy, quality="best"), ni.restore(noisy, "learned")
+    assert gain_over(alone.image, clean, best.image) > 6
 
 
 def test_the_patch_rounds_follow_the_number_of_bad_pixels(photo):

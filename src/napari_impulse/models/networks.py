@@ -43,6 +43,8 @@ HEAD = Perceptron("head")
 """From those, and their sums over objects and frames, the log-odds of a defect."""
 FILLER = Network("filler", 1)
 """From a first fill and its mask, a better fill."""
+COMBINER = Network("combiner", 1)
+"""From a first fill, what the patch model made of it, and its mask, a fill that is better than both."""
 FINDER = Network("finder", 2)
 """From pixels on 0..1 and a mask of lost ones: what lies under each if it is an impulse, and the log-odds of that."""
 

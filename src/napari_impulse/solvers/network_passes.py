@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 
 import numpy as np
 
@@ -14,6 +14,8 @@ REACH = 24
 """Pixels farther apart than this have next to no effect on each other."""
 _GRID = 4
 _TILE = (256, 512)
+# A plane with fewer rows would spend more on the margins of its halves than a second thread saves.
+_LEAST_HALVED = 160
 
 
 def _spans(size: int, longest: int) -> list[slice]:
@@ -21,6 +23,15 @@ def _spans(size: int, longest: int) -> list[slice]:
     count = math.ceil(size / longest)
     step = _GRID * math.ceil(size / count / _GRID)
     return [slice(start, min(start + step, size)) for start in range(0, size, step)]
+
+
+def _boxes(shape: tuple[int, ...], views: int) -> list[tuple[slice, ...]]:
+    """Return the tiles of a plane. One that would make a single job is halved, so that two threads can share it."""
+    height, width = shape
+    rows, columns = _spans(height, _TILE[0]), _spans(width, _TILE[1])
+    if len(rows) * len(columns) * views == 1 and height >= _LEAST_HALVED:
+        rows = _spans(height, math.ceil(height / 2))
+    return list(itertools.product(rows, columns))
 
 
 def _in_view(network: Network, planes: list[np.ndarray], view: int) -> np.ndarray:
@@ -42,29 +53,28 @@ def _on_tile(network: Network, planes: list[np.ndarray], box: tuple[slice, ...],
 
 def apply_network(
     network: Network,
-    pixels: np.ndarray,
+    images: Sequence[np.ndarray],
     mask: np.ndarray,
     views: int,
     pool: Pool,
     wanted: np.ndarray | None = None,
 ) -> Generator[Iterate, None, np.ndarray]:
-    """The outputs, stacked, each the mean over one or two views of the image.
+    """The outputs, stacked, each the mean over one or two views of the `images` and their mask.
 
     Tiles without a `wanted` pixel are left at zero. Tiles and the order of the sums are fixed by the shape.
     """
-    boxes = itertools.product(*map(_spans, pixels.shape[2:], _TILE))
     jobs = [
         (plane, box, view)
-        for plane, box in itertools.product(np.ndindex(pixels.shape[:2]), boxes)
+        for plane, box in itertools.product(np.ndindex(mask.shape[:2]), _boxes(mask.shape[2:], views))
         if wanted is None or wanted[plane][box].any()
         for view in range(views)
     ]
 
     def work(number: int) -> np.ndarray:
         plane, box, view = jobs[number]
-        return _on_tile(network, [pixels[plane], mask[plane]], box, view)
+        return _on_tile(network, [array[plane] for array in (*images, mask)], box, view)
 
-    total = np.zeros((network.outputs, *pixels.shape), np.float32)
+    total = np.zeros((network.outputs, *mask.shape), np.float32)
     for first in range(0, len(jobs), pool.workers):
         numbers = range(first, min(first + pool.workers, len(jobs)))
         for number, outputs in zip(numbers, pool.map(work, numbers), strict=True):

@@ -5,7 +5,7 @@ All take (C, Z, Y, X) arrays. The schedules were tuned on photographs.
 
 import math
 from collections.abc import Generator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -35,6 +35,8 @@ class Search:
     patch: int
     neighbours: int
     rounds: int
+    overlap: float = 0.2
+    """The least share of its side by which a patch overlaps the next on one round's grid."""
 
     def fits(self, shape: tuple[int, ...]) -> bool:
         return min(shape[-2:]) >= self.patch + 4
@@ -42,7 +44,7 @@ class Search:
     @property
     def stride(self) -> int:
         """A divisor of `GRID`."""
-        return max(step for step in (1, 2, 3, 4, 6, 8) if step <= max(0.8 * self.patch, 1))
+        return max(step for step in (1, 2, 3, 4, 6, 8) if step <= max((1 - self.overlap) * self.patch, 1))
 
 
 GRID = 24
@@ -68,37 +70,62 @@ def _likelihood(misfit: np.ndarray, scale: np.ndarray) -> np.ndarray:
     return _STUDENT_PEAK / (surprise * surprise * np.sqrt(surprise * scale))
 
 
-def fill(
-    start: np.ndarray,
-    bad: np.ndarray,
-    density: float,
-    sigma: float,
-    search: Search,
-    pool: Pool,
-    skip: int = 0,
-) -> Rounds:
-    """Improve the bad pixels of `start`. The objective is how far a round moves them.
+@dataclass(frozen=True)
+class _Schedule:
+    search: Search
+    nuggets: tuple[float, float]
+    """Of the first round and of the last."""
+    momentum: float
+    sharpness: float
 
-    A start that is good already can `skip` the first rounds, which are the coarsest.
-    """
-    scarce = float(np.clip((density - 0.7) / 0.2, 0, 1))
-    nuggets = _between(0.3, 1.0, scarce), _between(0.025, 0.1, scarce) / len(start)
-    momentum = np.float32(0.8 if len(start) > 1 else 0.5 + 0.3 * scarce)
-    # Within one plane, the nearest patches deserve more of the weight.
-    sharpness = (1 - scarce) * (2 if start.shape[:2] == (1, 1) else 1)
+
+# Up to each density, the rounds that prepare a plane for the combiner. They were chosen for their gain in a given
+# time, on crops of twelve pictures outside Set12 and BSD68. The combiner learns from their results.
+_BRIEF = {
+    0.2: _Schedule(Search(6, 64, 3), nuggets=(0.05, 0.025), momentum=0.3, sharpness=2.0),
+    0.4: _Schedule(Search(6, 72, 5), nuggets=(0.07, 0.025), momentum=0.3, sharpness=2.0),
+    0.6: _Schedule(Search(8, 64, 8), nuggets=(0.2, 0.05), momentum=0.5, sharpness=2.0),
+    _SCARCE: _Schedule(Search(8, 52, 9), nuggets=(0.4, 0.1), momentum=0.65, sharpness=2.0),
+    1.0: _Schedule(Search(9, 64, 12, overlap=0), nuggets=(0.6, 0.2), momentum=0.85, sharpness=1.6),
+}
+
+
+def _fill_by(schedule: _Schedule, start: np.ndarray, bad: np.ndarray, sigma: float, pool: Pool) -> Rounds:
+    search = schedule.search
     noise = np.where(bad, UNOBSERVED, np.float32(sigma**2))
     estimate = last = start
-    for done in range(skip, search.rounds):
-        nugget = _between(*nuggets, done / max(search.rounds - 1, 1))
+    for done in range(search.rounds):
         settings = Settings(
-            search.patch, search.stride, 2 * done, search.neighbours, nugget, _TINY_VARIANCE, sharpness
+            patch=search.patch,
+            stride=search.stride,
+            phase=2 * done,
+            neighbours=search.neighbours,
+            nugget=_between(*schedule.nuggets, done / max(search.rounds - 1, 1)),
+            floor=_TINY_VARIANCE,
+            sharpness=schedule.sharpness,
         )
-        begun, ended = ((done - skip + k) / (search.rounds - skip) for k in (0, 1))
-        guide, last = estimate + momentum * (estimate - last), estimate
+        begun, ended = done / search.rounds, (done + 1) / search.rounds
+        guide = estimate + np.float32(schedule.momentum) * (estimate - last)
+        last = estimate
         predicted, _ = yield from stage(predict(guide, start, noise, settings, pool), begun, ended)
         estimate = np.where(bad, predicted.clip(0, 1), start)
         yield Iterate(estimate, root_mean_square(estimate - last), ended)
     return estimate
+
+
+def fill(
+    start: np.ndarray, bad: np.ndarray, density: float, sigma: float, search: Search, pool: Pool
+) -> Rounds:
+    """Improve the bad pixels of `start`. The objective is how far a round moves them."""
+    scarce = float(np.clip((density - 0.7) / 0.2, 0, 1))
+    schedule = _Schedule(
+        search,
+        nuggets=(_between(0.3, 1.0, scarce), _between(0.025, 0.1, scarce) / len(start)),
+        momentum=0.8 if len(start) > 1 else 0.5 + 0.3 * scarce,
+        # Within one plane, the nearest patches deserve more of the weight.
+        sharpness=(1 - scarce) * (2 if start.shape[:2] == (1, 1) else 1),
+    )
+    return _fill_by(schedule, start, bad, sigma, pool)
 
 
 def fill_search(density: float, colour: bool) -> Search:
@@ -108,13 +135,9 @@ def fill_search(density: float, colour: bool) -> Search:
 
 
 def fill_briefly(start: np.ndarray, bad: np.ndarray, density: float, sigma: float, pool: Pool) -> Rounds:
-    """`fill` for one plane, with rounds that follow the number of bad pixels: 3 at 10%, 5 at 30% and 7 at 70%."""
-    search = fill_search(density, colour=False)
-    if density > _SCARCE:
-        return fill(start, bad, density, sigma, search, pool)
-    rounds = max(round(9 * math.sqrt(density) - 0.3), 1)
-    search = replace(search, patch=7 if density < 0.6 else 8)
-    return fill(start, bad, density, sigma, search, pool, skip=search.rounds - rounds)
+    """Fill one plane with just enough rounds to bring out its repeats, for the combiner to finish."""
+    schedule = next(own for most, own in _BRIEF.items() if density <= most)
+    return _fill_by(schedule, start, bad, sigma, pool)
 
 
 def weigh_pixels(

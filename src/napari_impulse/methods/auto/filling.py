@@ -1,14 +1,12 @@
 """Fills the known bad pixels of a (C, Z, Y, X) block, and removes Gaussian noise."""
 
-from dataclasses import astuple
-
 import numpy as np
 
 from ...images.block import Block
 from ...kernels.threads import Pool
 from ...solvers import learned_fill, nonlocal_rounds
 from ...solvers.directional_fill import directional_fill
-from ...solvers.iteration import Outcome, Solver, channel_by_channel, quietly
+from ...solvers.iteration import Outcome, Solver, channel_by_channel, quietly, stage
 from ...solvers.nonlocal_rounds import Search
 from ...solvers.sweeps import clustering
 from ..steps.noise import Noise
@@ -18,6 +16,8 @@ from .effort import Effort
 _FEW = 0.08
 # Beyond this the patch model prepares for an image with hardly any good pixels, which one with a few blobs is not.
 _MOST_CROWDING = 0.7
+# Of the time that the patches and the network take together.
+_PATCHES_SHARE = 0.7
 
 
 def first_fill(block: Block, bad: np.ndarray, noise: Noise, effort: Effort, pool: Pool) -> Solver:
@@ -34,25 +34,34 @@ def first_fill(block: Block, bad: np.ndarray, noise: Noise, effort: Effort, pool
     return channel_by_channel(block.pixels, fill)
 
 
+def crowding_of(bad: np.ndarray) -> float:
+    """Return the density of scattered noise that is as hard to fill as a mask.
+
+    Lines and blobs touch few patches, and gain much from them, however small their share of the image.
+    """
+    return max(float(bad.mean()), min(clustering(bad), _MOST_CROWDING))
+
+
 def refine(filled: np.ndarray, bad: np.ndarray, noise: Noise, effort: Effort, pool: Pool) -> Solver:
     """Improve a first fill by the trained networks, from similar patches, or both."""
     if bad.all() or not bad.any():
         return Outcome(filled)
     density, sigma = float(bad.mean()) if noise.detector == "mask" else noise.density, effort.sigma(noise)
-    search = effort.search(*astuple(nonlocal_rounds.fill_search(density, colour=len(filled) > 1)))
+    usual = nonlocal_rounds.fill_search(density, colour=len(filled) > 1)
+    search = effort.search(usual.patch, usual.neighbours, usual.rounds)
     patches = effort.patches and search.fits(filled.shape)
     if effort.uses_networks(noise.detector):
         joint = filled.shape[:2] != (1, 1)
-        # Lines and blobs touch few patches, and gain much from them, however small their share of the image.
-        crowding = max(density, min(clustering(bad), _MOST_CROWDING)) if noise.detector == "mask" else density
+        crowding = crowding_of(bad) if noise.detector == "mask" else density
         if not patches or (crowding < _FEW and not joint):
             return Outcome((yield from learned_fill.improve(filled, bad, pool)))
-        learned = yield from quietly(learned_fill.improve(filled, bad, pool))
         if not joint:
-            patched = yield from nonlocal_rounds.fill_briefly(learned, bad, crowding, sigma, pool)
-            return Outcome(learned_fill.blend(filled, learned, patched))
+            rounds = nonlocal_rounds.fill_briefly(filled, bad, crowding, sigma, pool)
+            patched = yield from stage(rounds, 0, _PATCHES_SHARE)
+            combining = learned_fill.combine(filled, patched, bad, pool)
+            return Outcome((yield from stage(combining, _PATCHES_SHARE, 1)))
         # With other channels or slices to draw on, the patches know more than the network, and have the last word.
-        filled = learned
+        filled = yield from quietly(learned_fill.improve(filled, bad, pool))
     if patches:
         filled = yield from nonlocal_rounds.fill(filled, bad, density, sigma, search, pool)
     return Outcome(filled)

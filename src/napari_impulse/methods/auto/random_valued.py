@@ -15,6 +15,9 @@ from .effort import Effort
 
 Finding = Generator[Iterate, None, tuple[np.ndarray, np.ndarray]]
 
+# In a given time, many rounds on a sparse grid gain more than a few on a dense one.
+_PLANE_REVIEW = Search(patch=6, neighbours=52, rounds=13, overlap=0)
+
 
 def find_and_fill(pixels: np.ndarray, lost: np.ndarray, noise: Noise, effort: Effort, pool: Pool) -> Finding:
     """The mask, and the pixels with those in it filled. `lost` marks those already known to be bad."""
@@ -32,9 +35,9 @@ def _search(shape: tuple[int, ...], density: float, rounds: int, effort: Effort)
 def _by_network(
     pixels: np.ndarray, lost: np.ndarray, density: float, sigma: float, effort: Effort, pool: Pool
 ) -> Finding:
-    search = _search(pixels.shape, density, 12 if effort.best else 2, effort)
     # Only the patches can draw on other channels and slices, which is worth their time even for `fast`.
     joint = pixels.shape[:2] != (1, 1)
+    search = _search(pixels.shape, density, 12 if effort.best else 2, effort) if joint else _PLANE_REVIEW
     reviewed = effort.patches and (effort.best or joint) and search.fits(pixels.shape)
     split = 0.2 if reviewed else 1
     verdict = yield from stage(learned_fill.judge(pixels, lost, effort.views, pool), 0, split)
