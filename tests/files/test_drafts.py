@@ -82,3 +82,18 @@ def test_chunks_that_were_under_way_do_not_bring_a_failed_zarr_back(monkeypatch,
             drafts.write(Path("a.zarr"), [Stored(da.from_array(planes, (4, 24, 32)), "ZYX")])
     sync(all_written())
     assert os.listdir() == []
+
+
+def test_hdf5_is_left_sound_by_a_write_that_the_disk_refuses(tmp_path):
+    """After a failed close, some versions of the library crash as Python ends."""
+    pytest.importorskip("resource")
+    code = (
+        "import resource, numpy as np, pytest; from pathlib import Path\n"
+        "from napari_impulse.files import drafts, picture\n"
+        "import h5py; opened = h5py.h5f.get_obj_count()\n"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))\n"
+        "with pytest.raises(OSError, match='too large'):\n"
+        "    drafts.write(Path('a.h5'), [picture.Stored(np.ones((600, 600)), 'YX')])\n"
+        "assert h5py.h5f.get_obj_count() == opened"
+    )
+    assert subprocess.run([sys.executable, "-B", "-c", code], cwd=tmp_path).returncode == 0

@@ -1,9 +1,7 @@
 """Writes HDF5: a copy of the input with new pixels, or a new file."""
 
-import contextlib
 import math
 import shutil
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +13,7 @@ from ...picture import Stored
 from ...stores import grid, plane_chunks, slabs
 from ...units import in_micrometres
 from .attributes import ELEMENT_SIZE
+from .output_file import OutputFile
 from .reading import Dataset
 
 _REFERENCES = ("DIMENSION_LIST", "REFERENCE_LIST")
@@ -68,11 +67,12 @@ def _new_dataset(file: Any, image: Stored, number: int) -> tuple[Any, set[str]]:
     return dataset, {survival.AXES, *image.documents} | survival.steps(letters if all(sizes) else "")
 
 
-def _fill(dataset: Any, pixels: Any) -> None:
+def _fill(dataset: Any, pixels: Any, output: OutputFile) -> None:
     """A compressed chunk is written once, and whole."""
     if dataset.chunks is None:
         for box, slab in slabs(pixels):
             dataset[box] = slab
+            output.raise_any_failure()
         return
     sides = [
         side * math.ceil(wanted / side)
@@ -80,35 +80,23 @@ def _fill(dataset: Any, pixels: Any) -> None:
     ]
     for box in grid(dataset.shape, sides):
         dataset[box] = np.asarray(pixels[box])
-
-
-@contextlib.contextmanager
-def _disk_errors() -> Iterator[None]:
-    """Under Python 3.13, h5py hides a full disk behind a SystemError as it closes the file."""
-    try:
-        yield
-    except SystemError as error:
-        if isinstance(error.__cause__, OSError):
-            raise error.__cause__ from None
-        raise
+        output.raise_any_failure()
 
 
 def write(path: Path, images: list[Stored]) -> set[str]:
     is_copy, held = all(isinstance(image.source, Dataset) for image in images), {survival.HISTORY}
     if is_copy:
         shutil.copyfile(images[0].source.path, path)
-    # Through a Python file, since HDF5's own driver can crash the process when the disk is full.
     with (
-        _disk_errors(),
-        path.open("r+b" if is_copy else "w+b") as handle,
-        h5py.File(handle, "r+" if is_copy else "w") as file,
+        OutputFile(path, "r+" if is_copy else "w+") as output,
+        h5py.File(output, "r+" if is_copy else "w") as file,
     ):
         for number, image in enumerate(images):
             if is_copy:
                 dataset, kept = _own_dataset(file, image.source), survival.contents(image)
             else:
                 dataset, kept = _new_dataset(file, image, number)
-            _fill(dataset, image.pixels)
+            _fill(dataset, image.pixels, output)
             if image.history:
                 dataset.attrs[provenance.KEY] = provenance.as_text(image.history)
             held |= kept
