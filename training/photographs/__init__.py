@@ -1,0 +1,1 @@
+"""The networks for photographs: what they learn from, and how they are built."""
