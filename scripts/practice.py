@@ -76,7 +76,13 @@ def cytometry(folder: Path, rng: Generator) -> None:
 def photograph(folder: Path, rng: Generator) -> None:
     cup = data.coffee()[20:340:2, 140:460:2]
     ni.write(folder / "photo.png", ni.corrupt(cup, salt_pepper=0.1, channel_axis=-1, seed=0).image)
-    ni.write(folder / "scan.png", ni.corrupt(data.page(), salt_pepper=0.03, seed=0).image)
+    cat = data.chelsea()[40:260, 100:380]
+    for name, damage in (
+        ("shared.png", {"salt_pepper": 0.05, "jpeg_quality": 80}),
+        ("night.png", {"sensor_defects": 0.0005}),
+        ("scan.png", {"dust": 0.006, "scratches": 0.003}),
+    ):
+        ni.write(folder / name, ni.corrupt(cat, channel_axis=-1, seed=0, **damage).image)
 
 
 def sky(folder: Path, rng: Generator) -> None:

@@ -19,8 +19,8 @@ from photographs.pictures import Pictures
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 from train import optimisers
 
-STEPS = {"smeared": 40_000, "developed": 32_000, "dust": 40_000, "recogniser": 14_000}
-STEPS_PER_CHECKPOINT = 1000
+STEPS = {"smeared": 30_000, "developed": 22_000, "dust": 28_000, "recogniser": 9_000}
+STEPS_PER_CHECKPOINT = 500
 WARM_UP = 100
 PEAK_RATE = 2e-3
 # The learning rate falls to nothing over this last share of the steps.
@@ -46,7 +46,9 @@ def train(name, data, out, steps):
     pictures = Pictures(data)
     average = AveragedModel(network, multi_avg_fn=get_ema_multi_avg_fn(0.995))
     solvers = optimisers(network)
-    held_out = batch(lesson, Pictures(data, validation=True), 20 * lesson.CROPS, lesson.SIDE, np.random.default_rng(2))
+    held_out = batch(
+        lesson, Pictures(data, validation=True), 20 * lesson.CROPS, lesson.SIDE, np.random.default_rng(2)
+    )
     checkpoint = out / f"{name}.pt"
     kept = [network, average, *solvers]
     done = 0
@@ -65,9 +67,17 @@ def train(name, data, out, steps):
         partial = checkpoint.with_suffix(".part")
         torch.save([*(part.state_dict() for part in kept), done, seconds], partial)
         partial.replace(checkpoint)
-        write_onnx(average.module, [torch.zeros(1, 3, 32, 32)], {0: "count", 2: "height", 3: "width"}, out / f"{name}.onnx")
+        write_onnx(
+            average.module,
+            [torch.zeros(1, 3, 32, 32)],
+            {0: "count", 2: "height", 3: "width"},
+            out / f"{name}.onnx",
+        )
         with torch.no_grad():
-            print(f"{name}: {done} steps, {seconds:.0f} s, {lesson.score(average.module, *held_out)}", flush=True)
+            print(
+                f"{name}: {done} steps, {seconds:.0f} s, {lesson.score(average.module, *held_out)}",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

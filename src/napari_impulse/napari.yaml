@@ -69,6 +69,9 @@ contributions:
     - id: napari-impulse.sample_noisy_colour
       title: "Open sample: colour photo, noisy"
       python_name: napari_impulse.widgets.storage.samples:noisy_colour
+    - id: napari-impulse.sample_damaged_photos
+      title: "Open sample: damaged photos"
+      python_name: napari_impulse.widgets.storage.samples:damaged_photos
     - id: napari-impulse.sample_micrograph
       title: "Open sample: micrograph"
       python_name: napari_impulse.widgets.storage.samples:micrograph
@@ -199,6 +202,7 @@ contributions:
     - {command: napari-impulse.sample_noisy_photo, key: noisy_photo, display_name: "Photo, noisy"}
     - {command: napari-impulse.sample_colour, key: colour, display_name: "Colour photo"}
     - {command: napari-impulse.sample_noisy_colour, key: noisy_colour, display_name: "Colour photo, noisy"}
+    - {command: napari-impulse.sample_damaged_photos, key: damaged_photos, display_name: "Photos with JPEG specks, hot pixels and dust"}
     - {command: napari-impulse.sample_micrograph, key: micrograph, display_name: "Micrograph"}
     - {command: napari-impulse.sample_noisy_micrograph, key: noisy_micrograph, display_name: "Micrograph, noisy"}
     - {command: napari-impulse.sample_spots, key: spots, display_name: "Foci with hot pixels"}

@@ -18,11 +18,14 @@ def _clean(name: str, image: Any) -> LayerData:
     return [(image, {"name": name, "rgb": image.ndim == 3}, "image")]
 
 
-def _noisy(name: str, image: Any, salt_pepper: float) -> LayerData:
+def _noisy(name: str, image: Any, state: str = "noisy", **noise: float) -> LayerData:
     rgb = image.ndim == 3
-    noisy = corrupt(image, channel_axis=-1 if rgb else None, salt_pepper=salt_pepper, seed=0)
-    known = {"clean": image, "true_mask": noisy.mask, "noise": {"salt_pepper": salt_pepper}}
-    return [(noisy.image, {"name": f"{name} noisy", "rgb": rgb, "metadata": {METADATA_KEY: known}}, "image")]
+    arguments: dict[str, Any] = {"channel_axis": -1 if rgb else None, "seed": 0, **noise}
+    noisy = corrupt(image, **arguments)
+    known = {"clean": image, "true_mask": noisy.mask, "noise": noise}
+    return [
+        (noisy.image, {"name": f"{name} {state}", "rgb": rgb, "metadata": {METADATA_KEY: known}}, "image")
+    ]
 
 
 def photo() -> LayerData:
@@ -39,6 +42,16 @@ def colour() -> LayerData:
 
 def noisy_colour() -> LayerData:
     return _noisy("coffee", data.coffee(), salt_pepper=0.3)
+
+
+def damaged_photos() -> LayerData:
+    """Return one photograph with specks saved as JPEG, with a camera's hot pixels, and with dust."""
+    cat = data.chelsea()
+    return [
+        *_noisy("cat", cat, "with dust", dust=0.006, scratches=0.003),
+        *_noisy("cat", cat, "with hot pixels", sensor_defects=0.0005, jpeg_quality=92),
+        *_noisy("cat", cat, "with specks in a JPEG", salt_pepper=0.08, jpeg_quality=80),
+    ]
 
 
 def micrograph() -> LayerData:

@@ -64,7 +64,9 @@ def smeared(clean, side, density, rng):
         if rng.random() < 0.2:
             # Most libraries but Pillow do not widen the filter when they shrink a picture.
             zoom = (side / len(clean), side / len(clean), 1)
-            pictures = [ndimage.zoom(each, zoom, order=1, grid_mode=True, mode="nearest") for each in pictures]
+            pictures = [
+                ndimage.zoom(each, zoom, order=1, grid_mode=True, mode="nearest") for each in pictures
+            ]
         else:
             pictures = [resized(picture, (side, side), resampling) for picture in pictures]
     pictures = [quantised(picture) for picture in pictures]
@@ -112,7 +114,9 @@ def _hard_specks(side, count, rng):
     are_square = rng.random() < 0.4
     for row, column in rng.integers(0, side, (count, 2)):
         if are_square:
-            covered[row : row + rng.choice([1, 2, 2, 2, 3, 3, 4, 5]), column : column + rng.choice([2, 2, 3, 4])] = 1
+            covered[
+                row : row + rng.choice([1, 2, 2, 2, 3, 3, 4, 5]), column : column + rng.choice([2, 2, 3, 4])
+            ] = 1
         else:
             covered[(y - row) ** 2 + (x - column) ** 2 <= rng.uniform(0.8, 2.8) ** 2] = 1
     return covered
@@ -134,7 +138,9 @@ def _dirt(side, rng):
     edge = rng.random()
     if edge < 0.4:
         return (covered > 0.4).astype(np.float32)
-    return covered if edge < 0.75 else (1.2 * ndimage.gaussian_filter(covered, rng.uniform(0.4, 0.8))).clip(0, 1)
+    return (
+        covered if edge < 0.75 else (1.2 * ndimage.gaussian_filter(covered, rng.uniform(0.4, 0.8))).clip(0, 1)
+    )
 
 
 def dusty(clean, layers, rng):
@@ -150,7 +156,9 @@ def dusty(clean, layers, rng):
             tone[:] = rng.random() < 0.25
         else:
             coverage = coverage * rng.choice([1, 1, rng.uniform(0.45, 1)])
-            tone = np.abs(tone - rng.choice([0, 1, 1]) * (rng.uniform(0, 0.22) + rng.uniform(0, 0.03, tone.shape)))
+            tone = np.abs(
+                tone - rng.choice([0, 1, 1]) * (rng.uniform(0, 0.22) + rng.uniform(0, 0.03, tone.shape))
+            )
         damaged = damaged + coverage[..., None] * (tone - damaged)
         covered = np.maximum(covered, coverage)
     pictures = [damaged, clean]

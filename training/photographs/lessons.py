@@ -94,7 +94,11 @@ class Developed(_Sparse):
         clean = pictures.crop(kind, side, rng)
         if kind == "photo" and rng.random() < 0.1:
             clean = (clean + points_of_light(side, rng.integers(1, 6), rng)).clip(0, 1)
-        if kind in ("photo", "stars") and rng.random() < 0.7:
+        if kind == "photo" and rng.random() < 0.1:
+            # Smeared impulses that are too few to be recognised as such.
+            damaged, clean, _ = damage.smeared(clean, side, 0.0008, rng)
+            errors = _errors(damaged, clean)
+        elif kind in ("photo", "stars") and rng.random() < 0.75:
             damaged, clean, faulty = damage.developed(clean, rng.poisson(3 * (side / 48) ** 2), rng)
             errors = _errors(damaged, clean) * ndimage.maximum_filter(faulty, 7)
         else:
@@ -108,7 +112,9 @@ class Developed(_Sparse):
         is_damaged = is_visible & (errors > np.maximum(4.5 * _LEVEL, 0.05 * peaks))
         # The faint edge of a halo cannot be told exactly, and matters little.
         is_near = ndimage.maximum_filter(errors > 3 * _LEVEL, 3)
-        weight = np.where(is_damaged, (errors / (30 * _LEVEL)).clip(0.3, 1.5), np.where(is_near, 0.3 * is_visible, 1))
+        weight = np.where(
+            is_damaged, (errors / (30 * _LEVEL)).clip(0.3, 1.5), np.where(is_near, 0.3 * is_visible, 1)
+        )
         return damaged, clean, is_damaged, weight
 
 

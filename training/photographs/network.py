@@ -22,7 +22,9 @@ def _median(padded):
     middles = _median_of_three(above, middle, below)
     low = torch.maximum(torch.maximum(lows[..., :-2], lows[..., 1:-1]), lows[..., 2:])
     high = torch.minimum(torch.minimum(highs[..., :-2], highs[..., 1:-1]), highs[..., 2:])
-    return _median_of_three(low, _median_of_three(middles[..., :-2], middles[..., 1:-1], middles[..., 2:]), high)
+    return _median_of_three(
+        low, _median_of_three(middles[..., :-2], middles[..., 1:-1], middles[..., 2:]), high
+    )
 
 
 def _features(picture):

@@ -12,7 +12,14 @@ from scipy import ndimage
 
 HELD_OUT = 11
 """Every eleventh file of each folder is kept for validation."""
-_FONTS = ("DejaVuSans", "DejaVuSans-Bold", "DejaVuSerif", "DejaVuSansMono", "STIXGeneral", "STIXGeneralItalic")
+_FONTS = (
+    "DejaVuSans",
+    "DejaVuSans-Bold",
+    "DejaVuSerif",
+    "DejaVuSansMono",
+    "STIXGeneral",
+    "STIXGeneralItalic",
+)
 _PAGE_SIDE = 256
 _LETTERS = list(string.ascii_letters + string.digits + "etaoinshr" * 4 + "iiijj....,,,::;!?'-äöé" + " " * 20)
 
@@ -59,7 +66,9 @@ def points_of_light(side, count, rng):
     width = log_uniform(rng, 0.6, 1.6)
     for row, column in rng.uniform(0, side, (count, 2)):
         spot = np.exp(-((y - row) ** 2) / (2 * width**2)) * np.exp(-((x - column) ** 2) / (2 * width**2))
-        light += spot[..., None] * log_uniform(rng, 0.05, 2) * np.exp(rng.normal(0, 0.2) * np.array([1, 0, -1]))
+        light += (
+            spot[..., None] * log_uniform(rng, 0.05, 2) * np.exp(rng.normal(0, 0.2) * np.array([1, 0, -1]))
+        )
     return light
 
 
@@ -82,7 +91,9 @@ class Pictures:
             "photo": [version for photo in opened("photos") for version in _sizes(photo, rng)],
             "screen": [np.asarray(screen) for screen in opened("screens")],
             "micrograph": [np.asarray(micrograph) for micrograph in opened("micrographs")],
-            "frame": [_stretched(frame.reshape(-1, *frame.shape[-2:])[0].astype(float), rng) for frame in frames],
+            "frame": [
+                _stretched(frame.reshape(-1, *frame.shape[-2:])[0].astype(float), rng) for frame in frames
+            ],
             "spots": [(255 * scenes.spots_and_fibres(rng)).astype(np.uint8) for _ in range(count)],
             "leaves": [(255 * scenes.dead_leaves(rng)).astype(np.uint8) for _ in range(count // 3)],
             "page": [_page(rng) for _ in range(3 * count)],

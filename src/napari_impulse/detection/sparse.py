@@ -30,7 +30,7 @@ _FAINT = 6.5
 # The fringe of a defect gains least, and needs this probability.
 _FRINGE = 0.7
 # What is left with at least this probability is listed as a suspect.
-_SUSPECT = 0.4
+SUSPECT = 0.4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -176,7 +176,7 @@ def _pixels_of(lines: list[tuple[int, Line]], shape: tuple[int, ...]) -> np.ndar
 
 
 def _is_likely(log_odds: np.ndarray, settings: Settings) -> np.ndarray:
-    return np.asarray(log_odds + max(settings.shift, 0) > logit(_SUSPECT))
+    return np.asarray(log_odds + max(settings.shift, 0) > logit(SUSPECT))
 
 
 def _least_log_odds(
@@ -235,7 +235,7 @@ def _decide(
     evidence = logit(objects.probabilities.clip(max=1 - np.finfo(np.float32).eps)) + shift
     least = _least_log_odds(noise, objects.peaks, objects.cores, settings)
     repaired = allowed & (evidence > least * settings.learned)
-    listed = repaired | (allowed & (objects.probabilities > _SUSPECT))
+    listed = repaired | (allowed & (objects.probabilities > SUSPECT))
     is_sure = log_odds[likely][objects.order] + shift > logit(_FRINGE) * settings.learned
     is_peak = objects.indices == objects.peaks[objects.labels]
     kept = listed[objects.labels] & (is_sure | is_peak | ~repaired[objects.labels])

@@ -48,6 +48,11 @@ class Layout:
         """All axes but the channels', ending with rows and columns."""
         return [axis for axis in range(len(self.shape)) if axis != self.channel_axis]
 
+    @property
+    def colour_count(self) -> int:
+        """The number of channels, without any alpha channel."""
+        return 1 if self.channel_axis is None else self.shape[self.channel_axis] - self.alpha
+
     def arrange(self, array: Any) -> Any:
         """A (..., C, Z, Y, X) view of an array of the image's shape, without the alpha channel."""
         view = self._arranged(array)

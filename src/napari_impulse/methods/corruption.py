@@ -15,14 +15,19 @@ from ..images.values import Scale, as_image, cast
 from ..kernels.threads import Pool
 from ..noise.blur import blur_finite
 from ..noise.distributions import hot_pixel_sites, surroundings, symmetric_stable
+from ..noise.smearing import resized, through_jpeg
 from ..results import Corrupted
 from ..runtime.lazy import lazy_outputs
 from ..runtime.parameters import Flag, Number, Parameters, given_or, when_given
 from ..runtime.progress import Step, Tally
 from ..runtime.tiles import IMAGE, MASK, InTurn, Working, run_tiles
+from .photo_damage import PhotoDamage, with_dirt, with_sensor_defects
 from .steps.blur import BOUNDARY, Blurred, is_blurred
 
 _TILE = 1024
+_JPEG_BLOCK = 16
+# A halo is counted as far as it changes a picture of 8 bits.
+_HALF_LEVEL = 0.5 / 255
 
 
 def _share(help: str, **options: Any) -> Number:
@@ -83,7 +88,7 @@ class NoiseParameters(Parameters):
     ] = None
 
 
-class Corrupt(Blurred, NoiseParameters):
+class Corrupt(Blurred, PhotoDamage, NoiseParameters):
     """The parameters of `corrupt`."""
 
     boundary: Annotated[str, replace(BOUNDARY, applies=is_blurred)] = "open"
@@ -109,10 +114,17 @@ class Corruption:
         resolved = replace(
             asked.on(scene), seed=given_or(asked.seed, int(np.random.default_rng().integers(2**31)))
         )
+        if asked.sensor_defects and scene.layout.colour_count != 3:
+            raise ValueError(
+                f"sensor_defects needs three colours, but the image has {scene.layout.colour_count}. "
+                "Give channel_axis, or use hot_pixels."
+            )
         depth, *sides = (1, 1, 1) if kernel is None else kernel.shape
         wraps = kernel is not None and asked.periodic
         depth_margin = None if depth == 1 else max(scene.layout.shape) if wraps else depth // 2
         margin = 0 if kernel is None and not asked.hot_pixels else max(sides) // 2 + 1
+        if asked.jpeg_quality:
+            margin += -margin % _JPEG_BLOCK
         tiling = Tiling.of(scene.layout, None if wraps else _TILE, margin, depth_margin, 1)
         return cls(resolved, scene.layout, scene.scale, kernel, tiling)
 
@@ -129,12 +141,17 @@ class Corruption:
             if kernel is not None:
                 volume = blur_finite(volume, kernel, noise.boundary)
             outliers = _add_everywhere(volume, noise, self.scale, rng)
-            hit = _add_impulses(volume, noise, self.scale, rng)
+            hit = np.False_ if noise.resize else _add_impulses(volume, noise, self.scale, rng)
             touched = True if kernel is not None or noise.gaussian or noise.stable else hit
             if noise.clip:
                 np.clip(volume, self.scale.low, self.scale.high, out=volume)
             np.copyto(target, cast(volume, noisy.dtype), where=touched)
             scene.part(mask, place)[...] = hit | outliers
+        if noise.damages_pictures:
+            for place in scene.indices(channels=3 if self.layout.colour_count == 3 else 1, depth=False):
+                target = np.moveaxis(scene.part(noisy, place)[:, 0], 0, -1)
+                hit = _damage_picture(target, noise, self.scale, rng)
+                scene.part(mask, place)[:, 0] |= np.moveaxis(hit, -1, 0)
         return {IMAGE: noisy, MASK: mask}, Tally()
 
 
@@ -147,6 +164,29 @@ def corrupting(image: Any, arguments: Mapping[str, Any]) -> Generator[Step, None
     sink = {IMAGE: np.empty(planes.shape, planes.dtype), MASK: np.empty(planes.shape, bool)}
     yield from run_tiles(work, work.tiling, {IMAGE: planes}, sink, InTurn(Pool(1)))
     return Corrupted(sink[IMAGE].reshape(given.shape), sink[MASK].reshape(given.shape))
+
+
+def _damage_picture(target: np.ndarray, noise: Corrupt, scale: Scale, rng: np.random.Generator) -> np.ndarray:
+    """Damage a (Y, X, C) picture in place. Return where it was hit, which leaves out what JPEG alone changes."""
+    known = np.isfinite(target)
+    clean = np.where(known, scale.to_unit(target), np.float32(0))
+    picture = clean
+    if noise.sensor_defects:
+        picture = with_sensor_defects(picture, noise, rng)
+    if noise.dust or noise.scratches:
+        picture = with_dirt(picture, noise, rng)
+    if noise.resize:
+        height, width = picture.shape[:2]
+        earlier = resized(picture, (math.ceil(height / noise.resize), math.ceil(width / noise.resize)))
+        noisy = earlier.copy()
+        _add_impulses(np.moveaxis(noisy, -1, 0), noise, Scale(0, 1), rng)
+        picture = picture + resized(noisy - earlier, (height, width))
+    hit = known & (np.abs(picture.clip(0, 1) - clean.clip(0, 1)) > _HALF_LEVEL)
+    if noise.jpeg_quality:
+        picture = through_jpeg(picture, noise.jpeg_quality)
+    values = scale.from_unit(picture.clip(0, 1), target.dtype)
+    np.copyto(target, values, where=known if noise.jpeg_quality else hit)
+    return np.asarray(hit)
 
 
 def _add_everywhere(

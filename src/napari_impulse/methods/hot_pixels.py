@@ -18,6 +18,7 @@ from ..runtime.progress import Finding
 from ..solvers.iteration import Outcome, Stage
 from ..solvers.pyramid import smooth_fill
 from .auto.diagnosis import Diagnoses
+from .auto.effort import Effort
 from .auto.parameters import Learned, SparseParameters
 from .auto.plan import Steps, list_defects
 from .auto.repair import fill_defects, found_in, keep_areas_flat
@@ -70,7 +71,7 @@ class HotPixelDetector(SparseParameters):
 
     def plan(self, scene: Scene) -> Plan:
         given = self.with_modality()
-        steps = Steps(given, _mark if self.only_detects else _fill, self.learned)
+        steps = Steps(given, _mark if self.only_detects else _fill, Effort(best=False, learned=self.learned))
         return Plan(
             given,
             steps.solve,

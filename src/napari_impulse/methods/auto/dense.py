@@ -49,7 +49,7 @@ def diagnose_dense(
     if invalid is not None and invalid.all():
         diagnosis.complete(noise="clean", density=0.0, gaussian=0.0)
         return diagnosis
-    may_be_dense = given.allows_dense and given.noise in (None, "salt-pepper", "random-valued")
+    may_be_dense = given.allows("dense") and given.noise in (None, "salt-pepper", "random-valued")
     if may_be_dense and given.noise != "random-valued" and _add_flips(diagnosis, pixels, invalid, units):
         return diagnosis
     diagnosis.blank = find_blanks(pixels, units.zero)
@@ -60,7 +60,7 @@ def diagnose_dense(
     ends = _add_extremes(diagnosis, measured, units, pool) if may_be_dense else []
     is_salted = diagnosis.extreme_share >= _SCREENING_DENSITY
     outliers = None
-    if may_be_dense or (given.allows_dense and given_or(given.density, 1.0) > CROWDED):
+    if may_be_dense or (given.allows("dense") and given_or(given.density, 1.0) > CROWDED):
         outliers = find_outliers(without(measured, diagnosis.extremes), ends)
         if outliers and is_salted and outliers.density < _TEXTURE_OUTLIERS and outliers.even:
             outliers = None

@@ -6,32 +6,44 @@ import numpy as np
 
 from ...detection.blanks import find_blanks
 from ...detection.dark_frame import warm_pixels
+from ...detection.photographs.specks import Specks
 from ...detection.sparse import Settings, find_defects
 from ...images.block import Block
 from ...images.tiles import frame_groups
 from ...kernels.threads import Pool
+from ...models import networks
 from ...runtime.method import SETTLED
 from ...solvers.iteration import Iterate
+from . import photographs
 from .dense import CROWDED, diagnose_dense, measure_gaussian
 from .diagnosis import Diagnoses, Diagnosis, union
+from .effort import Effort
 from .parameters import DiagnosedParameters, SparseParameters
+from .photographs import Frame
+
+# Salt and pepper from this share on is no dust, and would hide any.
+_DENSER_THAN_DUST = 0.05
 
 
 def diagnose(
-    block: Block, given: SparseParameters, *, learned: bool, needs_sigma: bool, pool: Pool
+    block: Block, given: SparseParameters, *, effort: Effort, needs_sigma: bool, pool: Pool
 ) -> Generator[Iterate, None, Diagnoses]:
     """Return a diagnosis for each plane. `needs_sigma` asks for the Gaussian noise even where a mask was given."""
     channels, depth = block.pixels.shape[:2]
-    diagnoses: Diagnoses = {}
-    for c in range(channels):
-        for group in frame_groups(depth) if given.use_frames else [range(z, z + 1) for z in range(depth)]:
-            for z in group:
-                yield Iterate(fraction=(c * depth + z) / (channels * depth))
-                diagnoses[c, z] = _first_diagnosis(block, c, z, given, pool)
-            settings = given.search_settings(block.units[c], learned)
-            _add_defects(
-                [diagnoses[c, z] for z in group], block, (c, slice(group.start, group.stop)), settings
-            )
+    groups = frame_groups(depth) if given.use_frames else [range(z, z + 1) for z in range(depth)]
+    frames = []
+    for group in groups:
+        for z in group:
+            yield Iterate(fraction=z / depth)
+            frames.append((yield from _diagnose_frame(Frame(block, z), given, effort, pool)))
+        for c in range(channels):
+            yield Iterate(fraction=(group.stop - 1) / depth)
+            settings = given.search_settings(block.units[c], effort.learned)
+            _add_defects([frames[z][c] for z in group], block, (c, slice(group.start, group.stop)), settings)
+    if isinstance(given, DiagnosedParameters) and given.photo and SETTLED not in block.overlays:
+        for z, colours in enumerate(frames):
+            photographs.join_colours(Frame(block, z), colours)
+    diagnoses = {(c, z): frames[z][c] for c in range(channels) for z in range(depth)}
     for (c, z), diagnosis in diagnoses.items():
         if block.mask is None:
             _name_the_noise(diagnosis)
@@ -42,6 +54,49 @@ def diagnose(
             diagnosis.gaussian = measure_gaussian(block.pixels[c, z], unknown, diagnosis, block.units[c])
         diagnosis.complete(gaussian=0.0)
     return diagnoses
+
+
+def _diagnose_frame(
+    frame: Frame, given: SparseParameters, effort: Effort, pool: Pool
+) -> Generator[Iterate, None, list[Diagnosis]]:
+    """Return a diagnosis for each channel of a frame, but for its sparse defects."""
+    block = frame.block
+    channels = range(len(block.pixels))
+    can_learn = effort.learned and networks.runtime_problem() is None
+    if not isinstance(given, DiagnosedParameters) or block.mask is not None or not can_learn:
+        return [_first_diagnosis(block, c, frame.z, given, pool) for c in channels]
+
+    may_be_smeared = given.noise is None and given.photo and given.allows("dense")
+    if given.noise == "smeared" or (may_be_smeared and photographs.is_smeared(frame)):
+        diagnoses = [
+            Diagnosis(given.noise, given.density, given.salt_fraction, given.gaussian) for _ in channels
+        ]
+        yield from photographs.remove_smeared(frame, diagnoses, effort.best, pool)
+        return diagnoses
+
+    diagnoses = [_first_diagnosis(block, c, frame.z, given, pool) for c in channels]
+    if given.noise == "clean":
+        return diagnoses
+    shift = given.search_settings(block.units[0], learned=True).shift
+    if given.dust and given.allows("patch"):
+        if all((diagnosis.density or 0) < _DENSER_THAN_DUST for diagnosis in diagnoses):
+            dust = yield from photographs.find_dust(frame, shift, given.max_size, pool)
+            return [_with_dust(block, c, frame.z, dust, given, pool) for c in channels]
+    elif given.photo and given.allows("spike") and not any(diagnosis.is_dense for diagnosis in diagnoses):
+        yield from photographs.remove_hot_pixels(frame, diagnoses, shift, pool)
+    return diagnoses
+
+
+def _with_dust(
+    block: Block, c: int, z: int, dust: Specks, given: DiagnosedParameters, pool: Pool
+) -> Diagnosis:
+    """Diagnose a plane with its dust set aside. The search for dust stands in for that for sparse defects."""
+    unknown = union(block.invalid_in(c, z), dust.repaired)
+    diagnosis = diagnose_dense(block.pixels[c, z], unknown, block.units[c], given, pool)
+    diagnosis.may_have_defects = False
+    diagnosis.dust = dust.repaired if dust.repaired.any() else None
+    diagnosis.add_judged(dust.indices, dust.probabilities)
+    return diagnosis
 
 
 def _first_diagnosis(block: Block, c: int, z: int, given: SparseParameters, pool: Pool) -> Diagnosis:
@@ -65,7 +120,8 @@ def _add_defects(
     """Search some frames of one channel together, and add the finds to their diagnoses."""
     if (settled := block.overlays.get(SETTLED)) is not None:
         for diagnosis, mask in zip(diagnoses, settled[planes], strict=True):
-            diagnosis.defects = mask
+            handled = union(diagnosis.mended, diagnosis.dust)
+            diagnosis.defects = mask if handled is None else mask & ~handled
         return
     searched = np.array([diagnosis.may_have_defects for diagnosis in diagnoses])
     if not searched.any():
@@ -81,8 +137,7 @@ def _add_defects(
         diagnosis = diagnoses[frame]
         diagnosis.defects = masks[frame]
         diagnosis.lines = [line for owner, line in found.lines if owner == frame]
-        diagnosis.judged = indices[owners == frame]
-        diagnosis.probabilities = found.probabilities[owners == frame]
+        diagnosis.add_judged(indices[owners == frame], found.probabilities[owners == frame])
 
 
 def _measurements(diagnoses: list[Diagnosis], block: Block, planes: tuple[int, slice]) -> np.ndarray:
@@ -103,6 +158,6 @@ def _measurements(diagnoses: list[Diagnosis], block: Block, planes: tuple[int, s
 
 def _name_the_noise(diagnosis: Diagnosis) -> None:
     """Call a plane without dense noise hot or clean. Given back, its density must lead to the same search."""
-    defects = diagnosis.defects
+    defects = union(diagnosis.defects, diagnosis.dust, diagnosis.mended)
     share = 0.0 if defects is None else int(np.count_nonzero(defects)) / defects.size
     diagnosis.complete(noise="hot-pixels" if share else "clean", density=min(round(share, 5), CROWDED))

@@ -33,6 +33,12 @@ class Diagnosis:
     defects: np.ndarray | None = None
     """Hot pixels, hits, patches and lines, which are filled from their neighbours."""
     lines: list[Line] = field(default_factory=list)
+    dust: np.ndarray | None = None
+    """Dust, hairs and scratches, which are filled along the contours."""
+    mended: np.ndarray | None = None
+    """Smeared impulses and developed hot pixels. The network that found them has already put its values there."""
+    mended_signal: float = 0.0
+    """What that added to the sum of the plane."""
     judged: np.ndarray = field(default_factory=lambda: np.empty(0, np.intp))
     """The flat indices of the defects that the search found, and of the suspects that it left."""
     probabilities: np.ndarray = field(default_factory=lambda: np.empty(0))
@@ -43,6 +49,16 @@ class Diagnosis:
         for name, value in values.items():
             if getattr(self, name) is None:
                 setattr(self, name, value)
+
+    def add_judged(self, indices: np.ndarray, probabilities: np.ndarray) -> None:
+        """Add finds or suspects. A pixel that was judged before takes the new probability."""
+        earlier = ~np.isin(self.judged, indices)
+        self.judged = np.concatenate([self.judged[earlier], indices])
+        self.probabilities = np.concatenate([self.probabilities[earlier], probabilities])
+
+    @property
+    def is_dense(self) -> bool:
+        return self.random_range is not None or self.extremes is not None
 
     @property
     def extreme_share(self) -> float:
@@ -56,8 +72,8 @@ class Diagnosis:
 
     @property
     def found(self) -> np.ndarray | None:
-        """All the bad pixels but the random-valued ones."""
-        return union(self.defects, self.extremes, self.flips)
+        """The pixels that are yet to be filled, but for the random-valued ones."""
+        return union(self.defects, self.extremes, self.flips, self.dust)
 
 
 Diagnoses = dict[tuple[int, int], Diagnosis]

@@ -10,17 +10,23 @@ from ...runtime.method import Method, when_detecting
 from ...runtime.parameters import Choice, Flag, Number, Picture, Subset
 from ..taught import Taught, correction_of
 
-NOISES = ("clean", "salt-pepper", "random-valued", "hot-pixels")
+NOISES = ("clean", "salt-pepper", "random-valued", "hot-pixels", "smeared")
 KINDS = ("spike", "track", "line", "patch", "dense")
+_INSTRUMENT = {"photo": False}
 MODALITIES: dict[str, dict[str, Any]] = {
-    "camera": {"sparse": False},
-    "photon-counting": {"sparse": True, "kinds": ("spike", "line", "patch"), "bayer": False},
-    "mass-cytometry": {"kinds": ("spike",), "max_size": 2, "bayer": False},
-    "radiography": {"sparse": False, "kinds": ("spike", "track", "line", "patch"), "bayer": False},
-    "astronomy": {"sparse": False, "kinds": ("spike", "track", "line")},
-    "diffraction": {"spot_sigma": 0.35, "kinds": ("spike", "line", "patch"), "bayer": False},
-    "photo": {"sparse": False, "kinds": ("spike", "dense")},
-    "scan": {"sparse": False, "kinds": ("spike", "track", "patch", "dense"), "bayer": False},
+    "camera": {**_INSTRUMENT, "sparse": False},
+    "photon-counting": {**_INSTRUMENT, "sparse": True, "kinds": ("spike", "line", "patch"), "bayer": False},
+    "mass-cytometry": {**_INSTRUMENT, "kinds": ("spike",), "max_size": 2, "bayer": False},
+    "radiography": {
+        **_INSTRUMENT,
+        "sparse": False,
+        "kinds": ("spike", "track", "line", "patch"),
+        "bayer": False,
+    },
+    "astronomy": {**_INSTRUMENT, "sparse": False, "kinds": ("spike", "track", "line")},
+    "diffraction": {**_INSTRUMENT, "spot_sigma": 0.35, "kinds": ("spike", "line", "patch"), "bayer": False},
+    "photo": {"photo": True, "sparse": False, "kinds": ("spike", "dense")},
+    "scan": {"dust": True, "sparse": False, "kinds": ("spike", "track", "patch", "dense"), "bayer": False},
 }
 """For each, the defaults of other parameters."""
 
@@ -62,7 +68,7 @@ class SparseParameters(Method):
     modality: Annotated[
         str | None,
         Choice(
-            "The kind of instrument or picture. It sets defaults for kinds, max_size, spot_sigma, sparse and bayer.",
+            "The kind of instrument or picture. It sets defaults for other parameters, such as kinds and max_size.",
             options=tuple(MODALITIES),
             applies=when_detecting(),
             basic=True,
@@ -163,9 +169,8 @@ class SparseParameters(Method):
     def with_modality(self) -> Self:
         """Return these parameters with the modality's defaults in place of those that were not given."""
         defaults = MODALITIES.get(self.modality or "", {})
-        return replace(
-            self, **{name: value for name, value in defaults.items() if getattr(self, name) is None}
-        )
+        blanks = [name for name in defaults if name in self.declared and getattr(self, name) is None]
+        return replace(self, **{name: defaults[name] for name in blanks})
 
     def search_settings(self, units: ChannelUnits, learned: bool) -> Settings:
         """Return the settings of the search in one channel, in that channel's units."""
@@ -203,13 +208,23 @@ class DiagnosedParameters(SparseParameters):
         float | None, _share("The σ of Gaussian noise, as a share of the range", (0, 0.3))
     ] = None
 
-    @property
-    def allows_dense(self) -> bool:
-        return self.kinds is None or "dense" in self.kinds
+    photo: Annotated[
+        bool | None,
+        Flag(
+            "The image is a finished picture, whose impulses JPEG, resizing or demosaicing may have smeared; "
+            "assumed for 8-bit and RGB images if not given."
+        ),
+    ] = None
+    dust: Annotated[
+        bool | None, Flag("Remove dust, hairs and scratches, as on a scan of film, a print or a page.")
+    ] = None
+
+    def allows(self, kind: str) -> bool:
+        return self.kinds is None or kind in self.kinds
 
     def with_modality(self) -> Self:
         resolved = super().with_modality()
-        if self.noise in ("salt-pepper", "random-valued") and not resolved.allows_dense:
+        if self.noise in ("salt-pepper", "random-valued", "smeared") and not resolved.allows("dense"):
             source = "kinds" if self.kinds is not None else f"modality={self.modality!r}"
             raise ValueError(
                 f"noise is {self.noise!r}, but {source} allows no dense noise. Add 'dense' to kinds, or drop noise."

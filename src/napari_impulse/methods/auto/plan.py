@@ -11,14 +11,17 @@ from ...detection.mosaic import hits_show_mosaic, is_mosaic
 from ...images.block import Block
 from ...images.scene import Scene
 from ...kernels.threads import Pool
+from ...models import networks
 from ...runtime.method import Plan, Solution, Solving
+from ...runtime.parameters import given_or
 from ...solvers.iteration import Iterate, Stage, quietly, relay
 from . import mosaic, report
 from .deblurring import Deblurring
 from .diagnose import diagnose
-from .diagnosis import Diagnoses, block_mask
+from .diagnosis import Diagnoses, block_mask, union
 from .effort import Effort
 from .parameters import DiagnosedParameters, SparseParameters
+from .photographs import may_be_photograph
 from .repair import detect, repair
 
 # More channels than this in one patch model would need larger groups than an image offers.
@@ -35,7 +38,7 @@ class Steps:
 
     given: SparseParameters
     act: Action
-    learned: bool
+    effort: Effort
     needs_sigma: bool = False
 
     def solve(self, block: Block, pool: Pool) -> Solving:
@@ -52,11 +55,14 @@ class Steps:
     def _diagnose(
         self, block: Block, given: SparseParameters, pool: Pool
     ) -> Generator[Iterate, None, Diagnoses]:
-        return diagnose(block, given, learned=self.learned, needs_sigma=self.needs_sigma, pool=pool)
+        return diagnose(block, given, effort=self.effort, needs_sigma=self.needs_sigma, pool=pool)
 
     def _act_and_note(self, block: Block, diagnoses: Diagnoses, pool: Pool) -> Solving:
         balances = report.Balances(block, diagnoses)
         solution = yield from self.act(block, diagnoses, pool)
+        mended = block_mask(diagnoses, block.pixels.shape, lambda diagnosis: diagnosis.mended)
+        if mended is not None:
+            solution = replace(solution, mask=solution.mask | mended)
         probability = np.zeros(block.pixels.shape, np.float16)
         for plane, diagnosis in diagnoses.items():
             probability[plane].ravel()[diagnosis.judged] = diagnosis.probabilities
@@ -67,6 +73,8 @@ class Steps:
     def _solve_by_colours(self, block: Block, pool: Pool) -> Solving:
         # The pixels of one colour lie twice as far apart, so a spot is half as wide among them.
         given = replace(self.given, spot_sigma=self.given.spot_sigma and self.given.spot_sigma / 2)
+        if isinstance(given, DiagnosedParameters):
+            given = replace(given, photo=False)
         colours = mosaic.colours_of(block)
         diagnosed = []
         for colour, part in colours:
@@ -88,22 +96,37 @@ def _without_pixels(solving: Solving, fraction: float) -> Solving:
 def list_defects(block: Block, diagnoses: Diagnoses, pool: Pool) -> Solving:
     """The action of `Plan.examine`: only mark the sparse defects."""
     yield from ()
-    defects = block_mask(diagnoses, block.pixels.shape, lambda diagnosis: diagnosis.defects)
+    defects = block_mask(
+        diagnoses, block.pixels.shape, lambda diagnosis: union(diagnosis.defects, diagnosis.dust)
+    )
     return Solution(np.zeros(block.pixels.shape, bool) if defects is None else defects)
+
+
+def _for_pictures(given: DiagnosedParameters, scene: Scene, effort: Effort) -> DiagnosedParameters:
+    """Return the parameters with `photo` settled. Refuse what only the networks for photographs do, if they cannot."""
+    is_picture = scene.layout.colour_count in (1, 3)
+    if (given.noise == "smeared" or given.dust) and not scene.has_mask:
+        wanted = "Finding dust" if given.dust else "Removing smeared impulses"
+        if not is_picture:
+            count = scene.layout.colour_count
+            raise ValueError(f"{wanted} needs a grey or RGB picture, but the image has {count} channels.")
+        if problem := (networks.runtime_problem() if effort.learned else "learned is False"):
+            raise ValueError(f"{wanted} needs the trained model, but {problem}.")
+    return replace(given, photo=is_picture and given_or(given.photo, may_be_photograph(scene)))
 
 
 def plan_for(
     parameters: DiagnosedParameters, scene: Scene, effort: Effort, deblur: Deblurring | None = None
 ) -> Plan:
     """Return the plan of a method, or of a detector, that diagnoses each plane."""
-    given = parameters.with_modality()
+    given = _for_pictures(parameters.with_modality(), scene, effort)
     is_volume = scene.layout.spatial_ndim == 3
     if given.only_detects:
         task, act = "detect", partial(detect, effort=effort, is_volume=is_volume)
     else:
         task = "deblur" if deblur else "restore"
         act = partial(repair, effort=effort, deblur=deblur, is_volume=is_volume)
-    steps = Steps(given, act, effort.learned, needs_sigma=effort.denoise or deblur is not None)
+    steps = Steps(given, act, effort, needs_sigma=effort.denoise or deblur is not None)
     # Which detector a region needs is known only once it has been read.
     heaviest = "mask" if scene.has_mask else "random-valued"
     patch_reach = effort.reach(heaviest) // (1 if effort.best or effort.denoise else 8)

@@ -172,8 +172,8 @@ def detect(block: Block, diagnoses: Diagnoses, pool: Pool, *, effort: Effort, is
 
 def _has_holes(block: Block, diagnoses: Diagnoses) -> bool:
     """Return whether a block has more to fill than sparse defects."""
-    is_dense = any(diagnosis.detector != "hot-pixels" for diagnosis in diagnoses.values())
-    return is_dense or block.mask is not None or block.invalid is not None
+    has_more = any(diagnosis.is_dense or diagnosis.dust is not None for diagnosis in diagnoses.values())
+    return has_more or block.mask is not None or block.invalid is not None
 
 
 _Filling = Generator[Iterate, None, tuple[np.ndarray, Outcome]]
@@ -218,7 +218,8 @@ def _fill_holes(
     blank = block_mask(diagnoses, shape, lambda diagnosis: diagnosis.blank)
     extremes = block_mask(diagnoses, shape, lambda diagnosis: diagnosis.extremes)
     holes = np.zeros(shape, bool)
-    for mask in (extremes, block.mask, block.invalid, blank):
+    dust = block_mask(diagnoses, shape, lambda diagnosis: diagnosis.dust)
+    for mask in (extremes, dust, block.mask, block.invalid, blank):
         holes |= False if mask is None else mask
     canvas = _Canvas.of(block, diagnoses, holes, deblur is not None)
     unit = canvas.to_unit(block.pixels)

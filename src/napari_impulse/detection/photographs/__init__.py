@@ -1,0 +1,1 @@
+"""Damage that only finished pictures have: smeared impulses, developed hot pixels, and dust."""

@@ -1,0 +1,154 @@
+"""The steps for finished pictures: smeared impulses, a developed photograph's hot pixels, and dust.
+
+Each takes one frame of a block, with its colours together.
+"""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ...detection.photographs import smearing
+from ...detection.photographs.colours import vote_on_colours
+from ...detection.photographs.specks import Specks, find_specks
+from ...detection.sparse import SUSPECT
+from ...images.block import Block
+from ...images.scene import Scene
+from ...kernels.threads import Pool
+from ...models import photo_networks
+from ...models.networks import Perceptron
+from ...runtime.method import SETTLED
+from ...solvers.iteration import Iterate, quietly
+from ...solvers.picture_passes import Prediction, predict
+from .diagnosis import Diagnosis
+
+_PICTURE_RANGES = ((0, 255), (0, 1))
+
+
+def may_be_photograph(scene: Scene) -> bool:
+    """Return whether an image is stored as photographs are: grey or RGB with 8 bits or on 0..1, or RGB with 16."""
+    layout = scene.layout
+    if layout.colour_count not in (1, 3) or layout.spatial_ndim == 3:
+        return False
+    dtype = scene.array.dtype
+    if dtype.kind == "f":
+        return (scene.scale.sensor.low, scene.scale.sensor.high) in _PICTURE_RANGES
+    is_rgb = layout.colour_count == 3 and layout.channel_axis == len(layout.shape) - 1
+    return bool(dtype.kind == "u" and (dtype.itemsize == 1 or is_rgb))
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One frame of a block, with all its channels."""
+
+    block: Block
+    z: int
+
+    @property
+    def pixels(self) -> np.ndarray:
+        return self.block.pixels[:, self.z]
+
+    @property
+    def unknown(self) -> np.ndarray | None:
+        """The (Y, X) pixels that lack a value in any colour."""
+        invalid = self.block.invalid
+        return None if invalid is None or not invalid[:, self.z].any() else invalid[:, self.z].any(axis=0)
+
+    @property
+    def _range(self) -> tuple[np.ndarray, np.ndarray]:
+        """The working value of black in each channel, and the distance to white."""
+        lows, highs = np.array([units.ends for units in self.block.units], np.float32).T[..., None, None]
+        return lows, highs - lows
+
+    def picture(self, box: tuple[slice, slice] = np.s_[:, :]) -> np.ndarray:
+        """Return (C, Y, X) on 0..1. A pixel without a value takes its nearest neighbour's."""
+        lows, widths = self._range
+        picture = np.asarray(((self.pixels[:, *box] - lows) / widths).clip(0, 1))
+        unknown = self.unknown
+        if unknown is None or unknown[box].all():
+            return picture
+        nearest = ndimage.distance_transform_edt(unknown[box], return_distances=False, return_indices=True)
+        return picture[:, *nearest]
+
+    def predict(
+        self, network: Perceptron, pool: Pool, both_ways: bool = False
+    ) -> Generator[Iterate, None, Prediction]:
+        prediction = yield from quietly(predict(network, self.picture(), pool, both_ways=both_ways))
+        if (unknown := self.unknown) is not None:
+            prediction.log_odds[unknown] = -np.inf
+        return prediction
+
+    def mend(self, estimate: np.ndarray, mask: np.ndarray, diagnoses: list[Diagnosis]) -> None:
+        """Put an estimate into the block's pixels under a (Y, X) mask, and note that in each channel's diagnosis."""
+        lows, widths = self._range
+        for plane, values, diagnosis in zip(self.pixels, estimate * widths + lows, diagnoses, strict=True):
+            diagnosis.mended = mask
+            diagnosis.mended_signal = float(np.sum(values - plane, where=mask, dtype=np.float64))
+            np.copyto(plane, values, where=mask)
+
+
+def is_smeared(frame: Frame) -> bool:
+    boxes = smearing.sample_boxes(frame.pixels.shape[1:], frame.unknown)
+    return bool(boxes) and smearing.is_smeared(np.stack([frame.picture(box) for box in boxes]))
+
+
+def remove_smeared(
+    frame: Frame, diagnoses: list[Diagnosis], best: bool, pool: Pool
+) -> Generator[Iterate, None, None]:
+    """Remove smeared impulses with their halo and ringing."""
+    prediction = yield from frame.predict(photo_networks.SMEARED, pool, both_ways=best)
+    mask = prediction.log_odds > 0
+    frame.mend(prediction.estimate, mask, diagnoses)
+    for diagnosis in diagnoses:
+        diagnosis.complete(noise="smeared", density=round(float(mask.mean()), 5))
+
+
+def _specks(frame: Frame, prediction: Prediction, shift: float, max_size: int | None) -> Specks:
+    specks = find_specks(prediction.log_odds, shift, max_size)
+    if (settled := frame.block.overlays.get(SETTLED)) is None:
+        return specks
+    # A crop follows the decisions that were made in the region round it.
+    likely = prediction.log_odds + max(shift, 0) > 0
+    return Specks(likely & settled[:, frame.z].all(axis=0), specks.indices[:0], specks.probabilities[:0])
+
+
+def remove_hot_pixels(
+    frame: Frame, diagnoses: list[Diagnosis], shift: float, pool: Pool
+) -> Generator[Iterate, None, None]:
+    """Remove the hot and dead pixels that demosaicing has spread. A grey picture was never demosaiced."""
+    if len(frame.pixels) != 3 or (frame.pixels[0] == frame.pixels[1:]).all():
+        return
+    prediction = yield from frame.predict(photo_networks.DEVELOPED, pool)
+    specks = _specks(frame, prediction, shift, max_size=None)
+    if specks.repaired.any():
+        frame.mend(prediction.estimate, specks.repaired, diagnoses)
+    for diagnosis in diagnoses:
+        diagnosis.add_judged(specks.indices, specks.probabilities)
+
+
+def find_dust(
+    frame: Frame, shift: float, max_size: int | None, pool: Pool
+) -> Generator[Iterate, None, Specks]:
+    """Find dust, hairs and scratches."""
+    prediction = yield from frame.predict(photo_networks.DUST, pool, both_ways=True)
+    return _specks(frame, prediction, shift, max_size)
+
+
+def join_colours(frame: Frame, diagnoses: list[Diagnosis]) -> None:
+    """Let the colours vote on the sparse defects that were found in each by itself."""
+    masks = [diagnosis.defects for diagnosis in diagnoses if diagnosis.defects is not None]
+    if len(masks) != 3 or not any(mask.any() for mask in masks):
+        return
+    found = np.stack(masks)
+    agreed = vote_on_colours(frame.picture(), found)
+    probability = np.zeros(found.shape, np.float32)
+    for plane, diagnosis in zip(probability, diagnoses, strict=True):
+        plane.flat[diagnosis.judged] = diagnosis.probabilities
+    # What a rule decided has no probability, and no other colour can overrule it.
+    agreed |= found & ~(probability > 0)
+    highest = np.fmax.reduce(probability).clip(SUSPECT)
+    for before, after, diagnosis in zip(found, agreed, diagnoses, strict=True):
+        added = np.flatnonzero(after & ~before)
+        diagnosis.defects = after
+        diagnosis.add_judged(added, highest.take(added))
