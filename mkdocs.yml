@@ -80,7 +80,7 @@ nav:
   - Measurements:
       - measurements/index.md
       - measurements/photographs.md
-      - Damaged photographs: measurements/damaged-photographs.md
+      - measurements/damaged-photographs.md
       - measurements/hot-pixels.md
       - measurements/model.md
       - measurements/teaching.md

@@ -133,8 +133,11 @@ def tomography(names):
 
 
 def photograph(names):
-    assert "salt-and-pepper" in names["result"].report.summary
-    assert np.array_equal(names["mended"].mask, names["damage"])
+    clean = data.chelsea()[40:260, 100:380]
+    for name, gain in (("shared", 8), ("night", 5), ("scan", 8)):
+        before, after = (ni.psnr(clean, ni.read(f"{name}{end}.png").image) for end in ("", "_clean"))
+        assert after > before + gain, name
+    assert 0.5 < names["result"].changes["probability"].min() <= 1
 
 
 def folder(names):
