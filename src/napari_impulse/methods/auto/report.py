@@ -26,7 +26,7 @@ _ALIKE = 1.25
 _NOTABLE_CHANGE = 0.1
 # With at least this share of both, salt and pepper cannot be mistaken, however much signal it replaces.
 _BOTH_ENDS = 0.1
-_NOISES_FROM_LEAST = ("clean", "hot-pixels", "salt-pepper", "random-valued")
+_NOISES_FROM_LEAST = ("clean", "hot-pixels", "salt-pepper", "random-valued", "smeared")
 _DIAGNOSED = ("noise", "density", "salt_fraction", "gaussian")
 
 
@@ -46,6 +46,9 @@ class Note(NamedTuple):
     added: float
     """What the repairs added to the sum of the plane's values, which was `signal` before."""
     signal: float
+    has_dust: bool = False
+    is_mended: bool = False
+    """Whether a network for photographs gave any of the new values."""
 
 
 class Balances:
@@ -56,7 +59,7 @@ class Balances:
         for (c, z), diagnosis in diagnoses.items():
             pixels = block.pixels[c, z]
             is_unmistakable = _BOTH_ENDS < (diagnosis.salt_fraction or 0) < 1 - _BOTH_ENDS
-            mask = union(diagnosis.defects, None if is_unmistakable else diagnosis.extremes)
+            mask = union(diagnosis.defects, diagnosis.dust, None if is_unmistakable else diagnosis.extremes)
             indices = np.empty(0, np.intp) if mask is None else np.flatnonzero(mask)
             signal = float(np.einsum("ij->", pixels)) - pixels.size * block.units[c].zero
             self._before[c, z] = indices, pixels.take(indices), signal, block.units[c].size
@@ -89,6 +92,10 @@ def notes(
     for (c, z), diagnosis in diagnoses.items():
         mask = solution.mask[c, z]
         added, signal = balances.of((c, z), solution)
+        if solution.outcome is not None:
+            mended = diagnosis.mended_signal * block.units[c].size
+            added += mended
+            signal -= mended
         note = Note(
             noise=diagnosis.noise,
             density=diagnosis.density,
@@ -104,6 +111,8 @@ def notes(
             suspects=_count_suspects(diagnosis, mask, block.inner_box),
             added=added,
             signal=signal,
+            has_dust=diagnosis.dust is not None,
+            is_mended=diagnosis.mended is not None,
         )
         made.append((c, z, tuple(note)))
     return made
@@ -137,7 +146,8 @@ def _noise_in_words(notes: Sequence[Note]) -> str:
         "clean": "no impulse noise",
         "salt-pepper": f"{share} {extremes} noise",
         "random-valued": f"about {share} random-valued impulses",
-        "hot-pixels": "hot or dead pixels",
+        "hot-pixels": "dust or scratches" if any(note.has_dust for note in notes) else "hot or dead pixels",
+        "smeared": "impulses that JPEG or resizing has smeared",
     }[str(notes[0].noise)]
 
 
@@ -177,6 +187,14 @@ class Findings:
     @property
     def any_classified(self) -> bool:
         return any(note.is_classified for note in self._all)
+
+    def fill_in_words(self, effort: Effort, detector: str) -> str:
+        """Return where the new values came from."""
+        if detector == "hot-pixels" and any(note.is_mended for note in self._all):
+            return f"and their halos with the help of the trained model {networks.NAME}"
+        if detector == "hot-pixels" and any(note.has_dust for note in self._all) and not effort.best:
+            return "along the contours"
+        return effort.in_words(detector)
 
     def _name(self, plane: tuple[int, ...]) -> str:
         shape = self._layout.shape
@@ -269,7 +287,7 @@ def conclude(
     elif effort.denoise and agreed["gaussian"] != 0:
         summary += ", and removed the Gaussian noise too, by similar patches."
     elif task == "restore" and detector:
-        summary += f", and filled the bad pixels {effort.in_words(detector)}."
+        summary += f", and filled the bad pixels {findings.fill_in_words(effort, detector)}."
     elif task == "restore" and findings.any_changed:
         summary += ", and filled the pixels that were missing or known to be bad."
     else:
