@@ -229,3 +229,13 @@ def test_damaged_values_are_refused(taught, damage, message):
 def test_other_values_are_refused(value):
     with pytest.raises((ValueError, TypeError), match="what teach returns"):
         ni.restore(np.zeros((32, 32)), taught=value)
+
+
+@pytest.mark.parametrize("method", ["auto", "hot-pixels"])
+def test_the_summary_says_that_the_detector_was_taught(rng, method):
+    image = rng.poisson(200, (64, 64)).astype(np.uint16)
+    image[20, 30] = 3000
+    taught = ni.teach(image, method, defective=[(20, 30)])
+    assert "taught with 0 real and 1 defective" in ni.restore(image, method, taught=taught).report.summary
+    with pytest.warns(UserWarning, match="What was taught was not used"):
+        ni.restore(image, method, taught=taught, learned=False)

@@ -21,8 +21,9 @@ from ..runtime.job import Job
 from ..runtime.method import Method, Solution, Solving
 from ..runtime.progress import Step
 from ..solvers.iteration import relay
-from .auto.diagnose import _measurements
+from .auto.diagnose import measurements
 from .auto.diagnosis import Diagnoses
+from .auto.effort import Effort
 from .auto.parameters import SparseParameters
 from .auto.plan import Steps
 from .taught import LABELS, Examples, with_examples
@@ -90,7 +91,7 @@ class _Collector:
 
         if not any(block.overlays[label].any() for label in LABELS):
             return Solution(np.zeros(block.pixels.shape, bool))
-        return (yield from Steps(self.given, act, learned=True).solve(block, pool))
+        return (yield from Steps(self.given, act, Effort(best=False, learned=True)).solve(block, pool))
 
     def _collect(self, block: Block, diagnoses: Diagnoses, is_colour: bool) -> None:
         channels, depth = block.pixels.shape[:2]
@@ -105,7 +106,7 @@ class _Collector:
                 if any(mask.any() for mask in marks.values()):
                     own = [diagnoses[c, z] for z in group]
                     searched = np.array([diagnosis.may_have_defects for diagnosis in own])
-                    self._add(marks, *describe_finds(_measurements(own, block, planes), searched, settings))
+                    self._add(marks, *describe_finds(measurements(own, block, planes), searched, settings))
 
     def _add(self, marks: dict[str, np.ndarray], rows: np.ndarray, numbers: np.ndarray) -> None:
         # A find that has both labels counts as real, which comes first: erasing is the worse error.
@@ -173,5 +174,5 @@ def _unused_in_words(count: int) -> list[str]:
         return []
     return [
         f"{count:,} of the decided spots taught nothing. The trained model judges only what stands out from the "
-        "noise, and no long lines or dense noise."
+        "noise, and no long lines, dense noise, dust or smeared specks."
     ]

@@ -126,7 +126,7 @@ def _add_defects(
     searched = np.array([diagnosis.may_have_defects for diagnosis in diagnoses])
     if not searched.any():
         return
-    frames = _measurements(diagnoses, block, planes)
+    frames = measurements(diagnoses, block, planes)
     found = find_defects(frames, searched, settings)
     masks = np.zeros(frames.shape, bool)
     masks.ravel()[found.indices[found.repaired]] = True
@@ -140,7 +140,7 @@ def _add_defects(
         diagnosis.add_judged(indices[owners == frame], found.probabilities[owners == frame])
 
 
-def _measurements(diagnoses: list[Diagnosis], block: Block, planes: tuple[int, slice]) -> np.ndarray:
+def measurements(diagnoses: list[Diagnosis], block: Block, planes: tuple[int, slice]) -> np.ndarray:
     """Return the frames with NaN at what is no measurement, and at salt and pepper."""
     c, group = planes
     unknown = [

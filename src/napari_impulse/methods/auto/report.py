@@ -15,6 +15,7 @@ from ...models import networks
 from ...runtime.method import Conclusion, Solution
 from ...runtime.progress import Finding
 from ..steps.noise import NOTABLE_GAUSSIAN
+from ..taught import taught_in_words, taught_warnings
 from .diagnosis import Diagnoses, Diagnosis, union
 from .effort import Effort
 from .parameters import DiagnosedParameters, SparseParameters
@@ -298,6 +299,8 @@ def conclude(
         warnings += [] if effort.uses_networks(detector) else [credit.strip()]
     if task == "restore" and not effort.denoise:
         summary += findings.changes_in_words()
-    return Conclusion(
-        replace(given, **agreed), summary + sources_in_words(given, findings, summary), warnings
-    )
+    summary += sources_in_words(given, findings, summary)
+    if not masked:
+        summary += taught_in_words(given.taught, effort.learned)
+        warnings += taught_warnings(given.taught, effort.learned)
+    return Conclusion(replace(given, **agreed), summary, warnings)
