@@ -39,11 +39,11 @@ def compressed(pictures, rng, lowest=55):
     return [through_jpeg(picture, quality, str(subsampling))[top:, left:] for picture in padded]
 
 
-def with_impulses(picture, density, rng):
+def with_impulses(picture, density, random_valued, rng):
     """Exact impulses: salt and pepper, or random values, in each colour by itself or in all at once."""
     shape = picture.shape if rng.random() < 0.5 else (*picture.shape[:2], 1)
     values = rng.random(shape, np.float32)
-    if rng.random() < 0.88:
+    if not random_valued:
         values = (values < rng.choice([0.5, 0.5, 0.5, 0.5, 0.5, rng.random(), 1, 0])).astype(np.float32)
     return np.where(rng.random(shape, np.float32) < density, values, picture)
 
@@ -55,9 +55,9 @@ def smear_factor(rng):
     return rng.uniform(0.75, 1.7) if rng.random() < 0.85 else log_uniform(rng, 0.5, 2.5)
 
 
-def smeared(clean, side, density, rng):
+def smeared(clean, side, density, random_valued, rng):
     """Impulses, then resizing to `side`, JPEG, or both. A third picture is the clean one before any JPEG."""
-    pictures = [with_impulses(clean, density, rng), clean]
+    pictures = [with_impulses(clean, density, random_valued, rng), clean]
     is_resized = len(clean) != side
     if is_resized:
         resampling = _RESAMPLING[rng.integers(len(_RESAMPLING))]

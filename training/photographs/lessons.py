@@ -31,12 +31,12 @@ def _decibels(difference):
     return -10 * _crop_means(difference.square()).clamp(min=1e-6).log10().mean().item()
 
 
-def _smeared_crop(pictures, kind, side, density, rng):
+def _smeared_crop(pictures, kind, side, density, rng, random_valued):
     source_side = round(side / damage.smear_factor(rng))
     clean = damage.perhaps_grey(pictures.crop(kind, source_side, rng), 0.42, rng)
     if rng.random() < 0.2:
         clean = damage.with_grain(clean, rng, 0.02).clip(0, 1)
-    return damage.smeared(clean, side, density, rng)
+    return damage.smeared(clean, side, density, random_valued, rng)
 
 
 class Smeared:
@@ -47,7 +47,7 @@ class Smeared:
     def example(pictures, side, rng):
         kind = _any_of(rng, photo=88, page=3, screen=2, leaves=3, micrograph=4)
         density = rng.uniform(0.02, 0.22) if rng.random() < 0.6 else log_uniform(rng, 0.002, 0.5)
-        damaged, undamaged, clean = _smeared_crop(pictures, kind, side, density, rng)
+        damaged, undamaged, clean = _smeared_crop(pictures, kind, side, density, rng, rng.random() < 0.12)
         return _colour(damaged), _colour(clean), _errors(damaged, undamaged) > 2.5 * _LEVEL
 
     @staticmethod
@@ -70,8 +70,9 @@ class _Sparse:
     def loss(network, damaged, clean, is_damaged, weight):
         estimate, log_odds = network(damaged)
         near = F.max_pool2d(is_damaged, 3, 1, 1)
-        error = (near * ((estimate - clean).square() + 1e-4).sqrt()).mean()
-        return 20 * (F.binary_cross_entropy_with_logits(log_odds, is_damaged, weight) + 4 * error)
+        squares = (estimate - clean).square()
+        error = (near * ((squares + 1e-4).sqrt() + 10 * squares)).mean()
+        return 20 * (F.binary_cross_entropy_with_logits(log_odds, is_damaged, weight) + 6 * error)
 
     @staticmethod
     def score(network, damaged, clean, is_damaged, weight):
@@ -96,16 +97,16 @@ class Developed(_Sparse):
             clean = (clean + points_of_light(side, rng.integers(1, 6), rng)).clip(0, 1)
         if kind == "photo" and rng.random() < 0.1:
             # Smeared impulses that are too few to be recognised as such.
-            damaged, clean, _ = damage.smeared(clean, side, 0.0008, rng)
+            damaged, clean, _ = damage.smeared(clean, side, 0.0008, False, rng)
             errors = _errors(damaged, clean)
         elif kind in ("photo", "stars") and rng.random() < 0.75:
-            damaged, clean, faulty = damage.developed(clean, rng.poisson(3 * (side / 48) ** 2), rng)
+            damaged, clean, faulty = damage.developed(clean, rng.poisson(5 * (side / 48) ** 2), rng)
             errors = _errors(damaged, clean) * ndimage.maximum_filter(faulty, 7)
         else:
             # Exact impulses are left to the detector that changes no neighbour.
             clean = damage.with_grain(clean, rng) if rng.random() < 0.3 else clean
             clean = damage.compressed([clean], rng)[0] if rng.random() < 0.4 else damage.quantised(clean)
-            damaged = clean = damage.with_impulses(clean, rng.choice([0, 0, 0, 0.002]), rng)
+            damaged = clean = damage.with_impulses(clean, rng.choice([0, 0, 0, 0.002]), rng.random() < 0.3, rng)
             errors = np.zeros((side, side), np.float32)
         peaks = ndimage.maximum_filter(errors, 7)
         is_visible = peaks > 16 * _LEVEL
@@ -146,7 +147,8 @@ class Recognising:
         if is_smeared:
             kind = _any_of(rng, photo=90, page=4, leaves=2, micrograph=4)
             density = log_uniform(rng, 0.03 if kind == "micrograph" else 0.003, 0.5)
-            picture, undamaged, _ = _smeared_crop(pictures, kind, side, density, rng)
+            # Smeared random values look too much like exact ones in fine texture.
+            picture, undamaged, _ = _smeared_crop(pictures, kind, side, density, rng, random_valued=False)
             is_certain = (_errors(picture, undamaged) > 30 * _LEVEL).sum() > 3
         else:
             kind = _any_of(rng, photo=64, page=3, screen=3, leaves=2, stars=6, micrograph=22)
@@ -159,14 +161,16 @@ class Recognising:
         if kind in ("photo", "stars") and rng.random() < 0.25:
             picture = damage.developed(picture, rng.poisson(2), rng)[0]
         picture = damage.perhaps_grey(picture, 0.45, rng)
+        if rng.random() < 0.2:
+            picture = picture.mean() + (picture - picture.mean()) * rng.uniform(1.3, 3)
         if rng.random() < 0.3:
             picture = damage.with_grain(picture, rng, rng.choice([0.03, 0.15]))
         if rng.random() < 0.3:
             picture = damage.compressed([picture], rng, lowest=30)[0]
         if rng.random() < 0.5:
-            picture = damage.with_impulses(picture, log_uniform(rng, 0.003, 1), rng)
+            picture = damage.with_impulses(picture, log_uniform(rng, 0.003, 1), rng.random() < 0.5, rng)
             if rng.random() < 0.25:
-                picture = damage.with_impulses(picture, log_uniform(rng, 0.003, 0.5), rng)
+                picture = damage.with_impulses(picture, log_uniform(rng, 0.003, 0.5), False, rng)
         elif rng.random() < 0.2:
             hot = rng.random(picture.shape) < log_uniform(rng, 0.001, 0.1)
             picture = picture + hot * rng.uniform(0.1, 1, picture.shape)

@@ -34,6 +34,16 @@ def _features(picture):
     return features.contiguous(memory_format=torch.channels_last), detail
 
 
+def _mean_of_good(picture, good):
+    """A mean of the pixels round each, weighted by `good`. Wider windows count only where narrower ones are empty."""
+    sums = torch.cat([good * picture, good], 1)
+    total = 0
+    for size, weight in ((3, 1), (3, 0.1), (5, 0.01)):
+        sums = F.avg_pool2d(F.avg_pool2d(sums, (size, 1), 1, (size // 2, 0)), (1, size), 1, (0, size // 2))
+        total = total + weight * sums
+    return total[:, :3] / total[:, 3:]
+
+
 def _blocks(width, count):
     return nn.Sequential(*(Residual(width) for _ in range(count)))
 
@@ -44,15 +54,17 @@ class Restorer(nn.Module):
     inputs = ("picture",)
     outputs = ("estimate", "log_odds")
 
-    def __init__(self, widths, blocks):
+    def __init__(self, widths, blocks, is_sparse):
+        """Where damage `is_sparse`, the estimate may draw on a mean of the nearest pixels that seem good."""
         super().__init__()
+        self.is_sparse = is_sparse
         self.stem = Conv(_FEATURES, widths[0], 4, 2)
         self.before = nn.ModuleList(_blocks(width, 1) for width in widths[:-1])
         self.down = nn.ModuleList(Conv(fine, coarse, 2, 2) for fine, coarse in pairwise(widths))
         self.bottom = _blocks(widths[-1], blocks)
         self.up = nn.ModuleList(Conv(coarse, fine, 1, gain=0.5) for fine, coarse in pairwise(widths))
         self.after = nn.ModuleList(_blocks(width, 1) for width in widths[:-1])
-        self.head = Conv(widths[0], 4 * 7, 1, gain=0.05)
+        self.head = Conv(widths[0], 4 * (10 if is_sparse else 7), 1, gain=0.05)
 
     def forward(self, picture):
         features, detail = _features(picture)
@@ -66,8 +78,14 @@ class Restorer(nn.Module):
             for up, after in zip(self.up[::-1], self.after[::-1], strict=True):
                 x = after(skips.pop() + F.interpolate(up(x), scale_factor=2.0))
             x = self.head(x)
-        correction, towards_median, log_odds = F.pixel_shuffle(x.float().contiguous(), 2).split([3, 3, 1], 1)
-        return picture + 0.25 * correction - towards_median * detail, 4 * log_odds
+        outputs = F.pixel_shuffle(x.float().contiguous(), 2)
+        log_odds = 4 * outputs[:, 6:7]
+        estimate = picture - outputs[:, 3:6] * detail
+        if self.is_sparse:
+            good = torch.sigmoid(-2 * log_odds.detach() - 2) + 1e-8
+            towards_mean = torch.sigmoid(log_odds.detach().clamp(-6, 1) + 4 * outputs[:, 7:])
+            estimate = estimate + towards_mean * (_mean_of_good(picture, good) - estimate)
+        return estimate + 0.25 * outputs[:, :3], log_odds
 
 
 class Recogniser(nn.Module):
@@ -82,20 +100,29 @@ class Recogniser(nn.Module):
 
     OUTLIERS = 12
     REACH = 4
+    LEVELS = (0, 1, 3, 7, 15, 31, 63, 127)
 
     def __init__(self):
         super().__init__()
         area = (2 * self.REACH + 1) ** 2
         self.embed = nn.Sequential(nn.Linear(6 * area, 160), nn.ReLU(), nn.Linear(160, 128), nn.ReLU())
+        self.context = nn.Linear(len(self.LEVELS), 128)
         self.refine = nn.Sequential(nn.Linear(128, 128), nn.ReLU())
         self.each = nn.Linear(128, 1)
         self.head = nn.Sequential(nn.Linear(128, 64), nn.ReLU(), nn.Linear(64, 1))
 
-    def _patches(self, picture):
+    def _histogram(self, picture, detail):
+        """How many outliers lie within each of LEVELS of black or white. Exact salt and pepper lies right on them."""
+        levels = 255 * torch.minimum(picture, 1 - picture).flatten(1)
+        weights = (4 * detail.abs().flatten(1) - 0.5).clamp(0, 1)
+        counts = torch.stack([(weights * (levels < level + 0.5)).sum(1) for level in self.LEVELS], 1)
+        counts = (counts - F.pad(counts[:, :-1], (1, 0))).clamp(min=0)
+        return 0.5 * torch.log((counts + 0.3) / (counts.sum(1, keepdim=True) + 1)) + 1
+
+    def _patches(self, picture, detail):
         """(N, outlier, channel, pixel), with dark outliers inverted."""
         reach = self.REACH
         height, width = picture.shape[2:]
-        detail = picture - F.avg_pool2d(picture, 5, 1, 2)
         detail = F.pad(detail[..., reach:-reach, reach:-reach], (reach,) * 4)
         strengths, channels = detail.abs().flatten(2).max(1)
         centres = strengths.topk(self.OUTLIERS).indices
@@ -111,7 +138,8 @@ class Recogniser(nn.Module):
         return torch.where(is_bright[..., None, None], patches, 1 - patches)
 
     def forward(self, picture):
-        patches = self._patches(picture)
+        detail = picture - F.avg_pool2d(picture, 5, 1, 2, count_include_pad=False)
+        patches = self._patches(picture, detail)
         own = patches[:, :, :1]
         features = [
             5 * (patches - patches.mean(3, keepdim=True)),
@@ -120,6 +148,7 @@ class Recogniser(nn.Module):
             _log_levels((own - own.roll(1, 3)).abs()),
         ]
         hidden = self.embed(torch.cat(features, 2).flatten(2))
+        hidden = hidden + self.context(self._histogram(picture, detail))[:, None]
         hidden = hidden + self.refine(hidden)
         log_odds = 3 * self.head(hidden.mean(1))[:, 0]
         return (log_odds, 3 * self.each(hidden)[..., 0]) if self.training else log_odds
@@ -131,8 +160,8 @@ def _log_levels(values):
 
 
 NETWORKS = {
-    "smeared": lambda: Restorer((64, 96), blocks=2),
-    "developed": lambda: Restorer((32, 48), blocks=2),
-    "dust": lambda: Restorer((32, 64, 96), blocks=1),
+    "smeared": lambda: Restorer((64, 96), blocks=2, is_sparse=False),
+    "developed": lambda: Restorer((32, 48), blocks=2, is_sparse=True),
+    "dust": lambda: Restorer((32, 64, 96), blocks=1, is_sparse=True),
     "recogniser": Recogniser,
 }

@@ -10,8 +10,6 @@ _TILE = 64
 _TILES_ACROSS = 4
 # A narrower picture has too few outliers to be judged by.
 _SMALLEST_SIDE = 32
-# The repair changes most pixels, so it needs odds of about 7 to 1 in the average tile.
-_LEAST_LOG_ODDS = 2.0
 
 
 def _starts(size: int) -> np.ndarray:
@@ -29,8 +27,8 @@ def sample_boxes(shape: tuple[int, ...], unknown: np.ndarray | None) -> list[tup
     return [box for box in boxes if unknown is None or unknown[box].mean() < 0.5]
 
 
-def is_smeared(tiles: np.ndarray) -> bool:
-    """Return whether the (N, C, Y, X) tiles of a grey or RGB picture, on 0..1, show smeared impulses."""
+def log_odds_of_smearing(tiles: np.ndarray) -> float:
+    """Return the mean log-odds that the (N, C, Y, X) tiles of a grey or RGB picture, on 0..1, show smeared impulses."""
     coloured = np.broadcast_to(tiles, (len(tiles), 3, *tiles.shape[2:]))
     (log_odds,) = RECOGNISER.run(np.ascontiguousarray(coloured, np.float32))
-    return bool(log_odds.mean() > _LEAST_LOG_ODDS)
+    return float(log_odds.mean())

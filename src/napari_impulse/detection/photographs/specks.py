@@ -9,7 +9,7 @@ from scipy.special import expit
 from ..sparse import SUSPECT
 
 # The specks in each pixel of the average training picture. The networks' odds suppose that many.
-_TRAINING_RATE = 8e-4
+_TRAINING_RATE = 1e-3
 # A picture is taken to have had this many more than it shows, so that a lone clear speck can be believed.
 _PRIOR_COUNT = 0.5
 _ROUNDS = 20

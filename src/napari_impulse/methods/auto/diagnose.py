@@ -21,6 +21,8 @@ from .effort import Effort
 from .parameters import DiagnosedParameters, SparseParameters
 from .photographs import Frame
 
+# Removing smeared impulses changes most pixels, so it needs these log-odds unless the picture plainly has impulses.
+_SURELY_SMEARED = 1.5
 # Salt and pepper from this share on is no dust, and would hide any.
 _DENSER_THAN_DUST = 0.05
 
@@ -66,15 +68,15 @@ def _diagnose_frame(
     if not isinstance(given, DiagnosedParameters) or block.mask is not None or not can_learn:
         return [_first_diagnosis(block, c, frame.z, given, pool) for c in channels]
 
-    may_be_smeared = given.noise is None and given.photo and given.allows("dense")
-    if given.noise == "smeared" or (may_be_smeared and photographs.is_smeared(frame)):
-        diagnoses = [
-            Diagnosis(given.noise, given.density, given.salt_fraction, given.gaussian) for _ in channels
-        ]
-        yield from photographs.remove_smeared(frame, diagnoses, effort.best, pool)
-        return diagnoses
-
+    smearing = np.inf if given.noise == "smeared" else -np.inf
+    if given.noise is None and given.photo and given.allows("dense"):
+        smearing = photographs.log_odds_of_smearing(frame)
+    if smearing > _SURELY_SMEARED:
+        return (yield from photographs.remove_smeared(frame, given, effort.best, pool))
     diagnoses = [_first_diagnosis(block, c, frame.z, given, pool) for c in channels]
+    if smearing > 0 and any(diagnosis.is_dense for diagnosis in diagnoses):
+        return (yield from photographs.remove_smeared(frame, given, effort.best, pool))
+
     if given.noise == "clean":
         return diagnoses
     shift = given.search_settings(block.units[0], learned=True).shift

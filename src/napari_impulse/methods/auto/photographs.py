@@ -19,9 +19,11 @@ from ...kernels.threads import Pool
 from ...models import photo_networks
 from ...models.networks import Perceptron
 from ...runtime.method import SETTLED
+from ...runtime.parameters import given_or
 from ...solvers.iteration import Iterate, quietly
 from ...solvers.picture_passes import Prediction, predict
 from .diagnosis import Diagnosis
+from .parameters import DiagnosedParameters
 
 _PICTURE_RANGES = ((0, 255), (0, 1))
 
@@ -88,20 +90,23 @@ class Frame:
             np.copyto(plane, values, where=mask)
 
 
-def is_smeared(frame: Frame) -> bool:
+def log_odds_of_smearing(frame: Frame) -> float:
     boxes = smearing.sample_boxes(frame.pixels.shape[1:], frame.unknown)
-    return bool(boxes) and smearing.is_smeared(np.stack([frame.picture(box) for box in boxes]))
+    if not boxes:
+        return -np.inf
+    return smearing.log_odds_of_smearing(np.stack([frame.picture(box) for box in boxes]))
 
 
 def remove_smeared(
-    frame: Frame, diagnoses: list[Diagnosis], best: bool, pool: Pool
-) -> Generator[Iterate, None, None]:
-    """Remove smeared impulses with their halo and ringing."""
+    frame: Frame, given: DiagnosedParameters, best: bool, pool: Pool
+) -> Generator[Iterate, None, list[Diagnosis]]:
+    """Remove smeared impulses with their halo and ringing, and return each channel's diagnosis."""
     prediction = yield from frame.predict(photo_networks.SMEARED, pool, both_ways=best)
     mask = prediction.log_odds > 0
+    density = given_or(given.density, round(float(mask.mean()), 5))
+    diagnoses = [Diagnosis("smeared", density, given.salt_fraction, given.gaussian) for _ in frame.pixels]
     frame.mend(prediction.estimate, mask, diagnoses)
-    for diagnosis in diagnoses:
-        diagnosis.complete(noise="smeared", density=round(float(mask.mean()), 5))
+    return diagnoses
 
 
 def _specks(frame: Frame, prediction: Prediction, shift: float, max_size: int | None) -> Specks:
