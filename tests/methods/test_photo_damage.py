@@ -16,7 +16,8 @@ def corrupted(image=PHOTO, **damage):
 
 
 @pytest.mark.parametrize(
-    "damage", [{"salt_pepper": 0.01, "resize": 1.4}, {"sensor_defects": 0.001}, {"dust": 0.01}, {"scratches": 0.01}]
+    "damage",
+    [{"salt_pepper": 0.01, "resize": 1.4}, {"sensor_defects": 0.001}, {"dust": 0.01}, {"scratches": 0.01}],
 )
 def test_the_mask_is_exactly_what_changed_whole_or_lazy(damage):
     noisy = corrupted(**damage)

@@ -38,7 +38,9 @@ def assert_only_the_mask_changed(result, given):
 
 
 @BOTH
-@pytest.mark.parametrize("smear", [{"jpeg_quality": 70}, {"jpeg_quality": 90}, {"resize": 0.85}, {"resize": 1.5}])
+@pytest.mark.parametrize(
+    "smear", [{"jpeg_quality": 70}, {"jpeg_quality": 90}, {"resize": 0.85}, {"resize": 1.5}]
+)
 def test_smeared_impulses_are_named_and_removed_better_than_by_any_median(clean, smear):
     noisy = corrupt(clean, salt_pepper=0.08, **smear)
     result = restore(noisy)
@@ -83,7 +85,9 @@ def test_a_developed_photographs_hot_and_dead_pixels_go(demosaicing):
 
 
 @pytest.mark.parametrize("quality", [None, 75])
-@pytest.mark.parametrize("name", ["astronaut", "coffee", "rocket", "hubble_deep_field", "immunohistochemistry"])
+@pytest.mark.parametrize(
+    "name", ["astronaut", "coffee", "rocket", "hubble_deep_field", "immunohistochemistry"]
+)
 def test_a_clean_picture_stays(name, quality):
     picture = getattr(data, name)()[:400, :400]
     picture = as_jpeg(picture, quality) if quality else picture
@@ -116,9 +120,16 @@ def test_dust_wider_than_max_size_stays():
 
 def test_a_page_loses_its_specks_and_keeps_the_dots_of_its_letters(rng):
     page = Image.new("L", (300, 160), 255)
-    ImageDraw.Draw(page).text((8, 6), "Six juicy limes, in\nthin tins. It is its\nfinishing list: nil.", 0, ImageFont.load_default(32))
+    ImageDraw.Draw(page).text(
+        (8, 6),
+        "Six juicy limes, in\nthin tins. It is its\nfinishing list: nil.",
+        0,
+        ImageFont.load_default(32),
+    )
     clean = np.where(np.array(page) > 127, 255, 0).astype(np.uint8)
-    specks = ndimage.maximum_filter(rng.random(clean.shape) < 0.001, 2) & ~ndimage.maximum_filter(clean == 0, 9)
+    specks = ndimage.maximum_filter(rng.random(clean.shape) < 0.001, 2) & ~ndimage.maximum_filter(
+        clean == 0, 9
+    )
     restored = restore(np.where(specks, np.uint8(0), clean), modality="scan").image
     assert set(np.unique(restored)) == {0, 255}
     assert restored[specks].mean() > 0.9 * 255 and not restored[clean == 0].any()

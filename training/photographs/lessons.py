@@ -106,7 +106,9 @@ class Developed(_Sparse):
             # Exact impulses are left to the detector that changes no neighbour.
             clean = damage.with_grain(clean, rng) if rng.random() < 0.3 else clean
             clean = damage.compressed([clean], rng)[0] if rng.random() < 0.4 else damage.quantised(clean)
-            damaged = clean = damage.with_impulses(clean, rng.choice([0, 0, 0, 0.002]), rng.random() < 0.3, rng)
+            damaged = clean = damage.with_impulses(
+                clean, rng.choice([0, 0, 0, 0.002]), rng.random() < 0.3, rng
+            )
             errors = np.zeros((side, side), np.float32)
         peaks = ndimage.maximum_filter(errors, 7)
         is_visible = peaks > 16 * _LEVEL

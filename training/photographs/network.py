@@ -1,4 +1,4 @@
-"""One family of networks for photographs. Each takes (N, 3, Y, X) pictures on 0..1, with sides that are multiples of 8."""
+"""One family of networks for photographs. Each takes (N, 3, Y, X) pictures on 0..1, in steps of 8 pixels."""
 
 from itertools import pairwise
 

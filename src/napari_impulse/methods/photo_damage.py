@@ -7,7 +7,7 @@ import numpy as np
 from ..noise import dust
 from ..noise.demosaicing import DEMOSAICING
 from ..noise.development import Camera
-from ..runtime.parameters import Choice, Number, Parameters
+from ..runtime.parameters import Choice, Number, Parameters, when_given
 
 _SPECK_WIDTHS = (2.0, 5.0)
 _SCRATCH_LENGTHS = (20.0, 120.0)
@@ -39,9 +39,14 @@ class PhotoDamage(Parameters):
             slider=(0, 0.01),
         ),
     ] = 0.0
-    demosaicing: Annotated[str, Choice("How that camera interpolates its colours.", options=DEMOSAICING)] = (
-        "hamilton-adams"
-    )
+    demosaicing: Annotated[
+        str,
+        Choice(
+            "How that camera interpolates its colours.",
+            options=DEMOSAICING,
+            applies=when_given("sensor_defects"),
+        ),
+    ] = "hamilton-adams"
     dust: Annotated[
         float,
         Number(

@@ -212,11 +212,16 @@ class DiagnosedParameters(SparseParameters):
         bool | None,
         Flag(
             "The image is a finished picture, whose impulses JPEG, resizing or demosaicing may have smeared; "
-            "assumed for 8-bit and RGB images if not given."
+            "assumed for 8-bit and RGB images if not given.",
+            applies=when_detecting(),
         ),
     ] = None
     dust: Annotated[
-        bool | None, Flag("Remove dust, hairs and scratches, as on a scan of film, a print or a page.")
+        bool | None,
+        Flag(
+            "Remove dust, hairs and scratches, as on a scan of film, a print or a page.",
+            applies=when_detecting(),
+        ),
     ] = None
 
     def allows(self, kind: str) -> bool:

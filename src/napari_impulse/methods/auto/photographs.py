@@ -55,7 +55,9 @@ class Frame:
     def unknown(self) -> np.ndarray | None:
         """The (Y, X) pixels that lack a value in any colour."""
         invalid = self.block.invalid
-        return None if invalid is None or not invalid[:, self.z].any() else invalid[:, self.z].any(axis=0)
+        if invalid is None or not invalid[:, self.z].any():
+            return None
+        return np.asarray(invalid[:, self.z].any(axis=0))
 
     @property
     def _range(self) -> tuple[np.ndarray, np.ndarray]:
