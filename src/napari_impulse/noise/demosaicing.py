@@ -1,6 +1,7 @@
 """Interpolates the two colours that each pixel of a Bayer mosaic lacks."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -35,26 +36,35 @@ def _corrected_green(mosaic: np.ndarray, green: np.ndarray) -> np.ndarray:
     return np.asarray(_bilinear_green(mosaic, green) + ~green * (down + across) / 4)
 
 
-def _directed_green(mosaic: np.ndarray, green: np.ndarray, correction: float, window: int) -> np.ndarray:
-    """Interpolate along the direction that changes less, judged over a `window` (Hamilton and Adams, 1997)."""
+def _directed_green(
+    mosaic: np.ndarray, green: np.ndarray, *, correction: float = 1, window: int = 1, limited: bool = False
+) -> np.ndarray:
+    """Interpolate along the direction that changes less, judged over a `window` (Hamilton and Adams, 1997).
+
+    `correction` weighs the pixel's own curvature. If `limited`, green stays between its two neighbours.
+    """
     estimates = []
     changes = []
     for axis, curvature in enumerate(_curvatures(mosaic)):
-        estimates.append(_along(mosaic, [0.5, 0, 0.5], axis) + correction * curvature / 2)
-        change = np.abs(_along(mosaic, [-1, 0, 1], axis)) + 2 * correction * np.abs(curvature)
-        changes.append(ndimage.uniform_filter(change, window, mode="mirror"))
+        gap = np.abs(_along(mosaic, [-1, 0, 1], axis))
+        bend = correction * curvature / 2
+        estimates.append(
+            _along(mosaic, [0.5, 0, 0.5], axis) + (bend.clip(-gap / 2, gap / 2) if limited else bend)
+        )
+        changes.append(ndimage.uniform_filter(gap + 4 * np.abs(bend), window, mode="mirror"))
     return np.where(green, mosaic, np.where(changes[0] < changes[1], *estimates))
 
 
-_Green = Callable[[np.ndarray, np.ndarray], np.ndarray]
 # For each method: how green is found, and how much of green's detail red and blue take over.
-_METHODS: dict[str, tuple[_Green, float]] = {
+_METHODS: dict[str, tuple[Callable[[np.ndarray, np.ndarray], np.ndarray], float]] = {
     "bilinear": (_bilinear_green, 0.0),
     "colour-difference": (_bilinear_green, 1.0),
     "gradient-corrected": (_corrected_green, 0.75),
-    "edge-directed": (lambda mosaic, green: _directed_green(mosaic, green, correction=0, window=1), 0.3),
-    "hamilton-adams": (lambda mosaic, green: _directed_green(mosaic, green, correction=1, window=1), 1.0),
-    "homogeneity": (lambda mosaic, green: _directed_green(mosaic, green, correction=1, window=5), 1.0),
+    "edge-directed": (partial(_directed_green, correction=0), 0.3),
+    "hamilton-adams": (_directed_green, 1.0),
+    "directional": (partial(_directed_green, window=5), 1.0),
+    "pixel-grouping": (partial(_directed_green, limited=True), 1.0),
+    "homogeneity": (partial(_directed_green, window=3, limited=True), 1.0),
 }
 DEMOSAICING = tuple(_METHODS)
 

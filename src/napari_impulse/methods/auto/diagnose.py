@@ -95,6 +95,9 @@ def _with_dust(
     """Diagnose a plane with its dust set aside. The search for dust stands in for that for sparse defects."""
     unknown = union(block.invalid_in(c, z), dust.repaired)
     diagnosis = diagnose_dense(block.pixels[c, z], unknown, block.units[c], given, pool)
+    if diagnosis.noise == "clean":  # a page of two values, which is not clean if it has dust
+        diagnosis.noise = given.noise
+        diagnosis.density = given.density
     diagnosis.may_have_defects = False
     diagnosis.dust = dust.repaired if dust.repaired.any() else None
     diagnosis.add_judged(dust.indices, dust.probabilities)

@@ -169,8 +169,8 @@ class SparseParameters(Method):
     def with_modality(self) -> Self:
         """Return these parameters with the modality's defaults in place of those that were not given."""
         defaults = MODALITIES.get(self.modality or "", {})
-        blanks = [name for name in defaults if name in self.declared and getattr(self, name) is None]
-        return replace(self, **{name: defaults[name] for name in blanks})
+        blanks = {name for name, value in self.keywords().items() if value is None}
+        return replace(self, **{name: value for name, value in defaults.items() if name in blanks})
 
     def search_settings(self, units: ChannelUnits, learned: bool) -> Settings:
         """Return the settings of the search in one channel, in that channel's units."""
