@@ -214,3 +214,13 @@ def test_missing_values_count_as_changes_and_as_no_signal():
         {"name": "a", "pixels": 6, "changed": 4, "signal": 11, "gained": 4, "lost": 6}
     ]
     assert balance["largest"] == [[3, -6]]
+
+
+def test_teaching_in_a_review_is_in_the_paragraph(command, folder):
+    command("restore", "in", "-o", "out/")
+    raw = ni.read("in/2.ome.tif")
+    taught = ni.teach(raw.image[0], defective=raw.image[0] == 3000)
+    ni.write("out/2.ome.tif", ni.restore(raw.image, channel_axis=0, taught=taught), like=raw, overwrite=True)
+    decisions_path(Path("out/2.ome.tif")).write_text("{}")
+    ni.write_qc("qc.html", "out")
+    assert "adjusted to examples chosen by the user for 1 image" in Page().text
