@@ -92,6 +92,37 @@ def test_teaching_is_shown_first_and_can_be_undone(model, unshown, click, listed
     assert review.browser.runs[0].review.verdicts.count(KEPT) >= erased - 5 + 3
 
 
+def test_a_reopened_result_names_the_dark_frame_of_its_run_and_no_map(
+    model, unshown, click, listed, choose_file, command, tmp_path
+):
+    ni.write(raw := tmp_path / "a.tif", frame(0))
+    ni.write(dark := tmp_path / "dark.tif", np.random.default_rng(0).poisson(10, (SIDE, SIDE)).astype("u2"))
+    command("restore", raw, "-o", out := tmp_path / "out.tif", "--dark-frame", dark)
+    unshown("Restore")
+    review = unshown("Review")
+    choose_file(out)
+    click(review, review.open_button)
+
+    def check_report():
+        listed(review)
+        choose_file(page := tmp_path / "page.html")
+        click(review, review.report_button)
+        text = page.read_text("utf-8")
+        assert "A dark frame was used" in text
+        assert "map of known defects" not in text and "<td>defect map" not in text
+
+    check_report()
+    decide(review, "reject", FOCI, 5)
+    click(review, review.teacher.button)
+    click(review, review.teacher.apply_button)
+    check_report()
+    choose_file(taught := tmp_path / "taught.tif")
+    click(review, review.saver.button)
+    record = ni.read(taught).provenance
+    assert record["sources"] == ni.read(out).provenance["sources"]
+    assert record["parameters"].keys() & {"taught", "dark_frame", "defects"} == {"taught", "dark_frame"}
+
+
 def test_two_days(real_viewer, qtbot, press, listed, choose_file, tmp_path):
     for day, seeds in (("monday", (0, 1)), ("tuesday", (2, 3))):
         for seed in seeds:
@@ -146,6 +177,9 @@ def test_two_days(real_viewer, qtbot, press, listed, choose_file, tmp_path):
         np.testing.assert_array_equal(found.image, image)
         assert sorted(found.verdicts.pixels[["place", "verdict"]].tolist()) == sorted(decisions)
         assert IS_REJECTED in review.browser.listing.columns["state"]
+        choose_file(page := tmp_path / "monday.html")
+        press(folder.report_button)
+        assert "examples chosen by the user for 1 image" in page.read_text("utf-8")
 
         folder.source.value, folder.profile.value = tmp_path / "tuesday", tmp_path / "scope.json"
         press(folder.run_button)

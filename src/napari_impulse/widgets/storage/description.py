@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,28 @@ from ...files.picture import Stored, hex_colour
 from ...files.stores import plane_chunks
 from ...files.units import calibration, full_name
 from ...images.lazy import as_dask, is_lazy
+from ...results import Report
 from ...samples import METADATA_KEY
 from .origin import Origin
 
 State = dict[str, Any]
 """A layer's attributes, as napari hands them to a writer."""
+
+
+@dataclass(frozen=True)
+class RecordedArrays:
+    """What a result's file says of the dark frame, defect map and mask of its run. It does not hold their pixels.
+
+    A reopened result runs with a map that stands in for them, which no record or report may name.
+    """
+
+    descriptions: dict[str, str | None]
+    """By parameter name. None means that the run had no such array."""
+    sources: dict[str, checksums.Source]
+
+    def named_in(self, report: Report) -> Report:
+        """Return a report that describes these arrays in place of any stand-in."""
+        return replace(report, parameters=report.parameters | self.descriptions)
 
 
 def notes_in(state: State) -> dict[str, Any]:
@@ -37,6 +54,8 @@ def _records(known: dict[str, Any] | None) -> list[provenance.Record]:
         # A result that was opened from a file keeps what that file said of its run.
         if "record" in run:
             records.append(dict(run["record"]))
+        elif arrays := run.get("recorded_arrays"):
+            records.append(provenance.of_report(arrays.named_in(run["report"])) | {"sources": arrays.sources})
         else:
             report = run["report"]
             records.append(provenance.of_report(report) | {"sources": checksums.of_arrays(report.parameters)})

@@ -21,10 +21,12 @@ from ...solvers.iteration import relay
 from ..layers import appearance
 from ..layers.restorations import Finished
 from ..layers.sources import Source, lineage, notes
+from ..storage.description import RecordedArrays
 from ..storage.pairing import Pairing
 from ..storage.reader import layers_of
 from .restoring import outputs_of
 
+_ARRAYS = ("dark_frame", "defects", "mask")
 _GLIMPSE = 512
 # The checksum of a larger file would hold up every opening for seconds.
 _MOST_BYTES_CHECKED = 1 << 29
@@ -81,6 +83,14 @@ class _Channel:
         if channels := self.settings.get("channels"):
             values |= {"channels": channels, "channel_names": names_for(self.image.shape[-1], is_colour=True)}
         return values
+
+    def recorded_arrays(self) -> RecordedArrays:
+        """Return what the file says of the last run's dark frame, defect map and mask."""
+        sources = self.records[-1].get("sources", {})
+        return RecordedArrays(
+            descriptions={name: self.settings.get(name) for name in _ARRAYS},
+            sources={name: sources[name] for name in _ARRAYS if name in sources},
+        )
 
 
 def _channel(layer: Any, pairing: Pairing) -> _Channel | None:
@@ -158,7 +168,7 @@ class Reopening:
         mask = (original != image) & (image == image)
         found = None if lazy else (yield from _searching_again(channel, original))
         parameters = channel.parameters()
-        lacking = [name for name in ("dark_frame", "defects", "mask") if channel.settings.get(name)]
+        lacking = [name for name in _ARRAYS if channel.settings.get(name)]
         if found is not None and lacking:
             # The repairs that the detector does not ask for stand in for the dark frame and the map.
             parameters["defects"] = mask & ~found.mask
@@ -182,6 +192,7 @@ class Reopening:
             "regions": [{"record": made} for made in earlier],
             "asked": channel.parameters() | {"channel_axis": None} if "asked" in last else {},
             "lacking": lacking,
+            "recorded_arrays": channel.recorded_arrays(),
             "reads": self._path if lazy else None,
         }
         samples = tuple(_middle(own, source.rgb) if lazy else own for own in (image, result.residual))

@@ -1,6 +1,7 @@
 """The Report buttons: the quality-control page for the results in the viewer, or for a folder."""
 
 from collections.abc import Generator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from ... import qc
@@ -17,10 +18,13 @@ def _restored(run: Restoration) -> qc.Restored:
     run.settle()
     layer, review = run.source.layer, run.review
     path, origin = path_of(layer), notes(layer).get("file")
+    result = review.result
+    if arrays := run.notes.get("recorded_arrays"):
+        result = replace(result, report=arrays.named_in(result.report))
     return qc.Restored(
         name=layer.name if path is None else path.name,
         original=review.original,
-        result=review.result,
+        result=result,
         # The user may go on reviewing while the page is written.
         image=review.image.copy(),
         scene="" if origin is None else origin.stored.name,

@@ -75,9 +75,8 @@ def _order(run: Restoration) -> Order:
     channels = arguments.pop("channels", {})
     names = arguments.pop("channel_names", [])
     look = appearance.look_of(layer)
-    return Order(
-        method, run.tag, run.source, arguments, lambda: None, look, lineage(layer), run, channels, names
-    )
+    notes = lineage(layer) | {"recorded_arrays": run.notes.get("recorded_arrays")}
+    return Order(method, run.tag, run.source, arguments, lambda: None, look, notes, run, channels, names)
 
 
 def _proposing(
