@@ -94,3 +94,32 @@ def test_in_a_mosaic_a_suspect_is_filled_from_its_own_colour():
     shown(listing, group=SUSPECTS, sizes=(1, 1))
     listing.decide(listing.order, repair=True)
     assert review.image[SUSPECT] == 100
+
+
+def colour_listing(original, rgb=True):
+    image, mask = np.full_like(original, 100), original != 100
+    report = Report("auto", {"channel_axis": -1}, "", int(mask.sum()), 0, 0, "converged", [], 0.0, [])
+    review = Review(original, Result(image, mask, original - image, report), rgb=rgb)
+    return review, Listing([Sheet(0, review, review.parts[0, 0, 0])])
+
+
+def test_a_speck_in_all_colours_is_one_row_and_is_rejected_whole():
+    original = np.full((16, 16, 3), 100, "u1")
+    original[4, 4] = 200, 250, 180
+    original[4, 5, 0] = original[10, 10, 2] = 150
+    assert len(colour_listing(original, rgb=False)[1].order) == 4
+    review, listing = colour_listing(original)
+    assert shown(listing) == [(10, 10, 2), (4, 4, 1)]
+    assert listing.columns["size"][listing.order].tolist() == [1, 2]
+    review.edit(np.empty((0, 3), int), erase=np.array([(4, 4, 0), (4, 4, 1)]))
+    assert shown(listing, "state") == ["repaired", "repaired"]
+    listing.decide(listing.order[1:], repair=False)
+    assert np.argwhere(review.image != original).tolist() == [[10, 10, 2]]
+    listing.decide(listing.order[1:], repair=True)
+    assert (review.image == 100).all()
+
+
+@pytest.mark.parametrize("density", [0, 0.3])
+def test_dense_noise_is_not_joined_across_colours(density):
+    original = np.where(np.random.default_rng(0).random((16, 16, 3)) < density, 255, 100).astype("u1")
+    assert shown(colour_listing(original)[1]) == shown(colour_listing(original, rgb=False)[1])

@@ -22,10 +22,10 @@ _UNDO_STEPS = 1000
 class Review:
     """`image` and `mask` are the result with the verdicts applied. The original and the result are never written to."""
 
-    def __init__(self, original: Any, result: Result) -> None:
+    def __init__(self, original: Any, result: Result, *, rgb: bool = False) -> None:
         self.original, self.result = original, result
         self.channel_axis = ImageParameters.among(result.report.parameters).channel_axis
-        self.parts = Parts(original, result, self.channel_axis)
+        self.parts = Parts(original, result, self.channel_axis, rgb)
         self.image: Any = result.image
         self.mask: Any = result.mask
         self.verdicts = Verdicts()

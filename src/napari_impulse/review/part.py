@@ -1,14 +1,16 @@
 """A piece of a result that is in memory, and what the verdicts make of it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..changes import Changes, pixel_rows, spots_in, suspects_in
+from ..changes import pixel_rows, spots_in, suspects_in
 from ..images.tiles import Box
 from ..images.values import count_changes
 from . import missed
+from .colours import join_colours
 from .known import KnownDefects
 from .verdicts import ADDED, ERASED, KEPT, REJECTED, Verdicts
 
@@ -60,6 +62,8 @@ class Whole:
     known: KnownDefects
     spacing: int
     """How far apart the pixels of one colour lie: 2 in a colour mosaic, and otherwise 1."""
+    rgb: bool
+    """Whether the last axis holds the colours of one picture, in which a speck is one spot."""
 
     @property
     def grid_axes(self) -> list[int]:
@@ -74,15 +78,20 @@ class Part:
         self.before, self.after, self.mask = arrays[:3]
         self._probability = arrays[3] if len(arrays) > 3 else None
         self.corner = np.array([side.start for side in box])
-        self._changes = spots_in(self.before, self.after, self.mask, whole.channel_axis, self._probability)
-        self._members, self._spot_of = pixel_rows(self._changes)
+        changes = spots_in(self.before, self.after, self.mask, whole.channel_axis, self._probability)
+        self._members, self._spot_of = pixel_rows(changes)
+        self._table = changes.columns
+        if whole.rgb:
+            self._table, speck_of = join_colours(changes, self.before.shape)
+            self._spot_of = speck_of[self._spot_of]
+        self._spot_count = len(self._table["size"])
         self._suspects = suspects_in(self.before, self.mask, whole.channel_axis, self._probability)
         self._suspect_members, self._suspect_of = pixel_rows(self._suspects)
         self.unlisted = count_changes(self.before, self.after) - len(self._members)
         """How many pixels a method that smooths has changed outside its mask."""
         self._ruling: Ruling | None = None
 
-    def _columns(self, changes: Changes) -> Columns:
+    def _columns(self, changes: Mapping[str, np.ndarray]) -> Columns:
         places = np.stack([changes[f"axis_{axis}"] for axis in range(self.before.ndim)], axis=-1)
         rest = {name: changes[name] for name in ("size", "kind", "before", "after", "score", "probability")}
         return {"place": places + self.corner, **rest}
@@ -90,10 +99,10 @@ class Part:
     @cached_property
     def found(self) -> Columns:
         """The run's spots. `place` has a row of indices in the whole image for each."""
-        columns = self._columns(self._changes)
+        columns = self._columns(self._table)
         known = self.whole.known
         is_mapped = known.in_map(self._in_whole(self._members))
-        is_known = np.bincount(self._spot_of[is_mapped], minlength=len(self._changes)) > 0
+        is_known = np.bincount(self._spot_of[is_mapped], minlength=self._spot_count) > 0
         if self._probability is not None:
             is_known |= known.explains(columns["kind"], columns["probability"])
         return columns | {"group": np.where(is_known, KNOWN, REPAIRS)}
@@ -114,7 +123,7 @@ class Part:
     @cached_property
     def _listed(self) -> Columns:
         """The run's spots, and then its suspects."""
-        suspects = self._columns(self._suspects) | {"group": np.full(len(self._suspects), SUSPECTS)}
+        suspects = self._columns(self._suspects.columns) | {"group": np.full(len(self._suspects), SUSPECTS)}
         peaks = np.ravel_multi_index(tuple((suspects["place"] - self.corner).T), self.before.shape)
         suspects["after"] = self._proposal[np.isin(self._suspect_members, peaks)]
         return {name: np.concatenate([self.found[name], suspects[name]]) for name in self.found}
@@ -150,7 +159,7 @@ class Part:
         states[self.found["score"] < verdicts.least_score] = IS_LOW
         states[pixels_in_each_spot(KEPT) > 0] = IS_CONFIRMED
         states[(pixels_in_each_spot(REJECTED) > 0) & (sizes <= _LARGEST_SAME_SPOT)] = IS_REJECTED
-        states[pixels_in_each_spot(REJECTED, ERASED) == sizes] = IS_REJECTED
+        states[pixels_in_each_spot(REJECTED, ERASED) == np.bincount(self._spot_of)] = IS_REJECTED
         left_out = self._members[~np.isin(states, IN_RESULT)[self._spot_of]]
         undone = [left_out[~np.isin(left_out, places[verdict == KEPT])], places[verdict <= ERASED]]
 
@@ -213,7 +222,7 @@ class Part:
         """Return the verdicts with these rows of `spots` repaired, or else with their original pixels."""
         ruling = self.ruling(verdicts)
         repairs = self.pixels(rows)
-        in_suspect = np.flatnonzero(np.isin(self._suspect_of + len(self._changes), rows))
+        in_suspect = np.flatnonzero(np.isin(self._suspect_of + self._spot_count, rows))
         suspects = self.flat_in_whole(self._suspect_members[in_suspect])
         edits = [(KEPT if repair else REJECTED, self.flat_in_whole(repairs), self.before.flat[repairs])]
         if not repair:
@@ -228,7 +237,7 @@ class Part:
     def crops(self, box: Box, row: int, verdicts: Verdicts) -> tuple[np.ndarray, np.ndarray]:
         """Return a box of the part before and after, with the spot of this row repaired whatever its state."""
         ruling, after = self.ruling(verdicts), self.after[box].copy()
-        in_suspect = self._suspect_of == row - len(self._changes)
+        in_suspect = self._suspect_of == row - self._spot_count
         proposed = self._suspect_members[in_suspect], self._proposal[in_suspect]
         for places, values in (proposed, (ruling.added, ruling.added_values)):
             indices = self._in_whole(places) - self.corner - [side.start for side in box]

@@ -20,14 +20,15 @@ Index = tuple[int, ...]
 class Parts:
     """Computes a part when it is asked for, and keeps the latest and those that are in use. Any thread may ask."""
 
-    def __init__(self, original: Any, result: Result, channel_axis: int | None) -> None:
+    def __init__(self, original: Any, result: Result, channel_axis: int | None, rgb: bool) -> None:
         self.shape, self.channel_axis, self.lazy = tuple(original.shape), channel_axis, is_lazy(result.image)
         self._arrays = [as_dask(original) if self.lazy else original, result.image, result.mask]
         if result._probability is not None and not self.lazy:
             self._arrays.append(result._probability)
         parameters = result.report.parameters
         known = KnownDefects(parameters, self.shape, channel_axis)
-        self.whole = Whole(self.shape, channel_axis, known, spacing=2 if parameters.get("bayer") else 1)
+        spacing = 2 if parameters.get("bayer") else 1
+        self.whole = Whole(self.shape, channel_axis, known, spacing=spacing, rgb=rgb)
         self.chunks = as_dask(result.image).chunks if self.lazy else tuple((side,) for side in self.shape)
         self._edges = [np.cumsum([0, *own]) for own in self.chunks]
         self._in_use = weakref.WeakValueDictionary[Index, Part]()

@@ -197,7 +197,7 @@ class Reopening:
         }
         samples = tuple(_middle(own, source.rgb) if lazy else own for own in (image, result.residual))
         outputs = {output.role: output for output in outputs_of(result, source, channel.look, known, samples)}
-        review = Review(original, result)
+        review = Review(original, result, rgb=source.rgb)
         if channel.decisions is not None:
             review.resume(channel.decisions.verdicts)
         return Finished(source, "" if method == "auto" else method, review, outputs, known, report.summary)

@@ -88,7 +88,7 @@ class Order:
             return outputs_of(level, source, self.look, notes, samples)
 
         outputs = layers_of(result) if region is not None else with_levels(layers_of, job, result, source)
-        review = Review(job.scene.array, result)
+        review = Review(job.scene.array, result, rgb=source.rgb)
         if is_sparse(review) or (self.earlier and self.earlier.review.verdicts and not review.parts.lazy):
             review.parts[next(review.parts.within())]  # which the GUI thread is about to need
         return Finished(source, self.tag, review, {output.role: output for output in outputs}, notes, status)
@@ -107,7 +107,8 @@ class Order:
         notes = self.lineage | {"report": result.report, "regions": []}
         outputs = outputs_of(result, source, self.look, notes, (result.image, result.residual))
         by_role = {output.role: output for output in outputs}
-        return Finished(source, self.tag, Review(pixels, result), by_role, notes, self._status(result, None))
+        review = Review(pixels, result, rgb=source.rgb)
+        return Finished(source, self.tag, review, by_role, notes, self._status(result, None))
 
     def _status(self, result: Result, region: Region | None) -> str:
         if result.report.status == "pending":
