@@ -84,7 +84,7 @@ class _Schedule:
 _BRIEF = {
     0.2: _Schedule(Search(6, 64, 3), nuggets=(0.05, 0.025), momentum=0.3, sharpness=2.0),
     0.4: _Schedule(Search(6, 72, 5), nuggets=(0.07, 0.025), momentum=0.3, sharpness=2.0),
-    0.6: _Schedule(Search(8, 64, 8), nuggets=(0.2, 0.05), momentum=0.5, sharpness=2.0),
+    0.6: _Schedule(Search(8, 64, 7), nuggets=(0.2, 0.05), momentum=0.5, sharpness=2.0),
     _SCARCE: _Schedule(Search(8, 52, 9), nuggets=(0.4, 0.1), momentum=0.65, sharpness=2.0),
     1.0: _Schedule(Search(9, 64, 12, overlap=0), nuggets=(0.6, 0.2), momentum=0.85, sharpness=1.6),
 }
