@@ -48,7 +48,8 @@ def names_in_axistags(axistags: Any) -> list[str]:
 
 def with_names(axes: str, free: str = "ZTC") -> str:
     """Unnamed axes take the free letters, from the last. Those for which none is left stay Q."""
-    letters, left = list(axes), [letter for letter in free if letter not in axes]
+    letters = list(axes)
+    left = [letter for letter in free if letter not in axes]
     for place in reversed(range(len(letters))):
         if letters[place] in UNNAMED:
             letters[place] = left.pop(0) if left else "Q"

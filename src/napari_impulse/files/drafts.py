@@ -92,7 +92,9 @@ class Draft:
     """
 
     def __init__(self, path: Path, *, imagej: bool = False, kind: Format | None = None) -> None:
-        self.path, self.file, self.format = path, draft_of(path), kind or format_to_write(path)
+        self.path = path
+        self.file = draft_of(path)
+        self.format = kind or format_to_write(path)
         self.scratch = path.with_name(f"{_DRAFT}{path.name}.tiles")
         """A folder for pixels that wait for the writer, and for the note of which tiles are done."""
         self.keep = False
@@ -129,7 +131,8 @@ class Draft:
 
     def require_room(self, images: list[Stored], in_tiles: bool = False) -> None:
         copies = 2 if in_tiles and not self._is_direct(images) else 1
-        size, free = sum(image.nbytes for image in images), shutil.disk_usage(self.path.parent).free
+        size = sum(image.nbytes for image in images)
+        free = shutil.disk_usage(self.path.parent).free
         if size * copies > free * (_ZARR_PACKING if self.format.name == "zarr" else 1):
             twice = ", which are held twice for a while" * (copies > 1)
             raise OSError(

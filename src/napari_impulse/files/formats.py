@@ -163,7 +163,8 @@ def listing(images: list[Stored], places: Sequence[int]) -> str:
 
 def _matching(images: list[Stored], wanted: str | int) -> list[int]:
     """A name comes before a number, and a number before a pattern."""
-    text, names = str(wanted).strip("/"), [image.name for image in images]
+    text = str(wanted).strip("/")
+    names = [image.name for image in images]
     places = [] if isinstance(wanted, int) else [k for k, name in enumerate(names) if name == text]
     if not places and text.isdecimal():
         places = [int(text)] if int(text) < len(images) else []

@@ -20,7 +20,8 @@ _MAX_DPI = 65535
 def read(path: Path) -> list[Stored]:
     with JpegImagePlugin.JpegImageFile(path) as file:
         check_claim(path, (file.height, file.width, len(file.getbands())), "u1")
-        pixels, info = np.asarray(file.convert("RGB") if file.mode == "CMYK" else file), file.info
+        pixels = np.asarray(file.convert("RGB") if file.mode == "CMYK" else file)
+        info = file.info
         profile = None if file.mode == "CMYK" else info.get("icc_profile")
     comment = info.get("comment", b"").decode("latin-1")
     dpi = tuple(map(float, info.get("dpi", ())))
@@ -48,7 +49,8 @@ def check(path: Path, images: list[Stored]) -> None:
 
 
 def write(path: Path, images: list[Stored]) -> set[str]:
-    image, exif = images[0], photos.exif_of(images[0])
+    image = images[0]
+    exif = photos.exif_of(images[0])
     options: dict[str, Any] = {"icc_profile": image.extras.get(ICC)}
     dpi = photos.dpi_of(image, _MAX_DPI)
     # The field holds whole numbers, and a coarse calibration would come back wrong.

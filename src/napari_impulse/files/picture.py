@@ -24,7 +24,11 @@ GUESSED_ALPHA = (
 )
 
 # The keys of `Stored.extras`, which several formats can hold. Users see them when one is dropped.
-EXIF, XMP, ICC, DPI, LOOK_UP_TABLE = "EXIF", "XMP", "ICC profile", "print resolution", "look-up table"
+EXIF = "EXIF"
+XMP = "XMP"
+ICC = "ICC profile"
+DPI = "print resolution"
+LOOK_UP_TABLE = "look-up table"
 MAKER_NOTE = "data that the EXIF maker note points to"
 """Such a note may hold offsets, which stay true only while the EXIF block is copied whole."""
 

@@ -31,7 +31,8 @@ _DESCRIBING = {
     b"oFFs",
     b"pCAL",
 }
-_XMP_START, _HISTORY_START = b"XML:com.adobe.xmp\0\0\0\0\0", provenance.KEY.encode() + b"\0"
+_XMP_START = b"XML:com.adobe.xmp\0\0\0\0\0"
+_HISTORY_START = provenance.KEY.encode() + b"\0"
 _OTHER_CHUNKS = "PNG text and colour chunks"
 
 
@@ -75,7 +76,8 @@ def read(path: Path) -> list[Stored]:
     check_claim(path, (height, width, {0: 1, 4: 2, 6: 4}.get(colour, 3)), "u2" if bits == 16 else "u1")
     extras: dict[str, object] = {}
     spacing: Spacing = {}
-    history, others = [], []
+    history = []
+    others = []
     for kind, body in _chunks(data):
         if kind == b"acTL":
             raise ValueError("it is an animated PNG; save its frames as a TIFF stack.")
@@ -111,7 +113,8 @@ def write(path: Path, images: list[Stored]) -> set[str]:
     image = images[0]
     data = bytes(imagecodecs.png_encode(photos.pixels_of(image)))
     dpi = photos.dpi_of(image, (2**31 - 1) * _METRES_AN_INCH)
-    profile, xmp = image.extras.get(ICC), image.extras.get(XMP)
+    profile = image.extras.get(ICC)
+    xmp = image.extras.get(XMP)
     chunks = [
         (b"eXIf", photos.exif_of(image)),
         (b"pHYs", dpi and struct.pack(">IIB", *(round(count / _METRES_AN_INCH) for count in dpi), 1)),

@@ -27,7 +27,8 @@ class Inputs:
     def __init__(self, paths: Iterable[Path]) -> None:
         resolved = {path.resolve() for path in paths}
         parents = {parent for path in resolved for parent in path.parents}
-        self._own, self._holders = set(map(identity, resolved)), set(map(identity, parents))
+        self._own = set(map(identity, resolved))
+        self._holders = set(map(identity, parents))
         self._stores = {identity(parent) for parent in parents if formats.is_zarr(parent)}
 
     def __contains__(self, path: Path) -> bool:
@@ -35,7 +36,8 @@ class Inputs:
 
     def objection(self, path: Path) -> str | None:
         """Why nothing may be written at `path`."""
-        own, parents = identity(path), set(map(identity, path.resolve().parents))
+        own = identity(path)
+        parents = set(map(identity, path.resolve().parents))
         if own in self._own:
             relation = "is an input"
         elif own in self._holders:

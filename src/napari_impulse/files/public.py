@@ -198,7 +198,8 @@ def write(
     from . import drafts
     from .protection import Inputs
 
-    path, pixels = Path(path), image.image if isinstance(image, Result | StoredImage) else image
+    path = Path(path)
+    pixels = image.image if isinstance(image, Result | StoredImage) else image
     pixels = pixels if is_lazy(pixels) else np.asarray(pixels)
     if pixels.dtype.kind not in "biuf" or len(pixels.shape) < 2 or not all(pixels.shape):
         raise ValueError(

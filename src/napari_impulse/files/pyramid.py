@@ -29,12 +29,15 @@ def factors(fine: tuple[int, ...], coarse: tuple[int, ...]) -> list[float]:
 
 class Reduced(Store):
     def __init__(self, array: Any, shape: tuple[int, ...]) -> None:
-        self._array, self.shape, self.dtype = array, tuple(shape), np.dtype(array.dtype)
+        self._array = array
+        self.shape = tuple(shape)
+        self.dtype = np.dtype(array.dtype)
         self._edges = [_edges(fine, coarse) for fine, coarse in zip(array.shape, shape, strict=True)]
 
     def read(self, box: Box) -> np.ndarray:
         edges = [own[part.start : part.stop + 1] for own, part in zip(self._edges, box, strict=True)]
-        fine, shape = tuple(slice(int(own[0]), int(own[-1])) for own in edges), shape_of(box)
+        fine = tuple(slice(int(own[0]), int(own[-1])) for own in edges)
+        shape = shape_of(box)
         if math.prod(shape_of(fine)) > _MAX_PIXELS_READ and max(shape) > 1:
             axis = int(np.argmax(shape))
             middle = box[axis].start + shape[axis] // 2

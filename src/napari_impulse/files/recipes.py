@@ -160,7 +160,8 @@ def _settings(made: provenance.Record) -> Keywords:
 
 
 def recipe_of_record(made: provenance.Record) -> Recipe:
-    method, values = METHODS.named(made["method"]), _settings(made)
+    method = METHODS.named(made["method"])
+    values = _settings(made)
     overlays = _overlays_of(method)
     runs = list(made.get("channels", {}).values()) or [made]
     by_name = values.pop("channels", {})
@@ -219,7 +220,8 @@ def _interpret(content: Any) -> Recipe:
         raise ValueError(
             f"{key!r} is not a key of a recipe. " + (f"Did you mean {close[0]!r}?" if close else "Remove it.")
         )
-    method, parameters = METHODS.named(content.get("method")), content.get("parameters", {})
+    method = METHODS.named(content.get("method"))
+    parameters = content.get("parameters", {})
     if not isinstance(parameters, dict):
         raise ValueError(f"parameters is {parameters!r}; it must map names to values.")
     channels = content.get("channels", {})

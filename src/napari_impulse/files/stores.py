@@ -37,7 +37,8 @@ def grid(shape: Sequence[int], sides: Sequence[int]) -> Iterator[Box]:
 
 def slabs(array: Any) -> Iterator[tuple[Box, np.ndarray]]:
     """An array of any size, in small pieces that follow one another as its bytes do."""
-    sides, room = [], _SLAB_BYTES // array.dtype.itemsize
+    sides = []
+    room = _SLAB_BYTES // array.dtype.itemsize
     for size in reversed(array.shape):
         sides.append(max(min(size, room), 1))
         room //= max(size, 1)
@@ -97,8 +98,10 @@ class Reopened:
     """A file that each thread opens for itself, and that is closed with the last store that reads it."""
 
     def __init__(self, opener: Callable[..., Any], *arguments: Any) -> None:
-        self._opener, self._arguments = opener, arguments
-        self._local, self._token = threading.local(), uuid.uuid4().hex
+        self._opener = opener
+        self._arguments = arguments
+        self._local = threading.local()
+        self._token = uuid.uuid4().hex
 
     @property
     def file(self) -> Any:
@@ -128,8 +131,10 @@ class Frames(Store):
         piece: Sequence[int] | None = None,
     ) -> None:
         """`piece` is the least that the reader decodes, if that is not the frame."""
-        self.shape, self.dtype = tuple(map(int, (*outer, *frame))), np.dtype(dtype)
-        self._depth, self._read_frame = len(outer), read_frame
+        self.shape = tuple(map(int, (*outer, *frame)))
+        self.dtype = np.dtype(dtype)
+        self._depth = len(outer)
+        self._read_frame = read_frame
         self._chunks = (1,) * len(outer) + tuple(map(int, piece or frame))
 
     @property
@@ -137,7 +142,8 @@ class Frames(Store):
         return self._chunks
 
     def read(self, box: Box) -> np.ndarray:
-        pixels, outer = np.empty(shape_of(box), self.dtype), box[: self._depth]
+        pixels = np.empty(shape_of(box), self.dtype)
+        outer = box[: self._depth]
         for place in np.ndindex(shape_of(outer)):
             index = tuple(part.start + k for part, k in zip(outer, place, strict=True))
             pixels[place] = self._read_frame(index, box[self._depth :])
@@ -148,8 +154,11 @@ class View(Store):
     """Some axes of an array in any order, with the others held at an index. It can be written to, too."""
 
     def __init__(self, array: Any, order: Sequence[int], held: dict[int, int] | None = None) -> None:
-        self._array, self._order, self._held = array, list(order), held or {}
-        self.shape, self.dtype = tuple(array.shape[axis] for axis in order), np.dtype(array.dtype)
+        self._array = array
+        self._order = list(order)
+        self._held = held or {}
+        self.shape = tuple(array.shape[axis] for axis in order)
+        self.dtype = np.dtype(array.dtype)
 
     @property
     def chunks(self) -> tuple[int, ...]:

@@ -4,9 +4,16 @@ from collections.abc import Iterable
 
 from .picture import Stored
 
-CHANNEL_NAMES, CHANNEL_COLOURS, WAVELENGTHS = "channel names", "channel colours", "wavelengths"
-POSITION, DATE, ORIENTATION, PYRAMID = "position", "acquisition date", "orientation", "pyramid"
-AXES, COLOUR_MODEL, HISTORY = "axis names", "colour model", "record of processing"
+CHANNEL_NAMES = "channel names"
+CHANNEL_COLOURS = "channel colours"
+WAVELENGTHS = "wavelengths"
+POSITION = "position"
+DATE = "acquisition date"
+ORIENTATION = "orientation"
+PYRAMID = "pyramid"
+AXES = "axis names"
+COLOUR_MODEL = "colour model"
+HISTORY = "record of processing"
 _STEPS = {
     "X": "pixel width",
     "Y": "pixel height",

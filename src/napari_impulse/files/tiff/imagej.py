@@ -13,7 +13,8 @@ from ..picture import DPI, Stored, hex_colour
 from ..resolution import is_customary
 from ..units import calibration, symbol
 
-INFO, DRAWINGS = "ImageJ Info", "ImageJ labels, overlays and display settings"
+INFO = "ImageJ Info"
+DRAWINGS = "ImageJ labels, overlays and display settings"
 VALUE_CALIBRATION = "ImageJ calibration of the values"
 HEADER = "ImageJ header"
 """It is carried as text if it calibrates the values, for which other formats have no field."""
@@ -52,7 +53,8 @@ def described(image: Stored, page: Any, header: dict[str, Any]) -> Stored:
             sizes["Z"] = header.get("spacing", 1), header.get("zunit", unit)
     spacing = calibration(sizes) | (dict(image.spacing) if unit is None else {})
     channels = image.size("C") if "C" in image.axes else 0
-    tables, info = _listed(header.get("LUTs"))[:channels], str(header.get("Info", ""))
+    tables = _listed(header.get("LUTs"))[:channels]
+    info = str(header.get("Info", ""))
     own_info = provenance.appended(info, [])
     documents = image.documents | ({INFO: own_info} if own_info else {})
     parts = image.parts + [DRAWINGS] * any(key in header for key in _BINARY)
@@ -103,7 +105,8 @@ def new_header(image: Stored) -> tuple[str, dict[str, Any], tuple[float, float] 
     keys: dict[str, Any] = {"ImageJ": "1.11a", "images": planes}
     keys |= {word: sizes[letter] for letter, word in _COUNTS.items() if letter in sizes}
     keys |= {"hyperstack": "true"} | ({"mode": "composite"} if "C" in sizes else {})
-    spacing, resolution = {letter: own for letter, own in image.spacing.items() if letter in "TZYX"}, None
+    spacing = {letter: own for letter, own in image.spacing.items() if letter in "TZYX"}
+    resolution = None
     if "T" in spacing and spacing["T"][1] is None:
         del spacing["T"]  # ImageJ would read seconds
     if spacing.keys() & set("ZYX"):

@@ -31,15 +31,18 @@ def annotations_in(root: Element) -> dict[str | None, Element]:
 
 def unfolded(sizes: dict[str, int], notes: list[Element]) -> tuple[list[tuple[str, int]], Spacing]:
     """The axes that run across pages. OME folds any beyond Z, C and T into one of those, as a "modulo"."""
-    axes, steps = [], {}
+    axes = []
+    steps = {}
     for letter, size in sizes.items():
         along = next(
             (found for note in notes if (found := note.find(f".//{{*}}ModuloAlong{letter}")) is not None),
             None,
         )
-        inner, count = "Q", 1
+        inner = "Q"
+        count = 1
         if along is not None:
-            inner, count = _LETTERS.get(along.get("Type", ""), "Q"), len(along)
+            inner = _LETTERS.get(along.get("Type", ""), "Q")
+            count = len(along)
             if "Start" in along.attrib:
                 step = float(along.get("Step", 1))
                 count = round((float(along.attrib["End"]) - float(along.attrib["Start"])) / step) + 1
@@ -73,10 +76,8 @@ def described(image: Stored, element: Element, notes: list[Element], steps: Spac
         }
     )
     channels = pixels.findall("Channel")
-    names, colours = (
-        [channel.get("Name", "") for channel in channels],
-        [_colour(channel) for channel in channels],
-    )
+    names = [channel.get("Name", "") for channel in channels]
+    colours = [_colour(channel) for channel in channels]
     first = next(
         (p for p in pixels.findall("Plane") if all(p.get(f"The{k}") == "0" for k in "ZCT")), Element("")
     )

@@ -12,7 +12,8 @@ class Annotations:
         self._own_schema = (
             {} if schema >= ome.SCHEMA else {"xmlns": schema.replace("/Schemas/OME/", "/Schemas/SA/")}
         )
-        self._root, self._taken = root, set(ome.annotations_in(root))
+        self._root = root
+        self._taken = set(ome.annotations_in(root))
         self._of_text: dict[tuple[str, str], str] = {}
 
     def _holder(self) -> Element:

@@ -115,7 +115,8 @@ def _add_position(pixels: Element, image: Stored) -> set[str]:
 
 
 def _add_folds(element: Element, image: Stored, notes: Annotations) -> set[str]:
-    letters, held = with_names(image.axes), set()
+    letters = with_names(image.axes)
+    held = set()
     folded = {host: axes[-1] for host, axes in _folding(image).items() if axes and letters[axes[-1]] != host}
     if folded:
         note = notes.add(element, "XMLAnnotation", "openmicroscopy.org/omero/dimension/modulo")
@@ -125,7 +126,8 @@ def _add_folds(element: Element, image: Stored, notes: Annotations) -> set[str]:
             namespace="http://www.openmicroscopy.org/Schemas/Additions/2011-09",
         )
         for host, axis in sorted(folded.items(), key=lambda item: "ZTC".index(item[0])):
-            letter, count = letters[axis], image.pixels.shape[axis]
+            letter = letters[axis]
+            count = image.pixels.shape[axis]
             along = SubElement(
                 modulo,
                 f"ModuloAlong{host}",
@@ -134,7 +136,8 @@ def _add_folds(element: Element, image: Stored, notes: Annotations) -> set[str]:
                 End=str(count - 1),
             )
             if letter in image.spacing and (unit := image.spacing[letter][1]):
-                start, step = image.origin.get(letter, 0.0), image.spacing[letter][0]
+                start = image.origin.get(letter, 0.0)
+                step = image.spacing[letter][0]
                 along.attrib |= {
                     "Start": str(start),
                     "Step": str(step),
@@ -146,7 +149,8 @@ def _add_folds(element: Element, image: Stored, notes: Annotations) -> set[str]:
 
 
 def _new_image(root: Element, image: Stored, notes: Annotations) -> tuple[Element, set[str]]:
-    taken, earlier = {own.get("ID") for own in root.findall("Image")}, root.findall("Image")
+    taken = {own.get("ID") for own in root.findall("Image")}
+    earlier = root.findall("Image")
     number = next(k for k in itertools.count(len(taken)) if f"Image:{k}" not in taken)
     element = Element("Image", {"ID": f"Image:{number}"} | ({"Name": image.name} if image.name else {}))
     root.insert(list(root).index(earlier[-1]) + 1 if earlier else 0, element)
@@ -225,7 +229,9 @@ def header(images: list[Stored], byte_order: str) -> tuple[bytes, set[str]]:
     _mend_ids(root)
     elements = root.findall("Image")
     _keep_only(root, [elements[k] for k in numbers if k is not None])
-    notes, known, page = Annotations(root), ome.annotations_in(root), 0
+    notes = Annotations(root)
+    known = ome.annotations_in(root)
+    page = 0
     lost: set[str] = set()
     for image, number in zip(images, numbers, strict=True):
         if number is None:

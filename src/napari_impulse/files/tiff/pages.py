@@ -52,7 +52,8 @@ class Page(NamedTuple):
 
     @classmethod
     def of(cls, page: Any) -> "Page":
-        file, tags = page.parent, page.keyframe
+        file = page.parent
+        tags = page.keyframe
         return cls(
             Path(file.filehandle.path),
             page.index if _is_mended(file) else page.offset,
@@ -80,7 +81,8 @@ def require_unbroken_chain(file: Any) -> None:
     if not len(file.pages):
         raise ValueError("it holds no image.")
     if not _is_mended(file):
-        handle, layout = file.filehandle, file.tiff
+        handle = file.filehandle
+        layout = file.tiff
         handle.seek(file.pages.next_page_offset)
         pointer = handle.read(layout.offsetsize)
         if pointer != bytes(layout.offsetsize):
@@ -115,7 +117,8 @@ def open_files() -> Reopened:
 
 
 def _decode(page: Any, box: Box) -> np.ndarray:
-    tags, file = page.keyframe, page.parent
+    tags = page.keyframe
+    file = page.parent
     if shape_of(box) != tags.shape and tags.is_final:
         return RawArray(
             Path(file.filehandle.path), page.dataoffsets[0], tags.shape, tags.dtype, file.byteorder
@@ -171,7 +174,8 @@ class PageList:
         return [replace(self, level=k) for k, at in enumerate(self.page(0).keyframe.subifds or ()) if at]
 
     def is_smaller_copy_of(self, other: "PageList") -> bool:
-        own, full = self.page(0).keyframe, other.page(0).keyframe
+        own = self.page(0).keyframe
+        full = other.page(0).keyframe
         alike = (own.axes, own.dtype, own.samplesperpixel) == (full.axes, full.dtype, full.samplesperpixel)
         shrunk = all(a <= b for a, b in zip(own.shape, full.shape, strict=False)) and own.size < full.size
         return alike and shrunk and math.prod(self.outer) == math.prod(other.outer)

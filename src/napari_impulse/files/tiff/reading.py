@@ -20,7 +20,8 @@ from . import imagej, ome, page_counts, relatives, sets
 from .pages import Page, PageList, open_files, pages_in, require_unbroken_chain, require_whole
 from .source import OWN_KEYS, Flavour, as_json, described, pixel_size
 
-_THUMBNAILS, _LATER_TAGS = "thumbnails", "tags of the pages after the first"
+_THUMBNAILS = "thumbnails"
+_LATER_TAGS = "tags of the pages after the first"
 # The own tags of LSM and STK cannot be written again, so OME takes over what they say.
 _FLAVOURS: dict[str, Flavour] = {"imagej": "imagej", "shaped": "shaped", "lsm": "ome", "stk": "ome"}
 
@@ -85,8 +86,11 @@ def _ome_image(
 
 
 def _read_ome(header: sets.Header) -> list[Stored]:
-    files, pages_of, annotations = open_files(), cache(pages_in), ome.annotations_in(header.root)
-    images, used = [], set[Page]()
+    files = open_files()
+    pages_of = cache(pages_in)
+    annotations = ome.annotations_in(header.root)
+    images = []
+    used = set[Page]()
     for number, element in enumerate(header.root.findall("Image")):
         try:
             whole, groups = sets.planes_of(header, element.findall("Pixels")[0], pages_of, len(used))
@@ -122,8 +126,10 @@ def _other_headers(file: Any) -> dict[str, str]:
 
 
 def _series_pixels(files: Reopened, series: Any) -> tuple[Any, PageList]:
-    first, shape = series.keyframe, tuple(series.shape)
-    count, path = max(series.size // first.size, 1), Path(first.parent.filehandle.path)
+    first = series.keyframe
+    shape = tuple(series.shape)
+    count = max(series.size // first.size, 1)
+    path = Path(first.parent.filehandle.path)
     if series.transform is None and not series.is_multifile and series.dataoffset is not None:
         raw = RawArray(path, series.dataoffset, shape, series.dtype, first.parent.byteorder).checked()
         require_whole([Page.of(first)])
@@ -145,7 +151,9 @@ def _series_pixels(files: Reopened, series: Any) -> tuple[Any, PageList]:
 def _read_series(files: Reopened, file: Any, index: int) -> list[Stored]:
     series = file.series[index]
     pixels, pages = _series_pixels(files, series)
-    flavour, header, documents = _FLAVOURS.get(series.kind, "shaped"), {}, _other_headers(file)
+    flavour = _FLAVOURS.get(series.kind, "shaped")
+    header = {}
+    documents = _other_headers(file)
     if series.kind == "imagej":
         header = file.imagej_metadata
     elif series.kind == "shaped":

@@ -25,7 +25,8 @@ def lsm(image: Stored, header: dict[str, Any]) -> list[Stored]:
 
 
 def stk(image: Stored, header: dict[str, Any]) -> list[Stored]:
-    unit, sizes = header.get("CalibrationUnits"), dict[str, tuple[Any, Any]]()
+    unit = header.get("CalibrationUnits")
+    sizes = dict[str, tuple[Any, Any]]()
     if header.get("SpatialCalibration"):
         sizes = {letter: (header.get(f"{letter}Calibration"), unit) for letter in "XY"}
         if "Z" in image.axes and len(set(header["ZDistance"][:-1])) == 1:

@@ -129,13 +129,15 @@ def planes_of(
             raise UnusableHeaderError("its OME-XML gives another size than its pages have")
         if sizes["C"] % sides.get("S", 1) == 0:
             sizes["C"] //= sides.get("S", 1)
-    total, found = math.prod(sizes.values()), dict[int, Page]()
+    total = math.prod(sizes.values())
+    found = dict[int, Page]()
     is_short = False
     for block in blocks:
         index = [int(block.get(f"First{letter}", 0)) for letter in sizes]
         if any(k >= size for k, size in zip(index, sizes.values(), strict=True)):
             continue
-        start, page = int(np.ravel_multi_index(index, tuple(sizes.values()))), int(block.get("IFD", 0))
+        start = int(np.ravel_multi_index(index, tuple(sizes.values())))
+        page = int(block.get("IFD", 0))
         count = int(
             block.get("PlaneCount") or block.get("NumPlanes") or (1 if "IFD" in block.attrib else total)
         )

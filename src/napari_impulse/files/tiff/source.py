@@ -16,7 +16,9 @@ from .pages import PageList
 
 Flavour = Literal["ome", "imagej", "shaped", "pages"]
 """`shaped` is tifffile's own, with the shape and axes as JSON. `pages` has no header at all."""
-TAGS, DESCRIPTION, OWN_KEYS = "TIFF tags", "TIFF description", "tifffile's metadata"
+TAGS = "TIFF tags"
+DESCRIPTION = "TIFF description"
+OWN_KEYS = "tifffile's metadata"
 _JPEG = (6, 7, 33007, 34892)
 _INCHES = {
     tifffile.RESUNIT.INCH: 1.0,
@@ -36,7 +38,8 @@ _MODELS = {
     10: "itulab",
     32803: "cfa",
 }
-_CAMERA_MAKE, _SOFTWARE = 271, 305
+_CAMERA_MAKE = 271
+_SOFTWARE = 305
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +57,8 @@ class Source:
 
 class _Coloured(Store):
     def __init__(self, indices: Any, table: np.ndarray) -> None:
-        self._indices, self._table = indices, table
+        self._indices = indices
+        self._table = table
         self.shape = (*indices.shape, *table.shape[1:])
         self.dtype = table.dtype
 

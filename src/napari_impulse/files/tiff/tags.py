@@ -7,9 +7,21 @@ from typing import Any, NamedTuple
 
 import tifffile
 
-DESCRIPTION, ORIENTATION, XMP_TAG, ICC_TAG, IMAGE_HISTORY = 270, 274, 700, 34675, 37395
-_BYTE, _ASCII, _SHORT, _LONG, _UNDEFINED, _IFD, _LONG8, _IFD8 = 1, 2, 3, 4, 7, 13, 16, 18
-_EXIF_POINTERS, _INTEROPERABILITY = (34665, 34853), 40965
+DESCRIPTION = 270
+ORIENTATION = 274
+XMP_TAG = 700
+ICC_TAG = 34675
+IMAGE_HISTORY = 37395
+_BYTE = 1
+_ASCII = 2
+_SHORT = 3
+_LONG = 4
+_UNDEFINED = 7
+_IFD = 13
+_LONG8 = 16
+_IFD8 = 18
+_EXIF_POINTERS = (34665, 34853)
+_INTEROPERABILITY = 40965
 # How the pixels are packed, which the writer settles anew.
 _PACKING = {
     254, 255, 256, 257, 258, 259, 262, 266, DESCRIPTION, 273, ORIENTATION, 277, 278, 279, 282, 283, 284, 288, 289, 292,
@@ -51,7 +63,8 @@ Exif = dict[int, list[Tag]]
 def _directory(file: Any, offset: int, layout: Any) -> list[Tag]:
     file.seek(offset)
     (count,) = struct.unpack(layout.tagnoformat, file.read(layout.tagnosize))
-    entries, tags = file.read(count * layout.tagsize), []
+    entries = file.read(count * layout.tagsize)
+    tags = []
     for code, kind, length, value in struct.iter_unpack(layout.tagheaderformat, entries):
         if kind not in tifffile.TIFF.DATA_FORMATS or length >= 1 << 31:
             continue
@@ -65,7 +78,8 @@ def _directory(file: Any, offset: int, layout: Any) -> list[Tag]:
 
 
 def _read(file: Any, offset: int, layout: Any) -> tuple[list[Tag], Exif]:
-    tags, exif = _directory(file, offset, layout), {}
+    tags = _directory(file, offset, layout)
+    exif = {}
     for tag in tags:
         if tag.code in _EXIF_POINTERS and tag.length == 1:
             at = int.from_bytes(tag.value, "little" if layout.byteorder == "<" else "big")
@@ -103,7 +117,8 @@ def of_block(block: bytes) -> tuple[list[Tag], Exif]:
 
 def _packed(tags: list[Tag], at: int, layout: Any) -> bytes:
     """A directory that is to lie at offset `at`, followed by its long values."""
-    head, values = struct.pack(layout.tagnoformat, len(tags)), b""
+    head = struct.pack(layout.tagnoformat, len(tags))
+    values = b""
     end = at + layout.tagnosize + len(tags) * layout.tagsize + layout.offsetsize
     for code, kind, length, value in sorted(tags):
         if len(value) > layout.offsetsize:
@@ -116,7 +131,8 @@ def _packed(tags: list[Tag], at: int, layout: Any) -> bytes:
 
 
 def as_block(tags: list[Tag], exif: Exif, byte_order: str) -> bytes:
-    layout, body = _classic(byte_order), b""
+    layout = _classic(byte_order)
+    body = b""
     main = [tag for tag in tags if tag.code in _IN_PHOTOS]
     for code, own in exif.items():
         main.append(Tag(code, _LONG, 1, struct.pack(layout.offsetformat, 8 + len(body))))

@@ -65,7 +65,8 @@ def check(path: Path, images: list[Stored], for_imagej: bool = False) -> None:
 
 def _order(image: Stored, flavour: Flavour) -> tuple[str, list[int]]:
     """The axes as they are stored, and where each is in the image."""
-    letters, order = image.axes, list(range(len(image.axes)))
+    letters = image.axes
+    order = list(range(len(image.axes)))
     if flavour == "ome":
         order = ome_writing.order(image)
     elif flavour == "imagej" and not _source(image).header.get("ImageJ"):
@@ -135,7 +136,9 @@ def _plain_resolution(image: Stored, page: Any) -> dict[str, Any]:
 
 class _Writer:
     def __init__(self, file: Any, flavour: Flavour, byte_order: str) -> None:
-        self._file, self._flavour, self._byte_order = file, flavour, byte_order
+        self._file = file
+        self._flavour = flavour
+        self._byte_order = byte_order
         self._pages = 0
         self.exifs: dict[int, tags.Exif] = {}
         self.streak_tables: dict[int, dict[str, bytes]] = {}
@@ -174,15 +177,18 @@ class _Writer:
 
     def in_one_run(self, image: Stored) -> set[str]:
         """ImageJ and tifffile's own flavour want all the planes side by side."""
-        source, (axes, order) = _source(image), _order(image, self._flavour)
+        source = _source(image)
+        (axes, order) = _order(image, self._flavour)
         first = source.pages.page(0).keyframe if source.pages else None
-        pixels, held = View(image.pixels, order), {survival.AXES, survival.HISTORY, DESCRIPTION}
+        pixels = View(image.pixels, order)
+        held = {survival.AXES, survival.HISTORY, DESCRIPTION}
         options = _colouring(image, axes)
         if first and self._flavour == "imagej" and source.flavour == "imagej":
             options |= _resolution_of(first)
         else:
             options |= _plain_resolution(image, first)
-        options["extratags"], levels = self._tags(image, first, True), []
+        options["extratags"] = self._tags(image, first, True)
+        levels = []
         if self._flavour == "shaped":
             options["metadata"] = (source.header if source.flavour == "shaped" else {}) | {"axes": axes}
             levels = [Reduced(pixels, level.shape) for level in image.levels]
@@ -191,7 +197,8 @@ class _Writer:
             options["description"] = image.documents.get(DESCRIPTION, "").encode() or None
         else:
             if first and source.flavour == "imagej":
-                description, binary = first.imagej_description, imagej.binary_of(source.header)
+                description = first.imagej_description
+                binary = imagej.binary_of(source.header)
                 image = replace(image, documents=imagej.without_header(image.documents))
                 held.add(imagej.HEADER)
                 held |= survival.contents(image) - {*image.parts} | {
@@ -214,9 +221,11 @@ class _Writer:
 
     def page_by_page(self, image: Stored, header: bytes | None) -> set[str]:
         """Each page keeps its own tags, and has its pyramid beneath it."""
-        source, (axes, order) = _source(image), _order(image, self._flavour)
+        source = _source(image)
+        (axes, order) = _order(image, self._flavour)
         depth = len(axes) - 2 - ("S" in axes)
-        outer, in_page = [image.pixels.shape[axis] for axis in order[:depth]], axes[depth:]
+        outer = [image.pixels.shape[axis] for axis in order[:depth]]
+        in_page = axes[depth:]
         paired = source.pages is not None and len(source.pages) == math.prod(outer) and order == sorted(order)
         shapes = [
             tuple(
@@ -262,7 +271,8 @@ def _padded_size(image: Stored) -> int:
 
 
 def write(path: Path, images: list[Stored], for_imagej: bool = False) -> set[str]:
-    flavour, byte_order = _flavour(path, images, for_imagej), _byte_order(images[0])
+    flavour = _flavour(path, images, for_imagej)
+    byte_order = _byte_order(images[0])
     header, held = ome_writing.header(images, byte_order) if flavour == "ome" else (None, set[str]())
     big = sum(map(_padded_size, images)) + len(header or b"") > _CLASSIC_LIMIT
     with tifffile.TiffWriter(path, bigtiff=big, byteorder=byte_order, ome=False) as file:

@@ -64,10 +64,12 @@ class _Scene:
 
 def _blocks(file: Any) -> tuple[dict[tuple[int | None, str], list[_Block]], bool]:
     """Those of full resolution by scene and pixel type, and whether there are others."""
-    found, reduced = defaultdict(list), []
+    found = defaultdict(list)
+    reduced = []
 
     def note(_: int, block: Any) -> bool:
-        place, area = block.coordinate.to_dict(), block.logicalRect
+        place = block.coordinate.to_dict()
+        area = block.logicalRect
         if (block.physicalSize.w, block.physicalSize.h) == (area.w, area.h):
             corners = area.x, area.y, area.x + area.w, area.y + area.h
             found[place.pop("S", None), block.pixelType.name].append(_Block(place, corners))
@@ -173,7 +175,8 @@ def _joined_tiles(
 
 def read(path: Path) -> list[Stored]:
     file = Reopened(czi.CziReader, str(path))
-    xml, (blocks, has_reduced) = file.file.raw_metadata, _blocks(file.file)
+    xml = file.file.raw_metadata
+    (blocks, has_reduced) = _blocks(file.file)
     if not blocks:
         raise ValueError("none of its pixels are stored at full resolution.")
     metadata = next(iter(ElementTree.fromstring(xml).findall("Metadata")), Element(""))

@@ -27,7 +27,8 @@ from ..units import calibration, in_micrometres
 from . import fits_cards as cards
 from .fits_packing import Packing
 
-_HEADER, _REST = "FITS header", "other FITS extensions"
+_HEADER = "FITS header"
+_REST = "other FITS extensions"
 _STORED_TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 _EXTENSION_START = b"XTENSION"
 _ROLE_KEYS = ("EXTTYPE", "HDUCLAS2")
@@ -100,9 +101,12 @@ def _spacing(header: Any, axes: str) -> Spacing:
 
 def _image(path: Path, file: Reopened, number: int, original: IO[bytes]) -> Stored:
     hdu = file.file[number]
-    header, place, shape = hdu.header, hdu.fileinfo(), tuple(hdu.shape)
+    header = hdu.header
+    place = hdu.fileinfo()
+    shape = tuple(hdu.shape)
     span = place["hdrLoc"], place["datLoc"], place["datLoc"] + place["datSpan"]
-    is_compressed, blank = isinstance(hdu, fits.CompImageHDU), _value(header, "BLANK")
+    is_compressed = isinstance(hdu, fits.CompImageHDU)
+    blank = _value(header, "BLANK")
     packing = Packing(
         np.dtype(_STORED_TYPES[header["BITPIX"]]),
         header.get("BSCALE", 1),
@@ -120,7 +124,8 @@ def _image(path: Path, file: Reopened, number: int, original: IO[bytes]) -> Stor
     dtype = reader.read((0,) * (len(shape) - 2), (slice(0, 1),) * 2).dtype
     pixels = Frames(shape[:-2], shape[-2:], dtype, reader.read, (min(shape[-2], 1024), shape[-1]))
     axes = "Q" * (len(shape) - 2) + "YX"
-    name, edition = str(_value(header, "EXTNAME", "") or "PRIMARY" * (number == 0)), _value(header, "EXTVER")
+    name = str(_value(header, "EXTNAME", "") or "PRIMARY" * (number == 0))
+    edition = _value(header, "EXTVER")
     return Stored(
         pixels,
         axes,
@@ -194,7 +199,8 @@ def _packed_slabs(image: Stored, source: _Source, original: IO[bytes]) -> Iterat
 
 def _compressed(image: Stored, source: _Source) -> tuple[list[str], bytes]:
     """Compressed anew, and without loss: the usual rounding of floats would change every good pixel."""
-    packing, buffer = source.packing, io.BytesIO()
+    packing = source.packing
+    buffer = io.BytesIO()
     with _quietly(), fits.open(source.path, memmap=False, do_not_scale_image_data=True) as file:
         old = file[source.number]
         keeps_kind = packing.stored.kind != "f" and old.compression_type in _LOSSLESS_FOR_INTEGERS
@@ -209,7 +215,8 @@ def _compressed(image: Stored, source: _Source) -> tuple[list[str], bytes]:
             tile_shape=old.tile_shape,
         )
         if (packing.scale, packing.zero) != (1, 0):
-            new.header["BSCALE"], new.header["BZERO"] = packing.scale, packing.zero
+            new.header["BSCALE"] = packing.scale
+            new.header["BZERO"] = packing.zero
         fits.HDUList([fits.PrimaryHDU(), new]).writeto(buffer, output_verify="ignore")
     content = buffer.getvalue()[cards.BLOCK :]
     own_cards = cards.parse(content)
@@ -254,7 +261,8 @@ def _write_new(file: IO[bytes], image: Stored, is_first: bool) -> set[str]:
     }
     for letter in filter(sizes.get, sizes):
         number = len(image.axes) - image.axes.index(letter)
-        header[f"CDELT{number}"], header[f"CUNIT{number}"] = sizes[letter], "um"
+        header[f"CDELT{number}"] = sizes[letter]
+        header[f"CUNIT{number}"] = "um"
     packing = Packing(np.dtype(_STORED_TYPES[header["BITPIX"]]), 1, header.get("BZERO", 0), None)
     pieces = (packing.packed(slab.astype(dtype)).tobytes() for _, slab in slabs(image.pixels))
     cards.write_unit(file, cards.parse(header.tostring().encode()), image.history, pieces)

@@ -7,7 +7,8 @@ import numpy as np
 
 from .. import provenance
 
-BLOCK, _CARD = 2880, 80
+BLOCK = 2880
+_CARD = 80
 _HISTORY = "HISTORY "
 _PUNCTUATION = set(b":;<=>?@[\\]^_`")
 _ALL_ONES = 2**32 - 1
@@ -64,12 +65,16 @@ def write_unit(
     """A header with the runs that it does not record yet, and its data. Checksums are brought up to date."""
     for record in made[len(provenance.from_cards(history(cards))) :]:
         cards = cards + [_HISTORY + line for line in provenance.as_cards(record, _CARD - len(_HISTORY))]
-    start, size, total = file.tell(), 0, 0
+    start = file.tell()
+    size = 0
+    total = 0
     file.write(block(cards))
     for piece in pieces:
-        total, size = _summed(piece, total, size), size + file.write(piece)
+        total = _summed(piece, total, size)
+        size = size + file.write(piece)
     file.write(bytes(-size % BLOCK))
-    end, cards = file.tell(), _with_value(_with_value(cards, "DATASUM", total), "CHECKSUM", "0" * 16)
+    end = file.tell()
+    cards = _with_value(_with_value(cards, "DATASUM", total), "CHECKSUM", "0" * 16)
     file.seek(start)
     file.write(block(_with_value(cards, "CHECKSUM", _encoded(_summed(block(cards), total)))))
     file.seek(end)

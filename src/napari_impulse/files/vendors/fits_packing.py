@@ -24,5 +24,6 @@ class Packing:
         if self.stored.kind == "f":
             return scaled.astype(self.stored)
         limits = np.iinfo(self.stored)
-        low, high = limits.min + (self.blank == limits.min), limits.max - (self.blank == limits.max)
+        low = limits.min + (self.blank == limits.min)
+        high = limits.max - (self.blank == limits.max)
         return np.where(np.isnan(scaled), self.blank or 0, scaled.round().clip(low, high)).astype(self.stored)

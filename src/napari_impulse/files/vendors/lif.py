@@ -46,12 +46,11 @@ def _pixels(path: Path, file: Reopened, number: int, image: Any) -> Any:
 
 def _geometry(image: Any, letters: dict[str, str]) -> tuple[Spacing, dict[str, float]]:
     """A dimension's length runs from the centre of its first pixel to that of its last."""
-    sizes, origin = {}, {}
+    sizes = {}
+    origin = {}
     for own in image.xml_element.findall("./Data/Image/ImageDescription/Dimensions/DimensionDescription"):
-        letter, count = (
-            letters.get(_DIMENSIONS.get(own.get("DimID"), ""), "Q"),
-            int(own.get("NumberOfElements")),
-        )
+        letter = letters.get(_DIMENSIONS.get(own.get("DimID"), ""), "Q")
+        count = int(own.get("NumberOfElements"))
         conversions = {"m": (1e9, "nm") if letter == "E" else (1e6, "µm"), "s": (1, "s")}
         if letter != "Q" and count > 1 and own.get("Unit") in conversions:
             factor, unit = conversions[own.get("Unit")]
@@ -114,7 +113,8 @@ def _image(path: Path, file: Reopened, number: int, image: Any) -> Stored:
 
 
 def read(path: Path) -> list[Stored]:
-    file, images = Reopened(liffile.LifFile, path), []
+    file = Reopened(liffile.LifFile, path)
+    images = []
     for number, image in enumerate(file.file.images):
         if image.is_flim:
             fault = f"its image {image.path!r} holds FLIM photon records, which the reader cannot decode."

@@ -64,7 +64,8 @@ def _image(path: Path, slide: int, number: int, own: Any) -> Stored:
 
 def read(path: Path) -> list[Stored]:
     with readimc.MCDFile(path) as file:
-        documents, parts = {"MCD metadata": file.schema_xml}, ["MCD slide photographs and panoramas"]
+        documents = {"MCD metadata": file.schema_xml}
+        parts = ["MCD slide photographs and panoramas"]
         return [
             replace(_image(path, place, number, acquisition), documents=documents, parts=parts)
             for place, slide in enumerate(file.slides)

@@ -16,10 +16,14 @@ from ..raw import RawArray, copy_bytes, write_pixels
 from ..stores import slabs
 from ..units import calibration, in_micrometres
 
-_HEADER, _LABELS = "MRC header", "MRC labels"
-_LABEL_COUNT, _LABEL_WIDTH = 10, 80
+_HEADER = "MRC header"
+_LABELS = "MRC labels"
+_LABEL_COUNT = 10
+_LABEL_WIDTH = 80
 _TYPES = ("int8", "int16", "uint16", "float16", "float32")
-_IMOD_STAMP, _IMOD_STAMP_AT, _IMOD_SIGNED = 1146047817, 152, 1
+_IMOD_STAMP = 1146047817
+_IMOD_STAMP_AT = 152
+_IMOD_SIGNED = 1
 _ANGSTROMS_A_MICROMETRE = 1e4
 
 
@@ -56,7 +60,8 @@ def read(path: Path) -> list[Stored]:
         warnings.catch_warnings(action="ignore", category=RuntimeWarning),
         mrcfile.open(path, permissive=True, header_only=True) as file,
     ):
-        header, voxel = file.header.copy(), file.voxel_size
+        header = file.header.copy()
+        voxel = file.voxel_size
     shape = tuple(map(int, utils.data_shape_from_header(header)))
     if min(shape) < 1 or header.nsymbt < 0:
         raise ValueError("it is not an MRC file.")
@@ -101,23 +106,35 @@ def _new_header(path: Path, image: Stored) -> tuple[Any, set[str]]:
     with mrcfile.new(path) as file:
         header = file.header.copy()
     header.nz, header.ny, header.nx = (1, *image.pixels.shape)[-3:]
-    header.mode, header.ispg = utils.mode_from_dtype(image.pixels.dtype), int("Z" in image.axes)
-    header.mx, header.my, header.mz = header.nx, header.ny, header.nz if header.ispg else 1
-    header.nlabl, header.label = 0, b""
+    header.mode = utils.mode_from_dtype(image.pixels.dtype)
+    header.ispg = int("Z" in image.axes)
+    header.mx = header.nx
+    header.my = header.ny
+    header.mz = header.nz if header.ispg else 1
+    header.nlabl = 0
+    header.label = b""
     sizes = {k: in_micrometres(*image.spacing[k]) for k in "XYZ" if k in image.spacing and k in image.axes}
     header.cella = tuple((sizes.get(k) or 0) * _ANGSTROMS_A_MICROMETRE * image.size(k) for k in "XYZ")
     return header, survival.steps(k for k in sizes if sizes[k]) | ({survival.AXES} if header.ispg else set())
 
 
 def _set_statistics(header: Any, pixels: Any) -> None:
-    low, high, total, squares, shift = math.inf, -math.inf, 0.0, 0.0, None
+    low = math.inf
+    high = -math.inf
+    total = 0.0
+    squares = 0.0
+    shift = None
     for _, slab in slabs(pixels):
         shift = float(slab.mean(dtype=float)) if shift is None else shift
         deviations = slab.astype(float).ravel() - shift
-        low, high = min(low, float(slab.min())), max(high, float(slab.max()))
-        total, squares = total + float(deviations.sum()), squares + float(deviations @ deviations)
+        low = min(low, float(slab.min()))
+        high = max(high, float(slab.max()))
+        total = total + float(deviations.sum())
+        squares = squares + float(deviations @ deviations)
     count = math.prod(pixels.shape)
-    header.dmin, header.dmax, header.dmean = low, high, (shift or 0) + total / count
+    header.dmin = low
+    header.dmax = high
+    header.dmean = (shift or 0) + total / count
     header.rms = math.sqrt(max(squares / count - (total / count) ** 2, 0))
 
 
@@ -134,7 +151,8 @@ def _add_history(header: Any, made: provenance.Record) -> str:
 
 
 def write(path: Path, images: list[Stored]) -> set[str]:
-    image, source = images[0], images[0].source if isinstance(images[0].source, _Source) else None
+    image = images[0]
+    source = images[0].source if isinstance(images[0].source, _Source) else None
     header, held = (
         (source.header.copy(), survival.contents(image) - {survival.HISTORY})
         if source

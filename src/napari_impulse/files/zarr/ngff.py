@@ -46,15 +46,14 @@ def order(image: Stored) -> list[int]:
 
 
 def _channels(image: Stored) -> tuple[list[dict[str, Any]], set[str]]:
-    names, colours, count = (
-        image.channel_names,
-        image.channel_colours,
-        image.size("S" if "S" in image.axes else "C"),
-    )
+    names = image.channel_names
+    colours = image.channel_colours
+    count = image.size("S" if "S" in image.axes else "C")
     held = {survival.CHANNEL_NAMES} if len(names) == count else set()
     held |= {survival.CHANNEL_COLOURS} if len(colours) == count else set()
     if "S" in image.axes and image.colour_model in ("", "rgb") and count in (3, 4) and not held:
-        names, colours = list(_COLOURS)[:count], list(_COLOURS.values())[:count]
+        names = list(_COLOURS)[:count]
+        colours = list(_COLOURS.values())[:count]
     elif "S" in image.axes and not held:
         names = _SAMPLES.get(image.colour_model, [])
     if count not in (len(names), len(colours)):
@@ -74,10 +73,15 @@ def _channels(image: Stored) -> tuple[list[dict[str, Any]], set[str]]:
 
 def attributes(image: Stored, version: int) -> tuple[dict[str, Any], list[str], set[str]]:
     """The group's attributes, the names of the axes, and what these hold."""
-    letters, places = _letters(image.axes), order(image)
-    axes, sizes, origin, kept = [], [], [], []
+    letters = _letters(image.axes)
+    places = order(image)
+    axes = []
+    sizes = []
+    origin = []
+    kept = []
     for place in places:
-        letter, own = letters[place], image.axes[place]
+        letter = letters[place]
+        own = image.axes[place]
         size, unit = image.spacing.get(own, (1.0, None))
         name = letter.lower() if letter in _TYPES else OTHER_AXES.get(letter, "other")
         axis = {"name": name, "type": _TYPES.get(letter, name)}

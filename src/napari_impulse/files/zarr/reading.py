@@ -16,7 +16,8 @@ from ..picture import Stored, check_piece, check_size, guess_axes
 from .chunks import stored_chunks
 from .geometry import geometry_of
 
-ATTRIBUTES, OTHER_MEMBERS = "zarr attributes", "labels and other members of the zarr"
+ATTRIBUTES = "zarr attributes"
+OTHER_MEMBERS = "labels and other members of the zarr"
 _RGB = ["red", "green", "blue", "alpha"]
 
 

@@ -110,7 +110,8 @@ def _copy_without_pixels(source: Path, path: Path) -> None:
 
 
 def _create(path: Path, image: Stored, chunks: tuple[int, ...]) -> None:
-    source, dtype = _source(image), image.pixels.dtype
+    source = _source(image)
+    dtype = image.pixels.dtype
     if _is_copy(image) and source.store:
         if not path.exists():
             _copy_without_pixels(source.store / source.place, path)
@@ -137,7 +138,8 @@ def _create(path: Path, image: Stored, chunks: tuple[int, ...]) -> None:
 @no_stray_writes()
 def targets(path: Path, images: list[Stored], chunks: Sequence[tuple[int, ...]] | None) -> list[Any]:
     """The full-resolution arrays, in the images' own order of axes. Without `chunks`, those that are there."""
-    first, places = _source(images[0]), _places(images)
+    first = _source(images[0])
+    places = _places(images)
     if _is_plain(path, images):
         if chunks:
             like = _like(opened(first.store)) if first.store else {}
@@ -186,7 +188,8 @@ def _rebuild_pyramid(group: Any) -> None:
 
 @no_stray_writes()
 def finish(path: Path, images: list[Stored]) -> set[str]:
-    held, noted = {survival.HISTORY, survival.DATE, survival.WAVELENGTHS}, set[str]()
+    held = {survival.HISTORY, survival.DATE, survival.WAVELENGTHS}
+    noted = set[str]()
     plain = _is_plain(path, images)
     for leftover in list(path.rglob("*.partial")):  # half a chunk, from a worker that was killed
         leftover.unlink()

@@ -84,7 +84,8 @@ def _fill(dataset: Any, pixels: Any, output: OutputFile) -> None:
 
 
 def write(path: Path, images: list[Stored]) -> set[str]:
-    is_copy, held = all(isinstance(image.source, Dataset) for image in images), {survival.HISTORY}
+    is_copy = all(isinstance(image.source, Dataset) for image in images)
+    held = {survival.HISTORY}
     if is_copy:
         shutil.copyfile(images[0].source.path, path)
     with (
@@ -93,7 +94,8 @@ def write(path: Path, images: list[Stored]) -> set[str]:
     ):
         for number, image in enumerate(images):
             if is_copy:
-                dataset, kept = _own_dataset(file, image.source), survival.contents(image)
+                dataset = _own_dataset(file, image.source)
+                kept = survival.contents(image)
             else:
                 dataset, kept = _new_dataset(file, image, number)
             _fill(dataset, image.pixels, output)
