@@ -18,18 +18,18 @@ _LOSSY = "Lossy compression has smeared the impulses into their neighbours, so t
 
 
 def _is_lossy_webp(data: bytes) -> bool:
-    at = _RIFF_HEADER
-    while at + 8 <= len(data):
-        kind, size = struct.unpack_from("<4sI", data, at)
+    offset = _RIFF_HEADER
+    while offset + 8 <= len(data):
+        kind, size = struct.unpack_from("<4sI", data, offset)
         if kind == b"VP8 ":
             return True
         # The chunks of an animation's frame lie inside the frame's own.
-        at += 8 + (_FRAME_HEADER if kind == b"ANMF" else size + size % 2)
+        offset += 8 + (_FRAME_HEADER if kind == b"ANMF" else size + size % 2)
     return False
 
 
 def _frames(file: Image.Image) -> tuple[np.ndarray, set[float]]:
-    """The frames as they are shown, and their durations in ms."""
+    """Return the frames as they are shown, and their durations in ms."""
     frames = []
     durations = set()
     for frame in ImageSequence.Iterator(file):
@@ -68,7 +68,7 @@ def read(path: Path) -> list[Stored]:
         DPI: info.get("dpi") if all(info.get("dpi", ())) else None,
     }
     comment = info.get("comment", b"").decode("latin-1")
-    return photos.stored(
+    return photos.as_images(
         pixels,
         extras,
         axes=axes,

@@ -15,16 +15,17 @@ Indices = dict[str, Sequence[int]]
 """The indices along each axis, by its letter."""
 
 
-def _is_deliberate(letter: str, taken: Sequence[int], whole: Sequence[int]) -> bool:
-    if list(taken) == list(whole):
+def _is_deliberate(letter: str, acquired: Sequence[int], whole: Sequence[int]) -> bool:
+    """Return whether a channel's indices along an axis look planned: all of them, one z slice, or every nth time."""
+    if list(acquired) == list(whole):
         return True
     if letter == "Z":
-        return len(taken) == 1
+        return len(acquired) == 1
     # With two times, a channel that lacks the second may just as well have been stopped.
     if letter != "T" or len(whole) < 3:
         return False
-    stride = whole.index(taken[1]) if len(taken) > 1 else len(whole)
-    return list(taken) == list(whole[::stride])
+    stride = whole.index(acquired[1]) if len(acquired) > 1 else len(whole)
+    return list(acquired) == list(whole[::stride])
 
 
 def channel_groups(whole: Indices, planes: Iterable[Sequence[int]]) -> list[Indices] | None:
@@ -32,65 +33,72 @@ def channel_groups(whole: Indices, planes: Iterable[Sequence[int]]) -> list[Indi
 
     Each of `planes` gives its index along every axis of `whole`.
     """
-    places = {tuple(plane) for plane in planes}
-    if len(places) == math.prod(map(len, whole.values())):
+    coordinates = {tuple(plane) for plane in planes}
+    if len(coordinates) == math.prod(map(len, whole.values())):
         return [whole]
     if "C" not in whole:
         return None
     by_channel = defaultdict(list)
     channel_axis = list(whole).index("C")
-    for place in places:
-        by_channel[place[channel_axis]].append(place)
+    for coordinate in coordinates:
+        by_channel[coordinate[channel_axis]].append(coordinate)
     if len(by_channel) < len(whole["C"]):
         return None
     groups = defaultdict(list)
-    for channel, own in sorted(by_channel.items()):
-        taken = {letter: sorted({place[axis] for place in own}) for axis, letter in enumerate(whole)}
-        if len(own) < math.prod(map(len, taken.values())):
+    for channel, channel_planes in sorted(by_channel.items()):
+        acquired = {
+            letter: sorted({coordinate[axis] for coordinate in channel_planes})
+            for axis, letter in enumerate(whole)
+        }
+        if len(channel_planes) < math.prod(map(len, acquired.values())):
             return None
-        del taken["C"]
-        if not all(_is_deliberate(letter, indices, whole[letter]) for letter, indices in taken.items()):
+        del acquired["C"]
+        if not all(_is_deliberate(letter, indices, whole[letter]) for letter, indices in acquired.items()):
             return None
-        groups[tuple((letter, tuple(indices)) for letter, indices in taken.items())].append(channel)
-    found: list[Indices] = [whole | dict(taken) | {"C": channels} for taken, channels in groups.items()]
+        groups[tuple((letter, tuple(indices)) for letter, indices in acquired.items())].append(channel)
+    group_indices: list[Indices] = [
+        whole | dict(acquired) | {"C": channels} for acquired, channels in groups.items()
+    ]
     is_covered = all(
-        any(len(group[axis]) == len(whole[axis]) for group in found) for axis in whole if axis != "C"
+        any(len(group[axis]) == len(whole[axis]) for group in group_indices) for axis in whole if axis != "C"
     )
-    return found if is_covered else None
+    return group_indices if is_covered else None
 
 
-def _of_channels(values: list[Any], places: list[int]) -> list[Any]:
-    return [values[place] for place in places] if len(values) > max(places) else []
+def _select_channels(values: list[Any], channel_indices: list[int]) -> list[Any]:
+    return [values[index] for index in channel_indices] if len(values) > max(channel_indices) else []
 
 
 def as_group(image: Stored, group: Mapping[str, Sequence[int]], whole: Indices) -> Stored:
-    """Cut the description of the whole acquisition down to one of its groups, whose pixels `image` has."""
+    """Return `image`, which has the pixels of one group, with the acquisition's metadata cut down to that group."""
     if group == whole:
         return image
-    places = [whole["C"].index(channel) for channel in group["C"]]
-    names = _of_channels(image.channel_names, places)
-    title = some_of(names if names and all(names) else [f"channel {place}" for place in places])
+    channel_indices = [whole["C"].index(channel) for channel in group["C"]]
+    names = _select_channels(image.channel_names, channel_indices)
+    title = some_of(
+        names if names and all(names) else [f"channel {channel_index}" for channel_index in channel_indices]
+    )
     spacing = dict(image.spacing)
     origin = dict(image.origin)
     warnings = list(image.warnings)
     for letter, noun in (("Z", "z slices"), ("T", "times")):
         if len(group.get(letter, ())) == len(whole.get(letter, ())):
             continue
-        taken = [whole[letter].index(index) for index in group[letter]]
+        acquired = [whole[letter].index(index) for index in group[letter]]
         warnings.append(
-            f"Of {len(whole[letter])} {noun}, {title} has only number {some_of(list(map(str, taken)))} "
+            f"Of {len(whole[letter])} {noun}, {title} has only number {some_of(list(map(str, acquired)))} "
             "(counted from 0), so it is a separate image."
         )
         origin.pop(letter, None)
-        if (step := spacing.pop(letter, None)) and len(taken) > 1:
-            spacing[letter] = step[0] * taken[1], step[1]
+        if (step := spacing.pop(letter, None)) and len(acquired) > 1:
+            spacing[letter] = step[0] * acquired[1], step[1]
     return replace(
         image,
         name=f"{image.name} {title}".strip(),
         spacing=spacing,
         origin=origin,
         channel_names=names,
-        channel_colours=_of_channels(image.channel_colours, places),
-        wavelengths=_of_channels(image.wavelengths, places),
+        channel_colours=_select_channels(image.channel_colours, channel_indices),
+        wavelengths=_select_channels(image.wavelengths, channel_indices),
         warnings=warnings,
     )

@@ -19,39 +19,48 @@ from .formats import FORMATS, Format, format_of, is_zarr
 from .picture import MAX_PIECE, Stored
 from .raw import RawArray
 
-_DRAFT = ".partial-"
-_ZARR_PACKING = 100
-"""No more than this is expected of compression, when the room on the disk is checked."""
+_DRAFT_PREFIX = ".partial-"
+_MAX_ZARR_COMPRESSION = 100
+"""The best compression ratio that is assumed for zarr when the free disk space is checked."""
 
 
 def draft_of(path: Path) -> Path:
-    """Where a file grows until it is whole. The name is fixed, so that a later run finds what a killed one left."""
-    return path.with_name(_DRAFT + path.name)
+    """Return the path at which an output is written until it is complete.
+
+    The name is fixed, so that a later run finds what a killed one left.
+    """
+    return path.with_name(_DRAFT_PREFIX + path.name)
 
 
 def is_unfinished(path: Path) -> bool:
-    return path.name.startswith(_DRAFT)
+    return path.name.startswith(_DRAFT_PREFIX)
 
 
-def _lock_of(path: Path) -> Path:
-    return path.with_name(f"{_DRAFT}{path.name}.lock")
+def _lock_path(path: Path) -> Path:
+    return path.with_name(f"{_DRAFT_PREFIX}{path.name}.lock")
 
 
 def has_leftovers(path: Path) -> bool:
-    """The lock's file is the last to go."""
-    return _lock_of(path).exists()
+    """Return whether a run has left unfinished files for `path`. The lock file is always removed last."""
+    return _lock_path(path).exists()
 
 
 def remove(path: Path) -> None:
-    shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink(missing_ok=True)
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
 
 
 @contextmanager
 def locked(path: Path, wait: float = 0) -> Iterator[None]:
-    """The system holds the lock, and lets go of it when its process ends in any way."""
+    """Hold the lock on an output, waiting up to `wait` seconds for it.
+
+    The operating system releases it when the process ends in any way.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
-    name = _lock_of(path)
-    lock = filelock.FileLock(name, timeout=wait, thread_local=False)
+    lock_path = _lock_path(path)
+    lock = filelock.FileLock(lock_path, timeout=wait, thread_local=False)
     try:
         lock.acquire()
     except filelock.Timeout:
@@ -61,20 +70,21 @@ def locked(path: Path, wait: float = 0) -> Iterator[None]:
     finally:
         # Removed while it is held, or else the next holder's file might go. Windows removes it on release.
         with suppress(OSError):
-            name.unlink()
+            lock_path.unlink()
         lock.release()
 
 
 def format_to_write(path: Path) -> Format:
+    """Return the format that a path's suffix names, or raise ValueError if it cannot be written."""
     kind = format_of(path)
     if kind is None or not FORMATS[kind].writable:
-        suffixes = ", ".join(own.suffixes[0] for own in FORMATS.values() if own.writable)
+        suffixes = ", ".join(entry.suffixes[0] for entry in FORMATS.values() if entry.writable)
         raise ValueError(f"{path.name} names no format that can be written; those are {suffixes}.")
     return FORMATS[kind]
 
 
 def require_replaceable(path: Path) -> None:
-    """Of folders, only a zarr that holds an image and nothing else is ever replaced."""
+    """Raise ValueError if `path` is a folder, unless it is a zarr that holds an image and nothing else."""
     if not path.is_dir():
         return
     if not is_zarr(path):
@@ -95,7 +105,7 @@ class Draft:
         self.path = path
         self.file = draft_of(path)
         self.format = kind or format_to_write(path)
-        self.scratch = path.with_name(f"{_DRAFT}{path.name}.tiles")
+        self.scratch = path.with_name(f"{_DRAFT_PREFIX}{path.name}.tiles")
         """A folder for pixels that wait for the writer, and for the note of which tiles are done."""
         self.keep = False
         """Whether to leave the unfinished files for a later run."""
@@ -130,11 +140,12 @@ class Draft:
             self.format.module.check(self.file, images, **self._options)
 
     def require_room(self, images: list[Stored], in_tiles: bool = False) -> None:
+        """Raise OSError if the disk has too little free space for the images."""
         copies = 2 if in_tiles and not self._is_direct(images) else 1
         size = sum(image.nbytes for image in images)
         free = shutil.disk_usage(self.path.parent).free
-        if size * copies > free * (_ZARR_PACKING if self.format.name == "zarr" else 1):
-            twice = ", which are held twice for a while" * (copies > 1)
+        if size * copies > free * (_MAX_ZARR_COMPRESSION if self.format.name == "zarr" else 1):
+            twice = ", which are held twice for a while" if copies > 1 else ""
             raise OSError(
                 errno.ENOSPC,
                 f"its header claims {size / 2**20:,.1f} MiB of pixels{twice}. "
@@ -142,25 +153,31 @@ class Draft:
             )
 
     def write(self, images: list[Stored]) -> list[str]:
-        """Returns the names of what the format could not hold."""
+        """Write the images to the draft, and return the names of the metadata that the format could not hold."""
         self.check(images)
         remove(self.file)
         self.require_room(images)
         return survival.dropped(images, self.format.module.write(self.file, images, **self._options))
 
     def _is_direct(self, images: list[Stored]) -> bool:
+        """Return whether tiles can be written straight into the output, without scratch files."""
         return self.format.name == "zarr" and self.format.module.fits_as_it_is(self.file, images)
 
-    def _waiting(self, images: list[Stored]) -> list[RawArray]:
+    def _scratch_arrays(self, images: list[Stored]) -> list[RawArray]:
         return [
-            RawArray(self.scratch / f"{k}.raw", 0, tuple(image.pixels.shape), np.dtype(image.pixels.dtype))
+            RawArray(
+                self.scratch / f"{k}.raw",
+                offset=0,
+                shape=tuple(image.pixels.shape),
+                dtype=np.dtype(image.pixels.dtype),
+            )
             for k, image in enumerate(images)
         ]
 
     def targets(
         self, images: list[Stored], chunks: Sequence[tuple[int, ...]], resume: bool = False
     ) -> list[Any]:
-        """An array for each image, which any process may fill in boxes that share no chunk.
+        """Return an array for each image, which any process may fill in boxes that share no chunk.
 
         Only zarr can be written in that way. For other formats the pixels wait in a plain file.
         """
@@ -172,23 +189,30 @@ class Draft:
             self.scratch.mkdir()
         if direct:
             return list(self.format.module.targets(self.file, images, None if resume else chunks))
-        for array in [] if resume else self._waiting(images):
-            with array.path.open("wb") as file:
-                file.truncate(array.end)
-        return [array.checked() for array in self._waiting(images)]
+        if not resume:
+            for array in self._scratch_arrays(images):
+                with array.path.open("wb") as file:
+                    file.truncate(array.end)
+        return [array.checked() for array in self._scratch_arrays(images)]
 
     def finish(self, images: list[Stored]) -> list[str]:
-        """`images` are those given to `targets`, by now with their history. Returns what `write` does."""
+        """Complete a draft whose `targets` are filled, and return the names of the metadata that was lost.
+
+        `images` are those given to `targets`, now with their history.
+        """
         if self._is_direct(images):
             return survival.dropped(images, self.format.module.finish(self.file, images))
-        return self.write(
-            [replace(image, pixels=own) for image, own in zip(images, self._waiting(images), strict=True)]
-        )
+        arrays = self._scratch_arrays(images)
+        filled = [replace(image, pixels=array) for image, array in zip(images, arrays, strict=True)]
+        return self.write(filled)
 
     def promote(self) -> None:
-        """A folder cannot be replaced in one step, so the old one steps aside first."""
+        """Move the draft to its final name.
+
+        A folder cannot be replaced in one step, so the old one is renamed first.
+        """
         require_replaceable(self.path)
-        old = self.path.with_name(f"{_DRAFT}{self.path.name}.old")
+        old = self.path.with_name(f"{_DRAFT_PREFIX}{self.path.name}.old")
         remove(old)
         if self.path.is_dir() or (self.file.is_dir() and self.path.exists()):
             self.path.rename(old)
@@ -197,21 +221,24 @@ class Draft:
 
 
 def _store_lazily(draft: Draft, images: list[Stored]) -> list[str]:
-    """Chunk by chunk, since a writer's own order would compute some of them several times."""
+    """Write dask arrays chunk by chunk, and return the names of the metadata that was lost.
+
+    In a writer's own order, some chunks would be computed several times.
+    """
     import dask
     import dask.array as da
 
     arrays = [as_dask(image.pixels) for image in images]
     chunks = [array.chunksize for array in arrays]
-    even = [array.rechunk(sides) for array, sides in zip(arrays, chunks, strict=True)]
+    rechunked = [array.rechunk(chunk_shape) for array, chunk_shape in zip(arrays, chunks, strict=True)]
     # After an error, dask's own pool would go on writing to a draft that has been removed.
     with ThreadPoolExecutor(dask.config.get("num_workers", None) or available_cores()) as pool:
-        da.store(even, draft.targets(images, chunks), lock=False, pool=pool)
+        da.store(rechunked, draft.targets(images, chunks), lock=False, pool=pool)
     return draft.finish(images)
 
 
 def write(path: Path, images: list[Stored], *, imagej: bool = False) -> list[str]:
-    """Write a file, in place of any that is there. Returns the names of what the format could not hold."""
+    """Write a file in place of any that exists, and return the names of the metadata that it could not hold."""
     require_replaceable(path)
     with Draft(path.absolute(), imagej=imagej) as draft:
         lazy = any(is_dask(image.pixels) for image in images)

@@ -47,14 +47,19 @@ class Format:
         return importlib.import_module(f".{name}", __package__)
 
 
-_SHARED_MODULES = dict.fromkeys(("lsm", "stk", "companion"), "tiff") | dict.fromkeys(
-    ("bmp", "gif", "webp"), "bitmaps"
-)
+_SHARED_MODULES = {
+    "lsm": "tiff",
+    "stk": "tiff",
+    "companion": "tiff",
+    "bmp": "bitmaps",
+    "gif": "bitmaps",
+    "webp": "bitmaps",
+}
 _THROUGH_BIOIO = (".dcm", ".dm3", ".dm4", ".dv", ".ims", ".oib", ".oif", ".oir", ".r3d", ".vsi", ".zvi")
 _CAMERAS = (
-    ".3fr", ".arw", ".cr2", ".cr3", ".crw", ".dcr", ".dng", ".erf", ".iiq", ".kdc", ".mef", ".mos", ".mrw", ".nef",
-    ".nrw", ".orf", ".pef", ".raf", ".rw2", ".rwl", ".sr2", ".srf", ".srw",
-)  # fmt: skip
+    *(".3fr", ".arw", ".cr2", ".cr3", ".crw", ".dcr", ".dng", ".erf", ".iiq", ".kdc", ".mef", ".mos"),
+    *(".mrw", ".nef", ".nrw", ".orf", ".pef", ".raf", ".rw2", ".rwl", ".sr2", ".srf", ".srw"),
+)
 _FITS = (".fits", ".fit", ".fts", ".fits.gz", ".fit.gz", ".fits.fz", ".fz")
 FORMATS = {
     kind.name: kind
@@ -100,13 +105,16 @@ def is_zarr(path: Path) -> bool:
 
 
 def split_name(path: Path) -> tuple[str, str]:
-    """The stem and the suffix, which may have two parts, as .ome.tif and .fits.gz do."""
+    """Return the stem and the suffix, which may have two parts, as .ome.tif and .fits.gz do."""
     inner = Path(path.stem).suffix
-    double = inner.lower() == ".ome" or (inner + path.suffix).lower() in _BY_SUFFIX
-    return (Path(path.stem).stem, inner + path.suffix) if double else (path.stem, path.suffix)
+    has_two_parts = inner.lower() == ".ome" or (inner + path.suffix).lower() in _BY_SUFFIX
+    if has_two_parts:
+        return Path(path.stem).stem, inner + path.suffix
+    return path.stem, path.suffix
 
 
 def format_of(path: Path) -> str | None:
+    """Return the key in `FORMATS` for a path, or None if its format is unknown."""
     if is_zarr(path):
         return "zarr"
     return _BY_SUFFIX.get(split_name(path)[1].lower()) or _BY_SUFFIX.get(path.suffix.lower())
@@ -122,8 +130,8 @@ def _format_to_read(path: Path) -> Format:
     return FORMATS[kind]
 
 
-def _with_note_on_plane(image: Stored) -> Stored:
-    """The methods take the last two axes for the plane, beside the channels."""
+def _with_plane_warning(image: Stored) -> Stored:
+    """Add a warning if the plane that the methods restore, the last two axes besides the channels, is not YX."""
     plane = [letter for axis, letter in enumerate(image.axes) if axis != image.channel_axis][-2:]
     if set(plane) == {"X", "Y"}:
         return image
@@ -131,19 +139,19 @@ def _with_note_on_plane(image: Stored) -> Stored:
     return replace(image, warnings=[*image.warnings, note])
 
 
-def _with_plane(image: Stored) -> Stored:
-    """Whatever a file calls its axes, every image has a Y and an X."""
+def _with_yx_axes(image: Stored) -> Stored:
+    """Return the image with a Y and an X axis, whatever the file calls them, or with a fault if it has no plane."""
     if len(image.axes) < 2:
         return replace(
             image, fault=f"its pixels have the shape {image.pixels.shape}, and no rows and columns."
         )
     if {"X", "Y"} <= set(image.axes):
-        return _with_note_on_plane(image)
+        return _with_plane_warning(image)
     return replace(image, axes=re.sub("[XY]", "Q", image.axes[:-2]) + "YX")
 
 
 def scenes(path: Path) -> list[Stored]:
-    """Every image in a file, those that cannot be read too. The pixels stay on disk where the reader allows."""
+    """Return every image in a file, including unreadable ones. The pixels stay on disk where the reader allows."""
     kind = _format_to_read(path)
     try:
         with np.errstate(all="ignore"):  # headers hold fractions such as 0/0
@@ -154,55 +162,56 @@ def scenes(path: Path) -> list[Stored]:
         raise ValueError(f"it cannot be read as {kind.title} ({type(error).__name__}: {error}).") from error
     if not images:
         raise ValueError("it holds no image.")
-    return [_with_plane(with_released_pixel_size(image)) for image in images]
+    return [_with_yx_axes(with_released_pixel_size(image)) for image in images]
 
 
-def listing(images: list[Stored], places: Sequence[int]) -> str:
-    return some_of([f"{place} ({images[place].name})".removesuffix(" ()") for place in places], 12)
+def _describe_scenes(images: list[Stored], indices: Sequence[int]) -> str:
+    return some_of([f"{index} ({images[index].name})".removesuffix(" ()") for index in indices], 12)
 
 
-def _matching(images: list[Stored], wanted: str | int) -> list[int]:
-    """A name comes before a number, and a number before a pattern."""
-    text = str(wanted).strip("/")
+def _matching_scenes(images: list[Stored], requested: str | int) -> list[int]:
+    """Return the indices of the scenes that match a name, or else a number, or else a glob pattern."""
+    text = str(requested).strip("/")
     names = [image.name for image in images]
-    places = [] if isinstance(wanted, int) else [k for k, name in enumerate(names) if name == text]
-    if not places and text.isdecimal():
-        places = [int(text)] if int(text) < len(images) else []
-    elif not places:
-        places = [k for k, name in enumerate(names) if fnmatch.fnmatchcase(name.lower(), text.lower())]
-    if not places:
-        raise ValueError(f"it has no scene {wanted!r}; it has {listing(images, range(len(images)))}.")
-    return places
+    indices = [] if isinstance(requested, int) else [k for k, name in enumerate(names) if name == text]
+    if not indices and text.isdecimal():
+        indices = [int(text)] if int(text) < len(images) else []
+    elif not indices:
+        indices = [k for k, name in enumerate(names) if fnmatch.fnmatchcase(name.lower(), text.lower())]
+    if not indices:
+        raise ValueError(
+            f"it has no scene {requested!r}; it has {_describe_scenes(images, range(len(images)))}."
+        )
+    return indices
 
 
 def choose(images: list[Stored], wanted: Sequence[str | int] = ()) -> list[Stored]:
-    everything = range(len(images))
-    places = sorted({place for one in wanted for place in _matching(images, one)})
-    places = places or [place for place in everything if images[place].by_default]
-    if not places:
-        raise ValueError(
-            f"it does not say which image is the data; choose a scene (--scene) from {listing(images, everything)}."
-        )
-    for place in places:
-        if images[place].fault:
-            sound = [k for k in everything if not images[k].fault]
-            raise ValueError(
-                images[place].fault + f" These scenes can be chosen: {listing(images, sound)}." * bool(sound)
-            )
-    chosen = [images[place] for place in places]
-    if not wanted and (left := [place for place in everything if place not in places]):
-        note = f"Not processed: {listing(images, left)}. Choose them with --scene, or scene= in Python."
+    """Return the requested scenes, or by default those that are data. Raise ValueError if one is unreadable."""
+    all_indices = range(len(images))
+    indices = sorted({index for scene in wanted for index in _matching_scenes(images, scene)})
+    indices = indices or [index for index in all_indices if images[index].by_default]
+    if not indices:
+        choices = _describe_scenes(images, all_indices)
+        raise ValueError(f"it does not say which image is the data; choose a scene (--scene) from {choices}.")
+    for index in indices:
+        if images[index].fault:
+            readable = [k for k in all_indices if not images[k].fault]
+            hint = f" These scenes can be chosen: {_describe_scenes(images, readable)}." if readable else ""
+            raise ValueError(images[index].fault + hint)
+    chosen = [images[index] for index in indices]
+    if not wanted and (skipped := [index for index in all_indices if index not in indices]):
+        note = f"Not processed: {_describe_scenes(images, skipped)}. Choose them with --scene, or scene= in Python."
         chosen[0] = replace(chosen[0], warnings=[*chosen[0].warnings, note])
     return chosen
 
 
 def read(path: Path, wanted: Sequence[str | int] = ()) -> list[Stored]:
-    """The scenes that are `wanted`, by number, name or pattern; by default all that are data."""
+    """Return the scenes requested by number, name or pattern, or by default all that are data."""
     return choose(scenes(path), wanted)
 
 
 def members(path: Path) -> list[Path]:
-    """The files that make up one input with `path`, the leading one first. Never raises."""
+    """Return the files that make up one input with `path`, the leading one first. Never raises."""
     try:
         kind = _format_to_read(path)
         return kind.module.members(path) if hasattr(kind.module, "members") else [path]
@@ -211,7 +220,7 @@ def members(path: Path) -> list[Path]:
 
 
 def is_worth_opening(path: Path) -> bool:
-    """Whether this package shows more of a file than a plain image reader does. Only headers are read."""
+    """Return whether this package shows more of a file than a plain image reader does. Only headers are read."""
     kind = format_of(path)
     if kind != "tiff":
         return kind is not None and (FORMATS[kind].vendor or FORMATS[kind].reader == "tifffile")

@@ -33,8 +33,12 @@ def read(path: Path) -> list[Stored]:
         DPI: dpi,
         _COMMENT: provenance.appended(comment.replace(CALIBRATION_NOTE, ""), []),
     }
-    parts = ["IPTC and Photoshop data"] * ("photoshop" in info) + ["further pictures (MPO)"] * ("mp" in info)
-    return photos.stored(
+    parts = []
+    if "photoshop" in info:
+        parts.append("IPTC and Photoshop data")
+    if "mp" in info:
+        parts.append("further pictures (MPO)")
+    return photos.as_images(
         pixels,
         extras,
         spacing=spacing,
@@ -45,7 +49,7 @@ def read(path: Path) -> list[Stored]:
 
 
 def check(path: Path, images: list[Stored]) -> None:
-    photos.require_photo(images[0], "JPEG", ("uint8",), (3,))
+    photos.require_photo(images[0], "JPEG", types=("uint8",), samples=(3,))
 
 
 def write(path: Path, images: list[Stored]) -> set[str]:
@@ -56,7 +60,7 @@ def write(path: Path, images: list[Stored]) -> set[str]:
     # The field holds whole numbers, and a coarse calibration would come back wrong.
     if dpi and all(math.isclose(count, round(count), rel_tol=1e-3) for count in dpi):
         options["dpi"] = dpi
-    held = photos.held(image, "dpi" in options) | {_COMMENT}
+    preserved = photos.preserved_metadata(image, has_dpi="dpi" in options) | {_COMMENT}
     text = image.extras.get(_COMMENT, "")
     if "dpi" in options and to_dpi(image.spacing):
         text = f"{text}\n{CALIBRATION_NOTE}".lstrip("\n")
@@ -67,10 +71,10 @@ def write(path: Path, images: list[Stored]) -> set[str]:
         ("comment", survival.HISTORY, comment),
     ):
         if len(segment) > _MAX_SEGMENT:
-            held.remove(name)
+            preserved.remove(name)
         elif segment:
             options[option] = segment
     buffer = io.BytesIO()
     Image.fromarray(photos.pixels_of(image)).save(buffer, "JPEG", quality=100, subsampling=0, **options)
     path.write_bytes(buffer.getvalue())
-    return held
+    return preserved

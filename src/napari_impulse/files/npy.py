@@ -12,17 +12,20 @@ from .stores import View
 def read(path: Path) -> list[Stored]:
     with path.open("rb") as file:
         version = np.lib.format.read_magic(file)
-        header = (
+        read_header = (
             np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
         )
-        shape, fortran, dtype = header(file)
+        shape, is_fortran_order, dtype = read_header(file)
         if dtype.kind not in "biuf":
             raise ValueError(f"it holds {dtype}, and not real numbers.")
-        raw = RawArray(path, file.tell(), shape[::-1] if fortran else shape, dtype).checked()
-    pixels = View(raw, range(len(shape))[::-1]) if fortran else raw
+        raw = RawArray(path, file.tell(), shape[::-1] if is_fortran_order else shape, dtype).checked()
+    pixels = View(raw, range(len(shape))[::-1]) if is_fortran_order else raw
     axes = guess_axes(shape)
     alpha = axes.endswith("S") and shape[-1] == 4
-    return [Stored(pixels, axes, alpha, warnings=raw.surplus_warnings() + [GUESSED_ALPHA] * alpha)]
+    warnings = raw.surplus_warnings()
+    if alpha:
+        warnings.append(GUESSED_ALPHA)
+    return [Stored(pixels, axes, alpha=alpha, warnings=warnings)]
 
 
 def write(path: Path, images: list[Stored]) -> set[str]:

@@ -37,8 +37,10 @@ Spacing = dict[str, tuple[float, str | None]]
 
 @dataclass(frozen=True, eq=False)
 class Stored:
+    """An image in a file: its pixels, axes, calibration and other metadata."""
+
     pixels: Any
-    """An array, or a store that reads the part that is asked for."""
+    """An array, or a store that reads parts on demand."""
     axes: str
     """A letter for each axis, as tifffile names them.
 
@@ -90,10 +92,11 @@ class Stored:
         return math.prod(self.pixels.shape) * self.pixels.dtype.itemsize
 
     def size(self, letter: str) -> int:
+        """Return the length of the axis with this letter, or 1 if there is none."""
         return self.pixels.shape[self.axes.index(letter)] if letter in self.axes else 1
 
     def derived(self, pixels: Any) -> "Stored":
-        """A mask or a residual keeps the geometry, and not the colouring or the rest of the file."""
+        """Return an image for a mask or a residual, with this geometry but no colouring or other file contents."""
         geometry = self.source.geometry() if hasattr(self.source, "geometry") else None
         return replace(
             self,
@@ -108,18 +111,19 @@ class Stored:
 
 
 def hollow(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
-    """Stands for pixels of which only the shape and the type are known. It takes no memory."""
+    """Return a placeholder array that has only a shape and a dtype, and takes no memory."""
     return np.broadcast_to(np.zeros((), dtype), shape)
 
 
 def unreadable(name: str, fault: str) -> Stored:
+    """Return a placeholder for an image that cannot be read, with `fault` as the reason."""
     return Stored(hollow((1, 1), np.uint8), "YX", name=name, fault=fault)
 
 
 def guess_axes(shape: tuple[int, ...]) -> str:
-    """For formats that name none. Three or four values on the last axis are taken for a colour."""
-    colour = len(shape) > 2 and shape[-1] in (3, 4)
-    return ("Q" * len(shape) + ("YXS" if colour else "YX"))[-len(shape) :]
+    """Return axis letters for a format that names none. A last axis of three or four values is taken for colour."""
+    is_colour = len(shape) > 2 and shape[-1] in (3, 4)
+    return ("Q" * len(shape) + ("YXS" if is_colour else "YX"))[-len(shape) :]
 
 
 def hex_colour(red: int, green: int, blue: int) -> str:
@@ -127,12 +131,12 @@ def hex_colour(red: int, green: int, blue: int) -> str:
 
 
 def some_of(names: list[str], shown: int = 5) -> str:
-    """For messages."""
+    """Return the first few names, joined for a message, with a count of the rest."""
     return ", ".join(names[:shown]) + (f" and {len(names) - shown} more" if len(names) > shown else "")
 
 
 def _bytes_on_disk(path: Path, enough: float) -> int:
-    """The size of a file, or of a folder's files, which are counted only until there are `enough` bytes."""
+    """Return the size of a file, or of a folder's files, which are counted only until there are `enough` bytes."""
     if not path.is_dir():
         return path.stat().st_size
     total = 0
@@ -165,9 +169,10 @@ def check_size(paths: Sequence[Path], shape: tuple[int, ...], dtype: Any) -> Non
 
 
 def check_piece(piece: tuple[int, ...], dtype: Any) -> None:
-    in_one = math.prod(piece) * np.dtype(dtype).itemsize
-    if in_one > MAX_PIECE:
+    """Refuse a strip, tile or chunk of shape `piece` that is too large to decode at once."""
+    nbytes = math.prod(piece) * np.dtype(dtype).itemsize
+    if nbytes > MAX_PIECE:
         raise ValueError(
-            f"it holds {in_one / 2**30:,.1f} GiB that can only be decoded at once, and the limit is 2 GiB. "
+            f"it holds {nbytes / 2**30:,.1f} GiB that can only be decoded at once, and the limit is 2 GiB. "
             "Convert it to tiled TIFF or to OME-Zarr with smaller chunks."
         )

@@ -45,7 +45,8 @@ def require_sensor(arguments: Keywords, plane: Sequence[int], owner: str = "The 
         # The channels may come before, between or after the rows and the columns.
         planes = [shape[-2:], shape[-3:-1], shape[-3::2]]
         if len(shape) >= 2 and tuple(plane) not in planes:
-            rows, columns = planes[len(shape) > 2 and shape[-1] in (3, 4)]
+            is_colour = len(shape) > 2 and shape[-1] in (3, 4)
+            rows, columns = shape[-3:-1] if is_colour else shape[-2:]
             raise ValueError(
                 f"{owner} is for a sensor of {rows} × {columns} pixels, the size of its {_NOUNS[name]}, but this "
                 f"image has {plane[0]} × {plane[1]}. Use one that was made with the same camera, binning and crop."
@@ -61,8 +62,8 @@ def arguments_for(
     channel's index and the number of channels in its file, and picks its plane of a dark frame or a defect map that
     holds them all. A channel that the profile does not name gets the shared settings.
     """
-    own = profile.channels.get(channel or "", {})
-    if isinstance(own, str):
+    overrides = profile.channels.get(channel or "", {})
+    if isinstance(overrides, str):
         return None
     arguments = dict(profile.parameters)
     if place is not None:
@@ -70,7 +71,7 @@ def arguments_for(
         for name in arguments.keys() & set(OF_THE_SENSOR):
             if arguments[name].shape == (count, *plane):
                 arguments[name] = arguments[name][index]
-    arguments |= own
+    arguments |= overrides
     require_sensor(arguments, plane)
     return {name: value for name, value in arguments.items() if value is not None}
 
@@ -88,14 +89,13 @@ def overridden(
     if given.get("spatial_ndim") == 2:  # the default, which says nothing
         del given["spatial_ndim"]
     parameters = profile.parameters | given
-    plane = [
-        shape[axis] for axis in Layout.of(shape, profile.method.asked(parameters).channel_axis).grid_axes[-2:]
-    ]
+    layout = Layout.of(shape, profile.method.asked(parameters).channel_axis)
+    plane = [shape[axis] for axis in layout.grid_axes[-2:]]
     require_sensor({name: value for name, value in parameters.items() if name not in given}, plane)
-    for own in profile.channels.values():
-        if not isinstance(own, str):
-            require_sensor(own, plane)
-    gaps = [
+    for overrides in profile.channels.values():
+        if not isinstance(overrides, str):
+            require_sensor(overrides, plane)
+    missing_warnings = [
         f"{os.fspath(path)} needs {parameter.name}, but does not hold it, so this run goes without. "
         f"Pass {parameter.name}=."
         for parameter in profile.lacking
@@ -105,5 +105,5 @@ def overridden(
         profile,
         parameters=parameters,
         channels={**profile.channels, **checked_channels(profile.method, parameters, channels)},
-        warnings=(*profile.warnings, *gaps),
+        warnings=(*profile.warnings, *missing_warnings),
     )

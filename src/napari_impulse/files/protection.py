@@ -7,7 +7,7 @@ from . import formats
 
 
 def identity(path: Path) -> object:
-    """The same for two names of one file: links, and spellings that a disk does not tell apart."""
+    """Return a key that is equal for all names of one file, such as links and spellings in another case."""
     try:
         status = path.stat()
     except OSError:
@@ -16,7 +16,7 @@ def identity(path: Path) -> object:
 
 
 def is_result(path: Path) -> bool:
-    """Whether a file says that this package made it."""
+    """Return whether a file says that this package made it."""
     try:
         return all(image.history for image in formats.scenes(path) if image.by_default)
     except (ValueError, OSError):
@@ -24,25 +24,27 @@ def is_result(path: Path) -> bool:
 
 
 class Inputs:
+    """The input files of a run, against which each output path is checked."""
+
     def __init__(self, paths: Iterable[Path]) -> None:
         resolved = {path.resolve() for path in paths}
         parents = {parent for path in resolved for parent in path.parents}
-        self._own = set(map(identity, resolved))
-        self._holders = set(map(identity, parents))
+        self._inputs = set(map(identity, resolved))
+        self._parent_folders = set(map(identity, parents))
         self._stores = {identity(parent) for parent in parents if formats.is_zarr(parent)}
 
     def __contains__(self, path: Path) -> bool:
-        return identity(path) in self._own
+        return identity(path) in self._inputs
 
     def objection(self, path: Path) -> str | None:
-        """Why nothing may be written at `path`."""
-        own = identity(path)
+        """Return the reason why `path` must not be written, or None if it may be."""
+        target = identity(path)
         parents = set(map(identity, path.resolve().parents))
-        if own in self._own:
+        if target in self._inputs:
             relation = "is an input"
-        elif own in self._holders:
+        elif target in self._parent_folders:
             relation = "holds an input"
-        elif parents & self._own:
+        elif parents & self._inputs:
             relation = "lies inside an input"
         elif parents & self._stores and path.exists() and not is_result(path):
             relation = "belongs to the same zarr as an input"

@@ -26,7 +26,7 @@ _REVIEW_TOTALS: dict[str, Callable[[Iterable[Any]], Any]] = {
 
 
 def _plain(name: str, value: Any) -> Any:
-    """A blur kernel is part of the recipe. Masks and dark frames are given by their shape."""
+    """Return a setting as data for JSON. A blur kernel is kept whole; other arrays are given by their shape."""
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, Mapping):
@@ -41,9 +41,10 @@ def _plain(name: str, value: Any) -> Any:
 def plain(values: Mapping[str, Any]) -> Record:
     """Return the settings that are not None, as data for JSON."""
     given = {name: _plain(name, value) for name, value in values.items() if value is not None}
-    return json.loads(
-        json.dumps(given, default=lambda value: _plain("", value) if hasattr(value, "shape") else str(value))
+    text = json.dumps(
+        given, default=lambda value: _plain("", value) if hasattr(value, "shape") else str(value)
     )
+    return json.loads(text)
 
 
 def record(
@@ -55,57 +56,61 @@ def record(
     command: str = "restore",
     role: str = "image",
 ) -> Record:
-    """`parameters` are as resolved for this image, and `asked` are those that the user gave."""
-    made: Record = {"version": __version__, "command": command, "role": role, "method": method}
-    made["pixels_changed"] = _plain("", pixels_changed)
+    """Return the record of one run. `parameters` are as resolved for this image, and `asked` as the user gave them."""
+    run: Record = {"version": __version__, "command": command, "role": role, "method": method}
+    run["pixels_changed"] = _plain("", pixels_changed)
     for key, values in (("parameters", parameters), ("asked", asked)):
         if values is not None:
-            made[key] = plain(values)
-    return made
+            run[key] = plain(values)
+    return run
 
 
 def of_report(report: Report, role: str = "image") -> Record:
-    """The count of a lazy result is not known."""
+    """Return the record of the run that a report describes. A lazy result has no count of changed pixels."""
     changed = None if report.status == "pending" else report.pixels_changed
-    made = record(report.method, report.parameters, changed, role=role)
+    run = record(report.method, report.parameters, changed, role=role)
     sources = of_arrays(report.parameters)
-    return made | ({"sources": sources} if sources else {})
+    if sources:
+        run["sources"] = sources
+    return run
 
 
 def _by_channel(history: Sequence[Record], names: Sequence[str]) -> dict[str | int, Record]:
-    """Each channel's last record since the last run on the whole file. One without a name has a number."""
-    runs = list(takewhile(lambda made: isinstance(made.get("channel"), str | int), reversed(history)))
-    channels = {made["channel"]: made for made in reversed(runs)}
+    """Return each channel's last record since the last run on the whole file, by its name or else its number."""
+    runs = list(takewhile(lambda run: isinstance(run.get("channel"), str | int), reversed(history)))
+    channels = {run["channel"]: run for run in reversed(runs)}
     # Earlier records may be of channels that the file no longer has.
-    present = {key: made for key, made in channels.items() if isinstance(key, int) or key in names}
+    present = {key: run for key, run in channels.items() if isinstance(key, int) or key in names}
     return present or channels
 
 
 def latest(history: Sequence[Record], channel_names: Sequence[str]) -> Record | None:
-    """The last run. napari records each channel by itself, and those records are gathered into one."""
+    """Return the record of the last run. napari records each channel by itself, and those records are merged."""
     channels = _by_channel(history, channel_names)
     if not channels:
         return history[-1] if history else None
     runs = list(channels.values())
-    last = next(made for made in reversed(history) if made in runs)
+    last = next(run for run in reversed(history) if run in runs)
     if len(runs) == 1:
         return last | {"channels": channels}
-    settings = [made.get("parameters", {}) for made in runs if made["method"] == last["method"]]
-    counts: list[Any] = [made.get("pixels_changed") for made in runs]
-    whole = {key: value for key, value in last.items() if key not in ("channel", "region")}
-    whole["pixels_changed"] = None if None in counts else sum(counts)
-    whole["parameters"] = {
-        name: value for name, value in settings[0].items() if all(own.get(name) == value for own in settings)
+    settings = [run.get("parameters", {}) for run in runs if run["method"] == last["method"]]
+    counts: list[Any] = [run.get("pixels_changed") for run in runs]
+    merged = {key: value for key, value in last.items() if key not in ("channel", "region")}
+    merged["pixels_changed"] = None if None in counts else sum(counts)
+    merged["parameters"] = {
+        name: value
+        for name, value in settings[0].items()
+        if all(other.get(name) == value for other in settings)
     }
-    if reviews := [made["review"] for made in runs if "review" in made]:
-        whole["review"] = {
+    if reviews := [run["review"] for run in runs if "review" in run]:
+        merged["review"] = {
             key: total(review.get(key, 0) for review in reviews) for key, total in _REVIEW_TOTALS.items()
         }
-    return whole | {"channels": channels}
+    return merged | {"channels": channels}
 
 
 def parse(texts: Iterable[str]) -> list[Record]:
-    """Text that another program has cut or mangled is passed over."""
+    """Return the records in JSON texts, skipping any that another program has cut or mangled."""
     records = []
     for text in texts:
         with contextlib.suppress(ValueError):
@@ -114,13 +119,14 @@ def parse(texts: Iterable[str]) -> list[Record]:
 
 
 def checked(records: Any) -> list[Record]:
-    found = records if isinstance(records, list) else []
-    return [made for made in found if isinstance(made, dict) and {"version", "method"} <= made.keys()]
+    """Return the valid records in a value that was read from a file."""
+    candidates = records if isinstance(records, list) else []
+    return [run for run in candidates if isinstance(run, dict) and {"version", "method"} <= run.keys()]
 
 
 def as_text(history: list[Record]) -> str:
-    """A line for each run, in the style of ImageJ's Info."""
-    return "".join(f"{KEY} = {json.dumps(made)}\n" for made in history)
+    """Return a line for each run, in the style of ImageJ's Info."""
+    return "".join(f"{KEY} = {json.dumps(run)}\n" for run in history)
 
 
 def from_text(text: str) -> list[Record]:
@@ -128,23 +134,31 @@ def from_text(text: str) -> list[Record]:
 
 
 def appended(text: str, history: list[Record]) -> str:
-    """`text` with the whole history at its end, once."""
-    own = _LINE.sub("", text).rstrip("\n")
-    return own + "\n" * bool(own and history) + as_text(history)
+    """Return `text` with the whole history at its end, in place of any records that it held."""
+    other_text = _LINE.sub("", text).rstrip("\n")
+    separator = "\n" if other_text and history else ""
+    return other_text + separator + as_text(history)
 
 
-def summary(made: Record) -> str:
-    count = "" if made.get("pixels_changed") is None else f", {made['pixels_changed']} pixels changed"
-    return f"{KEY} {made['version']}: {made['method']}{count}"
+def summary(run: Record) -> str:
+    """Return one line with a run's version, method and count of changed pixels."""
+    count = "" if run.get("pixels_changed") is None else f", {run['pixels_changed']} pixels changed"
+    return f"{KEY} {run['version']}: {run['method']}{count}"
 
 
-def as_cards(made: Record, width: int) -> list[str]:
-    """Short ASCII lines for FITS and MRC. They hold no spaces, since those headers pad with them."""
-    text = _LINE_START + json.dumps(made, separators=(",", ":")).replace(" ", "\\u0020")
-    return [summary(made)[:width], *re.findall(rf".{{1,{width}}}$|.{{1,{width - 1}}},|.{{{width}}}", text)]
+def as_cards(run: Record, width: int) -> list[str]:
+    """Return a record as short ASCII lines for FITS and MRC: its summary, then its JSON.
+
+    The JSON holds no spaces, since those headers pad with them.
+    """
+    text = _LINE_START + json.dumps(run, separators=(",", ":")).replace(" ", "\\u0020")
+    # A line is the rest of the text if that fits, or else ends at its last comma, or else is cut at the width.
+    lines = re.findall(rf".{{1,{width}}}$|.{{1,{width - 1}}},|.{{{width}}}", text)
+    return [summary(run)[:width], *lines]
 
 
 def from_cards(lines: Iterable[str]) -> list[Record]:
+    """Return the records in lines that `as_cards` wrote."""
     records = []
     for text in "".join(line.strip() for line in lines).split(_LINE_START)[1:]:
         with contextlib.suppress(ValueError):

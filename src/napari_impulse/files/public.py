@@ -15,11 +15,13 @@ from .picture import Stored, guess_axes
 from .units import calibration
 
 
-def _state(path: Path) -> tuple[int, int] | None:
+def _size_and_mtime(path: Path) -> tuple[int, int] | None:
     return (path.stat().st_size, path.stat().st_mtime_ns) if path.exists() else None
 
 
 class _Origin(NamedTuple):
+    """The file that an image was read from, with its size and modification time at that moment."""
+
     path: Path
     state: tuple[int, int] | None
     stored: Stored
@@ -107,9 +109,9 @@ def read(path: str | os.PathLike[str], *, scene: int | str | None = None, lazy: 
         raise ValueError(f"{path}: {error}") from error
     except FileNotFoundError as error:
         raise FileNotFoundError(f"{path}: {error}") from error
-    notes = [f"It holds {len(others) + 1} images, and the first was read; choose one with scene=."] * bool(
-        others
-    )
+    notes = []
+    if others:
+        notes.append(f"It holds {len(others) + 1} images, and the first was read; choose one with scene=.")
     if stored.axes.endswith("C") and stored.size("C") == 4 and not stored.alpha:
         notes.append("Its four channels are not RGBA, so pass alpha=False to restore all of them.")
     for note in (*stored.warnings, *notes):
@@ -118,17 +120,18 @@ def read(path: str | os.PathLike[str], *, scene: int | str | None = None, lazy: 
     return StoredImage(
         as_dask(stored.pixels) if lazy else np.asarray(stored.pixels[...]),
         stored.axes,
-        tuple(size for size, _ in steps),
-        tuple(unit for _, unit in steps),
-        tuple(stored.channel_names),
+        scale=tuple(size for size, _ in steps),
+        units=tuple(unit for _, unit in steps),
+        channel_names=tuple(stored.channel_names),
         scenes=tuple(image.name for image in images),
         bayer=stored.bayer,
         provenance=provenance.latest(stored.history, stored.channel_names),
-        _origin=_Origin(path.absolute(), _state(path), stored),
+        _origin=_Origin(path.absolute(), _size_and_mtime(path), stored),
     )
 
 
-def _to_write(pixels: Any, like: StoredImage) -> Stored:
+def _stored_like(pixels: Any, like: StoredImage) -> Stored:
+    """Return `pixels` with the metadata of `like`, and with the rest of its file's metadata where still true."""
     ndim = len(pixels.shape)
     for name, values in (("axes", like.axes), ("scale", like.scale), ("units", like.units)):
         if values is not None and len(values) != ndim:
@@ -142,22 +145,23 @@ def _to_write(pixels: Any, like: StoredImage) -> Stored:
     given = Stored(
         pixels,
         like.axes,
-        like.axes.endswith("S") and pixels.shape[-1] == 4,
-        calibration(dict(zip(like.axes, steps, strict=True))),
+        alpha=like.axes.endswith("S") and pixels.shape[-1] == 4,
+        spacing=calibration(dict(zip(like.axes, steps, strict=True))),
         channel_names=list(like.channel_names),
     )
     if like._origin is None:
         return given
     stored = like._origin.stored
     spacing = {letter: size for letter, size in stored.spacing.items() if letter in stored.axes}
-    was = stored.pixels.shape, stored.pixels.dtype.name, stored.axes, spacing, stored.channel_names
-    if was == (pixels.shape, pixels.dtype.name, given.axes, given.spacing, given.channel_names):
-        if _state(like._origin.path) == like._origin.state:
+    original = stored.pixels.shape, stored.pixels.dtype.name, stored.axes, spacing, stored.channel_names
+    if original == (pixels.shape, pixels.dtype.name, given.axes, given.spacing, given.channel_names):
+        if _size_and_mtime(like._origin.path) == like._origin.state:
             return replace(stored, pixels=pixels)
         # Writers copy from the file, which has changed or gone since it was read.
         return replace(stored, pixels=pixels, source=None)
     # The file's own header would no longer be true.
-    lost = ["the rest of the input's metadata"] * bool(stored.documents or stored.parts or stored.extras)
+    has_metadata = stored.documents or stored.parts or stored.extras
+    lost = ["the rest of the input's metadata"] if has_metadata else []
     return replace(given, orientation=stored.orientation, history=stored.history, parts=lost)
 
 
@@ -207,18 +211,22 @@ def write(
         )
     if not isinstance(like, StoredImage | None):
         raise TypeError(f"like is a {type(like).__name__}; it must be a StoredImage, as read returns.")
-    inputs = [own._origin.path for own in (like, image) if isinstance(own, StoredImage) and own._origin]
-    like = like or (
-        image if isinstance(image, StoredImage) else StoredImage(pixels, guess_axes(pixels.shape))
-    )
-    stored = _to_write(pixels, like)
+    inputs = [
+        argument._origin.path
+        for argument in (like, image)
+        if isinstance(argument, StoredImage) and argument._origin
+    ]
+    if like is None:
+        like = image if isinstance(image, StoredImage) else StoredImage(pixels, guess_axes(pixels.shape))
+    stored = _stored_like(pixels, like)
     if isinstance(image, Result):
-        made = provenance.of_report(image.report)
+        record = provenance.of_report(image.report)
         origin = like._origin
-        if origin and image._input is like.image and _state(origin.path) == origin.state:
-            made["sources"] = {"input": checksums.of_file(origin.path)} | made.get("sources", {})
-        stored = replace(stored, history=[*stored.history, made])
-    if reason := Inputs(member for source in inputs for member in formats.members(source)).objection(path):
+        if origin and image._input is like.image and _size_and_mtime(origin.path) == origin.state:
+            record["sources"] = {"input": checksums.of_file(origin.path)} | record.get("sources", {})
+        stored = replace(stored, history=[*stored.history, record])
+    input_files = Inputs(member for source in inputs for member in formats.members(source))
+    if reason := input_files.objection(path):
         raise ValueError(reason)
     if os.path.lexists(path) and not overwrite:
         raise FileExistsError(f"{path} exists; pass overwrite=True to replace it.")

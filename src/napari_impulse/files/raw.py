@@ -22,16 +22,20 @@ class RawArray(Store):
     """That of the file, if it is not that of `dtype`."""
 
     def read(self, box: Box) -> np.ndarray:
-        """Mapped anew for each access, so that pages do not pile up in memory."""
+        """Return a copy of a box. The file is mapped anew each time, so that its pages do not stay in memory."""
         mapped = np.memmap(self.path, self.dtype.newbyteorder(self.byte_order), "r", self.offset, self.shape)
         return np.array(mapped[box], self.dtype, order="C")
 
     def __setitem__(self, box: Box, values: np.ndarray) -> None:
-        """Not through a map, where a full disk kills the process in place of raising an error."""
+        """Write a box with plain file writes. Through a memory map, a full disk would kill the process."""
         shape = shape_of(box)
-        cut = max((axis for axis, size in enumerate(shape) if size < self.shape[axis]), default=0)
-        places = np.indices(shape[:cut] + (1,) * (self.ndim - cut)).reshape(self.ndim, -1)
-        starts = np.ravel_multi_index(tuple(places + [[part.start] for part in box]), self.shape)
+        last_partial_axis = max(
+            (axis for axis, size in enumerate(shape) if size < self.shape[axis]), default=0
+        )
+        # A run of consecutive bytes begins at each index of the axes before that one.
+        run_grid = shape[:last_partial_axis] + (1,) * (self.ndim - last_partial_axis)
+        run_indices = np.indices(run_grid).reshape(self.ndim, -1)
+        starts = np.ravel_multi_index(tuple(run_indices + [[part.start] for part in box]), self.shape)
         stored = np.ascontiguousarray(values, self.dtype.newbyteorder(self.byte_order))
         with self.path.open("r+b") as file:
             for start, run in zip(starts.tolist(), stored.reshape(len(starts), -1), strict=True):
@@ -43,6 +47,7 @@ class RawArray(Store):
         return self.offset + math.prod(self.shape) * self.dtype.itemsize
 
     def checked(self) -> "RawArray":
+        """Return this array, or raise ValueError if the file ends before it does."""
         if self.end > (size := self.path.stat().st_size):
             raise ValueError(
                 f"its header claims {self.shape} pixels, {self.end:,} bytes; the limit is the file's size, "
@@ -64,6 +69,7 @@ def write_pixels(file: IO[bytes], pixels: Any, dtype: np.dtype) -> None:
 
 
 def copy_bytes(source: IO[bytes], target: IO[bytes], start: int, stop: float = math.inf) -> None:
+    """Copy the bytes from `start` to `stop` of `source` to the current position of `target`."""
     source.seek(start)
     while piece := source.read(int(min(_COPY_BYTES, stop - source.tell()))):
         target.write(piece)

@@ -32,12 +32,15 @@ _MESSAGE_START = 150
 _MESSAGE_END = 450
 
 
-def _overlays_of(method: type[Method]) -> dict[str, Picture]:
+def _aligned_images(method: type[Method]) -> dict[str, Picture]:
+    """Return, by name, the parameters that are images aligned with the input, such as masks and dark frames."""
     return {p.name: p for p in method.declared if isinstance(p, Picture) and p.aligned}
 
 
 @dataclass(frozen=True)
 class Recipe:
+    """A method with its settings, and with those of single channels if it is a profile."""
+
     method: type[Method]
     parameters: Keywords
     """Validated. Those that the method should work out for each image are absent."""
@@ -55,38 +58,45 @@ class Recipe:
         channels: ChannelSettings | None = None,
         kept: Collection[str] = (),
     ) -> "Recipe":
-        """Images that lie over the image are noted as lacking, unless they are `kept`. A blur kernel always is."""
-        overlays = _overlays_of(method)
+        """Return the validated recipe for a method's arguments.
+
+        Images that are aligned with the input, such as masks, are noted as lacking unless `kept` names them.
+        A blur kernel is always kept.
+        """
+        aligned = _aligned_images(method)
         lacking = set[str]()
 
-        def held(values: Keywords) -> Keywords:
-            own = dict(values)
-            for name in [name for name in overlays if values.get(name) is not None]:
+        def storable(values: Keywords) -> Keywords:
+            settings = dict(values)
+            for name in [name for name in aligned if values.get(name) is not None]:
                 if name in kept and not callable(values[name]):
                     array = np.asarray(values[name])
-                    own[name] = array != 0 if overlays[name].labels else array
+                    settings[name] = array != 0 if aligned[name].labels else array
                 else:
                     lacking.add(name)
-                    del own[name]
-            return own
+                    del settings[name]
+            return settings
 
         given = {
             name: value for name, value in method.asked(arguments).keywords().items() if value is not None
         }
-        parameters = held(given)
+        parameters = storable(given)
         checked = checked_channels(method, given, {} if channels is None else channels)
-        by_name = {name: own if isinstance(own, str) else held(own) for name, own in checked.items()}
-        return cls(method, parameters, tuple(overlays[name] for name in sorted(lacking)), channels=by_name)
+        by_name = {
+            name: settings if isinstance(settings, str) else storable(settings)
+            for name, settings in checked.items()
+        }
+        return cls(method, parameters, tuple(aligned[name] for name in sorted(lacking)), channels=by_name)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the lowest version that holds it all, so that a plain recipe opens in earlier releases too."""
-        overlays = _overlays_of(self.method)
+        aligned = _aligned_images(self.method)
 
         def packed(values: Keywords) -> Keywords:
-            arrays = {name: pack(values[name]) for name in overlays if values.get(name) is not None}
+            arrays = {name: pack(values[name]) for name in aligned if values.get(name) is not None}
             return {name: value for name, value in values.items() if name not in arrays} | arrays
 
-        is_plain = not (self.lacking or self.channels or overlays.keys() & self.parameters.keys())
+        is_plain = not (self.lacking or self.channels or aligned.keys() & self.parameters.keys())
         version = 1 if is_plain else VERSION
         content = {
             "format": FORMAT,
@@ -95,7 +105,8 @@ class Recipe:
             "needs": [parameter.name for parameter in self.lacking],
             "parameters": packed(self.parameters),
             "channels": {
-                name: own if isinstance(own, str) else packed(own) for name, own in self.channels.items()
+                name: settings if isinstance(settings, str) else packed(settings)
+                for name, settings in self.channels.items()
             },
         }
         text = json.dumps({key: content[key] for key in _KEYS[version]}, indent=2, default=np.ndarray.tolist)
@@ -106,7 +117,7 @@ class Recipe:
         write_text(Path(path), text + "\n")
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _without_duplicate_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     content = {}
     for key, value in pairs:
         if key in content:
@@ -115,8 +126,11 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return content
 
 
-def _brief(error: Exception) -> str:
-    """A message quotes the wrong value, which may be of any length. Its ends hold the name and the way out."""
+def _shortened(error: Exception) -> str:
+    """Return an error's message, with the middle cut out if it is long.
+
+    A message quotes the wrong value, which may be of any length. Its ends hold the name and the remedy.
+    """
     message = str(error)
     if len(message) <= _MESSAGE_START + _MESSAGE_END:
         return message
@@ -124,18 +138,18 @@ def _brief(error: Exception) -> str:
 
 
 def load_recipe(path: str | os.PathLike[str]) -> Recipe:
-    """From a recipe's own file, or from a result, which records how it was made."""
+    """Return the recipe in a recipe file, or in a result, which records how it was made."""
     path = Path(path)
     if formats.format_of(path):
         try:
             return _of_result(path)
         except (ValueError, TypeError) as error:
-            raise ValueError(f"{path.name}: {_brief(error)}") from error
+            raise ValueError(f"{path.name}: {_shortened(error)}") from error
     if path.stat().st_size > _MAX_BYTES:
         raise ValueError(f"{path.name} is too large to be a recipe.")
     try:
         # Given bytes, json recognises UTF-8, UTF-16 and UTF-32, with or without a byte-order mark.
-        return _interpret(json.loads(path.read_bytes(), object_pairs_hook=_without_repeats))
+        return _from_json(json.loads(path.read_bytes(), object_pairs_hook=_without_duplicate_keys))
     except json.JSONDecodeError as error:
         raise ValueError(
             f"{path.name} is not JSON: {error.msg}, at line {error.lineno}, column {error.colno}."
@@ -143,26 +157,28 @@ def load_recipe(path: str | os.PathLike[str]) -> Recipe:
     except (UnicodeDecodeError, RecursionError) as error:
         raise ValueError(f"{path.name} is not JSON text in UTF-8 or UTF-16.") from error
     except (ValueError, TypeError) as error:
-        raise ValueError(f"{path.name}: {_brief(error)}") from error
+        raise ValueError(f"{path.name}: {_shortened(error)}") from error
 
 
 def _of_result(path: Path) -> Recipe:
-    """What the user asked for suits other images too. Where that is not known, what it was resolved to."""
+    """Return the recipe of the last restoration that a result file records."""
     for image in formats.scenes(path):
-        restorations = [made for made in image.history if made.get("command") == "restore"]
-        if made := provenance.latest(restorations, image.channel_names):
-            return recipe_of_record(made)
+        restorations = [record for record in image.history if record.get("command") == "restore"]
+        if record := provenance.latest(restorations, image.channel_names):
+            return recipe_of_record(record)
     raise ValueError("it does not record a restoration, so it holds no recipe.")
 
 
-def _settings(made: provenance.Record) -> Keywords:
-    return dict(made["asked"] if "asked" in made else made.get("parameters", {}))
+def _settings(record: provenance.Record) -> Keywords:
+    """Return the settings that the user gave, which suit other images too, or else those they were resolved to."""
+    return dict(record["asked"] if "asked" in record else record.get("parameters", {}))
 
 
 def recipe_of_record(made: provenance.Record) -> Recipe:
+    """Return the recipe that repeats a recorded run, with warnings where its channels differed."""
     method = METHODS.named(made["method"])
     values = _settings(made)
-    overlays = _overlays_of(method)
+    aligned = _aligned_images(method)
     runs = list(made.get("channels", {}).values()) or [made]
     by_name = values.pop("channels", {})
     values.pop("channel_names", None)
@@ -173,24 +189,28 @@ def recipe_of_record(made: provenance.Record) -> Recipe:
         warnings.append(
             f"Its channels were restored by different methods; the last, {method.name!r}, is used."
         )
-    if differing := sorted(used - values.keys() - overlays.keys()):
+    if differing := sorted(used - values.keys() - aligned.keys()):
         warnings.append(
             f"Its channels differ in {', '.join(differing)}, so the recipe leaves that to the method's defaults."
         )
 
-    def without_overlays(settings: Keywords) -> Keywords:
+    def without_aligned(settings: Keywords) -> Keywords:
         used.update(name for name, value in settings.items() if value is not None)
-        return {name: value for name, value in settings.items() if name not in overlays}
+        return {name: value for name, value in settings.items() if name not in aligned}
 
-    channels = {name: own if isinstance(own, str) else without_overlays(own) for name, own in by_name.items()}
-    recipe = Recipe.of(method, without_overlays(values), channels)
-    lacking = tuple(parameter for name, parameter in overlays.items() if name in used)
+    channels = {
+        name: overrides if isinstance(overrides, str) else without_aligned(overrides)
+        for name, overrides in by_name.items()
+    }
+    recipe = Recipe.of(method, without_aligned(values), channels)
+    lacking = tuple(parameter for name, parameter in aligned.items() if name in used)
     return replace(recipe, lacking=lacking, warnings=tuple(warnings))
 
 
 def _unpacked(method: type[Method], values: Keywords) -> Keywords:
+    """Return the settings with the images that a profile holds unpacked into arrays."""
     arrays = {}
-    for name in _overlays_of(method):
+    for name in _aligned_images(method):
         if values.get(name) is None:
             continue
         if name not in OF_THE_SENSOR:
@@ -203,15 +223,15 @@ def _unpacked(method: type[Method], values: Keywords) -> Keywords:
     return values | arrays
 
 
-def _interpret(content: Any) -> Recipe:
-    """Version 1 is version 2 without channels, needs or images."""
+def _from_json(content: Any) -> Recipe:
+    """Return the recipe in parsed JSON. Version 1 is version 2 without channels, needs or images."""
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise ValueError(f'this is not a recipe, which has "format": "{FORMAT}".')
     version = content.get("version")
     if isinstance(version, bool) or version not in list(_KEYS):
-        newer = isinstance(version, int) and version > VERSION
+        is_newer = isinstance(version, int) and version > VERSION
         raise ValueError(
-            f"version is {version!r}; " + ("upgrade napari-impulse." if newer else "it must be 1 or 2.")
+            f"version is {version!r}; " + ("upgrade napari-impulse." if is_newer else "it must be 1 or 2.")
         )
     for key in content.keys() - set(_KEYS[version]):
         if key in _KEYS[VERSION]:
@@ -228,18 +248,19 @@ def _interpret(content: Any) -> Recipe:
     if not isinstance(channels, dict):
         raise ValueError(f"channels is {channels!r}; it must map the names of channels to their settings.")
     channels = {
-        name: _unpacked(method, own) if isinstance(own, dict) else own for name, own in channels.items()
+        name: _unpacked(method, settings) if isinstance(settings, dict) else settings
+        for name, settings in channels.items()
     }
     needs = content.get("needs", [])
-    overlays = _overlays_of(method)
-    if not isinstance(needs, list) or not all(name in list(overlays) for name in needs):
-        raise ValueError(f"needs is {needs!r}; it must be a list of any of {list(overlays)}.")
+    aligned = _aligned_images(method)
+    if not isinstance(needs, list) or not all(name in list(aligned) for name in needs):
+        raise ValueError(f"needs is {needs!r}; it must be a list of any of {list(aligned)}.")
     recipe = Recipe.of(method, _unpacked(method, parameters), channels, kept=OF_THE_SENSOR)
-    return replace(recipe, lacking=tuple(overlays[name] for name in needs))
+    return replace(recipe, lacking=tuple(aligned[name] for name in needs))
 
 
 def python_call(method: type[Method], values: Keywords, image: str, fetch: Mapping[str, str]) -> str:
-    """A call with every resolved value spelled out. `fetch` gives the expression for each large array."""
+    """Return the source of a call with every resolved value. `fetch` gives the expression for each large array."""
     lines = [image, repr(method.name)]
     for parameter in method.declared:
         value = values[parameter.name]

@@ -1,4 +1,4 @@
-"""Names for what an image carries, so that what a writer could not hold can be told to the user."""
+"""Names for an image's metadata, so that the user can be warned of what a writer could not hold."""
 
 from collections.abc import Iterable
 
@@ -24,10 +24,12 @@ _STEPS = {
 
 
 def steps(letters: Iterable[str]) -> set[str]:
+    """Return the names of the steps along the axes with these letters, such as "pixel width"."""
     return {_STEPS.get(letter, f"step along {letter}") for letter in letters}
 
 
 def contents(image: Stored) -> set[str]:
+    """Return the names of all the metadata that an image has."""
     present = {
         AXES: set(image.axes) - set("YXSQI"),
         CHANNEL_NAMES: any(image.channel_names),
@@ -41,12 +43,10 @@ def contents(image: Stored) -> set[str]:
         HISTORY: image.history,
     }
     named = {*image.extras, *image.documents, *image.parts}
-    return (
-        {name for name, value in present.items() if value}
-        | steps(image.spacing.keys() & set(image.axes))
-        | named
-    )
+    found = {name for name, value in present.items() if value}
+    return found | steps(image.spacing.keys() & set(image.axes)) | named
 
 
-def dropped(images: list[Stored], held: set[str]) -> list[str]:
-    return sorted(set().union(*map(contents, images)) - held, key=str.lower)
+def dropped(images: list[Stored], preserved: set[str]) -> list[str]:
+    """Return the sorted names of the images' metadata that are not in `preserved`."""
+    return sorted(set().union(*map(contents, images)) - preserved, key=str.lower)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 
 def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
-    """The file appears whole or not at all. In a file's name, bytes that are not Unicode come out as escapes."""
+    """Write a text file atomically. Bytes of a file name that are not Unicode come out as escapes."""
     with tempfile.TemporaryDirectory(dir=path.parent, prefix=".partial-") as folder:
         draft = Path(folder, "text")
         draft.write_text(text, encoding, errors="backslashreplace", newline="")

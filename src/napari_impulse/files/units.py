@@ -22,7 +22,7 @@ class _Unit(NamedTuple):
 
 
 def tidy(value: float) -> float:
-    """Without the last digits, which a change of unit has blurred: 0.2, and not 0.19999999999999998."""
+    """Round away the error that a change of unit leaves: 0.19999999999999998 becomes 0.2."""
     return float(f"{value:.15g}")
 
 
@@ -32,12 +32,12 @@ _WITHOUT_PREFIXES = ("angstrom", "inch", "foot", "yard", "mile", "minute", "hour
 _ESCAPE = re.compile(r"\\u([0-9A-Fa-f]{4})")
 _NO_UNIT = {"", "none", "pixel", "pixels", "px", "reference frame", "dimensionless"}
 _STEP_JITTER = 0.1
-"""A clock or a stage may miss its place by this share of a step, and still count as even."""
+"""A clock or a stage may be off by this fraction of a step, and still count as even."""
 
 
 @cache
 def _registry() -> Any:
-    """pint is slow to start, and many files have no unit."""
+    """Return pint's registry. It is made on first use, since pint is slow to start and many files have no unit."""
     import pint
 
     return pint.UnitRegistry()
@@ -53,7 +53,7 @@ def _full_name(spelling: str) -> str | None:
 
 
 @cache
-def _parsed(text: str) -> _Unit | None:
+def _parse_unit(text: str) -> _Unit | None:
     # ImageJ writes µ and Å as escapes.
     text = _ESCAPE.sub(lambda escape: chr(int(escape[1], 16)), text)
     name = _full_name(text) or _full_name(text.lower())
@@ -67,30 +67,33 @@ def _parsed(text: str) -> _Unit | None:
     return _Unit(abbreviation, name, is_time, tidy(size))
 
 
-def _known(unit: str | None) -> _Unit | None:
+def _find_unit(unit: str | None) -> _Unit | None:
     text = str(unit).strip()
-    return None if text.lower() in _NO_UNIT else _parsed(text)
+    return None if text.lower() in _NO_UNIT else _parse_unit(text)
 
 
 def symbol(unit: str | None) -> str | None:
-    """None for pixels and for units that are not known."""
-    return known.symbol if (known := _known(unit)) else None
+    """Return a unit's symbol as in OME-TIFF, or None for pixels and unknown units."""
+    return known.symbol if (known := _find_unit(unit)) else None
 
 
 def full_name(unit: str | None) -> str | None:
-    return known.name if (known := _known(unit)) else None
+    """Return a unit's name as in OME-Zarr, or None for pixels and unknown units."""
+    return known.name if (known := _find_unit(unit)) else None
 
 
 def in_micrometres(size: float, unit: str | None) -> float | None:
-    return size * known.size if (known := _known(unit)) and not known.is_time else None
+    """Return a length in µm, or None if `unit` is not a known length."""
+    return size * known.size if (known := _find_unit(unit)) and not known.is_time else None
 
 
 def suits(letter: str, unit: str | None) -> bool:
-    """Whether OME can say it: a time on the T axis, and a length on any other."""
-    return (known := _known(unit)) is not None and known.is_time == (letter == "T")
+    """Return whether OME allows the unit on this axis: a time on T, and a length on any other."""
+    return (known := _find_unit(unit)) is not None and known.is_time == (letter == "T")
 
 
 def number(text: Any) -> float | None:
+    """Return `text` as a float, or None if it is not a number."""
     try:
         return float(text)
     except (TypeError, ValueError):
@@ -98,7 +101,10 @@ def number(text: Any) -> float | None:
 
 
 def calibration(sizes: Mapping[str, tuple[Any, str | None]]) -> Spacing:
-    """Those sizes that say something, with units in OME's spelling where it has one."""
+    """Return the steps that are calibrations, with units in OME's spelling where it has one.
+
+    A step must be finite and not zero, and a step of 1 must have a unit.
+    """
     spacing: Spacing = {}
     for letter, (given, unit) in sizes.items():
         size = abs(number(given) or 0)
@@ -109,10 +115,10 @@ def calibration(sizes: Mapping[str, tuple[Any, str | None]]) -> Spacing:
 
 
 def even_step(positions: Any) -> float | None:
-    """The step between times or positions, if they have just one."""
+    """Return the step between evenly spaced times or positions, or None if they are uneven."""
     positions = np.asarray(positions, float)
     if len(positions) < 2:
         return None
     step = (positions[-1] - positions[0]) / (len(positions) - 1)
-    even = np.abs(np.diff(positions) - step).max() <= _STEP_JITTER * abs(step)
-    return tidy(abs(step)) if even and step else None
+    is_even = np.abs(np.diff(positions) - step).max() <= _STEP_JITTER * abs(step)
+    return tidy(abs(step)) if is_even and step else None

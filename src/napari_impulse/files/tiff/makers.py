@@ -14,18 +14,19 @@ _TVIPS = 37706
 _ZEISS_REFERENCE_WIDTH = 1024
 
 
-def _parsed(page: Any, code: int) -> dict[str, Any]:
+def _tag_dict(page: Any, code: int) -> dict[str, Any]:
+    """Return the dictionary that tifffile parses from a tag, or an empty one."""
     value = page.tags.valueof(code)
     return value if isinstance(value, dict) else {}
 
 
-def _spacing(across: Any, down: Any, unit: str) -> Spacing:
-    sizes = (in_micrometres(number(size) or 0, unit) or 0 for size in (across, down))
+def _spacing(width: Any, height: Any, unit: str) -> Spacing:
+    sizes = (in_micrometres(number(size) or 0, unit) or 0 for size in (width, height))
     return calibration({axis: (tidy(size), "µm") for axis, size in zip("XY", sizes, strict=True)})
 
 
 def _fei(page: Any) -> Spacing:
-    header = _parsed(page, _FEI_SFEG) | _parsed(page, _FEI_HELIOS)
+    header = _tag_dict(page, _FEI_SFEG) | _tag_dict(page, _FEI_HELIOS)
     scan = header.get("Scan")
     # Another width means that some program has resized or cropped it since.
     if not scan or header.get("Image", {}).get("ResolutionX", page.imagewidth) != page.imagewidth:
@@ -34,8 +35,11 @@ def _fei(page: Any) -> Spacing:
 
 
 def _zeiss(page: Any) -> Spacing:
-    """Its "Pixel Size" is that of an image 1024 pixels wide, and only its "Image Pixel Size" is this image's."""
-    header = _parsed(page, _ZEISS_SEM)
+    """Return the pixel size of a Zeiss SEM image.
+
+    Its "Pixel Size" is that of an image 1024 pixels wide, and only its "Image Pixel Size" is this image's.
+    """
+    header = _tag_dict(page, _ZEISS_SEM)
     for key, pixels in (("ap_image_pixel_size", 1), ("ap_width", page.imagewidth)):
         match header.get(key):
             case (_, int() | float() as length, str() as unit):
@@ -48,7 +52,7 @@ def _zeiss(page: Any) -> Spacing:
 
 
 def _olympus_sis(page: Any) -> Spacing:
-    header = _parsed(page, _OLYMPUS_SIS)
+    header = _tag_dict(page, _OLYMPUS_SIS)
     # An image without a calibration says one metre.
     if header.get("pixelsizex", 1) == 1:
         return {}
@@ -56,13 +60,13 @@ def _olympus_sis(page: Any) -> Spacing:
 
 
 def _fluoview(page: Any) -> Spacing:
-    dimensions = _parsed(page, _FLUOVIEW).get("Dimensions", ())
+    dimensions = _tag_dict(page, _FLUOVIEW).get("Dimensions", ())
     sizes = {name.upper(): (step, unit) for name, count, _, step, unit in dimensions if count > 1 and unit}
     return calibration({letter: sizes[letter] for letter in "XYZT" if letter in sizes})
 
 
 def _tvips(page: Any) -> Spacing:
-    header = _parsed(page, _TVIPS)
+    header = _tag_dict(page, _TVIPS)
     if "PixelSizeX" not in header:
         return {}
     return _spacing(header["PixelSizeX"], header["PixelSizeY"], "nm")
@@ -77,5 +81,6 @@ def _aperio(page: Any) -> Spacing:
 
 
 def pixel_size(page: Any) -> Spacing:
+    """Return the pixel size from the first maker's tag that gives one, or an empty spacing."""
     readers = _fei, _zeiss, _olympus_sis, _fluoview, _tvips, _aperio
     return next(filter(None, (reader(page) for reader in readers)), {})

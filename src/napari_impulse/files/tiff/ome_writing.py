@@ -4,6 +4,7 @@ import itertools
 import json
 import math
 import re
+from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
@@ -25,7 +26,7 @@ _DATE = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:\d\d)?")
 
 
 def _folding(image: Stored) -> dict[str, list[int]]:
-    """For each of T, C and Z, slowest first, the image's axes that it holds: its own, then one folded into it."""
+    """Return the image's axes that each of T, C and Z holds, slowest first: its own, then one folded into it."""
     letters = with_names(image.axes)
     outer = [axis for axis, letter in enumerate(letters) if letter not in "YXS"]
     hosts = {axis: letters[axis] for axis in outer if letters[axis] in "TCZ"}
@@ -33,16 +34,15 @@ def _folding(image: Stored) -> dict[str, list[int]]:
     if len(others) > 3:
         raise ValueError(f"OME-TIFF has no names for the axes {image.axes}; write plain TIFF.")
     for axis in others:
-        left = [
-            host for host in ("CTZ" if letters[axis] == "E" else "TZC") if host not in map(hosts.get, others)
-        ]
-        hosts[axis] = min(left, key=lambda host: host in letters)
-    order = dict.fromkeys([*(hosts[axis] for axis in outer), *"TZC"])
-    return {host: [axis for axis in hosts if hosts[axis] == host] for host in order}
+        preferred = "CTZ" if letters[axis] == "E" else "TZC"
+        unused = [host for host in preferred if host not in map(hosts.get, others)]
+        hosts[axis] = min(unused, key=lambda host: host in letters)
+    host_order = dict.fromkeys([*(hosts[axis] for axis in outer), *"TZC"])
+    return {host: [axis for axis in hosts if hosts[axis] == host] for host in host_order}
 
 
-def order(image: Stored) -> list[int]:
-    """The image's axes as they are stored."""
+def axis_order(image: Stored) -> list[int]:
+    """Return the indices of the image's axes in the order in which they are stored."""
     in_page = "SYX" if "S" in image.axes and image.axes.index("S") < image.axes.index("X") else "YXS"
     outer = itertools.chain(*_folding(image).values())
     if _number_in_header(image) is not None:
@@ -51,21 +51,27 @@ def order(image: Stored) -> list[int]:
 
 
 def _number_in_header(image: Stored) -> int | None:
-    return (
-        image.source.header.get("number")
-        if isinstance(image.source, Source) and ome.XML in image.documents
-        else None
-    )
+    """Return the image's index in the input's OME-XML, or None if that XML cannot be reused for it."""
+    if isinstance(image.source, Source) and ome.XML in image.documents:
+        return image.source.header.get("number")
+    return None
+
+
+def _for_each_channel(values: list[Any], image: Stored, count: int) -> list[Any]:
+    """Return a value for each of `count` OME channels, or none if `values` does not fit the image.
+
+    With an axis folded into C, each of the image's channels appears several times.
+    """
+    if len(values) != image.size("C"):
+        return []
+    return [value for value in values for _ in range(count // len(values))]
 
 
 def _add_channels(pixels: Element, image: Stored, number: int, count: int) -> set[str]:
-    names, colours, lights = (
-        # With an axis folded into C, each channel stands several times.
-        [value for value in values for _ in range(count // len(values))]
-        if len(values) == image.size("C")
-        else []
-        for values in (image.channel_names, image.channel_colours, image.wavelengths)
-    )
+    """Add `count` Channel elements, and return the names of the metadata that they hold."""
+    names = _for_each_channel(image.channel_names, image, count)
+    colours = _for_each_channel(image.channel_colours, image, count)
+    wavelengths = _for_each_channel(image.wavelengths, image, count)
     for k in range(count):
         channel = SubElement(
             pixels, "Channel", ID=f"Channel:{number}:{k}", SamplesPerPixel=str(image.size("S"))
@@ -74,15 +80,24 @@ def _add_channels(pixels: Element, image: Stored, number: int, count: int) -> se
             channel.set("Name", str(names[k]))
         if colours and colours[k]:
             channel.set("Color", str(int.from_bytes(bytes.fromhex(f"{colours[k]}FF"), signed=True)))
-        for key, length in zip(("Excitation", "Emission"), lights[k] if lights else (), strict=False):
+        for key, length in zip(
+            ("Excitation", "Emission"), wavelengths[k] if wavelengths else (), strict=False
+        ):
             if isinstance(length, int | float) and length > 0:
                 channel.set(f"{key}Wavelength", str(length))
-    kept = {survival.CHANNEL_NAMES: names, survival.CHANNEL_COLOURS: colours, survival.WAVELENGTHS: lights}
+    kept = {
+        survival.CHANNEL_NAMES: names,
+        survival.CHANNEL_COLOURS: colours,
+        survival.WAVELENGTHS: wavelengths,
+    }
     return {name for name, values in kept.items() if values}
 
 
 def _add_steps(pixels: Element, image: Stored) -> set[str]:
-    """A size whose unit OME would misread is left out."""
+    """Add the pixel sizes and the time interval, and return their names.
+
+    A size whose unit OME would misread is left out.
+    """
     kept = [
         letter
         for letter, (_, unit) in image.spacing.items()
@@ -98,37 +113,39 @@ def _add_steps(pixels: Element, image: Stored) -> set[str]:
 
 
 def _add_position(pixels: Element, image: Stored) -> set[str]:
-    placed = {letter: place for letter, place in image.origin.items() if place and letter in "TZYX"}
-    known = {
+    """Add the position of the first plane, and return its name as metadata if all of it could be written."""
+    origin = {letter: position for letter, position in image.origin.items() if position and letter in "TZYX"}
+    units = {
         k: image.spacing[k][1]
-        for k in placed
+        for k in origin
         if k in "XYZ" and k in image.spacing and suits(k, image.spacing[k][1])
     }
-    if known:
+    if units:
         plane = SubElement(pixels, "Plane", TheZ="0", TheC="0", TheT="0")
-        for letter, unit in known.items():
+        for letter, unit in units.items():
             plane.attrib |= {
-                f"Position{letter}": str(float(placed[letter])),
+                f"Position{letter}": str(float(origin[letter])),
                 f"Position{letter}Unit": str(symbol(unit)),
             }
-    return {survival.POSITION} if len(known) == len(placed) else set()
+    return {survival.POSITION} if len(units) == len(origin) else set()
 
 
-def _add_folds(element: Element, image: Stored, notes: Annotations) -> set[str]:
+def _add_folds(element: Element, image: Stored, annotations: Annotations) -> set[str]:
+    """Annotate the axes that are folded into T, C or Z, and return the names of the steps that are kept."""
     letters = with_names(image.axes)
-    held = set()
+    preserved = set()
     folded = {host: axes[-1] for host, axes in _folding(image).items() if axes and letters[axes[-1]] != host}
     if folded:
-        note = notes.add(element, "XMLAnnotation", "openmicroscopy.org/omero/dimension/modulo")
+        annotation = annotations.add(element, "XMLAnnotation", "openmicroscopy.org/omero/dimension/modulo")
         modulo = SubElement(
-            SubElement(note, "Value"),
+            SubElement(annotation, "Value"),
             "Modulo",
             namespace="http://www.openmicroscopy.org/Schemas/Additions/2011-09",
         )
         for host, axis in sorted(folded.items(), key=lambda item: "ZTC".index(item[0])):
             letter = letters[axis]
             count = image.pixels.shape[axis]
-            along = SubElement(
+            modulo_along = SubElement(
                 modulo,
                 f"ModuloAlong{host}",
                 Type=OTHER_AXES.get(letter, "other"),
@@ -138,26 +155,27 @@ def _add_folds(element: Element, image: Stored, notes: Annotations) -> set[str]:
             if letter in image.spacing and (unit := image.spacing[letter][1]):
                 start = image.origin.get(letter, 0.0)
                 step = image.spacing[letter][0]
-                along.attrib |= {
+                modulo_along.attrib |= {
                     "Start": str(start),
                     "Step": str(step),
                     "End": str(start + (count - 1) * step),
                     "Unit": unit,
                 }
-                held |= survival.steps(letter)
-    return held
+                preserved |= survival.steps(letter)
+    return preserved
 
 
-def _new_image(root: Element, image: Stored, notes: Annotations) -> tuple[Element, set[str]]:
-    taken = {own.get("ID") for own in root.findall("Image")}
+def _new_image(root: Element, image: Stored, annotations: Annotations) -> tuple[Element, set[str]]:
+    """Add an Image element, and return it with the names of the metadata that it holds."""
     earlier = root.findall("Image")
-    number = next(k for k in itertools.count(len(taken)) if f"Image:{k}" not in taken)
+    used_ids = {other.get("ID") for other in earlier}
+    number = next(k for k in itertools.count(len(used_ids)) if f"Image:{k}" not in used_ids)
     element = Element("Image", {"ID": f"Image:{number}"} | ({"Name": image.name} if image.name else {}))
     root.insert(list(root).index(earlier[-1]) + 1 if earlier else 0, element)
-    held = {survival.AXES}
+    preserved = {survival.AXES}
     if _DATE.fullmatch(image.acquired):
         SubElement(element, "AcquisitionDate").text = image.acquired
-        held.add(survival.DATE)
+        preserved.add(survival.DATE)
     sizes = {
         host: math.prod(image.pixels.shape[axis] for axis in axes) for host, axes in _folding(image).items()
     }
@@ -165,12 +183,15 @@ def _new_image(root: Element, image: Stored, notes: Annotations) -> tuple[Elemen
     totals = sizes | {"X": image.size("X"), "Y": image.size("Y"), "C": sizes["C"] * image.size("S")}
     pixels.attrib |= {f"Size{letter}": str(size) for letter, size in totals.items()}
     if "S" in image.axes:
-        pixels.set("Interleaved", str(image.axes[order(image)[-1]] == "S").lower())
-    held |= _add_steps(pixels, image) | _add_channels(pixels, image, number, sizes["C"])
-    return element, held | _add_position(pixels, image) | _add_folds(element, image, notes)
+        pixels.set("Interleaved", str(image.axes[axis_order(image)[-1]] == "S").lower())
+    preserved |= _add_steps(pixels, image) | _add_channels(pixels, image, number, sizes["C"])
+    preserved |= _add_position(pixels, image)
+    preserved |= _add_folds(element, image, annotations)
+    return element, preserved
 
 
 def _point_at_pages(element: Element, image: Stored, first_page: int, byte_order: str) -> int:
+    """Point an Image element at consecutive pages from `first_page`, and return how many they are."""
     pixels = element.findall("Pixels")[0]
     for child in list(pixels):
         if child.tag.rpartition("}")[2] in ("TiffData", "BinData", "MetadataOnly"):
@@ -188,68 +209,66 @@ def _point_at_pages(element: Element, image: Stored, first_page: int, byte_order
 
 
 def _keep_only(root: Element, kept: list[Element]) -> None:
-    gone = {element.get("ID") for element in root.findall("Image") if element not in kept}
+    """Remove all Image elements but those in `kept`, and the references to them."""
+    removed_ids = {element.get("ID") for element in root.findall("Image") if element not in kept}
     for parent in list(root.iter()):
         for child in list(parent):
-            if child.get("ID") in gone and child.tag.rpartition("}")[2] in ("Image", "ImageRef"):
+            if child.get("ID") in removed_ids and child.tag.rpartition("}")[2] in ("Image", "ImageRef"):
                 parent.remove(child)
 
 
-def _mend_ids(root: Element) -> None:
-    """Micro-Manager gives its microscope and camera IDs that the schema forbids."""
+def _repair_ids(root: Element) -> None:
+    """Replace IDs that the schema forbids, such as those that Micro-Manager gives its microscope and camera."""
     for kind in ("Instrument", "Detector", "Objective"):
-        names = {own.get("ID", "") for own in root.iter(kind)}
+        names = {device.get("ID", "") for device in root.iter(kind)}
         free = (name for k in itertools.count() if (name := f"{kind}:{k}") not in names)
-        mended = {
+        repaired = {
             name: next(free)
             for name in sorted(names)
             if not re.fullmatch(rf"(urn:lsid:\S+:)?{kind}:\S+", name)
         }
         for element in root.iter():
-            if element.tag.startswith(kind) and (name := element.get("ID", "")) in mended:
-                element.set("ID", mended[name])
+            if element.tag.startswith(kind) and (name := element.get("ID", "")) in repaired:
+                element.set("ID", repaired[name])
                 if element.tag == kind != "Instrument":
                     element.attrib.setdefault("Model", name)
 
 
 def header(images: list[Stored], byte_order: str) -> tuple[bytes, set[str]]:
-    """The XML for pages that follow one another in the order of `images`, and what it holds."""
+    """Return the XML for pages that follow one another as `images` do, and the names of the metadata it holds."""
     numbers = [_number_in_header(image) for image in images]
-    own = next(
-        (image.documents[ome.XML] for image, k in zip(images, numbers, strict=True) if k is not None), None
-    )
-    root = (
-        sets.parse(own)
-        if own
-        else Element(
-            "OME", {"xmlns": ome.SCHEMA, f"{_XSI}schemaLocation": f"{ome.SCHEMA} {ome.SCHEMA}/ome.xsd"}
-        )
-    )
+    originals = (image.documents[ome.XML] for image, k in zip(images, numbers, strict=True) if k is not None)
+    original_xml = next(originals, None)
+    if original_xml:
+        root = sets.parse(original_xml)
+    else:
+        location = f"{ome.SCHEMA} {ome.SCHEMA}/ome.xsd"
+        root = Element("OME", {"xmlns": ome.SCHEMA, f"{_XSI}schemaLocation": location})
     root.attrib.pop("UUID", None)  # it names the input
-    _mend_ids(root)
+    _repair_ids(root)
     elements = root.findall("Image")
     _keep_only(root, [elements[k] for k in numbers if k is not None])
-    notes = Annotations(root)
-    known = ome.annotations_in(root)
+    annotations = Annotations(root)
+    existing = ome.annotations_in(root)
     page = 0
     lost: set[str] = set()
     for image, number in zip(images, numbers, strict=True):
         if number is None:
-            element, held = _new_image(root, image, notes)
-            lost |= survival.contents(image) - held - {*image.documents, survival.HISTORY}
+            element, preserved = _new_image(root, image, annotations)
+            lost |= survival.contents(image) - preserved - {*image.documents, survival.HISTORY}
         else:
             element = elements[number]
         page += _point_at_pages(element, image, page, byte_order)
         for title, text in image.documents.items():
-            if text != own:
-                notes.add_text(element, f"{provenance.KEY}/original", text, title)
+            if text != original_xml:
+                annotations.add_text(element, f"{provenance.KEY}/original", text, title)
         recorded = sum(
-            note.get("Namespace") == ome.HISTORY_NAMESPACE for note in ome.annotations_of(element, known)
+            annotation.get("Namespace") == ome.HISTORY_NAMESPACE
+            for annotation in ome.annotations_of(element, existing)
         )
-        for run, made in enumerate(image.history[recorded:], recorded + 1):
-            notes.add_text(
-                element, ome.HISTORY_NAMESPACE, json.dumps(made), f"Step {run}, {provenance.summary(made)}"
-            )
+        for run, record in enumerate(image.history[recorded:], recorded + 1):
+            title = f"Step {run}, {provenance.summary(record)}"
+            annotations.add_text(element, ome.HISTORY_NAMESPACE, json.dumps(record), title)
     xml = '<?xml version="1.0" encoding="UTF-8"?>' + ElementTree.tostring(root, "unicode")
     in_xml = set().union(*(survival.contents(image) - {*image.parts, *image.extras} for image in images))
     return _NOT_IN_XML.sub(" ", xml).encode(), in_xml - lost

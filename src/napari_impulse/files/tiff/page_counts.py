@@ -9,7 +9,7 @@ from typing import Any
 
 
 def _levels(file: Any) -> list[Any]:
-    """Every series and pyramid level whose pages lie in the file's main list."""
+    """Return every series and pyramid level whose pages lie in the file's main list."""
     return [level for series in file.series for level in series.levels if not level.keyframe.is_subifd]
 
 
@@ -18,7 +18,7 @@ def _page_count(series: Any) -> int:
 
 
 def pages_in_series(file: Any) -> int:
-    """How many pages, from the first, the file's series account for."""
+    """Return how many pages, from the first, the file's series account for."""
     kind = file.series[0].kind
     if kind == "stk":
         return 1
@@ -29,21 +29,24 @@ def pages_in_series(file: Any) -> int:
 
 
 def _has_planes_without_tags(file: Any) -> bool:
-    """tifffile writes the tags of the later planes last, so a writer that was stopped leaves only their pixels."""
+    """Return whether a file of one page has the pixels of further planes.
+
+    tifffile writes the tags of the later planes last, so a writer that was stopped leaves only their pixels.
+    """
     first = file.pages.first
     if len(file.pages) > 1 or not first.is_final:
         return False
     return bool(file.filehandle.size >= first.dataoffsets[0] + 2 * first.nbytes)
 
 
-def is_shape_true(file: Any) -> bool:
-    """Whether tifffile's own descriptions account for every page, and for no more."""
+def descriptions_match_pages(file: Any) -> bool:
+    """Return whether tifffile's own descriptions account for every page, and for no more."""
     total = 0
     for series in _levels(file):
         text = series.keyframe.shaped_description or ""
-        described = json.loads(text) if text.startswith("{") else {}
-        if math.prod(described.get("shape", series.shape)) != series.size:
+        description = json.loads(text) if text.startswith("{") else {}
+        if math.prod(description.get("shape", series.shape)) != series.size:
             return False
         # A truncated series has tags for its first plane only.
-        total += 1 if described.get("truncated") else _page_count(series)
+        total += 1 if description.get("truncated") else _page_count(series)
     return total == len(file.pages) or _has_planes_without_tags(file)

@@ -15,27 +15,27 @@ from ..stores import Box, Frames, Reopened, shape_of
 
 _FILES_KEPT_OPEN = 4
 _DECODED_WHOLE = 1 << 22
-"""Of a page with more bytes, only the strips or tiles that are asked for are decoded."""
+"""Of a page with more bytes, only the requested strips or tiles are decoded."""
 
 
-def _is_mended(file: Any) -> bool:
-    """These formats let their offsets overflow, and tifffile mends them in its own list of pages."""
+def _has_corrected_offsets(file: Any) -> bool:
+    """Return whether the format lets its offsets overflow, which tifffile corrects in its list of pages."""
     return bool(file.is_lsm or file.is_ndpi or file.is_scanimage)
 
 
 def _fault_of(page: Any) -> str:
-    """tifffile fills a strip or tile that is absent with black."""
-    tags = page.keyframe
+    """Return why a page's pixels cannot all be read, or "". tifffile would fill a missing strip or tile with black."""
+    keyframe = page.keyframe
     segments = list(zip(page.dataoffsets, page.databytecounts, strict=False))
-    expected = math.prod(tags.chunked)
-    if tags.is_final and segments:
+    expected = math.prod(keyframe.chunked)
+    if keyframe.is_final and segments:
         # Some writers overstate the last strip of uncompressed pixels.
-        segments = [(page.dataoffsets[0], tags.nbytes)]
+        segments = [(page.dataoffsets[0], keyframe.nbytes)]
         expected = 1
     present = sum(start > 0 and count > 0 for start, count in segments[:expected])
     if present < expected:
-        noun = "tiles" if tags.is_tiled else "strips"
-        return f"a page of {tags.shape} pixels lacks {expected - present:,} of its {expected:,} {noun}."
+        noun = "tiles" if keyframe.is_tiled else "strips"
+        return f"a page of {keyframe.shape} pixels lacks {expected - present:,} of its {expected:,} {noun}."
     end = max((start + count for start, count in segments), default=0)
     return CUT_SHORT if end > page.parent.filehandle.size else ""
 
@@ -43,7 +43,7 @@ def _fault_of(page: Any) -> str:
 class Page(NamedTuple):
     path: Path
     key: int
-    """The offset of its tags, or its number in a file whose offsets are mended."""
+    """The offset of its tags, or its index in a file whose offsets tifffile corrects."""
     layout: tuple[tuple[int, ...], str, np.dtype, int]
     """Shape, axes, type and photometric. Pages of one image agree in them."""
     is_reduced: bool
@@ -53,17 +53,18 @@ class Page(NamedTuple):
     @classmethod
     def of(cls, page: Any) -> "Page":
         file = page.parent
-        tags = page.keyframe
+        keyframe = page.keyframe
         return cls(
-            Path(file.filehandle.path),
-            page.index if _is_mended(file) else page.offset,
-            (tags.shape, tags.axes, tags.dtype, int(tags.photometric)),
-            bool(tags.is_reduced),
-            _fault_of(page),
+            path=Path(file.filehandle.path),
+            key=page.index if _has_corrected_offsets(file) else page.offset,
+            layout=(keyframe.shape, keyframe.axes, keyframe.dtype, int(keyframe.photometric)),
+            is_reduced=bool(keyframe.is_reduced),
+            fault=_fault_of(page),
         )
 
 
 def require_whole(pages: Iterable[Page]) -> None:
+    """Raise ValueError if any of the pages is incomplete."""
     for page in pages:
         if page.fault:
             raise ValueError(page.fault)
@@ -77,10 +78,10 @@ def page_at(file: Any, offset: int) -> Any:
 
 
 def require_unbroken_chain(file: Any) -> None:
-    """tifffile only logs that the list of pages was cut short, and gives those that it finds."""
+    """Raise ValueError if the list of pages is empty or cut short, which tifffile only logs."""
     if not len(file.pages):
         raise ValueError("it holds no image.")
-    if not _is_mended(file):
+    if not _has_corrected_offsets(file):
         handle = file.filehandle
         layout = file.tiff
         handle.seek(file.pages.next_page_offset)
@@ -112,70 +113,84 @@ class _OpenFiles:
 
 
 def open_files() -> Reopened:
-    """To be shared by all the images of an input, of which there may be thousands."""
+    """Return a cache of open files, to be shared by all the images of an input, which may be thousands."""
     return Reopened(_OpenFiles)
 
 
 def _decode(page: Any, box: Box) -> np.ndarray:
-    tags = page.keyframe
+    """Return a box of a page, decoding as little of the rest as is practical."""
+    keyframe = page.keyframe
     file = page.parent
-    if shape_of(box) != tags.shape and tags.is_final:
-        return RawArray(
-            Path(file.filehandle.path), page.dataoffsets[0], tags.shape, tags.dtype, file.byteorder
-        )[box]
-    if shape_of(box) != tags.shape and tags.nbytes > _DECODED_WHOLE:
+    if shape_of(box) != keyframe.shape and keyframe.is_final:
+        path = Path(file.filehandle.path)
+        raw = RawArray(path, page.dataoffsets[0], keyframe.shape, keyframe.dtype, byte_order=file.byteorder)
+        return raw[box]
+    if shape_of(box) != keyframe.shape and keyframe.nbytes > _DECODED_WHOLE:
         import zarr
 
         with page.aszarr() as store:
             return np.asarray(zarr.open_array(store, mode="r")[box])
-    return page.asarray(maxworkers=1).reshape(tags.shape)[box]
+    return page.asarray(maxworkers=1).reshape(keyframe.shape)[box]
 
 
 @dataclass(frozen=True, eq=False)
 class PageList:
+    """The pages of one image, which may lie in several files."""
+
     files: Reopened
     paths: list[Path]
-    places: np.ndarray
-    """For each page, its file's number and its key."""
+    locations: np.ndarray
+    """For each page, the index of its file in `paths` and its `Page.key`."""
     outer: tuple[int, ...]
     """The shape of the axes that run across pages."""
     level: int | None = None
-    """Stands for that SubIFD of each page."""
+    """If set, the SubIFD with this index is read in place of each page."""
 
     @classmethod
     def of(cls, files: Reopened, pages: Sequence[Page], outer: Sequence[int]) -> "PageList":
         numbers = {path: k for k, path in enumerate(dict.fromkeys(page.path for page in pages))}
-        places = np.array([(numbers[page.path], page.key) for page in pages], np.int64)
-        return cls(files, list(numbers), places, tuple(outer))
+        locations = np.array([(numbers[page.path], page.key) for page in pages], np.int64)
+        return cls(files, list(numbers), locations, tuple(outer))
 
     def __len__(self) -> int:
-        return len(self.places)
+        return len(self.locations)
 
     def page(self, number: int) -> Any:
-        place, key = self.places[number].tolist()
-        file = self.files.file.get(self.paths[place])
-        page = file.pages[key] if _is_mended(file) else page_at(file, key)
+        file_index, key = self.locations[number].tolist()
+        file = self.files.file.get(self.paths[file_index])
+        page = file.pages[key] if _has_corrected_offsets(file) else page_at(file, key)
         return page if self.level is None else page_at(file, page.subifds[self.level])
 
     def _read(self, index: tuple[int, ...], box: Box) -> np.ndarray:
-        return _decode(self.page(int(np.ravel_multi_index(index, self.outer)) if index else 0), box)
+        number = int(np.ravel_multi_index(index, self.outer)) if index else 0
+        return _decode(self.page(number), box)
 
     def pixels(self) -> Frames:
-        tags = self.page(0).keyframe
-        if tags.dtype is None:
-            raise ValueError(f"its samples of {tags.bitspersample} bits cannot be decoded.")
-        piece = [min(size, 1024) for size in tags.shape] if tags.is_final else tags.chunks
-        piece = ((1,) * len(tags.shape) + tuple(piece))[-len(tags.shape) :]
-        in_first = int(np.count_nonzero(self.places[:, 0] == 0))
-        check_claim(self.paths[0], (in_first, *tags.shape)[in_first == 1 :], tags.dtype, piece)
-        return Frames(self.outer, tags.shape, tags.dtype, self._read, piece)
+        keyframe = self.page(0).keyframe
+        if keyframe.dtype is None:
+            raise ValueError(f"its samples of {keyframe.bitspersample} bits cannot be decoded.")
+        piece = [min(size, 1024) for size in keyframe.shape] if keyframe.is_final else keyframe.chunks
+        piece = ((1,) * len(keyframe.shape) + tuple(piece))[-len(keyframe.shape) :]
+        in_first = int(np.count_nonzero(self.locations[:, 0] == 0))
+        shape_in_first = keyframe.shape if in_first == 1 else (in_first, *keyframe.shape)
+        check_claim(self.paths[0], shape_in_first, keyframe.dtype, piece)
+        return Frames(self.outer, keyframe.shape, keyframe.dtype, self._read, piece)
 
     def sub_images(self) -> list["PageList"]:
-        return [replace(self, level=k) for k, at in enumerate(self.page(0).keyframe.subifds or ()) if at]
+        """Return a list of pages for each SubIFD of the first page."""
+        offsets = self.page(0).keyframe.subifds or ()
+        return [replace(self, level=k) for k, offset in enumerate(offsets) if offset]
 
     def is_smaller_copy_of(self, other: "PageList") -> bool:
-        own = self.page(0).keyframe
+        """Return whether these pages can be a pyramid level of `other`."""
+        reduced = self.page(0).keyframe
         full = other.page(0).keyframe
-        alike = (own.axes, own.dtype, own.samplesperpixel) == (full.axes, full.dtype, full.samplesperpixel)
-        shrunk = all(a <= b for a, b in zip(own.shape, full.shape, strict=False)) and own.size < full.size
-        return alike and shrunk and math.prod(self.outer) == math.prod(other.outer)
+        is_alike = (reduced.axes, reduced.dtype, reduced.samplesperpixel) == (
+            full.axes,
+            full.dtype,
+            full.samplesperpixel,
+        )
+        is_smaller = (
+            all(a <= b for a, b in zip(reduced.shape, full.shape, strict=False)) and reduced.size < full.size
+        )
+        return is_alike and is_smaller and math.prod(self.outer) == math.prod(other.outer)

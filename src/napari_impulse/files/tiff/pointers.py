@@ -1,4 +1,4 @@
-"""Tags whose value is a place in their own file. A copy of such a tag leaves its data behind."""
+"""Tags whose value is an offset in their own file. A copy of such a tag leaves its data behind."""
 
 import struct
 from collections.abc import Iterator
@@ -12,12 +12,12 @@ _FIRST_PRIVATE_CODE = 32768
 _HEADER_BYTES = 16
 _DIRECTORIES = (tifffile.DATATYPE.IFD, tifffile.DATATYPE.IFD8)
 _WIDE_INTEGERS = (tifffile.DATATYPE.LONG, tifffile.DATATYPE.LONG8)
-_LEAST_DATA = 16
+_MIN_DATA_BYTES = 16
 """A smaller gap between the parts of a file is only padding."""
 
 
 def _extents(page: Any) -> Iterator[tuple[int, int]]:
-    """The start and the length of a page's directory, tag values and pixels."""
+    """Yield the start and the length of a page's directory, tag values and pixels."""
     layout = page.parent.tiff
     yield page.offset, layout.tagnosize + len(page.tags) * layout.tagsize + layout.offsetsize
     for tag in page.tags:
@@ -26,7 +26,7 @@ def _extents(page: Any) -> Iterator[tuple[int, int]]:
 
 
 def _pointing_past_the_pages(file: Any, values: dict[int, int]) -> list[int]:
-    """Of private tags and their values, those that point at bytes which belong to no page."""
+    """Return the codes of the tags in `values` whose offsets point at bytes that belong to no page."""
     for page in file.pages:
         if not values:
             break
@@ -34,19 +34,19 @@ def _pointing_past_the_pages(file: Any, values: dict[int, int]) -> list[int]:
         values = {
             code: value
             for code, value in values.items()
-            if not any(start - _LEAST_DATA < value < start + length for start, length in extents)
+            if not any(start - _MIN_DATA_BYTES < value < start + length for start, length in extents)
         }
     return list(values)
 
 
-def left_behind(page: Any) -> list[str]:
-    """Name the data that a page's tags point to, and that no writer carries."""
-    own = [tag for tag in page.tags if tag.code not in tags.NOT_COPIED]
-    codes = [tag.code for tag in own if tag.dtype in _DIRECTORIES]
+def uncopied_data(page: Any) -> list[str]:
+    """Return names for the data that a page's tags point to, which no writer copies."""
+    copied_tags = [tag for tag in page.tags if tag.code not in tags.NOT_COPIED]
+    codes = [tag.code for tag in copied_tags if tag.dtype in _DIRECTORIES]
     size = page.parent.filehandle.size
     numbers = {
         tag.code: tag.value
-        for tag in own
+        for tag in copied_tags
         if tag.code >= _FIRST_PRIVATE_CODE and tag.dtype in _WIDE_INTEGERS and tag.count == 1
     }
     # tifffile follows the offsets that it knows, and gives what it finds there.

@@ -11,6 +11,7 @@ from ..units import calibration, even_step, tidy
 
 
 def lsm(image: Stored, header: dict[str, Any]) -> list[Stored]:
+    """Return an image for each position of an LSM file, with the calibration and channels in its header."""
     sizes = {letter: (tidy(header.get(f"VoxelSize{letter}", 0) * 1e6), "µm") for letter in "XYZ"}
     channels = header.get("ChannelColors") or {}
     image = replace(
@@ -25,6 +26,7 @@ def lsm(image: Stored, header: dict[str, Any]) -> list[Stored]:
 
 
 def stk(image: Stored, header: dict[str, Any]) -> list[Stored]:
+    """Return the image of an STK file with the calibration, name and date in its header."""
     unit = header.get("CalibrationUnits")
     sizes = dict[str, tuple[Any, Any]]()
     if header.get("SpatialCalibration"):
@@ -39,7 +41,7 @@ def stk(image: Stored, header: dict[str, Any]) -> list[Stored]:
 
 
 def metaseries(image: Stored, header: dict[str, Any]) -> Stored:
-    """Its metadata is in the descriptions, which are kept."""
+    """Return the image with its MetaSeries calibration. The other metadata is in the descriptions, which are kept."""
     plane = header.get("PlaneInfo", {})
     sizes = {
         letter: (plane.get(f"spatial-calibration-{letter.lower()}"), plane.get("spatial-calibration-units"))

@@ -18,7 +18,7 @@ Flavour = Literal["ome", "imagej", "shaped", "pages"]
 """`shaped` is tifffile's own, with the shape and axes as JSON. `pages` has no header at all."""
 TAGS = "TIFF tags"
 DESCRIPTION = "TIFF description"
-OWN_KEYS = "tifffile's metadata"
+SHAPED_METADATA = "tifffile's metadata"
 _JPEG = (6, 7, 33007, 34892)
 _INCHES = {
     tifffile.RESUNIT.INCH: 1.0,
@@ -26,7 +26,7 @@ _INCHES = {
     tifffile.RESUNIT.MILLIMETER: 1 / 25.4,
     tifffile.RESUNIT.MICROMETER: 1 / 25400,
 }
-_LEAST_GREY_SHARE = 0.75
+_MIN_GREY_FRACTION = 0.75
 """A grey ramp may set some of its entries aside, for the colours of annotations."""
 _MODELS = {
     0: "miniswhite",
@@ -52,10 +52,13 @@ class Source:
     """ImageJ's or tifffile's own, or the number of the image in the OME-XML."""
 
     def geometry(self) -> "Source":
+        """Return the part of this source that also applies to a mask or a residual."""
         return Source(self.flavour, extra_samples=self.extra_samples)
 
 
-class _Coloured(Store):
+class _PaletteImage(Store):
+    """Palette indices, which are looked up in `table` as they are read."""
+
     def __init__(self, indices: Any, table: np.ndarray) -> None:
         self._indices = indices
         self._table = table
@@ -68,35 +71,38 @@ class _Coloured(Store):
 
 
 def _is_ramp(colormap: np.ndarray) -> bool:
-    """Whether a palette is in the order of brightness, so that its indices are intensities."""
+    """Return whether a palette is in the order of brightness, so that its indices are intensities."""
     steps = np.diff(colormap.astype(int), axis=1)
     if (steps >= 0).all() or (steps <= 0).all():
         return True
     ramp = np.linspace(0, colormap.max(), colormap.shape[1])
     tolerance = ramp[1]
-    on_ramp = [(np.abs(colormap - own) <= tolerance).all(axis=0).mean() for own in (ramp, ramp[::-1])]
-    return bool(max(on_ramp) >= _LEAST_GREY_SHARE)
+    on_ramp = [
+        (np.abs(colormap - reference) <= tolerance).all(axis=0).mean() for reference in (ramp, ramp[::-1])
+    ]
+    return bool(max(on_ramp) >= _MIN_GREY_FRACTION)
 
 
-def _through_palette(indices: Any, colormap: np.ndarray) -> _Coloured:
+def _through_palette(indices: Any, colormap: np.ndarray) -> _PaletteImage:
     table = (colormap.T >> 8 if colormap.max() > 255 else colormap.T).astype(np.uint8)
     is_grey = (table == table[:, :1]).all()
-    return _Coloured(indices, table[:, 0] if is_grey else table)
+    return _PaletteImage(indices, table[:, 0] if is_grey else table)
 
 
 def dpi_of(page: Any) -> tuple[float, ...] | None:
+    """Return a page's (x, y) resolution in dots per inch, or None if it states none."""
     inches = _INCHES.get(page.resolutionunit)
     stated = inches and "XResolution" in page.tags and all(page.resolution)
     return tuple(count / inches for count in page.resolution) if stated and inches else None
 
 
 def _is_from_camera(page: Any) -> bool:
-    """A camera cannot know how large its subject is."""
+    """Return whether a page is a camera's photograph, whose resolution cannot be the size of its subject."""
     return _CAMERA_MAKE in page.tags and "ExifTag" in page.tags
 
 
 def pixel_size(page: Any) -> Spacing:
-    """The maker's own word, or else the resolution if something says that it is a calibration."""
+    """Return the pixel size in the maker's tags, or else from the resolution if that seems to be a calibration."""
     if spacing := makers.pixel_size(page):
         return spacing
     dpi = dpi_of(page)
@@ -121,19 +127,21 @@ def as_json(metadata: Any) -> str:
 
 
 def free_text(page: Any) -> str:
-    """The page's description, unless that is a header."""
-    own = page.description
-    is_header = own in (page.shaped_description, page.imagej_description) or page.is_ome
-    return "" if is_header else own
+    """Return the page's description, unless that is a header."""
+    description = page.description
+    is_header = description in (page.shaped_description, page.imagej_description) or page.is_ome
+    return "" if is_header else description
 
 
-def described(pixels: Any, axes: str, pages: PageList, flavour: Flavour, header: dict[str, Any]) -> Stored:
-    """The image as its first page's tags describe it."""
+def image_from_tags(
+    pixels: Any, axes: str, pages: PageList, flavour: Flavour, header: dict[str, Any]
+) -> Stored:
+    """Return the image as its first page's tags describe it."""
     page = pages.page(0).keyframe
-    own, exif = tags.of_page(page)
-    values = {tag.code: tag.value for tag in own}
-    extras = {ICC: values.get(tags.ICC_TAG), XMP: values.get(tags.XMP_TAG)}
-    extras[EXIF] = tags.as_block(own, exif, page.parent.byteorder) if exif else None
+    page_tags, exif = tags.of_page(page)
+    values = {tag.code: tag.value for tag in page_tags}
+    extras: dict[str, Any] = {ICC: values.get(tags.ICC_TAG), XMP: values.get(tags.XMP_TAG)}
+    extras[EXIF] = tags.as_block(page_tags, exif, page.parent.byteorder) if exif else None
     model = _MODELS.get(int(page.photometric), "minisblack")
     if model == "ycbcr" and page.compression in _JPEG and page.planarconfig == tifffile.PLANARCONFIG.CONTIG:
         model = "rgb"  # the decoder converts it
@@ -153,31 +161,29 @@ def described(pixels: Any, axes: str, pages: PageList, flavour: Flavour, header:
     alpha = alpha and (axes.endswith("S") or flavour != "shaped")
     dpi = dpi_of(page)
     spacing = pixel_size(page)
-    warnings = [SMEARED] * (page.compression in _JPEG)
+    extras[DPI] = None if spacing else dpi
+    warnings = [SMEARED] if page.compression in _JPEG else []
     if not spacing and flavour in ("shaped", "pages") and not _is_from_camera(page):
-        warnings += resolution.doubts(dpi)
-    parts = pointers.left_behind(page)
+        warnings += resolution.ambiguity_warnings(dpi)
+    parts = pointers.uncopied_data(page)
     if any(tag.code == tags.MAKER_NOTE_TAG for directory in exif.values() for tag in directory):
         parts.append(MAKER_NOTE)
-    noted = values.keys() - {tags.ICC_TAG, tags.XMP_TAG, _SOFTWARE}
+    if values.keys() - {tags.ICC_TAG, tags.XMP_TAG, _SOFTWARE}:
+        parts.append(TAGS)
     instrument = {tag.name: tag.value for tag in page.tags if tag.code in tags.OF_INSTRUMENTS}
     documents = {DESCRIPTION: free_text(page), "instrument's TIFF tags": instrument and as_json(instrument)}
     documents[streak.TABLES] = streak.as_text(page)
     return Stored(
         pixels,
         axes,
-        alpha,
-        spacing,
+        alpha=alpha,
+        spacing=spacing,
         orientation=int(page.tags.valueof(tags.ORIENTATION) or 1),
         colour_model=model,
-        extras={
-            key: value
-            for key, value in (extras | {DPI: None if spacing else dpi}).items()
-            if value is not None
-        },
+        extras={key: value for key, value in extras.items() if value is not None},
         documents={title: text for title, text in documents.items() if text},
         history=provenance.from_text(str(page.tags.valueof(tags.IMAGE_HISTORY, ""))),
         source=Source(flavour, pages, extra_samples, header),
-        parts=parts + [TAGS] * bool(noted),
+        parts=parts,
         warnings=warnings,
     )

@@ -26,13 +26,13 @@ def _table(page: Any, pointer: re.Match[str]) -> bytes:
 
 
 def tables_of(page: Any) -> dict[str, bytes]:
-    """The table of each axis, by its letter."""
+    """Return the table of each axis, by its letter."""
     tables = {pointer[2]: _table(page, pointer) for pointer in _POINTER.finditer(page.description)}
     return {letter: table for letter, table in tables.items() if table}
 
 
 def as_text(page: Any) -> str:
-    """The tables as JSON, for formats that can carry only text. Their units are in the description."""
+    """Return the tables as JSON, for formats that can carry only text. Their units are in the description."""
     tables = {letter: np.frombuffer(table, _ENTRY).tolist() for letter, table in tables_of(page).items()}
     return json.dumps(tables) if tables else ""
 
@@ -42,8 +42,8 @@ def attach(path: Path, tables: dict[int, dict[str, bytes]]) -> None:
     offsets: dict[tuple[int, str], int] = {}
     with path.open("r+b") as file:
         file.seek(0, io.SEEK_END)
-        for number, own in tables.items():
-            for letter, table in own.items():
+        for number, page_tables in tables.items():
+            for letter, table in page_tables.items():
                 offsets[number, letter] = file.tell()
                 file.write(table)
     with tifffile.TiffFile(path, mode="r+") as written:

@@ -19,14 +19,14 @@ _WITH_SIDE_FILES = (".oif", ".vsi")
 
 
 class _Scene:
-    """A plugin's reader holds one scene at a time, and is not safe to share between threads."""
+    """A plugin's reader, set to one scene. It holds one scene at a time, and is not safe to share between threads."""
 
     def __init__(self, plugin: type, path: Path, number: int) -> None:
         self.reader = plugin(path)
         self.reader.set_scene(number)
 
     def close(self) -> None:
-        """The plugins keep no file open."""
+        """Do nothing, since the plugins keep no file open."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,11 @@ class _Pixels(Store):
 
 
 def _plugin_for(path: Path) -> type:
-    """The first plugin that opens the file. Some read more formats than they list, so those are asked last."""
+    """Return the reader class of the first plugin that opens the file.
+
+    Some plugins read more formats than they list, so those that do not list the suffix are tried too, but
+    last.
+    """
     entries = sorted(entry_points(group="bioio.readers"), key=lambda entry: entry.name)
     plugins = [entry.load().ReaderMetadata for entry in entries]
     plugins.sort(key=lambda plugin: path.suffix.lower() not in plugin.get_supported_extensions())
@@ -52,11 +56,11 @@ def _plugin_for(path: Path) -> type:
             reasons.append(str(error))
         else:
             return plugin.get_reader()
-    told = f" The likeliest plugin says: {reasons[0]}" if reasons else ""
-    raise ValueError(f"none of the installed bioio plugins can read it; {OTHER_WAYS}{told}")
+    detail = f" The likeliest plugin says: {reasons[0]}" if reasons else ""
+    raise ValueError(f"none of the installed bioio plugins can read it; {OTHER_WAYS}{detail}")
 
 
-def _own_name(name: Any) -> str:
+def _name_unless_placeholder(name: Any) -> str:
     return "" if _PLACEHOLDER_NAME.fullmatch(str(name)) else str(name)
 
 
@@ -78,22 +82,27 @@ def _image(plugin: type, path: Path, number: int) -> Stored:
     }
     if reader.time_interval:
         sizes["T"] = reader.time_interval.total_seconds(), "s"
-    names = [_own_name(name) for name in reader.channel_names or ()]
+    names = [_name_unless_placeholder(name) for name in reader.channel_names or ()]
     return Stored(
         View(_Pixels(scene, lazy.shape, lazy.dtype), kept, padding),
         axes,
         spacing=calibration({letter: size for letter, size in sizes.items() if letter in axes}),
         channel_names=names if "C" in axes and any(names) else [],
-        name=_own_name(reader.current_scene),
+        name=_name_unless_placeholder(reader.current_scene),
         parts=["instrument's own metadata"],
     )
 
 
 def _require_whole(reader: Any) -> None:
-    """OpenReadout opens what is left of a cut file, which may be only its thumbnail, unless it is asked to check."""
+    """Raise ValueError if OpenReadout's check finds the file damaged.
+
+    Without the check, it opens what is left of a truncated file, which may be only its thumbnail.
+    """
     if not type(reader).__module__.startswith("bioio_openreadout"):
         return
-    errors = [found["message"] for found in reader.file.check()["findings"] if found["severity"] == "error"]
+    errors = [
+        finding["message"] for finding in reader.file.check()["findings"] if finding["severity"] == "error"
+    ]
     if errors:
         raise ValueError(f"it is damaged or only partly copied: {errors[0]}.")
 

@@ -22,10 +22,9 @@ def read(path: Path) -> list[Stored]:
                 f"its colour filter repeats every {side} pixels, and only a 2×2 Bayer mosaic can be restored."
             )
         filters = raw.raw_colors_visible[:side, :side]
+        pattern = "".join(raw.color_desc.decode()[colour] for colour in filters.flat) if side == 2 else "none"
         sensor = {
-            "pattern": "".join(raw.color_desc.decode()[colour] for colour in filters.flat)
-            if side == 2
-            else "none",
+            "pattern": pattern,
             "colour indices": filters.tolist(),
             "black level by colour index": raw.black_level_per_channel,
             "white level": raw.white_level,
@@ -33,6 +32,9 @@ def read(path: Path) -> list[Stored]:
             "matrix from XYZ to the camera's colours": raw.rgb_xyz_matrix.tolist(),
         }
         pixels = np.array(raw.raw_image_visible)
+        parts = ["camera's EXIF and preview"]
+        if pixels.shape != raw.raw_image.shape:
+            parts.append("sensor's covered margins")
         return [
             Stored(
                 pixels,
@@ -40,7 +42,6 @@ def read(path: Path) -> list[Stored]:
                 orientation=_ORIENTATIONS.get(raw.sizes.flip, 1),
                 bayer=side == 2,
                 documents={"sensor pattern and levels": json.dumps(sensor)},
-                parts=["camera's EXIF and preview"]
-                + ["sensor's covered margins"] * (pixels.shape != raw.raw_image.shape),
+                parts=parts,
             )
         ]

@@ -34,7 +34,7 @@ _Rectangle = tuple[int, int, int, int]
 
 @dataclass(frozen=True)
 class _Block:
-    place: dict[str, int]
+    coordinate: dict[str, int]
     area: _Rectangle
     """Left, top, right and bottom."""
 
@@ -43,14 +43,17 @@ class _Block:
 class _Scene:
     file: Reopened
     number: int | None
-    kind: str
+    pixel_type: str
     indices: Indices
     left: int
     top: int
 
     def read(self, index: tuple[int, ...], box: Box) -> np.ndarray:
         varying = iter(index)
-        plane = {key: own[next(varying) if len(own) > 1 else 0] for key, own in self.indices.items()}
+        plane = {
+            key: axis_indices[next(varying) if len(axis_indices) > 1 else 0]
+            for key, axis_indices in self.indices.items()
+        }
         rows, columns = box[:2]
         area = (
             self.left + columns.start,
@@ -58,87 +61,89 @@ class _Scene:
             columns.stop - columns.start,
             rows.stop - rows.start,
         )
-        pixels = self.file.file.read(roi=area, plane=plane, scene=self.number, pixel_type=self.kind)
+        pixels = self.file.file.read(roi=area, plane=plane, scene=self.number, pixel_type=self.pixel_type)
         return pixels[..., ::-1][..., box[2]] if len(box) == 3 else pixels[..., 0]  # BGR becomes RGB
 
 
 def _blocks(file: Any) -> tuple[dict[tuple[int | None, str], list[_Block]], bool]:
-    """Those of full resolution by scene and pixel type, and whether there are others."""
+    """Return the full-resolution subblocks by scene and pixel type, and whether there are reduced ones too."""
     found = defaultdict(list)
     reduced = []
 
-    def note(_: int, block: Any) -> bool:
-        place = block.coordinate.to_dict()
+    def collect(_: int, block: Any) -> bool:
+        coordinate = block.coordinate.to_dict()
         area = block.logicalRect
         if (block.physicalSize.w, block.physicalSize.h) == (area.w, area.h):
             corners = area.x, area.y, area.x + area.w, area.y + area.h
-            found[place.pop("S", None), block.pixelType.name].append(_Block(place, corners))
+            found[coordinate.pop("S", None), block.pixelType.name].append(_Block(coordinate, corners))
         else:
             reduced.append(True)
         return True
 
-    file.enumerate_subblocks(note)
+    file.enumerate_subblocks(collect)
     return found, bool(reduced)
 
 
 def _spacing(metadata: Element) -> Spacing:
     sizes: dict[str, tuple[Any, str]] = {
-        own.get("Id", ""): (tidy((number(own.findtext("Value")) or 0) * 1e6), "µm")
-        for own in metadata.findall("Scaling/Items/Distance")
-        if own.get("Id") in ("X", "Y", "Z")
+        distance.get("Id", ""): (tidy((number(distance.findtext("Value")) or 0) * 1e6), "µm")
+        for distance in metadata.findall("Scaling/Items/Distance")
+        if distance.get("Id") in ("X", "Y", "Z")
     }
     times = "Information/Image/Dimensions/T/Positions"
     offsets = metadata.findtext(f"{times}/List/Offsets", "").split()
-    return calibration(
-        sizes
-        | {"T": (even_step(offsets) if offsets else metadata.findtext(f"{times}/Interval/Increment"), "s")}
-    )
+    interval = even_step(offsets) if offsets else metadata.findtext(f"{times}/Interval/Increment")
+    return calibration(sizes | {"T": (interval, "s")})
+
+
+def _channel_elements(metadata: Element, xpath: str, indices: Sequence[int]) -> list[Element]:
+    """Return the element for each channel index, or an empty one where the metadata has none."""
+    elements = metadata.findall(xpath)
+    return [elements[k] if k < len(elements) else Element("") for k in indices]
 
 
 def _with_channels(image: Stored, metadata: Element, indices: Sequence[int]) -> Stored:
-    described, shown = (
-        [own[k] if k < len(own) else Element("") for k in indices]
-        for own in map(
-            metadata.findall,
-            ("Information/Image/Dimensions/Channels/Channel", "DisplaySetting/Channels/Channel"),
-        )
-    )
+    """Return the image with the names, colours and wavelengths of the channels at `indices`."""
+    described = _channel_elements(metadata, "Information/Image/Dimensions/Channels/Channel", indices)
+    display = _channel_elements(metadata, "DisplaySetting/Channels/Channel", indices)
     colours = [
-        own.findtext("Color") or other.findtext("Color") or ""
-        for own, other in zip(shown, described, strict=True)
+        element.findtext("Color") or other.findtext("Color") or ""
+        for element, other in zip(display, described, strict=True)
     ]
-    names = [own.get("Name", "") for own in described]
+    names = [element.get("Name", "") for element in described]
     return replace(
         image,
         channel_names=names if any(names) else [],
         channel_colours=[colour[-6:].upper() if colour.startswith("#") else "" for colour in colours],
         wavelengths=[
-            (number(c.findtext("ExcitationWavelength")), number(c.findtext("EmissionWavelength")))
-            for c in described
+            (number(channel.findtext("ExcitationWavelength")), number(channel.findtext("EmissionWavelength")))
+            for channel in described
         ],
     )
 
 
 def _images(
-    file: Reopened, scene: int | None, kind: str, blocks: list[_Block], metadata: Element
+    file: Reopened, scene: int | None, pixel_type: str, blocks: list[_Block], metadata: Element
 ) -> list[Stored]:
-    """One image, or one for each group of channels if those differ in their planes."""
+    """Return a scene as one image, or as one for each group of channels if those differ in their planes."""
     scenes = metadata.findall("Information/Image/Dimensions/S/Scenes/Scene")
-    name = next((own.get("Name", "") for own in scenes if own.get("Index") == str(scene)), "")
-    if kind not in _TYPES:
-        return [unreadable(name, f"its pixels are of type {kind}, which the reader cannot give.")]
+    name = next((element.get("Name", "") for element in scenes if element.get("Index") == str(scene)), "")
+    if pixel_type not in _TYPES:
+        return [unreadable(name, f"its pixels are of type {pixel_type}, which the reader cannot give.")]
     whole: Indices = {
-        key: sorted({b.place.get(key, 0) for b in blocks}) for key in _LETTERS if key in blocks[0].place
+        key: sorted({subblock.coordinate.get(key, 0) for subblock in blocks})
+        for key in _LETTERS
+        if key in blocks[0].coordinate
     }
     areas = defaultdict(set)
     for block in blocks:
-        areas[tuple(block.place.get(key, 0) for key in whole)].add(block.area)
+        areas[tuple(block.coordinate.get(key, 0) for key in whole)].add(block.area)
     groups = channel_groups(whole, areas)
     if groups is None:
         promised = math.prod(map(len, whole.values()))
         fault = f"its axes promise {promised} planes, and {len(areas)} are there; {_STOPPED}"
         return [unreadable(name, fault)]
-    tile_counts = [len(own) for own in areas.values()]
+    tile_counts = [len(tiles) for tiles in areas.values()]
     if min(tile_counts) < max(tile_counts):
         fault = f"some of its planes have only {min(tile_counts)} of {max(tile_counts)} tiles; {_STOPPED}"
         return [unreadable(name, fault)]
@@ -146,7 +151,7 @@ def _images(
     images = []
     for group in groups:
         image = replace(
-            _joined_tiles(file, scene, kind, group, corners),
+            _joined_tiles(file, scene, pixel_type, group, corners),
             spacing=_spacing(metadata),
             name=name,
             acquired=metadata.findtext("Information/Image/AcquisitionDateAndTime", ""),
@@ -156,27 +161,32 @@ def _images(
 
 
 def _joined_tiles(
-    file: Reopened, scene: int | None, kind: str, indices: Indices, corners: np.ndarray
+    file: Reopened, scene: int | None, pixel_type: str, indices: Indices, corners: np.ndarray
 ) -> Stored:
+    """Return the image that spans all tiles. Each row of `corners` is a tile's left, top, right and bottom."""
     left, top = corners[:, :2].min(0).tolist()
     right, bottom = corners[:, 2:].max(0).tolist()
     is_mosaic = len(np.unique(corners, axis=0)) > 1
-    outer = {key: len(own) for key, own in indices.items() if len(own) > 1}
-    frame = (bottom - top, right - left) + (3,) * kind.startswith("Bgr")
+    outer = {key: len(axis_indices) for key, axis_indices in indices.items() if len(axis_indices) > 1}
+    frame = (bottom - top, right - left) + ((3,) if pixel_type.startswith("Bgr") else ())
     piece = [min(size, 2048) for size in frame] if is_mosaic else None
-    reader = _Scene(file, scene, kind, indices, left, top)
+    reader = _Scene(file, number=scene, pixel_type=pixel_type, indices=indices, left=left, top=top)
+    warnings = []
+    if is_mosaic:
+        warnings.append(
+            "Its tiles are joined into one image: one tile wins where they overlap, and gaps are 0."
+        )
     return Stored(
-        Frames(list(outer.values()), frame, _TYPES[kind], reader.read, piece),
+        Frames(list(outer.values()), frame, _TYPES[pixel_type], reader.read, piece),
         "".join(_LETTERS[key] for key in outer) + "YXS"[: len(frame)],
-        warnings=["Its tiles are joined into one image: one tile wins where they overlap, and gaps are 0."]
-        * is_mosaic,
+        warnings=warnings,
     )
 
 
 def read(path: Path) -> list[Stored]:
     file = Reopened(czi.CziReader, str(path))
     xml = file.file.raw_metadata
-    (blocks, has_reduced) = _blocks(file.file)
+    blocks, has_reduced = _blocks(file.file)
     if not blocks:
         raise ValueError("none of its pixels are stored at full resolution.")
     metadata = next(iter(ElementTree.fromstring(xml).findall("Metadata")), Element(""))
@@ -184,8 +194,8 @@ def read(path: Path) -> list[Stored]:
         replace(
             image,
             documents={"CZI metadata": xml},
-            parts=["CZI attachments and per-tile metadata"] + ["CZI pyramid"] * has_reduced,
+            parts=["CZI attachments and per-tile metadata"] + (["CZI pyramid"] if has_reduced else []),
         )
-        for scene, kind in sorted(blocks, key=lambda key: (key[0] or 0, key[1]))
-        for image in _images(file, scene, kind, blocks[scene, kind], metadata)
+        for scene, pixel_type in sorted(blocks, key=lambda key: (key[0] or 0, key[1]))
+        for image in _images(file, scene, pixel_type, blocks[scene, pixel_type], metadata)
     ]

@@ -28,7 +28,7 @@ from . import fits_cards as cards
 from .fits_packing import Packing
 
 _HEADER = "FITS header"
-_REST = "other FITS extensions"
+_OTHER_EXTENSIONS = "other FITS extensions"
 _STORED_TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 _EXTENSION_START = b"XTENSION"
 _ROLE_KEYS = ("EXTTYPE", "HDUCLAS2")
@@ -48,7 +48,7 @@ class _Source:
 
 
 @contextmanager
-def _quietly() -> Iterator[None]:
+def _without_astropy_warnings() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fits.verify.VerifyWarning)
         warnings.filterwarnings("ignore", module="astropy")
@@ -56,8 +56,8 @@ def _quietly() -> Iterator[None]:
 
 
 def _open(path: Path) -> Any:
-    """gzip cannot seek, so such a file is unpacked at once."""
-    with _quietly():
+    """Open a FITS file. A gzipped one is unpacked at once, since gzip cannot seek."""
+    with _without_astropy_warnings():
         return fits.open(path, memmap=False, lazy_load_hdus=False, decompress_in_memory=True)
 
 
@@ -66,7 +66,7 @@ def _is_gzip(path: Path) -> bool:
         return file.read(2) == b"\x1f\x8b"
 
 
-def _bytes_of(path: Path) -> Any:
+def _open_bytes(path: Path) -> Any:
     return gzip.open(path) if _is_gzip(path) else path.open("rb")
 
 
@@ -76,11 +76,12 @@ class _Reader:
     number: int
 
     def read(self, index: tuple[int, ...], box: Box) -> np.ndarray:
-        """Whole rows, which lie side by side. For a part of each the reader would seek row by row."""
+        """Return a box of one plane. Whole rows are read, since astropy would seek once for each partial row."""
         return self.file.file[self.number].section[(*index, box[0])][:, box[1]]
 
 
 def _value(header: Any, key: str, default: Any = None) -> Any:
+    """Return the value of a card, or `default` if it is absent or malformed."""
     try:
         return header.get(key, default)
     except fits.VerifyError:
@@ -88,7 +89,7 @@ def _value(header: Any, key: str, default: Any = None) -> Any:
 
 
 def _spacing(header: Any, axes: str) -> Spacing:
-    """Only lengths on axes that are not turned. Angles on the sky are no pixel size."""
+    """Return the steps that are lengths, if the axes are not rotated. Angles on the sky are not a pixel size."""
     if any(key.startswith(("CD1_", "CD2_", "PC1_", "PC2_")) for key in header):
         return {}
     sizes = {
@@ -102,19 +103,19 @@ def _spacing(header: Any, axes: str) -> Spacing:
 def _image(path: Path, file: Reopened, number: int, original: IO[bytes]) -> Stored:
     hdu = file.file[number]
     header = hdu.header
-    place = hdu.fileinfo()
+    file_info = hdu.fileinfo()
     shape = tuple(hdu.shape)
-    span = place["hdrLoc"], place["datLoc"], place["datLoc"] + place["datSpan"]
+    span = file_info["hdrLoc"], file_info["datLoc"], file_info["datLoc"] + file_info["datSpan"]
     is_compressed = isinstance(hdu, fits.CompImageHDU)
     blank = _value(header, "BLANK")
     packing = Packing(
-        np.dtype(_STORED_TYPES[header["BITPIX"]]),
-        header.get("BSCALE", 1),
-        header.get("BZERO", 0),
-        blank if isinstance(blank, int) else None,
+        stored=np.dtype(_STORED_TYPES[header["BITPIX"]]),
+        scale=header.get("BSCALE", 1),
+        zero=header.get("BZERO", 0),
+        blank=blank if isinstance(blank, int) else None,
     )
     original.seek(span[0])
-    own_cards = cards.parse(original.read(span[1] - span[0]))
+    header_cards = cards.parse(original.read(span[1] - span[0]))
     check_claim(path, shape, packing.stored, shape[-1:])
     if not is_compressed:
         original.seek(span[1] + math.prod(shape) * packing.stored.itemsize - 1)
@@ -122,24 +123,24 @@ def _image(path: Path, file: Reopened, number: int, original: IO[bytes]) -> Stor
             raise ValueError(CUT_SHORT)
     reader = _Reader(file, number)
     dtype = reader.read((0,) * (len(shape) - 2), (slice(0, 1),) * 2).dtype
-    pixels = Frames(shape[:-2], shape[-2:], dtype, reader.read, (min(shape[-2], 1024), shape[-1]))
+    pixels = Frames(shape[:-2], shape[-2:], dtype, reader.read, piece=(min(shape[-2], 1024), shape[-1]))
     axes = "Q" * (len(shape) - 2) + "YX"
-    name = str(_value(header, "EXTNAME", "") or "PRIMARY" * (number == 0))
-    edition = _value(header, "EXTVER")
+    name = str(_value(header, "EXTNAME", "") or ("PRIMARY" if number == 0 else ""))
+    version = _value(header, "EXTVER")
     return Stored(
         pixels,
         axes,
         spacing=_spacing(header, axes),
-        name=f"{name},{edition}" if edition not in (None, 1) else name or f"HDU{number}",
-        documents={_HEADER: "\n".join(card.rstrip() for card in own_cards)},
-        history=provenance.from_cards(cards.history(own_cards)),
-        source=_Source(path, number, pixels, packing, span, is_compressed),
-        parts=[_REST] * (len(file.file) > 1),
+        name=f"{name},{version}" if version not in (None, 1) else name or f"HDU{number}",
+        documents={_HEADER: "\n".join(card.rstrip() for card in header_cards)},
+        history=provenance.from_cards(cards.history(header_cards)),
+        source=_Source(path, number, pixels, packing=packing, span=span, is_compressed=is_compressed),
+        parts=[_OTHER_EXTENSIONS] if len(file.file) > 1 else [],
     )
 
 
 def _require_whole(hdus: Any, original: IO[bytes]) -> None:
-    """astropy only warns of a file that ends inside a later header or table, and gives what came before."""
+    """Raise ValueError if the file ends inside a header or a table, of which astropy only warns."""
     last = hdus[-1].fileinfo()
     end = last["datLoc"] + last["datSpan"]
     # Some writers leave out the padding of the last block.
@@ -156,14 +157,14 @@ def _require_whole(hdus: Any, original: IO[bytes]) -> None:
         )
 
 
-def _data_size(original: IO[bytes], place: dict[str, Any]) -> int:
-    """From the header as it is stored, since astropy shows a compressed image's table as that image."""
-    original.seek(place["hdrLoc"])
-    return int(fits.Header.fromstring(original.read(place["datLoc"] - place["hdrLoc"])).data_size)
+def _data_size(original: IO[bytes], file_info: dict[str, Any]) -> int:
+    """Return the size of an HDU's data by its stored header. astropy shows a compressed image's table as the image."""
+    original.seek(file_info["hdrLoc"])
+    return int(fits.Header.fromstring(original.read(file_info["datLoc"] - file_info["hdrLoc"])).data_size)
 
 
 def _kind(image: Stored, header: Any) -> str:
-    """What an image is, without any number, so that CCD1 and CCD2 are of one kind."""
+    """Return a label for what an image holds, without its number, so that CCD1 and CCD2 are of one kind."""
     roles = [str(_value(header, key, "")) for key in _ROLE_KEYS]
     name = image.name.rstrip(",0123456789")
     # Without a name, only its type tells a mask from the image before it.
@@ -172,9 +173,9 @@ def _kind(image: Stored, header: Any) -> str:
 
 
 def read(path: Path) -> list[Stored]:
-    """The data are the images named SCI, or else those like the first that is no mask or error estimate."""
+    """Return all images. Those named SCI are the data, or else those like the first that is not auxiliary."""
     file = Reopened(_open, path)
-    with _quietly(), _bytes_of(path) as original:
+    with _without_astropy_warnings(), _open_bytes(path) as original:
         _require_whole(file.file, original)
         numbers = [
             k for k, hdu in enumerate(file.file) if hdu.is_image and len(hdu.shape) >= 2 and all(hdu.shape)
@@ -186,7 +187,7 @@ def read(path: Path) -> list[Stored]:
 
 
 def _packed_slabs(image: Stored, source: _Source, original: IO[bytes]) -> Iterator[np.ndarray]:
-    """Scaling rounds, so where a value has not changed, its stored bits are copied."""
+    """Yield the pixels as FITS stores them. Scaling rounds, so an unchanged value keeps its stored bits."""
     is_scaled = image.pixels.dtype.kind == "f" and (source.packing.scale, source.packing.zero) != (1, 0)
     original.seek(source.span[1])
     for box, slab in slabs(image.pixels):
@@ -198,10 +199,16 @@ def _packed_slabs(image: Stored, source: _Source, original: IO[bytes]) -> Iterat
 
 
 def _compressed(image: Stored, source: _Source) -> tuple[list[str], bytes]:
-    """Compressed anew, and without loss: the usual rounding of floats would change every good pixel."""
+    """Return the header cards and the table of an image, compressed anew.
+
+    The compression is lossless, since the usual rounding of floats would change every good pixel.
+    """
     packing = source.packing
     buffer = io.BytesIO()
-    with _quietly(), fits.open(source.path, memmap=False, do_not_scale_image_data=True) as file:
+    with (
+        _without_astropy_warnings(),
+        fits.open(source.path, memmap=False, do_not_scale_image_data=True) as file,
+    ):
         old = file[source.number]
         keeps_kind = packing.stored.kind != "f" and old.compression_type in _LOSSLESS_FOR_INTEGERS
         header = old.header.copy()
@@ -219,43 +226,44 @@ def _compressed(image: Stored, source: _Source) -> tuple[list[str], bytes]:
             new.header["BZERO"] = packing.zero
         fits.HDUList([fits.PrimaryHDU(), new]).writeto(buffer, output_verify="ignore")
     content = buffer.getvalue()[cards.BLOCK :]
-    own_cards = cards.parse(content)
-    return own_cards, content[len(cards.block(own_cards)) :]
+    header_cards = cards.parse(content)
+    return header_cards, content[len(cards.block(header_cards)) :]
 
 
 def _write_copy(file: IO[bytes], images: list[Stored]) -> None:
-    done = 0
-    with _bytes_of(images[0].source.path) as original:
+    """Write a copy of the input file, with the images in place of their HDUs."""
+    copied_until = 0
+    with _open_bytes(images[0].source.path) as original:
         for image in sorted(images, key=lambda image: image.source.number):
             source: _Source = image.source
-            start, middle, end = source.span
-            copy_bytes(original, file, done, start)
-            own_cards = cards.parse(original.read(middle - start))
+            start, data_start, end = source.span
+            copy_bytes(original, file, copied_until, start)
+            header_cards = cards.parse(original.read(data_start - start))
             if source.is_compressed:
-                own_cards, table = _compressed(image, source)
-                cards.write_unit(file, own_cards, image.history, [table])
+                header_cards, table = _compressed(image, source)
+                cards.write_unit(file, header_cards, image.history, [table])
             else:
                 pieces = (slab.tobytes() for slab in _packed_slabs(image, source, original))
-                cards.write_unit(file, own_cards, image.history, pieces)
-            done = end
-        copy_bytes(original, file, done)
+                cards.write_unit(file, header_cards, image.history, pieces)
+            copied_until = end
+        copy_bytes(original, file, copied_until)
 
 
 def _write_new(file: IO[bytes], image: Stored, is_first: bool) -> set[str]:
-    dtype = np.dtype(
-        np.uint8
-        if image.pixels.dtype == bool
-        else np.float32
-        if image.pixels.dtype == np.float16
-        else image.pixels.dtype
-    )
-    hdu = (fits.PrimaryHDU if is_first else fits.ImageHDU)(np.zeros((1,) * len(image.axes), dtype))
+    """Write an image as a new HDU, and return the names of the steps that its header holds."""
+    dtype = np.dtype(image.pixels.dtype)
+    if dtype.kind == "b":
+        dtype = np.dtype(np.uint8)
+    elif dtype == np.float16:
+        dtype = np.dtype(np.float32)
+    hdu_class = fits.PrimaryHDU if is_first else fits.ImageHDU
+    hdu = hdu_class(np.zeros((1,) * len(image.axes), dtype))
     header = hdu.header
     for number, size in enumerate(reversed(image.pixels.shape), 1):
         header[f"NAXIS{number}"] = size
     if image.name and image.name != "PRIMARY":
-        name, _, edition = image.name.encode("ascii", "replace").decode().partition(",")
-        header.update({"EXTNAME": name[:68]} | ({"EXTVER": int(edition)} if edition.isdecimal() else {}))
+        name, _, version = image.name.encode("ascii", "replace").decode().partition(",")
+        header.update({"EXTNAME": name[:68]} | ({"EXTVER": int(version)} if version.isdecimal() else {}))
     sizes = {
         letter: in_micrometres(*image.spacing[letter]) for letter in image.axes if letter in image.spacing
     }
@@ -263,7 +271,9 @@ def _write_new(file: IO[bytes], image: Stored, is_first: bool) -> set[str]:
         number = len(image.axes) - image.axes.index(letter)
         header[f"CDELT{number}"] = sizes[letter]
         header[f"CUNIT{number}"] = "um"
-    packing = Packing(np.dtype(_STORED_TYPES[header["BITPIX"]]), 1, header.get("BZERO", 0), None)
+    packing = Packing(
+        np.dtype(_STORED_TYPES[header["BITPIX"]]), scale=1, zero=header.get("BZERO", 0), blank=None
+    )
     pieces = (packing.packed(slab.astype(dtype)).tobytes() for _, slab in slabs(image.pixels))
     cards.write_unit(file, cards.parse(header.tostring().encode()), image.history, pieces)
     return survival.steps(filter(sizes.get, sizes))
@@ -273,7 +283,10 @@ def _write(file: IO[bytes], images: list[Stored]) -> set[str]:
     if all(isinstance(image.source, _Source) for image in images):
         _write_copy(file, images)
         return set().union(*map(survival.contents, images))
-    return {survival.HISTORY}.union(*(_write_new(file, image, image is images[0]) for image in images))
+    preserved = {survival.HISTORY}
+    for image in images:
+        preserved |= _write_new(file, image, is_first=image is images[0])
+    return preserved
 
 
 def write(path: Path, images: list[Stored]) -> set[str]:
@@ -282,8 +295,8 @@ def write(path: Path, images: list[Stored]) -> set[str]:
             return _write(file, images)
     # A checksum is written into the header afterwards, and gzip cannot go back.
     with tempfile.TemporaryFile(dir=path.parent) as plain, path.open("wb") as file:
-        held = _write(plain, images)
+        preserved = _write(plain, images)
         plain.seek(0)
         with gzip.GzipFile("", "wb", 4, file, mtime=0) as packed:
             shutil.copyfileobj(plain, packed)
-    return held
+    return preserved

@@ -15,26 +15,29 @@ _ALL_ONES = 2**32 - 1
 
 
 def parse(content: bytes) -> list[str]:
-    """The cards before END."""
+    """Return the cards before END."""
     cards = []
-    for at in range(0, len(content), _CARD):
-        if (card := content[at : at + _CARD].decode("latin-1"))[:8] == "END     ":
+    for offset in range(0, len(content), _CARD):
+        card = content[offset : offset + _CARD].decode("latin-1")
+        if card[:8] == "END     ":
             break
         cards.append(card)
     return cards
 
 
 def block(cards: list[str]) -> bytes:
+    """Return the cards and END as bytes, padded to whole blocks."""
     content = "".join(card.ljust(_CARD) for card in (*cards, "END")).encode("latin-1")
     return content + b" " * (-len(content) % BLOCK)
 
 
 def history(cards: list[str]) -> list[str]:
+    """Return the text of the HISTORY cards."""
     return [card.removeprefix(_HISTORY) for card in cards if card.startswith(_HISTORY)]
 
 
-def _summed(content: bytes, total: int = 0, offset: int = 0) -> int:
-    """The ones' complement sum of 32-bit words, for `content` that lies at `offset` in its unit."""
+def _ones_complement_sum(content: bytes, total: int = 0, offset: int = 0) -> int:
+    """Return the ones' complement sum of 32-bit words, for `content` that lies at `offset` in its unit."""
     padded = bytes(offset % 4) + content + bytes(-(offset + len(content)) % 4)
     total += int(np.frombuffer(padded, ">u4").sum(dtype=np.uint64))
     while total > _ALL_ONES:
@@ -42,8 +45,8 @@ def _summed(content: bytes, total: int = 0, offset: int = 0) -> int:
     return total
 
 
-def _encoded(total: int) -> str:
-    """Sixteen letters and digits that bring the sum to all ones (FITS standard 4.0, appendix J)."""
+def _encode_checksum(total: int) -> str:
+    """Return sixteen letters and digits that bring the sum to all ones (FITS standard 4.0, appendix J)."""
     columns = []
     for byte in (_ALL_ONES - total).to_bytes(4):
         parts = [ord("0") + byte // 4 + byte % 4, *[ord("0") + byte // 4] * 3]
@@ -60,21 +63,23 @@ def _with_value(cards: list[str], key: str, value: object) -> list[str]:
 
 
 def write_unit(
-    file: IO[bytes], cards: list[str], made: list[provenance.Record], pieces: Iterable[bytes]
+    file: IO[bytes], cards: list[str], records: list[provenance.Record], pieces: Iterable[bytes]
 ) -> None:
-    """A header with the runs that it does not record yet, and its data. Checksums are brought up to date."""
-    for record in made[len(provenance.from_cards(history(cards))) :]:
+    """Write an HDU's header and data, adding any of `records` that it lacks and updating its checksums."""
+    for record in records[len(provenance.from_cards(history(cards))) :]:
         cards = cards + [_HISTORY + line for line in provenance.as_cards(record, _CARD - len(_HISTORY))]
     start = file.tell()
     size = 0
     total = 0
     file.write(block(cards))
     for piece in pieces:
-        total = _summed(piece, total, size)
-        size = size + file.write(piece)
+        total = _ones_complement_sum(piece, total, size)
+        size += file.write(piece)
     file.write(bytes(-size % BLOCK))
     end = file.tell()
-    cards = _with_value(_with_value(cards, "DATASUM", total), "CHECKSUM", "0" * 16)
+    cards = _with_value(cards, "DATASUM", total)
+    cards = _with_value(cards, "CHECKSUM", "0" * 16)
+    checksum = _encode_checksum(_ones_complement_sum(block(cards), total))
     file.seek(start)
-    file.write(block(_with_value(cards, "CHECKSUM", _encoded(_summed(block(cards), total)))))
+    file.write(block(_with_value(cards, "CHECKSUM", checksum)))
     file.seek(end)

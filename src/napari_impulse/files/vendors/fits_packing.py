@@ -15,6 +15,7 @@ class Packing:
     blank: int | None
 
     def packed(self, values: np.ndarray) -> np.ndarray:
+        """Return the numbers that FITS stores for `values`."""
         if (self.scale, self.zero) == (1, 0) and values.dtype.kind == self.stored.kind:
             return values.astype(self.stored)
         if values.dtype.kind != "f":  # the other signedness, which differs in the top bit

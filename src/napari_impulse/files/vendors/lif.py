@@ -17,9 +17,14 @@ from ..units import calibration, tidy
 _LETTERS = {"λ": "E", "Λ": "E", "M": "R"} | {letter: letter for letter in "XYZTCSA"}
 _DIMENSIONS = {"1": "X", "2": "Y", "3": "Z", "4": "T", "5": "λ", "9": "Λ"}
 _COLOURS = {
-    "red": "FF0000", "green": "00FF00", "blue": "0000FF", "cyan": "00FFFF", "magenta": "FF00FF", "yellow": "FFFF00",
+    "red": "FF0000",
+    "green": "00FF00",
+    "blue": "0000FF",
+    "cyan": "00FFFF",
+    "magenta": "FF00FF",
+    "yellow": "FFFF00",
     "gray": "FFFFFF",
-}  # fmt: skip
+}
 
 
 @dataclass(frozen=True)
@@ -30,38 +35,47 @@ class _Reader:
 
     def read(self, index: tuple[int, ...], box: Box) -> np.ndarray:
         image = self.file.file.images[self.number]
-        return (image.frame(**dict(zip(self.outer, index, strict=True))) if index else image.asarray())[box]
+        frame = image.frame(**dict(zip(self.outer, index, strict=True))) if index else image.asarray()
+        return frame[box]
 
 
 def _pixels(path: Path, file: Reopened, number: int, image: Any) -> Any:
-    """Colour frames go through the reader, which turns BGR into RGB. Padded rows it handles only for a whole image."""
+    """Return a store for an image's pixels, mapped straight from the file where possible.
+
+    Colour frames go through the reader, which turns BGR into RGB. It handles padded rows only for a whole
+    image.
+    """
     block = image.memory_block
     if block.size == image.nbytes and "S" not in image.sizes:
         return RawArray(path, block.offset, image.shape, image.dtype).checked()
-    depth = image.ndim - 3 if block.size == image.nbytes and image.dims[-3:] == ("Y", "X", "S") else 0
-    return Frames(
-        image.shape[:depth], image.shape[depth:], image.dtype, _Reader(file, number, image.dims[:depth]).read
-    )
+    outer_ndim = image.ndim - 3 if block.size == image.nbytes and image.dims[-3:] == ("Y", "X", "S") else 0
+    reader = _Reader(file, number, image.dims[:outer_ndim])
+    return Frames(image.shape[:outer_ndim], image.shape[outer_ndim:], image.dtype, reader.read)
 
 
 def _geometry(image: Any, letters: dict[str, str]) -> tuple[Spacing, dict[str, float]]:
-    """A dimension's length runs from the centre of its first pixel to that of its last."""
+    """Return the spacing and the origin.
+
+    A dimension's length runs from the centre of its first pixel to that of its last.
+    """
     sizes = {}
     origin = {}
-    for own in image.xml_element.findall("./Data/Image/ImageDescription/Dimensions/DimensionDescription"):
-        letter = letters.get(_DIMENSIONS.get(own.get("DimID"), ""), "Q")
-        count = int(own.get("NumberOfElements"))
+    for dimension in image.xml_element.findall(
+        "./Data/Image/ImageDescription/Dimensions/DimensionDescription"
+    ):
+        letter = letters.get(_DIMENSIONS.get(dimension.get("DimID"), ""), "Q")
+        count = int(dimension.get("NumberOfElements"))
         conversions = {"m": (1e9, "nm") if letter == "E" else (1e6, "µm"), "s": (1, "s")}
-        if letter != "Q" and count > 1 and own.get("Unit") in conversions:
-            factor, unit = conversions[own.get("Unit")]
-            sizes[letter] = tidy(float(own.get("Length")) / (count - 1) * factor), unit
+        if letter != "Q" and count > 1 and dimension.get("Unit") in conversions:
+            factor, unit = conversions[dimension.get("Unit")]
+            sizes[letter] = tidy(float(dimension.get("Length")) / (count - 1) * factor), unit
             if letter == "E" and sizes[letter][0] > 0:
-                origin[letter] = tidy(float(own.get("Origin")) * factor)
+                origin[letter] = tidy(float(dimension.get("Origin")) * factor)
     return calibration(sizes), origin
 
 
 def _with_plane_last(image: Stored) -> Stored:
-    """An xz or xt scan has no Y, and its plane is then that of the two fastest axes."""
+    """Return the image with Y and X last. An xz or xt scan has no Y, so its two fastest axes become Y and X."""
     if "X" in image.axes and "Y" in image.axes:
         order = sorted(range(len(image.axes)), key=lambda axis: "YXS".find(image.axes[axis]))
         if order == sorted(order):
@@ -73,16 +87,16 @@ def _with_plane_last(image: Stored) -> Stored:
     if len(plane) < 2:
         return unreadable(image.name, f"its image {image.name!r} is a line or a point, and no picture.")
     names = {image.axes[axis]: letter for axis, letter in zip(plane, "YX", strict=True)}
-    return _with_plane_last(
-        replace(
-            image,
-            axes="".join(
-                "YX"[plane.index(axis)] if axis in plane else letter for axis, letter in enumerate(image.axes)
-            ),
-            spacing={names.get(letter, letter): size for letter, size in image.spacing.items()},
-            warnings=[f"Its planes are {''.join(names)} scans, which are stored as Y and X."],
-        )
+    axes = "".join(
+        "YX"[plane.index(axis)] if axis in plane else letter for axis, letter in enumerate(image.axes)
     )
+    renamed = replace(
+        image,
+        axes=axes,
+        spacing={names.get(letter, letter): size for letter, size in image.spacing.items()},
+        warnings=[f"Its planes are {''.join(names)} scans, which are stored as Y and X."],
+    )
+    return _with_plane_last(renamed)
 
 
 def _image(path: Path, file: Reopened, number: int, image: Any) -> Stored:
@@ -95,18 +109,17 @@ def _image(path: Path, file: Reopened, number: int, image: Any) -> Stored:
     channels = image.xml_element.findall("./Data/Image/ImageDescription/Channels/ChannelDescription")
     channels.sort(key=lambda channel: int(channel.get("BytesInc")))
     spacing, origin = _geometry(image, letters)
-    stamps = image.timestamps
+    timestamps = image.timestamps
+    colours = [_COLOURS.get(channel.get("LUTName", "").lower(), "") for channel in channels]
     return _with_plane_last(
         Stored(
             _pixels(path, file, number, image),
             "".join(letters.values()),
             spacing=spacing,
             origin=origin,
-            channel_colours=[]
-            if "S" in letters
-            else [_COLOURS.get(c.get("LUTName", "").lower(), "") for c in channels],
+            channel_colours=[] if "S" in letters else colours,
             name=image.path,
-            acquired=f"{stamps[0]}Z" if stamps is not None and len(stamps) else "",
+            acquired=f"{timestamps[0]}Z" if timestamps is not None and len(timestamps) else "",
             documents={"LIF metadata": ElementTree.tostring(image.xml_element, "unicode")},
         )
     )

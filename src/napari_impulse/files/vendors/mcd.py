@@ -34,31 +34,36 @@ class _Acquisition(Store):
             return np.array(file.read_acquisition(acquisition, channels=channels)[:, box[1], box[2]])
 
 
-def _image(path: Path, slide: int, number: int, own: Any) -> Stored:
-    name, start, end = (
-        own.description or str(own.id),
-        *(int(own.metadata.get(f"Data{k}Offset", 0)) for k in ("Start", "End")),
-    )
-    if end <= start or not own.width_px or not own.height_px:
+def _image(path: Path, slide: int, number: int, acquisition: Any) -> Stored:
+    name = acquisition.description or str(acquisition.id)
+    start = int(acquisition.metadata.get("DataStartOffset", 0))
+    end = int(acquisition.metadata.get("DataEndOffset", 0))
+    if end <= start or not acquisition.width_px or not acquisition.height_px:
         return replace(unreadable(name, f"its acquisition {name!r} was never measured."), by_default=False)
     if end > path.stat().st_size:
         return unreadable(name, CUT_SHORT)
-    shots = (end - start) // ((own.num_channels + _COORDINATES) * int(own.metadata["ValueBytes"]))
-    missing = own.width_px * own.height_px - shots
+    shots = (end - start) // (
+        (acquisition.num_channels + _COORDINATES) * int(acquisition.metadata["ValueBytes"])
+    )
+    missing = acquisition.width_px * acquisition.height_px - shots
+    warnings = []
+    if missing > 0:
+        warnings.append(f"The acquisition {name!r} was stopped early, and its last {missing:,} pixels are 0.")
+    shape = (acquisition.num_channels, acquisition.height_px, acquisition.width_px)
     return Stored(
-        _Acquisition(
-            path, slide, number, (own.num_channels, own.height_px, own.width_px), np.dtype(np.float32)
-        ),
+        _Acquisition(path, slide, number, shape=shape, dtype=np.dtype(np.float32)),
         "CYX",
-        spacing=calibration({"X": (own.pixel_size_x_um, "µm"), "Y": (own.pixel_size_y_um, "µm")}),
+        spacing=calibration(
+            {"X": (acquisition.pixel_size_x_um, "µm"), "Y": (acquisition.pixel_size_y_um, "µm")}
+        ),
         channel_names=[
-            label or metal for label, metal in zip(own.channel_labels, own.channel_names, strict=True)
+            label or metal
+            for label, metal in zip(acquisition.channel_labels, acquisition.channel_names, strict=True)
         ],
         name=name,
         modality="mass-cytometry",
-        acquired=own.metadata.get("StartTimeStamp", ""),
-        warnings=[f"The acquisition {name!r} was stopped early, and its last {missing:,} pixels are 0."]
-        * (missing > 0),
+        acquired=acquisition.metadata.get("StartTimeStamp", ""),
+        warnings=warnings,
     )
 
 
@@ -67,7 +72,7 @@ def read(path: Path) -> list[Stored]:
         documents = {"MCD metadata": file.schema_xml}
         parts = ["MCD slide photographs and panoramas"]
         return [
-            replace(_image(path, place, number, acquisition), documents=documents, parts=parts)
-            for place, slide in enumerate(file.slides)
+            replace(_image(path, slide_number, number, acquisition), documents=documents, parts=parts)
+            for slide_number, slide in enumerate(file.slides)
             for number, acquisition in enumerate(slide.acquisitions)
         ]

@@ -24,7 +24,7 @@ _TYPES = ("int8", "int16", "uint16", "float16", "float32")
 _IMOD_STAMP = 1146047817
 _IMOD_STAMP_AT = 152
 _IMOD_SIGNED = 1
-_ANGSTROMS_A_MICROMETRE = 1e4
+_ANGSTROMS_PER_MICROMETRE = 1e4
 
 
 @dataclass(frozen=True)
@@ -44,11 +44,8 @@ def _dtype(header: Any) -> np.dtype:
         )
     # IMOD's bytes are unsigned unless it says otherwise. Read as signed, bright pixels would look dead.
     stamp, flags = np.frombuffer(header.tobytes(), header.nx.dtype, 2, _IMOD_STAMP_AT)
-    return (
-        np.dtype(np.uint8)
-        if dtype == np.int8 and stamp == _IMOD_STAMP and not flags & _IMOD_SIGNED
-        else dtype
-    )
+    is_unsigned = dtype == np.int8 and stamp == _IMOD_STAMP and not flags & _IMOD_SIGNED
+    return np.dtype(np.uint8) if is_unsigned else dtype
 
 
 def _labels(header: Any) -> list[str]:
@@ -71,7 +68,9 @@ def read(path: Path) -> list[Stored]:
     order = [int(header.mapc), int(header.mapr), int(header.maps)]
     cell_axes = ["xyz"[k - 1] for k in order] if sorted(order) == [1, 2, 3] else "xyz"
     sizes = {
-        letter: (str(voxel[own]), "Å") for letter, own in zip("XYZ", cell_axes, strict=True) if letter in axes
+        letter: (str(voxel[cell_axis]), "Å")
+        for letter, cell_axis in zip("XYZ", cell_axes, strict=True)
+        if letter in axes
     }
     labels = "\n".join(_labels(header)).strip()
     return [
@@ -103,6 +102,7 @@ def check(path: Path, images: list[Stored]) -> None:
 
 
 def _new_header(path: Path, image: Stored) -> tuple[Any, set[str]]:
+    """Return a new header for an image, and the names of the metadata that it holds."""
     with mrcfile.new(path) as file:
         header = file.header.copy()
     header.nz, header.ny, header.nx = (1, *image.pixels.shape)[-3:]
@@ -114,11 +114,12 @@ def _new_header(path: Path, image: Stored) -> tuple[Any, set[str]]:
     header.nlabl = 0
     header.label = b""
     sizes = {k: in_micrometres(*image.spacing[k]) for k in "XYZ" if k in image.spacing and k in image.axes}
-    header.cella = tuple((sizes.get(k) or 0) * _ANGSTROMS_A_MICROMETRE * image.size(k) for k in "XYZ")
+    header.cella = tuple((sizes.get(k) or 0) * _ANGSTROMS_PER_MICROMETRE * image.size(k) for k in "XYZ")
     return header, survival.steps(k for k in sizes if sizes[k]) | ({survival.AXES} if header.ispg else set())
 
 
 def _set_statistics(header: Any, pixels: Any) -> None:
+    """Set the header's minimum, maximum, mean and RMS deviation, reading the pixels in slabs."""
     low = math.inf
     high = -math.inf
     total = 0.0
@@ -129,8 +130,8 @@ def _set_statistics(header: Any, pixels: Any) -> None:
         deviations = slab.astype(float).ravel() - shift
         low = min(low, float(slab.min()))
         high = max(high, float(slab.max()))
-        total = total + float(deviations.sum())
-        squares = squares + float(deviations @ deviations)
+        total += float(deviations.sum())
+        squares += float(deviations @ deviations)
     count = math.prod(pixels.shape)
     header.dmin = low
     header.dmax = high
@@ -138,12 +139,16 @@ def _set_statistics(header: Any, pixels: Any) -> None:
     header.rms = math.sqrt(max(squares / count - (total / count) ** 2, 0))
 
 
-def _add_history(header: Any, made: provenance.Record) -> str:
-    """There are ten labels. Returns the name of what fitted: the resolved parameters go first, then the recipe."""
-    room = _LABEL_COUNT - len(_labels(header))
-    brief = {key: value for key, value in made.items() if key != "parameters" or "asked" not in made}
-    whole, short = (provenance.as_cards(own, _LABEL_WIDTH) for own in (made, brief))
-    lines = next((own for own in (whole, short, short[:1]) if len(own) <= room), [])
+def _add_history(header: Any, record: provenance.Record) -> str:
+    """Add a record to the header's ten labels. Return `survival.HISTORY` if all of it fits, or else "".
+
+    To make it fit, the resolved parameters are dropped first, and then everything but the summary line.
+    """
+    free_labels = _LABEL_COUNT - len(_labels(header))
+    brief = {key: value for key, value in record.items() if key != "parameters" or "asked" not in record}
+    whole = provenance.as_cards(record, _LABEL_WIDTH)
+    short = provenance.as_cards(brief, _LABEL_WIDTH)
+    lines = next((candidate for candidate in (whole, short, short[:1]) if len(candidate) <= free_labels), [])
     start = len(_labels(header))
     header.label[start : start + len(lines)] = [line.ljust(_LABEL_WIDTH).encode() for line in lines]
     header.nlabl = start + len(lines)
@@ -152,23 +157,23 @@ def _add_history(header: Any, made: provenance.Record) -> str:
 
 def write(path: Path, images: list[Stored]) -> set[str]:
     image = images[0]
-    source = images[0].source if isinstance(images[0].source, _Source) else None
-    header, held = (
-        (source.header.copy(), survival.contents(image) - {survival.HISTORY})
-        if source
-        else _new_header(path, image)
-    )
+    source = image.source if isinstance(image.source, _Source) else None
+    if source:
+        header = source.header.copy()
+        preserved = survival.contents(image) - {survival.HISTORY}
+    else:
+        header, preserved = _new_header(path, image)
     _set_statistics(header, image.pixels)
     if image.history:
         is_new = image.history[-1:] != provenance.from_cards(_labels(header))[-1:]
-        held.add(_add_history(header, image.history[-1]) if is_new else survival.HISTORY)
+        preserved.add(_add_history(header, image.history[-1]) if is_new else survival.HISTORY)
     with path.open("wb") as file:
         file.write(header.tobytes())
         if source is None:
             write_pixels(file, image.pixels, _dtype(header))
-            return held
+            return preserved
         with source.pixels.path.open("rb") as original:
             copy_bytes(original, file, header.nbytes, source.pixels.offset)
             write_pixels(file, image.pixels, source.pixels.dtype)
             copy_bytes(original, file, source.pixels.end)
-    return held
+    return preserved

@@ -35,27 +35,36 @@ class _Reader:
 
 
 def _frames_present(file: Any, promised: int) -> int:
-    """The reader gives black for a frame that is absent or cut off, and only its own index tells which are."""
+    """Return how many of the promised frames the file holds.
+
+    The reader gives black for a frame that is absent or cut off, and only its private index tells which are.
+    """
     offsets = getattr(file._rdr, "_frame_offsets", None)
     if not isinstance(offsets, dict):
         return int(file.attributes.sequenceCount)
-    packed = file.attributes.compressionType == "lossless"
-    size = 0 if packed else (file.attributes.widthBytes or 0) * file.attributes.heightPx
+    is_compressed = file.attributes.compressionType == "lossless"
+    size = 0 if is_compressed else (file.attributes.widthBytes or 0) * file.attributes.heightPx
     end = Path(file.path).stat().st_size
     return sum(number in offsets and offsets[number] + size <= end for number in range(promised))
 
 
+def _stride(outer: dict[str, int], key: str) -> int:
+    """Return how many frames lie between two consecutive indices of the axis `key`."""
+    faster_sizes = list(outer.values())[list(outer).index(key) + 1 :]
+    return math.prod(faster_sizes)
+
+
 def _interval(file: Any, outer: dict[str, int]) -> float | None:
-    """In ms. What was asked for counts only if the frames' own clock agrees."""
-    stride = math.prod(list(outer.values())[list(outer).index("T") + 1 :])
+    """Return the time step in ms: the requested one if the frames' timestamps agree, or else the measured one."""
+    stride = _stride(outer, "T")
     frames = (file.frame_metadata(t * stride) for t in range(outer["T"]))
     measured = even_step([frame.channels[0].time.relativeTimeMs for frame in frames])
-    asked = next((loop.parameters.periodMs for loop in file.experiment if loop.type == "TimeLoop"), 0)
-    return asked if measured and math.isclose(asked, measured, rel_tol=_CLOCK_TOLERANCE) else measured
+    requested = next((loop.parameters.periodMs for loop in file.experiment if loop.type == "TimeLoop"), 0)
+    return requested if measured and math.isclose(requested, measured, rel_tol=_CLOCK_TOLERANCE) else measured
 
 
 def _spacing(file: Any, outer: dict[str, int]) -> Spacing:
-    """The reader gives 1 µm for an axis that is not calibrated."""
+    """Return the steps of the calibrated axes. The reader gives 1 µm for the others."""
     channels = file.metadata.channels
     known = channels[0].volume.axesCalibrated if channels else [size != 1 for size in file.voxel_size()]
     sizes = {
@@ -66,8 +75,11 @@ def _spacing(file: Any, outer: dict[str, int]) -> Spacing:
     return calibration({letter: size for letter, size in sizes.items() if letter in "XY" or letter in outer})
 
 
-def _placed(image: Stored, file: Any, first_frame: int) -> Stored:
-    """The stage is at the middle of the frame, in axes of its own, so its position is no origin; it is kept as text."""
+def _with_stage_position(image: Stored, file: Any, first_frame: int) -> Stored:
+    """Return the image with its position's name, and its stage position as text.
+
+    The stage position is that of the frame's middle, in the stage's axes, so it cannot serve as the origin.
+    """
     if file.is_legacy or not file.metadata.channels:
         return image
     position = file.frame_metadata(first_frame).channels[0].position
@@ -89,18 +101,23 @@ def read(path: Path) -> list[Stored]:
         )
     # The reader gives colours as they are stored. Only the JPEG 2000 of legacy files has red first.
     is_bgr = frame.get("S") == 3 and not file.is_legacy
-    reader = _Reader(reopened, tuple(outer.values()), tuple(frame.values()), is_bgr)
-    channels = [own.channel for own in file.metadata.channels or []]
+    reader = _Reader(reopened, outer=tuple(outer.values()), frame=tuple(frame.values()), is_bgr=is_bgr)
+    channels = [entry.channel for entry in file.metadata.channels or []]
     text = "\n".join(f"{key}: {value}" for key, value in file.text_info.items())
     image = Stored(
         Frames(reader.outer, reader.frame, file.dtype, reader.read),
         "".join(_LETTERS.get(key, key) for key in (*outer, *frame)),
         spacing=_spacing(file, outer),
-        channel_names=[own.name for own in channels],
-        channel_colours=[hex_colour(own.color.r, own.color.g, own.color.b) for own in channels],
-        wavelengths=[(own.excitationLambdaNm, own.emissionLambdaNm) for own in channels],
+        channel_names=[channel.name for channel in channels],
+        channel_colours=[
+            hex_colour(channel.color.r, channel.color.g, channel.color.b) for channel in channels
+        ],
+        wavelengths=[(channel.excitationLambdaNm, channel.emissionLambdaNm) for channel in channels],
         documents={"ND2 description": text} if text else {},
         parts=["ND2 per-frame data, regions and masks"],
     )
-    stride = math.prod(list(outer.values())[list(outer).index("P") + 1 :]) if "P" in outer else 0
-    return [_placed(own, file, k * stride) for k, own in enumerate(by_position(image, "R"))]
+    stride = _stride(outer, "P") if "P" in outer else 0
+    positions = by_position(image, "R")
+    return [
+        _with_stage_position(position, file, first_frame=k * stride) for k, position in enumerate(positions)
+    ]

@@ -16,7 +16,7 @@ _CHECKSUM_BYTES = 4
 
 
 def _files(folder: Path, ndim: int) -> Iterator[tuple[list[int], Path]]:
-    """Each chunk's or shard's file, with its place in the grid."""
+    """Yield the grid index and the path of each chunk's or shard's file."""
     for parent, _, names in os.walk(folder, followlinks=True):
         prefix = Path(parent).relative_to(folder).as_posix()
         for name in names:
@@ -26,9 +26,9 @@ def _files(folder: Path, ndim: int) -> Iterator[tuple[list[int], Path]]:
 
 
 def _in_shard(path: Path, counts: list[int], codec: dict[str, Any]) -> np.ndarray:
-    """The places within a shard at which its index lists a chunk."""
+    """Return the grid indices within a shard of the chunks that it holds."""
     size = math.prod(counts) * _INDEX_ENTRY.itemsize
-    has_checksum = any(own["name"] == "crc32c" for own in codec["index_codecs"])
+    has_checksum = any(index_codec["name"] == "crc32c" for index_codec in codec["index_codecs"])
     whole_size = size + _CHECKSUM_BYTES * has_checksum
     if path.stat().st_size < whole_size:
         raise ValueError(f"its shard {path} is cut short; it may have been only partly copied.")
@@ -40,11 +40,11 @@ def _in_shard(path: Path, counts: list[int], codec: dict[str, Any]) -> np.ndarra
 
 
 def stored_chunks(folder: Path, array: Any) -> Iterator[list[int]]:
-    """The place of each in the grid of `array.chunks`."""
+    """Yield the index, in the grid of `array.chunks`, of each chunk that exists."""
     if array.shards is None:
-        yield from (place for place, _ in _files(folder, array.ndim))
+        yield from (index for index, _ in _files(folder, array.ndim))
         return
     counts = [shard // chunk for shard, chunk in zip(array.shards, array.chunks, strict=True)]
     codec = array.metadata.codecs[0].to_dict()["configuration"]
-    for place, path in _files(folder, array.ndim):
-        yield from (np.multiply(place, counts) + _in_shard(path, counts, codec)).tolist()
+    for index, path in _files(folder, array.ndim):
+        yield from (np.multiply(index, counts) + _in_shard(path, counts, codec)).tolist()

@@ -7,33 +7,36 @@ import zarr
 from .. import provenance
 from ..formats import is_zarr
 from ..picture import some_of
-from .reading import level_paths, ome_attributes, opened
+from .reading import level_paths, ome_attributes, open_node
 
 _METADATA = {"zarr.json", ".zgroup", ".zarray", ".zattrs", ".zmetadata", ".DS_Store"}
 _CHUNK_CHARACTERS = set("c0123456789.")
 
 
-def _members(path: Path, place: str = "") -> list[str]:
-    """The arrays and the stray files of a store."""
-    names = sorted(child.name for child in (path / place).iterdir() if child.name not in _METADATA)
-    node = opened(path / place) if is_zarr(path / place) else None
+def _members(path: Path, subpath: str = "") -> list[str]:
+    """Return the arrays and the stray files of a store."""
+    names = sorted(child.name for child in (path / subpath).iterdir() if child.name not in _METADATA)
+    node = open_node(path / subpath) if is_zarr(path / subpath) else None
     if isinstance(node, zarr.Array):
-        return [place] + [
-            f"{place}/{name}".lstrip("/") for name in names if not set(name) <= _CHUNK_CHARACTERS
-        ]
-    below = [f"{place}/{name}".lstrip("/") for name in names]
-    return [member for own in below for member in (_members(path, own) if (path / own).is_dir() else [own])]
+        strays = [name for name in names if not set(name) <= _CHUNK_CHARACTERS]
+        return [subpath] + [f"{subpath}/{name}".lstrip("/") for name in strays]
+    below = [f"{subpath}/{name}".lstrip("/") for name in names]
+    return [
+        member
+        for entry in below
+        for member in (_members(path, entry) if (path / entry).is_dir() else [entry])
+    ]
 
 
 def other_members(path: Path) -> list[str]:
-    """All but the levels of the one image at the top."""
-    root = opened(path)
+    """Return the members of a store, apart from the levels of the image at its root."""
+    root = open_node(path)
     is_image = isinstance(root, zarr.Group) and ome_attributes(root).get("multiscales")
     return [member for member in _members(path) if member not in (level_paths(root) if is_image else [""])]
 
 
 def foreign_members(path: Path) -> str:
-    """What replacing the store would destroy, beyond an image and what a run of ours put beside it."""
-    notes = opened(path).attrs.get(provenance.KEY)
-    ours = set(notes.get("members", []) if isinstance(notes, dict) else [])
-    return some_of([member for member in other_members(path) if member not in ours])
+    """Return a list, for a message, of what replacing the store would destroy besides this package's output."""
+    attributes = open_node(path).attrs.get(provenance.KEY)
+    written_by_us = set(attributes.get("members", []) if isinstance(attributes, dict) else [])
+    return some_of([member for member in other_members(path) if member not in written_by_us])

@@ -31,6 +31,7 @@ async def _other_tasks_ended() -> None:
 
 @contextmanager
 def no_stray_writes() -> Iterator[None]:
+    """Wait for zarr's pending writes before an exception leaves the block."""
     try:
         yield
     except BaseException:

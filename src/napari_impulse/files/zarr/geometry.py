@@ -11,7 +11,7 @@ from ..picture import Spacing
 from ..units import calibration
 
 _VERSIONS = ("0.1", "0.2", "0.3", "0.4", "0.5", "0.6")
-_FIRST_ORDER = "TCZYX"
+_IMPLICIT_AXES = "TCZYX"
 """Before version 0.3, every image had these axes, and did not name them."""
 _TYPE_LETTERS = {"time": "T", "channel": "C"}
 _OTHER_LETTERS = {word: letter for letter, word in OTHER_AXES.items()}
@@ -30,16 +30,17 @@ def _letter(axis: dict[str, Any]) -> str:
     return _TYPE_LETTERS.get(axis.get("type", "")) or _OTHER_LETTERS.get(name) or letter_for(name)
 
 
-def _steps(transformations: list[dict[str, Any]] | None) -> Iterator[dict[str, Any]]:
+def _flatten(transformations: list[dict[str, Any]] | None) -> Iterator[dict[str, Any]]:
+    """Yield the transformations one by one, with sequences expanded and identities left out."""
     for step in transformations or ():
         if step.get("type") == "sequence":
-            yield from _steps(step["transformations"])
+            yield from _flatten(step["transformations"])
         elif step.get("type") != "identity":
             yield step
 
 
-def _own_system(multiscale: dict[str, Any]) -> dict[str, Any]:
-    """Of the coordinate systems of version 0.6, the one that the full-resolution array is mapped to."""
+def _intrinsic_system(multiscale: dict[str, Any]) -> dict[str, Any]:
+    """Return the coordinate system (version 0.6) that the full-resolution array is mapped to."""
     systems = multiscale["coordinateSystems"]
     transformations = multiscale["datasets"][0].get("coordinateTransformations") or [{}]
     output = transformations[-1].get("output")
@@ -49,42 +50,45 @@ def _own_system(multiscale: dict[str, Any]) -> dict[str, Any]:
 
 def _axes(multiscale: dict[str, Any], array: Any, is_known: bool) -> list[dict[str, Any]]:
     if multiscale.get("coordinateSystems"):
-        return _own_system(multiscale)["axes"]
+        return _intrinsic_system(multiscale)["axes"]
     axes = multiscale.get("axes") or getattr(array.metadata, "dimension_names", None)
     if not axes:
-        axes = (_FIRST_ORDER if is_known else "Q" * array.ndim + "YX")[-array.ndim :]
+        axes = (_IMPLICIT_AXES if is_known else "Q" * array.ndim + "YX")[-array.ndim :]
     return [axis if isinstance(axis, dict) else {"name": str(axis)} for axis in axes]
 
 
 def geometry_of(attributes: dict[str, Any], array: Any) -> Geometry:
+    """Return the geometry of the first multiscale in `attributes`, whose full-resolution array is `array`."""
     multiscale = attributes["multiscales"][0]
     version = attributes.get("version") or multiscale.get("version")
     is_known = version is None or version in _VERSIONS
     axes = _axes(multiscale, array, is_known)
     if len(axes) != array.ndim:
         raise ValueError(f"its metadata names {len(axes)} axes, and its array has {array.ndim}.")
-    found = Geometry("".join(map(_letter, axes)))
+    geometry = Geometry("".join(map(_letter, axes)))
     if not is_known:
-        found.warnings.append(
+        geometry.warnings.append(
             f"It is OME-Zarr {version}, and the latest known is {_VERSIONS[-1]}. Check its axes and pixel size."
         )
-    steps = list(_steps(multiscale["datasets"][0].get("coordinateTransformations")))
-    shared_steps = list(_steps(multiscale.get("coordinateTransformations")))
+    steps = list(_flatten(multiscale["datasets"][0].get("coordinateTransformations")))
+    shared_steps = list(_flatten(multiscale.get("coordinateTransformations")))
     if "coordinateSystems" not in multiscale:
         steps += shared_steps
     elif shared_steps:
-        found.warnings.append("Its transformations to further coordinate systems are not applied.")
+        geometry.warnings.append("Its transformations to further coordinate systems are not applied.")
     if unknown := [str(step.get("type")) for step in steps if not step.keys() & {"scale", "translation"}]:
-        found.warnings.append(f"Its {unknown[0]} transformation cannot be read, so it has no pixel size.")
-        return found
+        geometry.warnings.append(f"Its {unknown[0]} transformation cannot be read, so it has no pixel size.")
+        return geometry
     scale = np.ones(array.ndim)
     shift = np.zeros(array.ndim)
     for step in steps:
         scale *= step.get("scale", 1)
         shift = shift * step.get("scale", 1) + step.get("translation", 0)
-    sizes = zip(found.axes, scale, axes, strict=True)
-    found.spacing = calibration(
+    sizes = zip(geometry.axes, scale, axes, strict=True)
+    geometry.spacing = calibration(
         {letter: (size, axis.get("unit")) for letter, size, axis in sizes if letter != "C"}
     )
-    found.origin = {letter: place for letter, place in zip(found.axes, shift.tolist(), strict=True) if place}
-    return found
+    geometry.origin = {
+        letter: position for letter, position in zip(geometry.axes, shift.tolist(), strict=True) if position
+    }
+    return geometry

@@ -19,20 +19,22 @@ from ..stores import View, grid
 from . import ngff
 from .contents import other_members
 from .failures import Target, no_stray_writes
-from .reading import Source, image_places, level_paths, ome_attributes, opened
+from .reading import ZarrSource, image_subpaths, level_paths, ome_attributes, open_node
 
 _CHUNK_SIDE = 1024
 
 
-def _source(image: Stored) -> Source:
-    return image.source if isinstance(image.source, Source) else Source(2, False)
+def _source(image: Stored) -> ZarrSource:
+    return image.source if isinstance(image.source, ZarrSource) else ZarrSource(version=2, is_plain=False)
 
 
 def _is_plain(path: Path, images: list[Stored]) -> bool:
+    """Return whether the output is a plain zarr array, without OME metadata."""
     return len(images) == 1 and _source(images[0]).is_plain and ".ome." not in path.name.lower()
 
 
 def _is_copy(image: Stored) -> bool:
+    """Return whether the image comes from an OME-Zarr, whose metadata is copied."""
     return _source(image).store is not None and not _source(image).is_plain
 
 
@@ -40,21 +42,22 @@ def _is_whole_store(images: list[Stored]) -> bool:
     return all(map(_is_copy, images)) and len(images) == _source(images[0]).count
 
 
-def _places(images: list[Stored]) -> list[str]:
-    """Several images lie side by side, as bioformats2raw lays them out."""
+def _output_subpaths(images: list[Stored]) -> list[str]:
+    """Return each image's path in the output. Several new images lie side by side, as bioformats2raw lays them out."""
     if _is_whole_store(images):
-        return [_source(image).place for image in images]
+        return [_source(image).subpath for image in images]
     return [""] if len(images) == 1 else [str(k) for k in range(len(images))]
 
 
 def fits_as_it_is(path: Path, images: list[Stored]) -> bool:
+    """Return whether the images can be written without splitting any along surplus axes."""
     return _is_plain(path, images) or not any(
         ngff.surplus_axes(image) for image in images if not _is_copy(image)
     )
 
 
 def _create_array(
-    path: Path, shape: Sequence[int], chunks: Sequence[int], dtype: Any, version: int, **more: Any
+    path: Path, shape: Sequence[int], chunks: Sequence[int], dtype: Any, version: int, **options: Any
 ) -> None:
     # On noisy pixels this packs about as well as zarr's default, which takes longer than the restoration.
     codec = (
@@ -63,7 +66,7 @@ def _create_array(
         else BloscCodec(cname="lz4", shuffle="bitshuffle")
     )
     if version == 2:
-        more.pop("dimension_names", None)
+        options.pop("dimension_names", None)
     zarr.create_array(
         path,
         shape=tuple(shape),
@@ -71,15 +74,15 @@ def _create_array(
         dtype=np.dtype(dtype).name,
         compressors=codec,
         zarr_format=version,
-        **more,
+        **options,
     )
 
 
-def _nested(version: int) -> dict[str, Any]:
+def _nested_chunk_options(version: int) -> dict[str, Any]:
     return {"chunk_key_encoding": {"name": "v2", "separator": "/"}} if version == 2 else {}
 
 
-def _like(array: Any) -> dict[str, Any]:
+def _options_like(array: Any) -> dict[str, Any]:
     return {
         "attributes": array.attrs.asdict(),
         "dimension_names": getattr(array.metadata, "dimension_names", None),
@@ -87,11 +90,11 @@ def _like(array: Any) -> dict[str, Any]:
 
 
 def _copy_without_pixels(source: Path, path: Path) -> None:
-    """Labels, tables and all else stay true, since no pixel moves."""
+    """Copy a store without its images' arrays. Labels, tables and all else stay true, since no pixel moves."""
     levels = {
-        source / place / level
-        for place in image_places(source)
-        for level in level_paths(opened(source / place))
+        source / subpath / level
+        for subpath in image_subpaths(source)
+        for level in level_paths(open_node(source / subpath))
     }
 
     # Not copytree, which would copy a write protection too.
@@ -99,7 +102,8 @@ def _copy_without_pixels(source: Path, path: Path) -> None:
         target.mkdir(parents=True, exist_ok=True)
         for child in folder.iterdir():
             if child not in levels and not child.name.startswith((".zmetadata", ".partial-")):
-                (copy if child.is_dir() else shutil.copyfile)(child, target / child.name)
+                copy_child = copy if child.is_dir() else shutil.copyfile
+                copy_child(child, target / child.name)
 
     copy(source, path)
     if (path / "zarr.json").exists():
@@ -110,43 +114,55 @@ def _copy_without_pixels(source: Path, path: Path) -> None:
 
 
 def _create(path: Path, image: Stored, chunks: tuple[int, ...]) -> None:
+    """Create an image's group, with an empty array for each pyramid level."""
     source = _source(image)
     dtype = image.pixels.dtype
     if _is_copy(image) and source.store:
         if not path.exists():
-            _copy_without_pixels(source.store / source.place, path)
-        group = opened(source.store / source.place)
+            _copy_without_pixels(source.store / source.subpath, path)
+        group = open_node(source.store / source.subpath)
         for level in level_paths(group):
-            more = _like(group[level]) | _nested(source.version)
-            _create_array(path / level, group[level].shape, chunks, dtype, source.version, **more)
+            options = _options_like(group[level]) | _nested_chunk_options(source.version)
+            _create_array(
+                path / level,
+                shape=group[level].shape,
+                chunks=chunks,
+                dtype=dtype,
+                version=source.version,
+                **options,
+            )
         return
     attributes, names, _ = ngff.attributes(image, source.version)
     zarr.create_group(path, zarr_format=source.version, attributes=attributes)
     for number, level in enumerate((image.pixels, *image.levels)):
-        shape, sides = ([own[axis] for axis in ngff.order(image)] for own in (level.shape, chunks))
+        order = ngff.axis_order(image)
         _create_array(
             path / str(number),
-            shape,
-            sides,
-            dtype,
-            source.version,
+            shape=[level.shape[axis] for axis in order],
+            chunks=[chunks[axis] for axis in order],
+            dtype=dtype,
+            version=source.version,
             dimension_names=names,
-            **_nested(source.version),
+            **_nested_chunk_options(source.version),
         )
 
 
 @no_stray_writes()
 def targets(path: Path, images: list[Stored], chunks: Sequence[tuple[int, ...]] | None) -> list[Any]:
-    """The full-resolution arrays, in the images' own order of axes. Without `chunks`, those that are there."""
+    """Create and return the full-resolution arrays, with their axes in the images' order.
+
+    If `chunks` is None, the existing arrays are opened instead.
+    """
     first = _source(images[0])
-    places = _places(images)
+    subpaths = _output_subpaths(images)
     if _is_plain(path, images):
         if chunks:
-            like = _like(opened(first.store)) if first.store else {}
+            like = _options_like(open_node(first.store)) if first.store else {}
+            pixels = images[0].pixels
             _create_array(
-                path, images[0].pixels.shape, chunks[0], images[0].pixels.dtype, first.version, **like
+                path, shape=pixels.shape, chunks=chunks[0], dtype=pixels.dtype, version=first.version, **like
             )
-        return [Target(opened(path, "r+"))]
+        return [Target(open_node(path, "r+"))]
     if chunks:
         if _is_whole_store(images) and first.store:
             _copy_without_pixels(first.store, path)
@@ -159,13 +175,16 @@ def targets(path: Path, images: list[Stored], chunks: Sequence[tuple[int, ...]] 
             zarr.create_group(
                 path / "OME",
                 zarr_format=first.version,
-                attributes=ngff.versioned({"series": places}, first.version),
+                attributes=ngff.versioned({"series": subpaths}, first.version),
             )
-        for image, place, sides in zip(images, places, chunks, strict=True):
-            _create(path / place, image, sides)
-    arrays = [Target(opened(path / place / level_paths(opened(path / place))[0], "r+")) for place in places]
+        for image, subpath, chunk_shape in zip(images, subpaths, chunks, strict=True):
+            _create(path / subpath, image, chunk_shape)
+    arrays = [
+        Target(open_node(path / subpath / level_paths(open_node(path / subpath))[0], "r+"))
+        for subpath in subpaths
+    ]
     return [
-        array if _is_copy(image) else View(array, np.argsort(ngff.order(image)).tolist())
+        array if _is_copy(image) else View(array, np.argsort(ngff.axis_order(image)).tolist())
         for image, array in zip(images, arrays, strict=True)
     ]
 
@@ -188,43 +207,44 @@ def _rebuild_pyramid(group: Any) -> None:
 
 @no_stray_writes()
 def finish(path: Path, images: list[Stored]) -> set[str]:
-    held = {survival.HISTORY, survival.DATE, survival.WAVELENGTHS}
-    noted = set[str]()
-    plain = _is_plain(path, images)
+    """Rebuild the pyramids and write the metadata of filled `targets`. Return the names of the metadata kept."""
+    preserved = {survival.HISTORY, survival.DATE, survival.WAVELENGTHS}
+    saved_texts = set[str]()
+    is_plain = _is_plain(path, images)
     for leftover in list(path.rglob("*.partial")):  # half a chunk, from a worker that was killed
         leftover.unlink()
-    for image, place in zip(images, _places(images), strict=True):
-        node = opened(path / place, "r+")
-        if not plain:
+    for image, subpath in zip(images, _output_subpaths(images), strict=True):
+        node = open_node(path / subpath, "r+")
+        if not is_plain:
             _rebuild_pyramid(node)
-        held |= (
-            survival.contents(image)
-            if plain or _is_copy(image)
-            else ngff.attributes(image, 2)[2] | {*image.documents}
-        )
+        if is_plain or _is_copy(image):
+            preserved |= survival.contents(image)
+        else:
+            _, _, in_attributes = ngff.attributes(image, version=2)
+            preserved |= in_attributes | {*image.documents}
         # The scenes of a file share its metadata, which is stored with the first.
-        original = {title: text for title, text in image.documents.items() if text not in noted}
-        noted.update(original.values())
+        original = {title: text for title, text in image.documents.items() if text not in saved_texts}
+        saved_texts.update(original.values())
         wavelengths = image.wavelengths if any(map(any, image.wavelengths)) else []
-        notes = {
+        metadata = {
             "history": image.history,
             "original": original,
             "acquired": image.acquired,
             "wavelengths": wavelengths,
         }
-        if any(notes.values()):
-            node.attrs[provenance.KEY] = {key: value for key, value in notes.items() if value}
-    if not plain and (others := other_members(path)):
-        root = opened(path, "r+")
+        if any(metadata.values()):
+            node.attrs[provenance.KEY] = {key: value for key, value in metadata.items() if value}
+    if not is_plain and (others := other_members(path)):
+        root = open_node(path, "r+")
         root.attrs[provenance.KEY] = root.attrs.get(provenance.KEY, {}) | {"members": others}
-    return held
+    return preserved
 
 
 def write(path: Path, images: list[Stored]) -> set[str]:
     if not fits_as_it_is(path, images):
         images = ngff.in_five_axes(images)
     chunks = [tuple(_CHUNK_SIDE if letter in "YXS" else 1 for letter in image.axes) for image in images]
-    for image, target, sides in zip(images, targets(path, images, chunks), chunks, strict=True):
-        for box in grid(image.pixels.shape, sides):
+    for image, target, chunk_shape in zip(images, targets(path, images, chunks), chunks, strict=True):
+        for box in grid(image.pixels.shape, chunk_shape):
             target[box] = np.asarray(image.pixels[box])
     return finish(path, images)

@@ -14,12 +14,14 @@ ELEMENT_SIZE = "element_size_um"
 
 
 def text(value: Any) -> str:
+    """Return an attribute as text, with the items of an array joined by colons."""
     if isinstance(value, np.ndarray):
         return ":".join(map(text, value.flat))
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
 def _axis_names(dataset: Any) -> Iterator[list[str]]:
+    """Yield the axis names by each convention, in order of preference."""
     yield names_in_axistags(text(dataset.attrs.get("axistags", "")))
     yield [dimension.label for dimension in dataset.dims]
     # NeXus names them on the group.
@@ -30,6 +32,7 @@ def _axis_names(dataset: Any) -> Iterator[list[str]]:
 
 
 def named_axes(dataset: Any) -> str | None:
+    """Return the axis letters that a dataset's attributes give, or None."""
     for names in _axis_names(dataset):
         if len(names) == dataset.ndim and (axes := from_names(names)):
             is_colour = axes.endswith("YXQ") and dataset.shape[-1] in (3, 4)
@@ -39,7 +42,7 @@ def named_axes(dataset: Any) -> str | None:
 
 
 def _scale_step(dimension: Any, letter: str) -> tuple[float | None, str | None]:
-    """The step of a dimension scale, which is either one number or the position of each pixel."""
+    """Return the step and the unit of a dimension scale, which is one number or the position of each pixel."""
     try:
         scale = dimension[0]
     except (RuntimeError, IndexError, KeyError, OSError):  # it has none, or a copy has broken the reference

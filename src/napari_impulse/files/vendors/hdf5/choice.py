@@ -7,7 +7,7 @@ from ... import provenance
 from ...auxiliary import is_auxiliary, is_preview
 from .attributes import text
 
-_LEAST_SIDE = 8
+_MIN_SIDE = 8
 """A dataset without two axes of this length is taken for a matrix or a table."""
 _NUMBERED_DATA = re.compile(r"data_\d+")
 """Detectors spread a long series over data_000001, data_000002 and so on."""
@@ -18,6 +18,7 @@ def _base_name(name: str) -> str:
 
 
 def _is_signal(file: Any, name: str, dataset: Any) -> bool:
+    """Return whether NeXus marks the dataset as the signal."""
     group = file[name.rpartition("/")[0] or "/"]
     if text(group.attrs.get("signal", "")) == _base_name(name):
         return True
@@ -27,29 +28,31 @@ def _is_signal(file: Any, name: str, dataset: Any) -> bool:
 def _is_picture(name: str, dataset: Any) -> bool:
     if dataset is None:
         return True
-    return sum(side >= _LEAST_SIDE for side in dataset.shape) >= 2 and not is_preview(name)
+    return sum(side >= _MIN_SIDE for side in dataset.shape) >= 2 and not is_preview(name)
 
 
 def _is_alone(file: Any, name: str, dataset: Any) -> bool:
-    """Whether the file holds nothing else, or this package has written the dataset."""
+    """Return whether the file holds nothing else, or this package has written the dataset."""
     return list(file) == [name] or (dataset is not None and provenance.KEY in dataset.attrs)
 
 
 def _largest(names: list[str], datasets: dict[str, Any]) -> list[str]:
-    """The largest, if one is. One that cannot be opened may be of any size."""
+    """Return a list of the one largest dataset, or none if several tie. One that cannot be opened counts as largest."""
     sizes = {name: float("inf") if datasets[name] is None else datasets[name].size for name in names}
-    most = max(sizes.values(), default=0)
-    largest = [name for name in names if sizes[name] == most]
+    max_size = max(sizes.values(), default=0)
+    largest = [name for name in names if sizes[name] == max_size]
     return largest if len(largest) == 1 else []
 
 
-def the_data(file: Any, datasets: dict[str, Any]) -> list[str]:
-    """What NeXus marks as the signal, or else what is called data, or else the largest picture.
+def default_datasets(file: Any, datasets: dict[str, Any]) -> list[str]:
+    """Return the names of the data: NeXus's signal, or else what is called data, or else the largest picture.
 
-    A dataset is None if the link to it is broken.
+    A value of `datasets` is None if the link to it is broken.
     """
     pictures = [
-        name for name, own in datasets.items() if _is_picture(name, own) or _is_alone(file, name, own)
+        name
+        for name, dataset in datasets.items()
+        if _is_picture(name, dataset) or _is_alone(file, name, dataset)
     ]
     signals = [name for name in pictures if _is_signal(file, name, datasets[name])]
     if signals:

@@ -12,27 +12,27 @@ from ... import provenance
 from ...picture import GUESSED_ALPHA, Stored, check_piece, check_size, guess_axes, some_of, unreadable
 from ...stores import Box, Store, plane_chunks
 from .attributes import named_axes, spacing_of, text
-from .choice import the_data
-from .storage import Storage, external_links, gaps_in, located, storage_of
+from .choice import default_datasets
+from .storage import Storage, external_links, gap_warnings, locate, storage_of
 
 _ATTRIBUTES = "HDF5 attributes"
-_REST = "other HDF5 datasets and groups"
+_OTHER_CONTENTS = "other HDF5 datasets and groups"
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset(Store):
-    """Opened for each access, since a file that stays open cannot be opened for writing."""
+    """An HDF5 dataset, opened for each access, since a file that stays open cannot be opened for writing."""
 
     path: Path
     name: str
     shape: tuple[int, ...]
     dtype: np.dtype
-    piece: tuple[int, ...] | None
+    stored_chunks: tuple[int, ...] | None
     has_raw_files: bool
 
     @property
     def chunks(self) -> tuple[int, ...]:
-        return self.piece or plane_chunks(self.shape)
+        return self.stored_chunks or plane_chunks(self.shape)
 
     def read(self, box: Box) -> np.ndarray:
         with h5py.File(self.path, "r") as file:
@@ -49,14 +49,14 @@ def _could_be_image(node: Any) -> bool:
 
 
 def _datasets(file: Any) -> dict[str, Any]:
-    """Those that could be images. The linked ones come last, and are None if the link is broken."""
+    """Return the datasets that could be images, by name. Linked ones come last, and are None if the link is broken."""
     found = {}
 
-    def note(name: str, node: Any) -> None:
+    def collect(name: str, node: Any) -> None:
         if _could_be_image(node):
             found[name] = node
 
-    file.visititems(note)
+    file.visititems(collect)
     for name in external_links(file):
         node = file.get(name)
         if node is None or _could_be_image(node):
@@ -65,12 +65,12 @@ def _datasets(file: Any) -> dict[str, Any]:
 
 
 def _linked_files(path: Path, file: Any) -> list[Path]:
-    return [located(link.filename, path) for link in external_links(file).values()]
+    return [locate(link.filename, path) for link in external_links(file).values()]
 
 
 def members(path: Path) -> list[Path]:
     with h5py.File(path, "r") as file:
-        backing = [own for name in _datasets(file) for own in storage_of(file, name).files]
+        backing = [member for name in _datasets(file) for member in storage_of(file, name).files]
         return list(dict.fromkeys([path, *backing, *_linked_files(path, file)]))
 
 
@@ -79,7 +79,14 @@ def _image(path: Path, name: str, dataset: Any, storage: Storage) -> Stored:
         return unreadable(name, fault)
     if dataset is None:
         return unreadable(name, f"the link {name} cannot be followed.")
-    pixels = Dataset(path, name, dataset.shape, dataset.dtype, dataset.chunks, bool(dataset.external))
+    pixels = Dataset(
+        path,
+        name,
+        shape=dataset.shape,
+        dtype=dataset.dtype,
+        stored_chunks=dataset.chunks,
+        has_raw_files=bool(dataset.external),
+    )
     try:
         check_size([path, *storage.files], dataset.shape, dataset.dtype)
         check_piece(pixels.chunks, dataset.dtype)
@@ -89,17 +96,20 @@ def _image(path: Path, name: str, dataset: Any, storage: Storage) -> Stored:
     axes = named or guess_axes(dataset.shape)
     alpha = axes.endswith("S") and dataset.shape[-1] == 4
     attributes = {key: text(value) for key, value in dataset.attrs.items() if key != provenance.KEY}
+    warnings = gap_warnings(dataset, axes) + storage.warnings
+    if alpha and not named:
+        warnings.append(GUESSED_ALPHA)
     return Stored(
         pixels,
         axes,
-        alpha,
-        spacing_of(dataset, axes),
+        alpha=alpha,
+        spacing=spacing_of(dataset, axes),
         name=name,
         documents={_ATTRIBUTES: json.dumps(attributes)} if attributes else {},
         history=provenance.from_text(text(dataset.attrs.get(provenance.KEY, ""))),
         source=pixels,
-        parts=[_REST],
-        warnings=gaps_in(dataset, axes) + storage.warnings + [GUESSED_ALPHA] * (alpha and not named),
+        parts=[_OTHER_CONTENTS],
+        warnings=warnings,
     )
 
 
@@ -108,15 +118,19 @@ def read(path: Path) -> list[Stored]:
         datasets = _datasets(file)
         linked = _linked_files(path, file)
         if not datasets:
-            hint = f" It links to {some_of([own.name for own in linked])}; name those files." * bool(linked)
+            hint = (
+                f" It links to {some_of([member.name for member in linked])}; name those files."
+                if linked
+                else ""
+            )
             raise ValueError(f"none of its datasets is an image.{hint}")
-        chosen = the_data(file, datasets)
+        chosen = default_datasets(file, datasets)
         storages = {name: storage_of(file, name) for name in datasets}
-        images = [_image(path, name, own, storages[name]) for name, own in datasets.items()]
-    needed = {own for name in chosen for own in storages[name].files}
-    linked += [own for storage in storages.values() for own in storage.files]
-    left = list(dict.fromkeys(own.name for own in linked if own not in needed))
-    notes = [f"It links to {some_of(left)}, whose data is neither processed nor copied."] * bool(left)
+        images = [_image(path, name, dataset, storages[name]) for name, dataset in datasets.items()]
+    needed = {member for name in chosen for member in storages[name].files}
+    linked += [member for storage in storages.values() for member in storage.files]
+    unused = list(dict.fromkeys(member.name for member in linked if member not in needed))
+    notes = [f"It links to {some_of(unused)}, whose data is neither processed nor copied."] if unused else []
     return [
         replace(image, by_default=image.name in chosen, warnings=image.warnings + notes) for image in images
     ]
