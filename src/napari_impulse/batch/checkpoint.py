@@ -14,7 +14,8 @@ from ..runtime.progress import Step, Tally
 from ..runtime.tiles import Tile
 from .schedulers import Scheduler
 
-_KEY, _LOG = "key", "done"
+_KEY = "key"
+_LOG = "done"
 
 
 def _literal(value: Any) -> Any:
@@ -29,7 +30,8 @@ class Checkpoint:
     """`key` stands for all that the pixels depend on. Under any other key, the work starts again."""
 
     def __init__(self, drafts: Sequence[Draft], key: str) -> None:
-        self._keys, self._key = [draft.scratch / _KEY for draft in drafts], key
+        self._keys = [draft.scratch / _KEY for draft in drafts]
+        self._key = key
         self._log = drafts[0].scratch / _LOG
 
     @property

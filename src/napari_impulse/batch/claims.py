@@ -16,7 +16,8 @@ class Claim(ExitStack):
     def __init__(self, item: Item, seen: Mapping[str, Any]) -> None:
         """`seen` holds the stamps of the outputs when it was decided to write them."""
         super().__init__()
-        self.item, self.input_stamp = item, stamp(item.members)
+        self.item = item
+        self.input_stamp = stamp(item.members)
         with ExitStack() as locks:
             # A cluster's workers have their own working folders.
             self.drafts = {

@@ -41,7 +41,8 @@ class Found:
 
 class _Search:
     def __init__(self, outputs: Sequence[Path]) -> None:
-        self._outputs, self.found = {path.resolve() for path in outputs}, Found()
+        self._outputs = {path.resolve() for path in outputs}
+        self.found = Found()
         self.places: dict[Path, Path] = {}
 
     def _note(self, path: Path, root: Path, is_among_outputs: bool) -> None:
@@ -54,7 +55,8 @@ class _Search:
 
     def _walk(self, folder: Path, root: Path, is_among_outputs: bool = False) -> None:
         for path in sorted(folder.iterdir()):
-            inside, is_folder = is_among_outputs or path.resolve() in self._outputs, _is_folder(path)
+            inside = is_among_outputs or path.resolve() in self._outputs
+            is_folder = _is_folder(path)
             if is_unfinished(path):
                 continue
             if not inside and (path.name.startswith(".") or (is_folder and path.is_symlink())):
@@ -102,7 +104,8 @@ def _is_folder(path: Path) -> bool:
 
 def _as_sets(places: dict[Path, Path]) -> list[Input]:
     """A set goes by its leading file, whichever of its files were named."""
-    inputs, taken = [], set[Path]()
+    inputs = []
+    taken = set[Path]()
     for path, place in places.items():
         if path.resolve() in taken:
             continue
@@ -121,7 +124,8 @@ def find_inputs(names: Sequence[str], outputs: Sequence[Path] = ()) -> Found:
     for name in names:
         search.add(name)
     found = search.found
-    found.inputs, found.is_batch = _as_sets(search.places), found.is_batch or len(names) > 1
+    found.inputs = _as_sets(search.places)
+    found.is_batch = found.is_batch or len(names) > 1
     read = {path.resolve() for path in found.files}
     found.skipped = {path: reason for path, reason in found.skipped.items() if path.resolve() not in read}
     found.among_outputs = [path for path in found.among_outputs if path.resolve() not in read]

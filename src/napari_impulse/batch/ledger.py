@@ -20,7 +20,8 @@ from .paths import Item
 from .reviewed import holds_decisions
 from .stamps import Stamp, stamp
 
-FORMAT, VERSION = "napari-impulse-report", 1
+FORMAT = "napari-impulse-report"
+VERSION = 1
 REPORT_NAME = "napari-impulse-report.json"
 _UNNAMED_RELEASE = "0.1.0"
 """The release whose reports do not say which made them."""
@@ -61,7 +62,8 @@ def entries_in(path: Path, with_report: bool = True) -> dict[str, Entry]:
 class Ledger:
     def __init__(self, path: Path, command: Command, remembers: bool) -> None:
         """With `remembers`, the files of earlier runs that ended count as done too."""
-        self._path, self._journal = path, journal_of(path)
+        self._path = path
+        self._journal = journal_of(path)
         self._settings = command.fingerprint
         self._asked = provenance.plain(command.asked)
         choices = {"scenes": list(command.scenes), "series": command.series}
@@ -99,15 +101,14 @@ class Ledger:
 
     def doubt(self, item: Item, role: str, input_stamp: Stamp) -> str | None:
         """Why an output that exists does not count as done."""
-        entry, path = self._entries.get(_key(item.source), {}), item.outputs[role]
+        entry = self._entries.get(_key(item.source), {})
+        path = item.outputs[role]
         if role not in entry.get("output_stamps", {}):
             return "exists"
         if entry.get("settings") != self._settings:
             return "was made with other settings"
-        same_input, same_output = (
-            entry.get("input_stamp") == input_stamp,
-            entry["output_stamps"][role] == stamp([path]),
-        )
+        same_input = entry.get("input_stamp") == input_stamp
+        same_output = entry["output_stamps"][role] == stamp([path])
         if same_input and same_output:
             return None
         if release := self.other_release(item):

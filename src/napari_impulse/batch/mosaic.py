@@ -43,7 +43,8 @@ def restore_mosaic(
             )
     apart = {name: _apart(array) for name, array in overlays.items()}
     result = finish(execution.run(method, _apart(mosaic), arguments | apart, threads))
-    image, mask = _together(result.image, mosaic.shape), _together(result.mask, mosaic.shape)
+    image = _together(result.image, mosaic.shape)
+    mask = _together(result.mask, mosaic.shape)
     summary = f"{result.report.summary} The mosaic's four colours were taken one by one."
     report = replace(result.report, summary=summary, pixels_changed=count_changes(mosaic, image))
     return replace(result, image=image, mask=mask, residual=residual(mosaic, image), report=report)

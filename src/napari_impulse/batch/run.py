@@ -72,7 +72,8 @@ class Batch:
         Not even `overwrite` replaces a result that has been reviewed; `replace_reviewed` does.
         """
         self._replace_reviewed = replace_reviewed
-        self._command, self._overwrite = command, overwrite
+        self._command = command
+        self._overwrite = overwrite
         found = find_inputs(inputs, [Path(path) for path in wanted.values() if path])
         self.items, self._folder = plan_items(found, wanted, output_format)
         beside = Path(f"{Path(next(iter(wanted.values())))}.report.json")
@@ -195,7 +196,8 @@ class Batch:
                 self.ledger.close(self.skipped)
 
     def _events(self, scheduler: Scheduler) -> Generator[FileResult | Step, None, None]:
-        pending, large = [], list[Item]()
+        pending = []
+        large = list[Item]()
         for item in self._sorted_out():
             if isinstance(item, FileResult):
                 if item.error is None:
@@ -215,7 +217,8 @@ class Batch:
         groups = groups_of(self.items) if self._command.series else [[item] for item in items]
         groups = [group for group in groups if any(item.source in waiting for item in group)]
         threads = scheduler.slots if len(groups) == 1 and scheduler.in_process else 1
-        claims, refused = set[Claim](), list[FileResult]()
+        claims = set[Claim]()
+        refused = list[FileResult]()
 
         def work() -> Iterator[tuple[tuple[Claim, ...], Any]]:
             for group in groups:

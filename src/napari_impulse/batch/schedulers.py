@@ -30,7 +30,8 @@ class Scheduler:
         self, tasks: Iterable[tuple[Any, Callable[[], Any]]]
     ) -> Generator[tuple[Any, Future[Any]], None, None]:
         """Each key with its future, as they finish. Only a few are in hand at a time, which bounds the memory."""
-        waiting, running = iter(tasks), dict[Future[Any], Any]()
+        waiting = iter(tasks)
+        running = dict[Future[Any], Any]()
         try:
             while True:
                 for key, task in itertools.islice(waiting, 2 * self.slots - len(running)):
@@ -67,8 +68,6 @@ def scheduler(name: str, workers: int | None) -> Iterator[Scheduler]:
                     "A cluster needs dask.distributed; install napari-impulse with its [cluster] extra."
                 ) from error
             client = stack.enter_context(Client(name, timeout=_CONNECT_SECONDS, set_as_default=False))
-            executor, slots = (
-                client.get_executor(pure=False),
-                workers or max(sum(client.nthreads().values()), 1),
-            )
+            executor = client.get_executor(pure=False)
+            slots = workers or max(sum(client.nthreads().values()), 1)
         yield Scheduler(stack.enter_context(executor), slots, name in ("threads", "synchronous"))

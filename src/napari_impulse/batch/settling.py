@@ -27,7 +27,9 @@ from .tasks import (
     without_unused_frames,
 )
 
-_TILE_SIDE, _SMALLEST_SIDE, _CHUNK_SIDE = 2048, 128, 1024
+_TILE_SIDE = 2048
+_SMALLEST_SIDE = 128
+_CHUNK_SIDE = 1024
 _TILE_PIXELS = 4 * _TILE_SIDE**2
 
 
@@ -110,7 +112,8 @@ class SettledImage:
 
 def _side_for(layout: Layout) -> int:
     """A tile holds all the channels, so it shrinks where they are many."""
-    side, channels = _TILE_SIDE, 1 if layout.channel_axis is None else layout.shape[layout.channel_axis]
+    side = _TILE_SIDE
+    channels = 1 if layout.channel_axis is None else layout.shape[layout.channel_axis]
     while side > _SMALLEST_SIDE and channels * side**2 > _TILE_PIXELS:
         side //= 2
     return side

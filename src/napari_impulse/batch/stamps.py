@@ -23,7 +23,8 @@ def stamp(paths: Sequence[Path]) -> Stamp:
     """A file's size and time of last change. For a set or a zarr, the total size and a digest of every file's."""
     if len(paths) == 1 and not paths[0].is_dir():
         return next(([size, time] for _, size, time in _files(paths[0])), None)
-    total, digest = 0, hashlib.sha256()
+    total = 0
+    digest = hashlib.sha256()
     for number, path in enumerate(paths):
         for own in _files(path):
             total += own[1]

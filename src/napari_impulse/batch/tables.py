@@ -52,12 +52,14 @@ class Table(Draft):
 
     def list_spots(self, repairs: Sequence[Repair]) -> None:
         """With several images, a first column gives the number of each, and axes that one lacks are blank."""
-        ndim, several = max(len(repair.before.shape) for repair in repairs), len(repairs) > 1
+        ndim = max(len(repair.before.shape) for repair in repairs)
+        several = len(repairs) > 1
         parts = ((number, *part) for number, repair in enumerate(repairs) for part in repair.parts())
         with self.file.open("w", encoding="utf-8", newline="") as file:
             writer = csv.writer(file)
             for count, (number, box, changes) in enumerate(parts):
-                names, columns = list(changes.columns), list(changes.columns.values())
+                names = list(changes.columns)
+                columns = list(changes.columns.values())
                 if count == 0:
                     writer.writerow(
                         ["image"] * several + [f"axis_{k}" for k in range(ndim)] + names[len(box) :]

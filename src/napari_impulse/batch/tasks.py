@@ -158,7 +158,9 @@ def process_whole(
     origins: Record = {"sources": command.sources_with(source)}
     if done is not None:
         origins["series"] = [done.series[0], done.series[-1]]
-    records, repairs, ready = [], [], {role: list[Stored]() for role in drafts}
+    records = []
+    repairs = []
+    ready = {role: list[Stored]() for role in drafts}
     for stored in images:
         pixels = np.asarray(stored.pixels[...])
         image, mask, probability, report, _ = done or _apply(command, stored, pixels, threads)

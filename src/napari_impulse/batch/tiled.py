@@ -104,19 +104,22 @@ def _open_targets(
 def process_by_tiles(
     command: Command, source: Path, input_stamp: Stamp, drafts: Mapping[str, Draft], scheduler: Scheduler
 ) -> Generator[Step, None, Written]:
-    stored_images, images = formats.read(source, command.scenes), []
+    stored_images = formats.read(source, command.scenes)
+    images = []
     for role, draft in drafts.items():
         if not draft.scratch.exists():
             draft.require_room([output_for(role, stored) for stored in stored_images], in_tiles=True)
     for stored in stored_images:
         images.append((yield from settle(command, stored)))
     parts = [part for image in images for part in image.parts]
-    total, done = sum(part.tiling.count for part in parts), 0
+    total = sum(part.tiling.count for part in parts)
+    done = 0
     if total > _MAX_TILES:
         raise ValueError(f"it would take more than {_MAX_TILES:,} tiles, which is the limit.")
     checkpoint = Checkpoint(list(drafts.values()), _key(command, source, input_stamp, drafts, parts))
     targets = _open_targets(drafts, images, checkpoint)
-    records, outputs = [], {role: list[Stored]() for role in drafts if role != CHANGES}
+    records = []
+    outputs = {role: list[Stored]() for role in drafts if role != CHANGES}
     origins = {"sources": command.sources_with(source)}
     for number, image in enumerate(images):
         reports = {}

@@ -50,7 +50,8 @@ def _add_flags(
     parser: argparse.ArgumentParser, title: str, shown: Sequence[Parameter], others: Iterable[Parameter]
 ) -> None:
     """Flags of other methods are accepted unlisted, so that validation can say whose they are not."""
-    group, declared = parser.add_argument_group(title), {p.name: p for p in (*others, *shown)}
+    group = parser.add_argument_group(title)
+    declared = {p.name: p for p in (*others, *shown)}
     for parameter in (*shown, *(p for p in declared.values() if p not in shown)):
         allowed = "" if isinstance(parameter, Flag | Picture | Interval) else f" ({parameter.allowed()})"
         default = "" if parameter.default is None else f" [default: {parameter.default}]"

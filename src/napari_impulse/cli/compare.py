@@ -39,18 +39,22 @@ def compare(options: argparse.Namespace, given: Keywords) -> int:
     if psf := given.get("psf"):
         given = given | {"psf": read_array(psf)}
     Comparison.of(given, "compare").kernel()
-    found, table = find_inputs(options.inputs), options.output
+    found = find_inputs(options.inputs)
+    table = options.output
     if table:
         _check_table(table, found, options, psf)
     name_skipped(found.skipped)
-    clean, rows, failed = options.reference and read_array(options.reference), [], False
+    clean = options.reference and read_array(options.reference)
+    rows = []
+    failed = False
     for source in (own.path for own in found.inputs):
         try:
             images = formats.read(source, options.scenes)
             if is_large(images):
                 raise ValueError("it is too large to compare methods on; crop it first.")
             for stored in images:
-                shared, pixels = arguments_for_file(given, stored), np.asarray(stored.pixels[...])
+                shared = arguments_for_file(given, stored)
+                pixels = np.asarray(stored.pixels[...])
                 for name in options.methods:
                     result = run_on(
                         CONTENDERS[name], stored, pixels, arguments_for(name, shared), options.workers

@@ -10,7 +10,10 @@ from tqdm import tqdm
 from ..batch.inputs import UNKNOWN_FORMAT
 from ..files.picture import OTHER_WAYS, some_of
 
-FAILED, WRONG_COMMAND, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
+FAILED = 1
+WRONG_COMMAND = 2
+NOT_CONVERGED = 3
+INTERRUPTED = 130
 
 
 def tolerate_any_encoding() -> None:

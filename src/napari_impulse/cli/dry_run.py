@@ -26,7 +26,8 @@ def show(batch: Batch) -> int:
                 *(f"  warning: {note}" for note in event.warnings),
                 sep="\n",
             )
-            failed, done = failed + bool(event.error), done + (not event.error)
+            failed = failed + bool(event.error)
+            done = done + (not event.error)
             continue
         item, images = event
         written += 1

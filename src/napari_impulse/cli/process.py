@@ -46,7 +46,8 @@ def _command(options: argparse.Namespace, given: Keywords) -> Command:
                 f"The recipe is for {recipe.method.name!r}, and --method is {name!r}; leave one out."
             )
         _warn_of_gaps(options.recipe, recipe, given)
-        name, values = recipe.method.name, recipe.parameters | values
+        name = recipe.method.name
+        values = recipe.parameters | values
         channels = recipe.channels
         paths = {key: options.recipe for key in OF_THE_SENSOR if key in recipe.parameters} | paths
     return Command(
@@ -134,7 +135,8 @@ def _run(batch: Batch, options: argparse.Namespace) -> int:
         except OSError as error:
             say(f"error: the report {batch.report} could not be written: {error}")
             return FAILED
-    written, failed = sum(bool(r.records) for r in results), sum(r.error is not None for r in results)
+    written = sum(bool(r.records) for r in results)
+    failed = sum(r.error is not None for r in results)
     if not options.quiet:
         skipped = f" {len(batch.skipped)} skipped; see {batch.report}." * bool(batch.skipped)
         say(f"{written} written, {len(results) - written - failed} already done, {failed} failed.{skipped}")

@@ -11,10 +11,14 @@ from scipy import ndimage
 from .sensor import SensorMap
 
 _MAP_SIDE = 640
-_PAPER, _PASSING, _RECURRING = (255, 255, 255), (150, 160, 175), (200, 50, 20)
+_PAPER = (255, 255, 255)
+_PASSING = (150, 160, 175)
+_RECURRING = (200, 50, 20)
 # Marks are enlarged to be seen, unless they would then cover more than this share of the map.
 _CROWDED = 0.05
-_STRIP_WIDTH, _STRIP_HEIGHT, _MOST_BARS = 240, 28, 120
+_STRIP_WIDTH = 240
+_STRIP_HEIGHT = 28
+_MOST_BARS = 120
 
 
 def png(pixels: np.ndarray, kind: str, description: str) -> str:
