@@ -20,6 +20,7 @@ WORKERS = Number("Threads to use; all cores if not given.", name="workers", low=
 
 
 def _drive(steps: Generator[Any, None, T], progress: Callback | None) -> T:
+    """Run a generator to its end and return its value, passing each step to `progress`."""
     if progress is not None and not callable(progress):
         raise TypeError(f"progress is {progress!r}; it must be a function that takes a Progress.")
     while True:
@@ -35,7 +36,8 @@ def _checked_workers(workers: int | None) -> int | None:
     return None if workers is None else WORKERS.check(workers)
 
 
-def _announced(result: Result) -> Result:
+def _emit_warnings(result: Result) -> Result:
+    """Issue each warning of the report at the user's call, and return the result."""
     for message in result.report.warnings:
         warnings.warn(message, stacklevel=3)
     return result
@@ -136,7 +138,7 @@ def detect(
 
     parameters.update(channel_axis=channel_axis, spatial_ndim=spatial_ndim, value_range=value_range)
     steps = run(DETECTORS.named(detector), image, parameters, _checked_workers(workers))
-    return _announced(_drive(steps, progress)).mask
+    return _emit_warnings(_drive(steps, progress)).mask
 
 
 def restore(
@@ -214,19 +216,21 @@ def restore(
     parameters.update(mask=mask, quality=quality)
     parameters.update(channel_axis=channel_axis, spatial_ndim=spatial_ndim, value_range=value_range)
     chosen = METHODS.named(method)
-    by_name: Any = {} if channels is None else channels
+    channel_settings: Any = {} if channels is None else channels
     if profile is not None:
         from .files.profiles import overridden
 
-        recipe = overridden(profile, method, parameters, by_name, np.shape(image))
+        recipe = overridden(profile, method, parameters, channel_settings, np.shape(image))
         for message in recipe.warnings:
             warnings.warn(message, stacklevel=2)
         chosen = recipe.method
         parameters = recipe.parameters
-        by_name = recipe.channels
-    by_name = checked_channels(chosen, parameters, by_name)
-    steps = run_by_channel(chosen, image, parameters, by_name, channel_names, _checked_workers(workers))
-    return _announced(_drive(steps, progress))
+        channel_settings = recipe.channels
+    channel_settings = checked_channels(chosen, parameters, channel_settings)
+    steps = run_by_channel(
+        chosen, image, parameters, channel_settings, channel_names, _checked_workers(workers)
+    )
+    return _emit_warnings(_drive(steps, progress))
 
 
 def save_profile(
@@ -261,8 +265,8 @@ def save_profile(
     from .files.profiles import make_profile
     from .methods.catalogue import METHODS
 
-    by_name: Any = channels
-    profile = make_profile(METHODS.named(method), parameters, by_name)
+    channel_settings: Any = channels
+    profile = make_profile(METHODS.named(method), parameters, channel_settings)
     if os.path.lexists(path) and not overwrite:
         raise FileExistsError(f"{path} exists; pass overwrite=True to replace it.")
     for parameter in profile.lacking:
@@ -475,4 +479,4 @@ def recover(
     from .methods.recovery import recovering
 
     with fft.set_workers(_checked_workers(workers) or -1):
-        return _announced(_drive(recovering(measurements, operator, shape, method, parameters), progress))
+        return _emit_warnings(_drive(recovering(measurements, operator, shape, method, parameters), progress))

@@ -24,7 +24,7 @@ FIRST_CHOICE = ("median", "amf", "auto", "two-phase", "tsgv")
 COLUMNS = ("image", "method", "PSNR", "SNR", "SSIM", "pixels changed", "iterations", "seconds", "status")
 _FORMATS = {"PSNR": ".2f", "SNR": ".2f", "SSIM": ".4f", "seconds": ".3g"}
 # A share of all pixels, well above the error of the estimated density.
-_OVERREACH = 0.1
+_EXCESS_CHANGE_MARGIN = 0.1
 
 Row = dict[str, Any]
 
@@ -37,58 +37,81 @@ _NOISE = replace(
 
 
 class Comparison(Blurred):
+    """The settings that all the compared methods share."""
+
     noise: Annotated[str | None, _NOISE] = None
     published: Annotated[bool, Flag("Run the papers' methods as they are printed.")] = False
 
 
-def diagnosing(image: Any, shared: Mapping[str, Any]) -> Generator[Step, None, tuple[dict[str, Any], float]]:
-    """The `Comparison`'s arguments with the noise filled in, and the share of the pixels that seem to be hit."""
-    found = yield from pausing(run(AutoDetector, image, ImageParameters.among(shared).keywords()))
-    is_salt = found.report.parameters["noise"] == "salt-pepper"
+def diagnose_noise(
+    image: Any, shared: Mapping[str, Any]
+) -> Generator[Step, None, tuple[dict[str, Any], float]]:
+    """Return the `Comparison`'s arguments with the noise filled in, and the share of pixels that seem to be hit."""
+    detection = yield from pausing(run(AutoDetector, image, ImageParameters.among(shared).keywords()))
+    is_salt = detection.report.parameters["noise"] == "salt-pepper"
     noise = shared.get("noise") or ("salt-pepper" if is_salt else "random-valued")
-    return {**shared, "noise": noise}, float(found.mask.mean())
+    return {**shared, "noise": noise}, float(detection.mask.mean())
 
 
-def overreach(rows: Iterable[Row], total: int, density: float) -> str:
-    """A warning about the methods that changed far more pixels than impulses hit, or nothing."""
+def describe_excess_changes(rows: Iterable[Row], total: int, density: float) -> str:
+    """Return a warning about the methods that changed far more pixels than impulses hit, or ""."""
     shares = {row["variant"]: row["pixels changed"] / total for row in rows}
-    named = [f"{method} {share:.0%}" for method, share in shares.items() if share > density + _OVERREACH]
+    named = [
+        f"{method} {share:.0%}" for method, share in shares.items() if share > density + _EXCESS_CHANGE_MARGIN
+    ]
     hit = f"About {100 * density:.2g}% of the pixels seem bad"
     return f"{hit}, so these changed good pixels too: {', '.join(named)}." if named else ""
 
 
 def arguments_for(name: str, shared: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of the `Comparison`'s arguments that a method takes. One that diagnoses the noise is left to do so."""
-    told = {p.name for p in CONTENDERS[name].declared if not (p.name == "noise" and p.default is None)}
+    """Return those of the `Comparison`'s arguments that a method takes.
+
+    One that diagnoses the noise is left to do so.
+    """
+    accepted = {
+        parameter.name
+        for parameter in CONTENDERS[name].declared
+        if not (parameter.name == "noise" and parameter.default is None)
+    }
     given = {key: value for key, value in shared.items() if key not in BLUR_PARAMETERS}
     if is_blurred(shared):
         # In full, or `published` would put the paper's blur in place of the image's.
         blur = Comparison.among(shared)
         given |= {key: getattr(blur, key) for key in BLUR_PARAMETERS}
-    return {key: value for key, value in given.items() if key in told}
+    return {key: value for key, value in given.items() if key in accepted}
 
 
 def score(clean: Any, image: Any, read_as: ImageParameters) -> dict[str, float]:
-    """PSNR, SNR and, where the planes are large enough for it, SSIM."""
-    clean, image = np.asarray(clean), np.asarray(image)
-    span, axis = read_as.value_range, read_as.channel_axis
-    scores = {"PSNR": psnr(clean, image, value_range=span), "SNR": snr(clean, image)}
-    plane = [size for index, size in enumerate(image.shape) if index != axis][-2:]
+    """Return the PSNR, the SNR and, where the planes are large enough for it, the SSIM."""
+    clean = np.asarray(clean)
+    image = np.asarray(image)
+    value_range = read_as.value_range
+    channel_axis = read_as.channel_axis
+    scores = {"PSNR": psnr(clean, image, value_range=value_range), "SNR": snr(clean, image)}
+    plane = [size for index, size in enumerate(image.shape) if index != channel_axis][-2:]
     if min(plane) >= 11:
-        scores["SSIM"] = ssim(clean, image, value_range=span, channel_axis=axis)
+        scores["SSIM"] = ssim(clean, image, value_range=value_range, channel_axis=channel_axis)
     return scores
 
 
 def score_result(clean: Any, image: Any, report: Report) -> dict[str, float]:
-    """On the axes and the range with which the run read its input."""
+    """Return the scores, on the axes and the range with which the run read its input."""
     return score(clean, image, ImageParameters.among(report.parameters))
 
 
 def row_for(name: str, result: Result, clean: Any) -> Row:
+    """Return the table's row for a result. It has scores only if `clean` is not None."""
     report = result.report
-    facts = (report.pixels_changed, report.iterations, report.seconds, report.status)
     scores = {} if clean is None else score_result(clean, result.image, report)
-    return {"image": name, "method": report.method, **scores, **dict(zip(COLUMNS[-4:], facts, strict=True))}
+    return {
+        "image": name,
+        "method": report.method,
+        **scores,
+        "pixels changed": report.pixels_changed,
+        "iterations": report.iterations,
+        "seconds": report.seconds,
+        "status": report.status,
+    }
 
 
 def cell_text(row: Mapping[str, Any], column: str) -> str:
@@ -96,7 +119,7 @@ def cell_text(row: Mapping[str, Any], column: str) -> str:
 
 
 def as_text(value: Any) -> Any:
-    """Spreadsheets run a cell that starts like a formula; an apostrophe marks it as text."""
+    """Return the value, with an apostrophe before any text that a spreadsheet would run as a formula."""
     formula = isinstance(value, str) and (
         value.lstrip()[:1] in tuple("=+-@＝＋－＠") or value[:1] in tuple("\t\r\n")
     )

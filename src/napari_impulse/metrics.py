@@ -11,21 +11,24 @@ from .images.values import as_image
 from .runtime.image_parameters import CHANNEL_AXIS, VALUE_RANGE
 
 
-def _pair(reference: Any, image: Any) -> tuple[np.ndarray, np.ndarray]:
-    clean, other = as_image(reference, "reference", min_ndim=1), as_image(image, min_ndim=1)
+def _checked_pair(reference: Any, image: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return both images as arrays, or raise if their shapes differ."""
+    clean = as_image(reference, "reference", min_ndim=1)
+    other = as_image(image, min_ndim=1)
     if clean.shape != other.shape:
         raise ValueError(f"reference has shape {clean.shape} and image has {other.shape}; they must match.")
     return np.asarray(clean), np.asarray(other)
 
 
-def _span(reference: np.ndarray, value_range: Any) -> float:
+def _peak_value(reference: np.ndarray, value_range: Any) -> float:
+    """Return the width of the value range, which is inferred from `reference` if it is None."""
     low, high = infer_range(reference) if value_range is None else VALUE_RANGE.check(value_range)
     return high - low
 
 
 def _mean_square_error(clean: np.ndarray, other: np.ndarray) -> float:
-    known = np.isfinite(clean)
-    return float(np.mean(np.subtract(clean[known], other[known], dtype=np.float64) ** 2))
+    finite = np.isfinite(clean)
+    return float(np.mean(np.subtract(clean[finite], other[finite], dtype=np.float64) ** 2))
 
 
 def _decibels(signal: float, error: float) -> float:
@@ -55,8 +58,8 @@ def psnr(reference: Any, image: Any, *, value_range: tuple[float, float] | None 
     >>> round(ni.psnr([0.2, 0.8], [0.3, 0.7], value_range=(0, 1)), 1)
     20.0
     """
-    clean, other = _pair(reference, image)
-    return _decibels(float(_span(clean, value_range)) ** 2, _mean_square_error(clean, other))
+    clean, other = _checked_pair(reference, image)
+    return _decibels(float(_peak_value(clean, value_range)) ** 2, _mean_square_error(clean, other))
 
 
 def snr(reference: Any, image: Any) -> float:
@@ -79,10 +82,9 @@ def snr(reference: Any, image: Any) -> float:
     >>> round(ni.snr([0, 20], [1, 21]), 1)
     20.0
     """
-    clean, other = _pair(reference, image)
-    return _decibels(
-        float(np.var(clean[np.isfinite(clean)], dtype=np.float64)), _mean_square_error(clean, other)
-    )
+    clean, other = _checked_pair(reference, image)
+    variance = float(np.var(clean[np.isfinite(clean)], dtype=np.float64))
+    return _decibels(variance, _mean_square_error(clean, other))
 
 
 def ssim(
@@ -115,20 +117,24 @@ def ssim(
     """
     from skimage.metrics import structural_similarity
 
-    clean, other = _pair(reference, image)
+    clean, other = _checked_pair(reference, image)
     layout = Layout.of(clean.shape, None if channel_axis is None else CHANNEL_AXIS.check(channel_axis))
-    span = _span(clean, value_range)
-    clean, other = layout.arrange(clean), layout.arrange(other)
+    peak = _peak_value(clean, value_range)
+    clean = layout.arrange(clean)
+    other = layout.arrange(other)
     if min(clean.shape[-2:]) < 11:
         raise ValueError(
             f"SSIM needs planes of at least 11×11 pixels, not {clean.shape[-2:]}; for colour, pass channel_axis."
         )
     scores = []
     for plane in np.ndindex(clean.shape[:-2]):
-        a, b = (np.divide(array[plane], span, dtype=np.float64) for array in (clean, other))
-        a = np.where(np.isfinite(a), a, b)
+        clean_plane = np.divide(clean[plane], peak, dtype=np.float64)
+        other_plane = np.divide(other[plane], peak, dtype=np.float64)
+        clean_plane = np.where(np.isfinite(clean_plane), clean_plane, other_plane)
         scores.append(
-            structural_similarity(a, b, data_range=1, gaussian_weights=True, use_sample_covariance=False)
+            structural_similarity(
+                clean_plane, other_plane, data_range=1, gaussian_weights=True, use_sample_covariance=False
+            )
         )
     return float(np.mean(scores))
 
@@ -152,8 +158,13 @@ def precision_recall(true_mask: Any, mask: Any) -> tuple[float, float]:
     >>> ni.precision_recall([1, 1, 0, 0], [1, 0, 0, 0])
     (1.0, 0.5)
     """
-    truth, found = np.asarray(true_mask) != 0, np.asarray(mask) != 0
+    truth = np.asarray(true_mask) != 0
+    found = np.asarray(mask) != 0
     if truth.shape != found.shape:
         raise ValueError(f"true_mask has shape {truth.shape} and mask has {found.shape}; they must match.")
-    hits, flagged, bad = (int(np.count_nonzero(a)) for a in (truth & found, found, truth))
-    return hits / flagged if flagged else 1.0, hits / bad if bad else 1.0
+    hits = int(np.count_nonzero(truth & found))
+    flagged = int(np.count_nonzero(found))
+    bad = int(np.count_nonzero(truth))
+    precision = hits / flagged if flagged else 1.0
+    recall = hits / bad if bad else 1.0
+    return precision, recall

@@ -135,15 +135,20 @@ class Result:
         return self.report.parameters.get("channel_axis")
 
     def _before(self) -> Any:
-        """The input, unless it has been written to since; the residual gives floats back only to rounding."""
+        """Return the input, or rebuild it from the residual if it has been written to since.
+
+        The residual gives floats back only to rounding, so the input itself is preferred.
+        """
         if self.mask.shape != self.image.shape:
             raise ValueError("This result was recovered from measurements, so it has no repaired spots.")
         if self._input is not None and not isinstance(self._input, np.ndarray):
             return self._input
         with np.errstate(over="ignore", invalid="ignore"):
             if self._input is not None:
-                now = np.subtract(self._input[self.mask], self.image[self.mask], dtype=self.residual.dtype)
-                if np.array_equal(now, self.residual[self.mask], equal_nan=True):
+                residual_now = np.subtract(
+                    self._input[self.mask], self.image[self.mask], dtype=self.residual.dtype
+                )
+                if np.array_equal(residual_now, self.residual[self.mask], equal_nan=True):
                     return self._input
             return (self.image + self.residual).astype(self.image.dtype)
 

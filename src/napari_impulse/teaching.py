@@ -26,11 +26,11 @@ def teach(
     Parameters
     ----------
     image : array
-        The image as it was before any repair. Only the tiles that hold a place are searched.
+        The image as it was before any repair. Only the tiles that hold a marked pixel are searched.
     method : {"auto", "hot-pixels"}
         The method whose finds you decided on.
     real, defective : array, optional
-        The places that must stay, and those that must be repaired: a boolean mask of the image's shape, or a
+        The pixels that must stay, and those that must be repaired: a boolean mask of the image's shape, or a
         row of indices for each pixel, as from ``np.argwhere``. One pixel of a repair or a suspect stands for all of it.
     taught : dict, optional
         What was taught before, to add to. It is not changed. A new decision on a find replaces the old one.
@@ -46,7 +46,7 @@ def teach(
     Warns
     -----
     UserWarning
-        If some places taught nothing, since the trained model does not judge them.
+        If some marked pixels taught nothing, since the trained model does not judge them.
 
     Examples
     --------

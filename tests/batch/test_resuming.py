@@ -156,7 +156,7 @@ def test_a_full_disk_is_an_error_that_leaves_nothing(command, small_disk, monkey
 
 def test_many_channels_make_smaller_tiles(command, monkeypatch):
     monkeypatch.setattr(tasks, "IN_MEMORY", 0)
-    monkeypatch.setattr("napari_impulse.batch.settling._TILE_PIXELS", 5 * 128**2)
+    monkeypatch.setattr("napari_impulse.batch.tile_plan._TILE_PIXELS", 5 * 128**2)
     noisy = ni.corrupt(np.full((5, 200, 256), 90, np.uint8), salt_pepper=0.05, seed=0).image
     ni.write("a.ome.tif", ni.StoredImage(noisy, "CYX"))
     command("restore", "a.ome.tif", "-o", "b.ome.zarr", *FAST)

@@ -1,4 +1,4 @@
-"""A run's hold on the outputs of one input."""
+"""Locks the outputs of one input while a run writes them."""
 
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
@@ -10,11 +10,11 @@ from .stamps import stamp
 from .tables import draft_for
 
 
-class Claim(ExitStack):
+class OutputClaim(ExitStack):
     """The locks and drafts of an item's outputs, and the state of its input when the work began."""
 
-    def __init__(self, item: Item, seen: Mapping[str, Any]) -> None:
-        """`seen` holds the stamps of the outputs when it was decided to write them."""
+    def __init__(self, item: Item, expected_stamps: Mapping[str, Any]) -> None:
+        """Lock the outputs, and raise if their stamps differ from those taken when the run was planned."""
         super().__init__()
         self.item = item
         self.input_stamp = stamp(item.members)
@@ -25,19 +25,19 @@ class Claim(ExitStack):
                 for role, path in item.outputs.items()
             }
             for role, path in item.outputs.items():
-                if stamp([path]) != seen[role]:
+                if stamp([path]) != expected_stamps[role]:
                     raise ValueError(f"another run has just written {path}.")
             self.push(locks.pop_all())
 
-    def set_aside(self) -> None:
-        """Let go, and leave any finished tiles for later."""
+    def release_keeping_tiles(self) -> None:
+        """Release the locks, and keep any finished tiles for a later run."""
         for draft in self.drafts.values():
             draft.keep = draft.scratch.exists()
         self.close()
 
 
 def tidy_up(item: Item) -> None:
-    """Remove what a run left that was killed just after it had finished these outputs."""
+    """Remove the leftovers of a run that was killed just after it had finished these outputs."""
     for role, path in item.outputs.items():
         if has_leftovers(path):
             with suppress(ValueError, OSError), draft_for(role, path):

@@ -24,6 +24,8 @@ from ..runtime.parameters import Keywords, given_or
 
 @dataclass(frozen=True)
 class Command:
+    """A verb of the command line, with its method and settings."""
+
     verb: str
     """One of restore, detect and corrupt."""
     name: str
@@ -45,22 +47,30 @@ class Command:
 
     def __post_init__(self) -> None:
         """Refuse bad arguments before any file is touched."""
-        Corrupt.of(self.arguments, "corrupt") if self.verb == "corrupt" else self.method.asked(self.arguments)
+        if self.verb == "corrupt":
+            Corrupt.of(self.arguments, "corrupt")
+        else:
+            self.method.asked(self.arguments)
         if self.series:
             self._require_frames_used()
         if self.channels:
             checked_channels(self.method, self.arguments, self.channels)
 
     def _require_frames_used(self) -> None:
-        asked = self.method.asked(self.arguments).keywords()
-        if not asked.get("use_frames") or asked.get("mask") is not None or asked["spatial_ndim"] == 3:
+        """Refuse a series if these settings would make no use of the other frames."""
+        parameters = self.method.asked(self.arguments).keywords()
+        if (
+            not parameters.get("use_frames")
+            or parameters.get("mask") is not None
+            or parameters["spatial_ndim"] == 3
+        ):
             raise ValueError(
                 "A series serves the search of 'auto' and 'hot-pixels', with use_frames on, no mask of your own "
                 "and spatial_ndim 2. With these settings, restore the files one by one."
             )
 
     @property
-    def asked(self) -> Keywords:
+    def requested_arguments(self) -> Keywords:
         """All the settings, as arguments of `restore`."""
         return self.arguments | ({"channels": dict(self.channels)} if self.channels else {})
 
@@ -70,11 +80,14 @@ class Command:
 
     @cached_property
     def _sources(self) -> dict[str, checksums.Source]:
-        by_channel = {f"{name}: ": own for name, own in self.channels.items() if not isinstance(own, str)}
+        """The names and checksums of the array arguments. Those of one channel have its name as a prefix."""
+        by_channel = {
+            f"{name}: ": settings for name, settings in self.channels.items() if not isinstance(settings, str)
+        }
         return {
-            prefix + name: self.files.get(prefix + name, {}) | pixels
+            prefix + name: self.files.get(prefix + name, {}) | checksum
             for prefix, arguments in ({"": self.arguments} | by_channel).items()
-            for name, pixels in checksums.of_arrays(arguments).items()
+            for name, checksum in checksums.of_arrays(arguments).items()
         }
 
     def sources_with(self, input_file: Path) -> dict[str, checksums.Source]:
@@ -92,19 +105,22 @@ class Command:
         return arguments
 
     def _require_sensor(self, stored: Stored) -> None:
+        """Refuse an image whose planes are not the size of the profile or calibration."""
         shape = list(stored.pixels.shape)
         if (axis := channel_axis_for(self, stored)) is not None and -len(shape) <= axis < len(shape):
             del shape[axis]
-        by_name = [self.channels.get(name) for name in channel_names_for(self, stored)]
-        for own in (self.arguments, *by_name):
-            if isinstance(own, dict) and len(shape) >= 2:
-                require_sensor(own, shape[-2:], "the profile or calibration")
+        channel_settings = [self.channels.get(name) for name in channel_names_for(self, stored)]
+        for settings in (self.arguments, *channel_settings):
+            if isinstance(settings, dict) and len(shape) >= 2:
+                require_sensor(settings, shape[-2:], "the profile or calibration")
 
     @property
     def fingerprint(self) -> str:
+        """A digest of the settings, by which a later run recognises the outputs of this command."""
         digest = hashlib.sha256(" ".join((self.verb, self.name, *map(ascii, self.scenes))).encode())
-        digest.update(b"series" * self.series)
-        for name, value in sorted(self.asked.items()):
+        if self.series:
+            digest.update(b"series")
+        for name, value in sorted(self.requested_arguments.items()):
             digest.update(name.encode() + _as_bytes(value))
         return digest.hexdigest()[:16]
 
@@ -116,14 +132,18 @@ def _as_bytes(value: Any) -> bytes:
 
 
 def arguments_for_file(arguments: Keywords, stored: Stored) -> Keywords:
-    """The file knows its channels; the user's word counts only where it names another axis."""
-    asked = ImageParameters.among(arguments)
-    if asked.channel_axis is None and stored.channel_axis is not None:
-        asked = replace(asked, channel_axis=stored.channel_axis, alpha=given_or(asked.alpha, stored.alpha))
-    before_rows = [letter for axis, letter in enumerate(stored.axes) if axis != asked.channel_axis][-3:-2]
-    if asked.spatial_ndim == 3 and "Z" in stored.axes and before_rows != ["Z"]:
+    """Return the arguments with the file's channel axis and alpha, unless the user named a channel axis."""
+    parameters = ImageParameters.among(arguments)
+    if parameters.channel_axis is None and stored.channel_axis is not None:
+        parameters = replace(
+            parameters, channel_axis=stored.channel_axis, alpha=given_or(parameters.alpha, stored.alpha)
+        )
+    axis_before_rows = [letter for axis, letter in enumerate(stored.axes) if axis != parameters.channel_axis][
+        -3:-2
+    ]
+    if parameters.spatial_ndim == 3 and "Z" in stored.axes and axis_before_rows != ["Z"]:
         raise ValueError(f"its axes are {stored.axes}, and --spatial-ndim 3 needs Z just before Y and X.")
-    return arguments | asked.keywords()
+    return arguments | parameters.keywords()
 
 
 def channel_axis_for(command: Command, stored: Stored) -> int | None:

@@ -10,7 +10,7 @@ from typing import Any
 from ..files import formats, provenance
 from ..files.recipes import Recipe, recipe_of_record
 from ..runtime.tiles import IMAGE
-from .ledger import REPORT_NAME, Entry, entries_in, is_report, journal_of
+from .ledger import REPORT_NAME, ReportEntry, entries_in, is_report, journal_of
 from .paths import Item
 from .reviewed import is_reviewed
 from .tasks import Record
@@ -25,8 +25,8 @@ class EarlierFile:
     error: str | None
     """Why the last run on it failed. Its outputs are then those of the run before, if any."""
     reviewed: bool
-    entry: Entry
-    """As the report holds it."""
+    entry: ReportEntry
+    """Its entry in the report."""
 
     @cached_property
     def pixels_changed(self) -> int | None:
@@ -38,17 +38,17 @@ class EarlierFile:
             except (ValueError, OSError):
                 return None
             latest = (provenance.latest(image.history, image.channel_names) or {} for image in images)
-            counts = [made.get("pixels_changed") for made in latest]
+            counts = [record.get("pixels_changed") for record in latest]
         return sum(counts) if counts and None not in counts else None
 
     @cached_property
     def recipe(self) -> Recipe | None:
-        """The settings that were asked for. A dark frame or a map is named in its `lacking`."""
+        """The requested settings. A dark frame or a map is named in its `lacking`."""
         if not self.records:
             return None
-        asked = {"asked": self.entry["asked"]} if "asked" in self.entry else {}
-        with contextlib.suppress(ValueError, TypeError):  # that of a detector, or of added noise
-            return recipe_of_record(self.records[0] | asked)
+        requested = {"asked": self.entry["asked"]} if "asked" in self.entry else {}
+        with contextlib.suppress(ValueError, TypeError):  # detect and corrupt have no recipe
+            return recipe_of_record(self.records[0] | requested)
         return None
 
 
@@ -68,8 +68,8 @@ class EarlierRun:
         return max(done, key=lambda file: file.entry.get("finished", "")).recipe if done else None
 
 
-def _former_place(entries: list[Entry], folder: Path) -> Path:
-    """Return where the report's folder was when its outputs were written, for releases that did not note that."""
+def _former_folder(entries: list[ReportEntry], folder: Path) -> Path:
+    """Return where the report's folder was when its outputs were written, for releases that did not record it."""
     outputs = [Path(path) for entry in entries for path in entry.get("outputs", {}).values()]
     for output in outputs:
         for parent in reversed(output.parents):
@@ -78,7 +78,8 @@ def _former_place(entries: list[Entry], folder: Path) -> Path:
     return folder
 
 
-def _file_of(entry: Entry, former: Path, folder: Path) -> EarlierFile:
+def _file_of(entry: ReportEntry, former: Path, folder: Path) -> EarlierFile:
+    """Return the file of a report's entry, following its paths if the report has moved from `former` to `folder`."""
     former = Path(entry.get("folder", former))
 
     def located(name: str) -> Path:
@@ -99,7 +100,7 @@ def _file_of(entry: Entry, former: Path, folder: Path) -> EarlierFile:
 def read_run(place: Path) -> EarlierRun | None:
     """Return the files that runs wrote to an output folder, in order, or None if it has no report of any.
 
-    `place` may also be the report itself. The files of a run that was cut off are included.
+    `place` may also be the report itself. The files of an interrupted run are included.
     """
     report = (place / REPORT_NAME if place.is_dir() else place).resolve()
     if not is_report(report) and not journal_of(report).exists():
@@ -107,5 +108,5 @@ def read_run(place: Path) -> EarlierRun | None:
     entries = [entry for _, entry in sorted(entries_in(report).items())]
     if not entries:
         return None
-    former = _former_place(entries, report.parent)
+    former = _former_folder(entries, report.parent)
     return EarlierRun([_file_of(entry, former, report.parent) for entry in entries])

@@ -10,7 +10,7 @@ from ..files.drafts import draft_of, format_to_write
 from ..files.formats import FORMATS, format_of, is_zarr, split_name
 from ..files.protection import Inputs
 from ..runtime.tiles import IMAGE, RESIDUAL
-from .inputs import Found, Input
+from .inputs import FoundInputs, InputFile
 from .tables import CHANGES
 
 OUTPUT_SUFFIXES = {
@@ -21,11 +21,13 @@ OUTPUT_SUFFIXES = {
     "ome-zarr": ".ome.zarr",
 }
 BESIDE = ""
-"""Stands for an extra output that was asked for without a path."""
+"""Stands for an extra output that was requested without a path."""
 
 
 @dataclass(frozen=True)
 class Item:
+    """One input, with the paths of its outputs."""
+
     source: Path
     outputs: dict[str, Path]
     """By role: image, mask, residual or changes."""
@@ -33,37 +35,34 @@ class Item:
     """All the files that the source is read from."""
 
 
-def _suffix_for(role: str, source: Path, chosen: str | None) -> str:
-    """The input's format, unless that would lose something or cannot be written."""
+def _suffix_for(role: str, source: Path, chosen_format: str | None) -> str:
+    """Return an output's suffix: the chosen or the input's, unless that loses something or cannot be written."""
     if role == CHANGES:
         return ".csv"
-    suffix = OUTPUT_SUFFIXES[chosen] if chosen else split_name(source)[1]
-    kind = format_of(Path(f"x{suffix}"))
-    if kind is None:
+    suffix = OUTPUT_SUFFIXES[chosen_format] if chosen_format else split_name(source)[1]
+    format_name = format_of(Path(f"x{suffix}"))
+    if format_name is None:
         return suffix if suffix and not is_zarr(source) else ".zarr"
-    if not FORMATS[kind].writable:
-        suffix = FORMATS[kind].written_as
-        kind = format_of(Path(f"x{suffix}"))
-    if (kind in ("png", "jpeg") and role == RESIDUAL) or (kind == "mrc" and role != IMAGE):
+    if not FORMATS[format_name].writable:
+        suffix = FORMATS[format_name].written_as
+        format_name = format_of(Path(f"x{suffix}"))
+    if (format_name in ("png", "jpeg") and role == RESIDUAL) or (format_name == "mrc" and role != IMAGE):
         return ".tif"
-    if kind == "fits" and role != IMAGE:
+    if format_name == "fits" and role != IMAGE:
         return ".fits"
-    return ".png" if kind == "jpeg" else suffix
+    return ".png" if format_name == "jpeg" else suffix
 
 
 def _names_a_file(output: str, role: str = IMAGE) -> bool:
     path = Path(output)
     if format_of(path) == "zarr":
         return True
-    return (
-        bool(path.suffix if role == CHANGES else format_of(path))
-        and not path.is_dir()
-        and not output.endswith(("/", os.sep))
-    )
+    has_file_suffix = bool(path.suffix if role == CHANGES else format_of(path))
+    return has_file_suffix and not path.is_dir() and not output.endswith(("/", os.sep))
 
 
-def _is_one_file(output: str, found: Found) -> bool:
-    """Whether the main output names a file, and not a folder."""
+def _is_one_file(output: str, found: FoundInputs) -> bool:
+    """Return whether the main output names a file, and not a folder."""
     path = Path(output)
     if _names_a_file(output):
         if len(found.inputs) > 1:
@@ -76,19 +75,26 @@ def _is_one_file(output: str, found: Found) -> bool:
     return False
 
 
-def _renamed(path: Path, tail: str, suffix: str, has_namesake: bool) -> str:
-    """Where a.jpg and a.png lie side by side, one that changes format keeps the old suffix in its name."""
+def _output_name(path: Path, tail: str, suffix: str, shares_stem: bool) -> str:
+    """Return the name of `path` with `tail` and a new suffix.
+
+    Where a.jpg and a.png lie side by side (`shares_stem`), one that changes format keeps the old suffix in
+    its name.
+    """
     stem, old_suffix = split_name(path)
-    return (path.name if has_namesake and suffix != old_suffix else stem) + tail + suffix
+    return (path.name if shares_stem and suffix != old_suffix else stem) + tail + suffix
 
 
 def plan_items(
-    found: Found, wanted: Mapping[str, str], chosen_format: str | None
+    found: FoundInputs, output_paths: Mapping[str, str], chosen_format: str | None
 ) -> tuple[list[Item], Path | None]:
-    """`wanted` gives the path of each role, the main one first. Also returns the output folder, if there is one."""
-    (main_role, output), *extras = wanted.items()
+    """Return an item for each input, and the output folder, or None if the output is one file.
+
+    `output_paths` gives the requested path of each role, the main one first.
+    """
+    (main_role, output), *extras = output_paths.items()
     one_file = _is_one_file(output, found)
-    for role, path in wanted.items():
+    for role, path in output_paths.items():
         if role == CHANGES and _names_a_file(path):
             raise ValueError(f"--{role} names {path}, which is an image; name a .csv file or a folder.")
         if _names_a_file(path, role) and len(found.inputs) > 1:
@@ -97,33 +103,40 @@ def plan_items(
             )
         if _names_a_file(path):
             format_to_write(Path(path))
-    stems = Counter(own.place.with_name(split_name(own.place)[0]) for own in found.inputs)
+    stems = Counter(
+        input_file.relative_path.with_name(split_name(input_file.relative_path)[0])
+        for input_file in found.inputs
+    )
 
-    def item_for(own: Input) -> Item:
-        place = own.place
-        has_namesake = stems[place.with_name(split_name(place)[0])] > 1
-        name = _renamed(place, "", _suffix_for(main_role, own.path, chosen_format), has_namesake)
-        main = Path(output) if one_file else Path(output, place.parent, name)
+    def item_for(input_file: InputFile) -> Item:
+        relative_path = input_file.relative_path
+        shares_stem = stems[relative_path.with_name(split_name(relative_path)[0])] > 1
+        name = _output_name(
+            relative_path, "", _suffix_for(main_role, input_file.path, chosen_format), shares_stem
+        )
+        main = Path(output) if one_file else Path(output, relative_path.parent, name)
         outputs = {main_role: main}
         for role, path in extras:
-            folder = main.parent if path == BESIDE else Path(path, place.parent)
-            name = _renamed(main, f"_{role}", _suffix_for(role, main, None), has_namesake)
+            folder = main.parent if path == BESIDE else Path(path, relative_path.parent)
+            name = _output_name(main, f"_{role}", _suffix_for(role, main, None), shares_stem)
             outputs[role] = Path(path) if _names_a_file(path, role) else folder / name
-        return Item(own.path, outputs, own.members)
+        return Item(input_file.path, outputs, input_file.members)
 
-    return list(map(item_for, found.inputs)), None if one_file else Path(output)
+    items = [item_for(input_file) for input_file in found.inputs]
+    return items, None if one_file else Path(output)
 
 
 def clashes(items: Sequence[Item], inputs: Inputs) -> dict[Path, str]:
-    """Why an input cannot be processed: its output would land on or in an input, or on another output."""
+    """Return the reason for each input whose output would land on or in an input, or on another output."""
     taken: dict[Path, Path] = {}
     reasons = {}
     for item in items:
         for path in item.outputs.values():
             resolved = path.resolve()
-            if objection := inputs.objection(path) or (
-                draft_of(path) in inputs and inputs.objection(draft_of(path))
-            ):
+            objection = inputs.objection(path)
+            if not objection and draft_of(path) in inputs:
+                objection = inputs.objection(draft_of(path))
+            if objection:
                 reasons[item.source] = f"its output {objection}"
             elif resolved in taken:
                 reasons[item.source] = (

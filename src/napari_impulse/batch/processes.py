@@ -12,6 +12,7 @@ _ATTEMPTS = 2
 
 
 def _end_with_parent() -> None:
+    """Start a thread that ends this worker process as soon as its parent has gone."""
     parent = multiprocessing.parent_process()
     assert parent is not None
 
@@ -23,7 +24,7 @@ def _end_with_parent() -> None:
 
 
 class WorkerProcesses(ThreadPoolExecutor):
-    """Each thread hands its tasks to a process of its own.
+    """An executor in which each thread hands its tasks to a separate process.
 
     In one shared pool, a killed worker would fail every task, and Windows would allow only 61 workers.
     """

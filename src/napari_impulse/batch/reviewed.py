@@ -1,11 +1,11 @@
-"""A result that a person has reviewed is their work, and no run replaces it unless they ask for just that."""
+"""Protects reviewed results: they are a person's work, and a run replaces them only on explicit request."""
 
 from pathlib import Path
 
 from ..files.sidecars import DECISIONS_SUFFIX, decisions_path
 from .paths import Item
 
-_SET_ASIDE = ".old"
+_BACKUP_SUFFIX = ".old"
 
 
 def is_reviewed(item: Item) -> bool:
@@ -13,11 +13,12 @@ def is_reviewed(item: Item) -> bool:
 
 
 def holds_decisions(path: Path) -> bool:
-    return path.name.removesuffix(_SET_ASIDE).endswith(DECISIONS_SUFFIX)
+    """Return whether a path names a review's decisions, or a backup of them."""
+    return path.name.removesuffix(_BACKUP_SUFFIX).endswith(DECISIONS_SUFFIX)
 
 
 def set_decisions_aside(item: Item) -> None:
     """Rename the decisions on outputs that are being made anew, since they do not describe the new pixels."""
     for path in map(decisions_path, item.outputs.values()):
         if path.exists():
-            path.replace(path.with_name(path.name + _SET_ASIDE))
+            path.replace(path.with_name(path.name + _BACKUP_SUFFIX))

@@ -22,6 +22,8 @@ def _call_pickled(task: bytes) -> Any:
 
 @dataclass(frozen=True)
 class Scheduler:
+    """An executor, with the number of tasks that it runs at once and whether they run in this process."""
+
     executor: Executor
     slots: int
     in_process: bool
@@ -29,7 +31,10 @@ class Scheduler:
     def completed(
         self, tasks: Iterable[tuple[Any, Callable[[], Any]]]
     ) -> Generator[tuple[Any, Future[Any]], None, None]:
-        """Each key with its future, as they finish. Only a few are in hand at a time, which bounds the memory."""
+        """Run (key, task) pairs, and yield each key with its future as it finishes.
+
+        Only a few tasks are submitted at a time, which bounds the memory.
+        """
         waiting = iter(tasks)
         running = dict[Future[Any], Any]()
         try:
@@ -48,7 +53,7 @@ class Scheduler:
 
 @contextmanager
 def scheduler(name: str, workers: int | None) -> Iterator[Scheduler]:
-    """`name` is one of `LOCAL`, or a dask scheduler's address."""
+    """Open the scheduler that `name` gives: one of `LOCAL`, or a dask scheduler's address."""
     slots = 1 if name == "synchronous" else workers or available_cores()
     with ExitStack() as stack:
         executor: Executor
@@ -70,4 +75,4 @@ def scheduler(name: str, workers: int | None) -> Iterator[Scheduler]:
             client = stack.enter_context(Client(name, timeout=_CONNECT_SECONDS, set_as_default=False))
             executor = client.get_executor(pure=False)
             slots = workers or max(sum(client.nthreads().values()), 1)
-        yield Scheduler(stack.enter_context(executor), slots, name in ("threads", "synchronous"))
+        yield Scheduler(stack.enter_context(executor), slots, in_process=name in ("threads", "synchronous"))

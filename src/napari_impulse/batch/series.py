@@ -18,13 +18,13 @@ from ..runtime.job import in_numbers
 from ..solvers.iteration import finish
 from .command import Command, channel_axis_for, channel_names_for
 from .paths import Item
-from .tasks import Outcome, Written, is_large, process_whole
+from .tasks import ProcessedImage, WrittenFile, is_large, process_whole
 
 _LAST_NUMBER = re.compile(r"(.*?)([0-9]+)([^0-9]*)", re.DOTALL)
 
 
 def groups_of(items: Sequence[Item]) -> list[list[Item]]:
-    """Return the runs of files that are searched together. Their names differ only in the last number."""
+    """Return the groups of files that are searched together. Their names differ only in the last number."""
     series = defaultdict(list)
     groups = []
     for item in items:
@@ -39,7 +39,7 @@ def groups_of(items: Sequence[Item]) -> list[list[Item]]:
     return groups
 
 
-def _frame_in(command: Command, source: Path) -> Stored | None:
+def _read_frame(command: Command, source: Path) -> Stored | None:
     """Return a file's image in memory, if it is a single frame that suits the command."""
     try:
         images = formats.read(source, command.scenes)
@@ -51,66 +51,70 @@ def _frame_in(command: Command, source: Path) -> Stored | None:
         if any(layout.shape[axis] > 1 for axis in layout.grid_axes[:-2]):
             return None
         return replace(image, pixels=np.asarray(image.pixels[...]))
-    except Exception:  # its own turn will give the reason
+    except Exception:  # the error is reported when the file is processed by itself
         return None
 
 
-def _restored_together(
+def _restore_together(
     command: Command, frames: Mapping[Path, Stored], threads: int | None
-) -> dict[Path, Outcome]:
+) -> dict[Path, ProcessedImage]:
+    """Restore frames of one shape as a stack, and return each file's part of the result."""
     first = next(iter(frames.values()))
     arguments = command.arguments_for(first) | ({"bayer": True} if first.bayer else {})
-    asked = command.method.asked(arguments)
-    layout = Layout.of(first.pixels.shape, asked.channel_axis)
-    # The frames' axis must be the last before the rows, so the files' own axes of length one stay ahead of it.
+    parameters = command.method.asked(arguments)
+    layout = Layout.of(first.pixels.shape, parameters.channel_axis)
+    # The frames' axis must be the last before the rows, so the files' axes of length one stay ahead of it.
     axis = layout.grid_axes[-2]
     stack = np.stack([frame.pixels for frame in frames.values()], axis)
-    overlays = asked.overlays()
+    overlays = parameters.overlays()
     for name, array in overlays.items():
-        arguments[name] = np.broadcast_to(np.expand_dims(layout.align(array, name, False), axis), stack.shape)
+        aligned = layout.align(array, name, lazy=False)
+        arguments[name] = np.broadcast_to(np.expand_dims(aligned, axis), stack.shape)
     if layout.channel_axis is not None:
         arguments["channel_axis"] = layout.channel_axis + (layout.channel_axis >= axis)
     names = channel_names_for(command, first)
     result = finish(run_by_channel(command.method, stack, arguments, command.channels, names, threads))
     paths = list(frames)
-    span = f"{paths[0].name} to {paths[-1].name}"
+    file_range = f"{paths[0].name} to {paths[-1].name}"
     outcomes = {}
     for number, (path, frame) in enumerate(frames.items()):
         image = result.image.take(number, axis)
         changed = count_changes(frame.pixels, image)
-        whole = result.report
+        counts = in_numbers(parameters, changed, image.size)
+        series_report = result.report
         report = replace(
-            whole,
-            parameters=whole.parameters | overlays | {"channel_axis": layout.channel_axis},
-            summary=f"Over {span}: {whole.summary} This file:{in_numbers(asked, changed, image.size)}",
+            series_report,
+            parameters=series_report.parameters | overlays | {"channel_axis": layout.channel_axis},
+            summary=f"Over {file_range}: {series_report.summary} This file:{counts}",
             pixels_changed=changed,
-            seconds=whole.seconds / len(frames),
-            warnings=[f"Over {span}: {message}" for message in whole.warnings],
+            seconds=series_report.seconds / len(frames),
+            warnings=[f"Over {file_range}: {message}" for message in series_report.warnings],
         )
         probability = None if result._probability is None else result._probability.take(number, axis)
         mask = result.mask.take(number, axis)
-        outcomes[path] = Outcome(image, mask, probability, report, [own.name for own in paths])
+        outcomes[path] = ProcessedImage(
+            image, mask, probability, report, series=[member.name for member in paths]
+        )
     return outcomes
 
 
 def process_series(
     command: Command, sources: Sequence[Path], outputs: Mapping[Path, Mapping[str, Path]], threads: int | None
-) -> dict[Path, Written | Exception | None]:
+) -> dict[Path, WrittenFile | Exception | None]:
     """Do what `process_whole` does for each file in `outputs`. All the `sources` give evidence."""
-    alike = defaultdict[object, dict[Path, Stored]](dict)
+    frames_by_layout = defaultdict[object, dict[Path, Stored]](dict)
     for source in sources:
-        if (frame := _frame_in(command, source)) is not None:
-            alike[frame.pixels.shape, frame.pixels.dtype, frame.axes, tuple(frame.channel_names)][source] = (
-                frame
-            )
-    outcomes: dict[Path, Outcome] = {}
-    for frames in alike.values():
+        if (frame := _read_frame(command, source)) is not None:
+            key = (frame.pixels.shape, frame.pixels.dtype, frame.axes, tuple(frame.channel_names))
+            frames_by_layout[key][source] = frame
+    outcomes: dict[Path, ProcessedImage] = {}
+    for frames in frames_by_layout.values():
         if len(frames) > 1 and frames.keys() & outputs.keys():
-            outcomes |= _restored_together(command, frames, threads)
-    written: dict[Path, Written | Exception | None] = {}
-    for source, own in outputs.items():
+            outcomes |= _restore_together(command, frames, threads)
+    written: dict[Path, WrittenFile | Exception | None] = {}
+    for source, paths in outputs.items():
         try:
-            written[source] = process_whole(command, source, own, threads, outcomes.get(source))
+            written[source] = process_whole(command, source, paths, threads, done=outcomes.get(source))
         except Exception as error:
             written[source] = error
     return written

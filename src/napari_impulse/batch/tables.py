@@ -22,8 +22,8 @@ _MAX_SIDE = 4096
 
 
 @dataclass(frozen=True, eq=False)
-class Repair:
-    """Arrays or stores of one shape."""
+class RepairedImage:
+    """An image before and after its repair, as arrays or stores of one shape."""
 
     before: Any
     after: Any
@@ -32,26 +32,33 @@ class Repair:
     channel_axis: int | None
 
     def parts(self) -> Iterator[tuple[Box, Changes]]:
+        """Yield the box and the repaired spots of each plane, or of each square of a large one."""
         shape = self.before.shape
-        channels = None if self.channel_axis is None else self.channel_axis % len(shape)
-        in_plane = [axis for axis in range(len(shape)) if axis != channels][-2:]
-        for box in grid(shape, [_MAX_SIDE if axis in in_plane else 1 for axis in range(len(shape))]):
+        channel_axis = None if self.channel_axis is None else self.channel_axis % len(shape)
+        plane_axes = [axis for axis in range(len(shape)) if axis != channel_axis][-2:]
+        for box in grid(shape, [_MAX_SIDE if axis in plane_axes else 1 for axis in range(len(shape))]):
             before, after, mask = (np.asarray(array[box]) for array in (self.before, self.after, self.mask))
             probability = None if self.probability is None else np.asarray(self.probability[box])
-            yield box, spots_in(before, after, mask.astype(bool), channels, probability)
+            yield box, spots_in(before, after, mask.astype(bool), channel_axis, probability)
 
 
-class Table(Draft):
-    """Its `targets` take the probabilities of a large file's repairs, which the table is then worked out from."""
+class ChangesDraft(Draft):
+    """The draft of a CSV file of repaired spots.
+
+    Its `targets` take the probabilities of a large file's repairs, which the table is then worked out from.
+    """
 
     def __init__(self, path: Path) -> None:
         super().__init__(path, kind=FORMATS["npy"])
 
     def check(self, images: list[Stored]) -> None:
-        """Any images can be listed."""
+        """Accept any images, since the spots of all can be listed."""
 
-    def list_spots(self, repairs: Sequence[Repair]) -> None:
-        """With several images, a first column gives the number of each, and axes that one lacks are blank."""
+    def write_spots(self, repairs: Sequence[RepairedImage]) -> None:
+        """Write a row for each repaired spot.
+
+        With several images, a first column gives the number of each, and axes that one lacks are blank.
+        """
         ndim = max(len(repair.before.shape) for repair in repairs)
         several = len(repairs) > 1
         parts = ((number, *part) for number, repair in enumerate(repairs) for part in repair.parts())
@@ -61,17 +68,16 @@ class Table(Draft):
                 names = list(changes.columns)
                 columns = list(changes.columns.values())
                 if count == 0:
-                    writer.writerow(
-                        ["image"] * several + [f"axis_{k}" for k in range(ndim)] + names[len(box) :]
-                    )
-                places = [column + side.start for column, side in zip(columns, box, strict=False)]
+                    image_heading = ["image"] if several else []
+                    axis_headings = [f"axis_{axis}" for axis in range(ndim)]
+                    writer.writerow(image_heading + axis_headings + names[len(box) :])
+                indices = [column + side.start for column, side in zip(columns, box, strict=False)]
                 blanks = [np.full(len(changes), "")] * (ndim - len(box))
-                cells = itertools.chain(
-                    [np.full(len(changes), number)] * several, places, blanks, columns[len(box) :]
-                )
+                image_column = [np.full(len(changes), number)] if several else []
+                cells = itertools.chain(image_column, indices, blanks, columns[len(box) :])
                 # As text, a float32 keeps its short form.
                 writer.writerows(zip(*(column.astype(str) for column in cells), strict=True))
 
 
 def draft_for(role: str, path: Path) -> Draft:
-    return Table(path) if role == CHANGES else Draft(path)
+    return ChangesDraft(path) if role == CHANGES else Draft(path)

@@ -23,7 +23,7 @@ from ..solvers.iteration import finish
 from .balance import balance_of
 from .command import Command, channel_axis_for, channel_names_for
 from .mosaic import restore_mosaic
-from .tables import CHANGES, Repair, Table
+from .tables import CHANGES, ChangesDraft, RepairedImage
 
 IN_MEMORY = 1 << 26
 """Files with up to this many bytes of pixels are processed whole."""
@@ -34,14 +34,14 @@ Record = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Written:
+class WrittenFile:
     records: list[Record]
     """One for each image of the file."""
     dropped: list[str]
     """The metadata that the main output could not hold."""
 
 
-class Outcome(NamedTuple):
+class ProcessedImage(NamedTuple):
     """What a command made of one image."""
 
     image: np.ndarray
@@ -62,15 +62,16 @@ def without_unused_frames(report: Report, shape: Sequence[int]) -> Report:
     return replace(report, parameters=parameters | {"use_frames": False})
 
 
-def _plain(value: Any) -> Any:
-    """For JSON: arrays by their shape alone."""
+def _json_value(value: Any) -> Any:
+    """Return a value for the JSON report, in which an array is given by its shape alone."""
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _json_value(item) for key, item in value.items()}
     return f"array of shape {tuple(value.shape)}" if hasattr(value, "shape") else value
 
 
 def record_of(report: Report, stored: Stored, pixels_in_mask: int) -> Record:
-    record = asdict(replace(report, parameters=_plain(report.parameters), objective=[]))
+    """Return one image's record for the JSON report. It leaves out the history of the objective."""
+    record = asdict(replace(report, parameters=_json_value(report.parameters), objective=[]))
     del record["objective"]
     return record | {
         "warnings": stored.warnings + report.warnings,
@@ -87,7 +88,7 @@ def noise_report(corruption: Corruption, tally: Tally, seconds: float) -> Report
 
 
 def output_for(role: str, stored: Stored) -> Stored:
-    """The description of an output, as yet without pixels."""
+    """Return the description of an output, as yet without pixels."""
     # The table of a large file is worked out from the probabilities of its repairs.
     dtype = (
         np.uint8 if role == MASK else dtype_of(PROBABILITY if role == CHANGES else role, stored.pixels.dtype)
@@ -97,45 +98,47 @@ def output_for(role: str, stored: Stored) -> Stored:
 
 
 def with_history(output: Stored, role: str, command: Command, report: Report, origins: Record) -> Stored:
-    """`origins` holds the record's `sources`, and any `series`."""
-    made = provenance.record(
+    """Return the output with this run added to its history. `origins` holds its `sources`, and any `series`."""
+    record = provenance.record(
         report.method,
         report.parameters,
         report.pixels_changed,
-        asked=command.asked,
+        asked=command.requested_arguments,
         command=command.verb,
         role=role,
     )
-    return replace(output, history=[*output.history, made | origins])
+    return replace(output, history=[*output.history, record | origins])
 
 
 def is_large(images: list[Stored]) -> bool:
+    """Return whether the images that are not yet in memory are too large to be read whole."""
     return sum(stored.nbytes for stored in images if not isinstance(stored.pixels, np.ndarray)) > IN_MEMORY
 
 
 def run_on(
     method: type[Method], stored: Stored, pixels: np.ndarray, arguments: Keywords, threads: int | None
 ) -> Result:
+    """Run a method on the pixels of `stored`, colour by colour if they are a Bayer mosaic."""
     if stored.bayer:
         return restore_mosaic(method, pixels, arguments, threads)
     return finish(execution.run(method, pixels, arguments, threads))
 
 
-def _apply(command: Command, stored: Stored, pixels: np.ndarray, threads: int | None) -> Outcome:
+def _apply(command: Command, stored: Stored, pixels: np.ndarray, threads: int | None) -> ProcessedImage:
+    """Restore, detect or corrupt one image, as the command says."""
     arguments = command.arguments_for(stored)
     if command.verb == "corrupt":
         corruption = Corruption.of(pixels, arguments)
         noisy = finish(corrupting(pixels, corruption.resolved.keywords()))
         tally = Tally(pixels_changed=count_changes(pixels, noisy.image))
-        return Outcome(noisy.image, noisy.mask, None, noise_report(corruption, tally, 0.0))
+        return ProcessedImage(noisy.image, noisy.mask, None, noise_report(corruption, tally, 0.0))
     if command.channels:
         names = channel_names_for(command, stored)
         result = finish(run_by_channel(command.method, pixels, arguments, command.channels, names, threads))
     else:
         result = run_on(command.method, stored, pixels, arguments, threads)
-    return Outcome(
-        result.image, result.mask, result._probability, without_unused_frames(result.report, pixels.shape)
-    )
+    report = without_unused_frames(result.report, pixels.shape)
+    return ProcessedImage(result.image, result.mask, result._probability, report)
 
 
 def process_whole(
@@ -143,8 +146,8 @@ def process_whole(
     source: Path,
     outputs: Mapping[str, Path],
     threads: int | None,
-    done: Outcome | None = None,
-) -> Written | None:
+    done: ProcessedImage | None = None,
+) -> WrittenFile | None:
     """Write the drafts of a file's outputs, or return None if it is too large. The caller holds their locks.
 
     `done` is the outcome for its one image, if that was restored along with other files.
@@ -160,28 +163,31 @@ def process_whole(
         origins["series"] = [done.series[0], done.series[-1]]
     records = []
     repairs = []
-    ready = {role: list[Stored]() for role in drafts}
+    images_by_role = {role: list[Stored]() for role in drafts}
     for stored in images:
         pixels = np.asarray(stored.pixels[...])
         image, mask, probability, report, _ = done or _apply(command, stored, pixels, threads)
         axis = channel_axis_for(command, stored)
         record = record_of(report, stored, int(np.count_nonzero(mask))) | origins
         if command.verb == "restore":
-            record["balance"] = balance_of(
-                pixels, image, axis, channel_names_for(command, stored), probability
-            )
+            names = channel_names_for(command, stored)
+            record["balance"] = balance_of(pixels, image, axis, names, probability)
         if command.series and done is None:
             record["warnings"].append(
                 "It is no frame of a series of like files, so it was restored by itself."
             )
         records.append(record)
-        repairs.append(Repair(pixels, image, mask, probability, axis))
-        for role, own in ready.items():
-            array = image if role == IMAGE else mask * WHITE if role == MASK else residual(pixels, image)
-            own.append(
-                with_history(replace(output_for(role, stored), pixels=array), role, command, report, origins)
-            )
-    dropped = [draft.write(ready[role]) for role, draft in drafts.items()]
+        repairs.append(RepairedImage(pixels, image, mask, probability, axis))
+        for role, output_images in images_by_role.items():
+            if role == IMAGE:
+                array = image
+            elif role == MASK:
+                array = mask * WHITE
+            else:
+                array = residual(pixels, image)
+            output = replace(output_for(role, stored), pixels=array)
+            output_images.append(with_history(output, role, command, report, origins))
+    dropped = [draft.write(images_by_role[role]) for role, draft in drafts.items()]
     if CHANGES in outputs:
-        Table(outputs[CHANGES]).list_spots(repairs)
-    return Written(records, dropped[0])
+        ChangesDraft(outputs[CHANGES]).write_spots(repairs)
+    return WrittenFile(records, dropped[0])

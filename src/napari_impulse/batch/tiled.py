@@ -24,22 +24,16 @@ from ..version import __version__
 from .checkpoint import Checkpoint
 from .command import Command, channel_axis_for
 from .schedulers import Scheduler
-from .settling import Part, SettledImage, channel_of, settle
 from .stamps import Stamp
-from .tables import CHANGES, Repair, Table
-from .tasks import (
-    WHITE,
-    Written,
-    output_for,
-    record_of,
-    with_history,
-)
+from .tables import CHANGES, ChangesDraft, RepairedImage
+from .tasks import WHITE, WrittenFile, output_for, record_of, with_history
+from .tile_plan import TiledImage, TiledPart, channel_of, plan_tiles
 
 _MAX_TILES = 10**7
 
 
 @dataclass(frozen=True, eq=False)
-class _Masks:
+class _MaskWriter:
     """Writes a mask to each target, with that target's value for True."""
 
     targets: list[tuple[Any, Any]]
@@ -50,8 +44,8 @@ class _Masks:
 
 
 @dataclass(frozen=True, eq=False)
-class _ProbabilitiesOfRepairs:
-    """Writes over a mask of NaN, where the classifier gave a probability. Suspects stay out of the table."""
+class _ProbabilityWriter:
+    """Writes the classifier's probabilities over the NaNs that mark repairs. Suspects stay out of the table."""
 
     target: Any
 
@@ -65,25 +59,30 @@ def _sink_for(targets: dict[str, Any], work: Work) -> dict[str, Any]:
     sink = {role: target for role, target in targets.items() if role not in (MASK, CHANGES)}
     values = {MASK: WHITE, CHANGES: np.float16("nan")}
     if masks := [(targets[role], value) for role, value in values.items() if role in targets]:
-        sink[MASK] = _Masks(masks)
+        sink[MASK] = _MaskWriter(masks)
     if CHANGES in targets and isinstance(work, execution.TileSolver) and work.plan.by_regions:
-        sink[PROBABILITY] = _ProbabilitiesOfRepairs(targets[CHANGES])
+        sink[PROBABILITY] = _ProbabilityWriter(targets[CHANGES])
     return sink
 
 
-def _key(
-    command: Command, source: Path, input_stamp: Stamp, drafts: Mapping[str, Draft], parts: list[Part]
+def _checkpoint_key(
+    command: Command, source: Path, input_stamp: Stamp, drafts: Mapping[str, Draft], parts: list[TiledPart]
 ) -> str:
-    """With the resolved parameters, among which is the seed that `corrupt` has drawn."""
-    settled = [(part.tiling, part.report and part.report(Tally(), 0.0).parameters) for part in parts]
+    """Return a digest of all that the pixels depend on.
+
+    It covers the resolved parameters, among which is the seed that `corrupt` has drawn.
+    """
+    plans = [(part.tiling, part.report and part.report(Tally(), 0.0).parameters) for part in parts]
     outputs = {role: draft.path for role, draft in drafts.items()}
-    facts = __version__, command.fingerprint, source, input_stamp, outputs, settled
-    return hashlib.sha256(ascii(facts).encode()).hexdigest()
+    dependencies = __version__, command.fingerprint, source, input_stamp, outputs, plans
+    return hashlib.sha256(ascii(dependencies).encode()).hexdigest()
 
 
 def _open_targets(
-    drafts: Mapping[str, Draft], images: list[SettledImage], checkpoint: Checkpoint
+    drafts: Mapping[str, Draft], images: list[TiledImage], checkpoint: Checkpoint
 ) -> dict[str, list[Any]]:
+    """Return the arrays to write each role's tiles to: those of an interrupted run if possible, or else new ones."""
+
     def targets(resume: bool) -> dict[str, list[Any]]:
         chunks = [image.chunks for image in images]
         return {
@@ -103,20 +102,23 @@ def _open_targets(
 
 def process_by_tiles(
     command: Command, source: Path, input_stamp: Stamp, drafts: Mapping[str, Draft], scheduler: Scheduler
-) -> Generator[Step, None, Written]:
+) -> Generator[Step, None, WrittenFile]:
+    """Write the drafts of a file's outputs tile by tile, and yield the progress. The caller holds their locks."""
     stored_images = formats.read(source, command.scenes)
     images = []
     for role, draft in drafts.items():
         if not draft.scratch.exists():
             draft.require_room([output_for(role, stored) for stored in stored_images], in_tiles=True)
     for stored in stored_images:
-        images.append((yield from settle(command, stored)))
+        images.append((yield from plan_tiles(command, stored)))
     parts = [part for image in images for part in image.parts]
     total = sum(part.tiling.count for part in parts)
     done = 0
     if total > _MAX_TILES:
         raise ValueError(f"it would take more than {_MAX_TILES:,} tiles, which is the limit.")
-    checkpoint = Checkpoint(list(drafts.values()), _key(command, source, input_stamp, drafts, parts))
+    checkpoint = Checkpoint(
+        list(drafts.values()), _checkpoint_key(command, source, input_stamp, drafts, parts)
+    )
     targets = _open_targets(drafts, images, checkpoint)
     records = []
     outputs = {role: list[Stored]() for role in drafts if role != CHANGES}
@@ -126,33 +128,39 @@ def process_by_tiles(
         pixels_in_mask = 0
         for channel, part in enumerate(image.parts):
             views = {
-                role: channel_of(own[number], image.split_axis, channel) for role, own in targets.items()
+                role: channel_of(by_image[number], image.split_axis, channel)
+                for role, by_image in targets.items()
             }
             started = time.perf_counter()
             executor = checkpoint.executor(scheduler, parts.index(part))
-            with closing(
-                run_tiles(part.work, part.tiling, part.source, _sink_for(views, part.work), executor)
-            ) as run:
-                tally = yield from relay(run, partial(_of_file, done / total, part.tiling.count / total))
+            sink = _sink_for(views, part.work)
+            with closing(run_tiles(part.work, part.tiling, part.source, sink, executor)) as run:
+                tally = yield from relay(run, partial(_step_of_file, done / total, part.tiling.count / total))
             done += part.tiling.count
             pixels_in_mask += tally.pixels_in_mask
             if part.report is not None:
                 reports[channel] = part.report(tally, time.perf_counter() - started)
         report = image.report(reports)
         records.append(record_of(report, image.stored, pixels_in_mask) | origins)
-        for role, own in outputs.items():
-            own.append(with_history(output_for(role, image.stored), role, command, report, origins))
-    if isinstance(table := drafts.get(CHANGES), Table):
+        for role, output_images in outputs.items():
+            output_images.append(with_history(output_for(role, image.stored), role, command, report, origins))
+    if isinstance(table := drafts.get(CHANGES), ChangesDraft):
         arrays = zip(stored_images, targets[IMAGE], targets[CHANGES], strict=True)
-        table.list_spots(
-            [
-                Repair(own.pixels, after, marks, marks, channel_axis_for(command, own))
-                for own, after, marks in arrays
-            ]
-        )
-    dropped = [drafts[role].finish(own) for role, own in outputs.items()]
-    return Written(records, dropped[0])
+        repairs = [
+            RepairedImage(
+                stored.pixels,
+                after,
+                mask=marks,
+                probability=marks,
+                channel_axis=channel_axis_for(command, stored),
+            )
+            for stored, after, marks in arrays
+        ]
+        table.write_spots(repairs)
+    dropped = [drafts[role].finish(output_images) for role, output_images in outputs.items()]
+    return WrittenFile(records, dropped[0])
 
 
-def _of_file(start: float, share: float, step: Step) -> Step:
+def _step_of_file(start: float, share: float, step: Step) -> Step:
+    """Return a part's step as progress through the file, where the part begins at `start` and takes `share`."""
     return replace(step, progress=Progress(start + share * step.progress.fraction))

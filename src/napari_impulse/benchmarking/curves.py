@@ -9,7 +9,7 @@ import numpy as np
 
 from ..results import Report
 
-# These choose the way to a minimum. Any other parameter may change the function that is minimised.
+# These affect only how the minimum is reached. Any other parameter may change the function that is minimised.
 _SOLVER_SETTINGS = frozenset(
     {"rule", "r", "stopping", "decrease", "curvature", "shrink", "first_step", "max_iter", "tol", "inertia"}
     | {"admm_regulariser", "admm_data", "admm_proximal", "proximal_weight", "outer_iter", "inner_iter"}
@@ -34,12 +34,14 @@ class Curve:
 
 
 def _identity(value: Any) -> Any:
+    """Return a stand-in for a parameter's value that can be compared as text, even for an array or a function."""
     if isinstance(value, np.ndarray):
         return hash(value.tobytes())
     return id(getattr(value, "function", value)) if callable(value) else value
 
 
 def problem_of(report: Report) -> str:
+    """Return a text that is the same for runs that minimise the same function."""
     model: Mapping[str, Any] = {
         name: _identity(value) for name, value in report.parameters.items() if name not in _SOLVER_SETTINGS
     }
@@ -47,7 +49,7 @@ def problem_of(report: Report) -> str:
 
 
 def relative_excess(curves: Sequence[Curve]) -> list[np.ndarray]:
-    """(f − f*)/f*, where f* is the lowest value that any of the curves reached on the same function.
+    """Return (f − f*)/f* for each curve, where f* is the lowest value that any reached on the same function.
 
     It is NaN where it is 0, which a logarithmic axis cannot show.
     """

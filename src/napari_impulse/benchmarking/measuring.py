@@ -20,8 +20,8 @@ _SAMPLE_SPACING = 1.05
 _WARM_UP_ITERATIONS = 3
 
 
-def among(done: int, count: int, step: Step) -> Step:
-    """A step of the run that follows `done` others, of `count` in all."""
+def overall_step(done: int, count: int, step: Step) -> Step:
+    """Return a run's step as progress through `count` runs, of which `done` came before it."""
     return replace(step, progress=replace(step.progress, fraction=(done + step.progress.fraction) / count))
 
 
@@ -43,6 +43,10 @@ def measure(
     workers: int | None,
     psnr: Callable[[np.ndarray], float] | None,
 ) -> Generator[Step, None, tuple[Result, Curve]]:
+    """Run a method, and return its result and its convergence curve.
+
+    The clock stops between steps, so neither the caller's work nor `psnr`, which scores an iterate, is timed.
+    """
     steps = run(method, image, arguments, workers)
     curve = Curve()
     seconds = 0.0

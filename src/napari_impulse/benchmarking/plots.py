@@ -24,13 +24,17 @@ def _style(number: int) -> dict[str, Any]:
 
 
 def _legend(axes: Any, labels: Sequence[str]) -> None:
-    """Matplotlib would hide a label that starts with an underscore, and typeset one with dollar signs."""
+    """Add a legend that shows the labels literally.
+
+    Matplotlib would hide a label that starts with an underscore, and typeset one with dollar signs.
+    """
     legend = axes.legend(axes.get_lines(), ["-"] * len(labels))
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set(text=label, parse_math=False)
 
 
 def convergence(curves: Mapping[str, Curve], title: str) -> Figure:
+    """Return a figure of the objective (above) and the PSNR (below), against iterations and against time."""
     figure = Figure((8, 6), layout="constrained")
     upper, lower = figure.subplots(2, 2, sharex="col", sharey="row")
     excesses = relative_excess(list(curves.values()))
@@ -51,13 +55,14 @@ def convergence(curves: Mapping[str, Curve], title: str) -> Figure:
 
 
 def profile(ratios: Mapping[str, np.ndarray], measure: str) -> Figure:
+    """Return a figure of each variant's performance profile, from its `performance_ratios`."""
     figure = Figure((5, 3.6), layout="constrained")
     axes = figure.subplots()
-    every = np.concatenate([[1.0], *ratios.values()])
-    factors = np.unique(every[np.isfinite(every)])
+    all_ratios = np.concatenate([[1.0], *ratios.values()])
+    factors = np.unique(all_ratios[np.isfinite(all_ratios)])
     factors = np.append(factors, 1.1 * factors[-1])
-    for number, own in enumerate(ratios.values()):
-        axes.step(factors, shares_within(own, factors), where="post", **_style(number))
+    for number, variant_ratios in enumerate(ratios.values()):
+        axes.step(factors, shares_within(variant_ratios, factors), where="post", **_style(number))
     axes.set_xscale("log", base=2)
     ticks = [float(f"{tick:.2g}") for tick in np.geomspace(1, factors[-1], 6)]
     axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])

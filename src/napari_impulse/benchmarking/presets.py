@@ -26,7 +26,10 @@ def _salt_pepper(*densities: float) -> list[Keywords]:
 
 
 def _tuned(variant: Keywords, low: float, high: float, **others: list[float]) -> Keywords:
-    """The TSGV paper tunes every method for each image. Strengths are tried in steps of about 15%."""
+    """Return the variant with strengths to try from `low` to `high`, in steps of about 15%, and any `others`.
+
+    The TSGV paper tunes every method for each image.
+    """
     count = round(np.log(high / low) / np.log(1.15)) + 1
     strengths = [float(f"{value:.2g}") for value in np.geomspace(low, high, count)]
     return variant | {"best_of": {"strength": strengths, **others}}

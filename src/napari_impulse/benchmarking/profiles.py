@@ -8,7 +8,7 @@ from .measures import COSTS
 
 
 def performance_ratios(runs: pd.DataFrame, measure: str) -> dict[str, np.ndarray]:
-    """Each variant's cost on each noisy image, over the lowest there. It is infinite unless the run converged."""
+    """Return each variant's cost on each noisy image over the lowest there, or infinity if it did not converge."""
     if measure not in COSTS:
         raise ValueError(unknown_name("a cost", measure, COSTS))
     solved = runs["status"] == "converged"
@@ -22,9 +22,9 @@ def performance_ratios(runs: pd.DataFrame, measure: str) -> dict[str, np.ndarray
     cost = cost.where(solved, np.inf)
     lowest = cost.groupby([runs["image"], runs["noise"], runs["seed"]]).transform("min")
     ratios = (cost / lowest).fillna(np.inf)
-    return {str(label): own.to_numpy() for label, own in ratios.groupby(runs["variant"], sort=False)}
+    return {str(label): group.to_numpy() for label, group in ratios.groupby(runs["variant"], sort=False)}
 
 
 def shares_within(ratios: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """ρ(τ): the share of the problems that were solved within each factor τ of the best."""
+    """Return ρ(τ): the share of the problems that were solved within each factor τ of the best."""
     return np.mean(ratios[:, None] <= factors, axis=0)

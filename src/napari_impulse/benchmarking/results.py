@@ -10,11 +10,11 @@ from .measures import DEFAULT_MEASURES, MEASURES
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .tables import Table
+    from .tables import SummaryTable
 
-Row = dict[str, Any]
-_RUN = ("image", "noise", "seed", "variant")
-_COLUMNS = (*_RUN, "method", *MEASURES, "status", "message", "parameters")
+RunRow = dict[str, Any]
+_RUN_KEYS = ("image", "noise", "seed", "variant")
+_COLUMNS = (*_RUN_KEYS, "method", *MEASURES, "status", "message", "parameters")
 
 
 class Benchmark:
@@ -25,7 +25,9 @@ class Benchmark:
     ``"evaluations"``, ``"gradient_evaluations"`` and ``"seconds"``. The plots are Matplotlib figures.
     """
 
-    def __init__(self, runs: Sequence[tuple[Row, Curve]], measures: Sequence[str] = DEFAULT_MEASURES) -> None:
+    def __init__(
+        self, runs: Sequence[tuple[RunRow, Curve]], measures: Sequence[str] = DEFAULT_MEASURES
+    ) -> None:
         self._runs = list(runs)
         self._measures = measures
 
@@ -33,38 +35,38 @@ class Benchmark:
         return self.to_markdown()
 
     def to_pandas(self) -> "pd.DataFrame":
-        """A row for each run, with its scores, counts, ``seconds``, ``status``, ``message`` and ``parameters``."""
+        """Return a row for each run: its scores, counts, ``seconds``, ``status``, ``message`` and ``parameters``."""
         import pandas as pd
 
         return pd.DataFrame([row for row, _ in self._runs], columns=list(_COLUMNS))
 
     def curves(self) -> "pd.DataFrame":
-        """A row for each iteration of each run, with its ``seconds``, ``objective`` and, at intervals, ``PSNR``."""
+        """Return a row for each iteration of each run: its ``seconds``, ``objective`` and, at intervals, ``PSNR``."""
         import pandas as pd
 
         rows = [
-            (*(row[name] for name in _RUN), *values)
+            (*(row[name] for name in _RUN_KEYS), *values)
             for row, curve in self._runs
             for values in zip(curve.iterations, curve.seconds, curve.objective, curve.psnr, strict=True)
         ]
-        return pd.DataFrame(rows, columns=[*_RUN, "iteration", "seconds", "objective", "PSNR"])
+        return pd.DataFrame(rows, columns=[*_RUN_KEYS, "iteration", "seconds", "objective", "PSNR"])
 
     def to_csv(self, measures: Sequence[str] | None = None) -> str:
-        """The table as CSV, with each variant's status. A spreadsheet takes none of its labels for a formula."""
+        """Return the table as CSV, with each variant's status. A spreadsheet takes no label for a formula."""
         return self._table(measures).csv()
 
     def to_markdown(self, measures: Sequence[str] | None = None) -> str:
-        """The table as Markdown. An asterisk marks a run that did not converge."""
+        """Return the table as Markdown. An asterisk marks a run that did not converge."""
         return self._table(measures).markdown()
 
     def to_latex(self, measures: Sequence[str] | None = None) -> str:
-        """The table as a LaTeX ``tabular``, which needs no package."""
+        """Return the table as a LaTeX ``tabular``, which needs no package."""
         return self._table(measures).latex()
 
     def plot_convergence(
         self, image: str | None = None, noise: str | None = None, seed: int | None = None
     ) -> Any:
-        """The objective and the PSNR against iterations and time, on one noisy image; by default the first."""
+        """Plot the objective and the PSNR against iterations and time, on one noisy image; by default the first."""
         from .plots import convergence
 
         runs = self._runs
@@ -80,13 +82,13 @@ class Benchmark:
         )
 
     def plot_profile(self, measure: str = "iterations") -> Any:
-        """Dolan and Moré's performance profile of a count or of ``"seconds"``. Only converged runs count as solved."""
+        """Plot the Dolan-Moré profile of a count or of ``"seconds"``. Only converged runs count as solved."""
         from .plots import profile
         from .profiles import performance_ratios
 
         return profile(performance_ratios(self.to_pandas(), measure), measure)
 
-    def _table(self, measures: Sequence[str] | None) -> "Table":
-        from .tables import Table
+    def _table(self, measures: Sequence[str] | None) -> "SummaryTable":
+        from .tables import SummaryTable
 
-        return Table.of(self.to_pandas(), self._measures if measures is None else measures)
+        return SummaryTable.of(self.to_pandas(), self._measures if measures is None else measures)

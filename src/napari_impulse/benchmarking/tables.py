@@ -36,11 +36,11 @@ _LATEX = {
 }
 
 
-def _latex(label: str) -> str:
+def _escape_latex(label: str) -> str:
     return "".join(_LATEX.get(character, character) for character in " ".join(label.split()))
 
 
-def _markdown(label: str) -> str:
+def _escape_markdown(label: str) -> str:
     text = re.sub(r"[\\`*_\[\]|]", r"\\\g<0>", " ".join(label.split()))
     # Not every dialect lets a backslash escape these.
     return re.sub(r"[&<>$~]", lambda match: f"&#{ord(match[0])};", text)
@@ -56,7 +56,7 @@ def _csv(lines: Iterable[Iterable[Any]]) -> str:
 
 
 def runs_as_csv(runs: pd.DataFrame) -> str:
-    """A line for each run, with its parameters as JSON."""
+    """Return CSV with a line for each run, and its parameters as JSON."""
 
     def as_json(parameters: Any) -> str:
         return json.dumps(parameters, default=str) if isinstance(parameters, dict) else ""
@@ -66,18 +66,19 @@ def runs_as_csv(runs: pd.DataFrame) -> str:
 
 
 @dataclass(frozen=True)
-class Cell:
+class SummaryCell:
     """A variant on one image under one noise: the means over the seeds, and the worst status."""
 
     means: list[float]
     status: str
 
     @classmethod
-    def of(cls, runs: pd.DataFrame, measures: Sequence[str]) -> "Cell":
+    def of(cls, runs: pd.DataFrame, measures: Sequence[str]) -> "SummaryCell":
         means = [float(np.mean(runs[measure].to_numpy(float))) for measure in measures]
         return cls(means, max(runs["status"], key=(*STATUSES, "failed").index))
 
     def texts(self, measures: Sequence[str], mark: str) -> list[str]:
+        """Return the formatted mean of each measure, with `mark` appended if a run did not converge."""
         if self.status == "failed":
             return ["failed"] * len(measures)
         texts = [
@@ -88,21 +89,30 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class Table:
+class SummaryTable:
+    """A line for each image and noise, with a group of columns for each variant."""
+
     variants: list[str]
     measures: list[str]
-    lines: list[tuple[str, str, list[Cell]]]
+    lines: list[tuple[str, str, list[SummaryCell]]]
     """The image, the noise and a cell for each variant."""
 
     @classmethod
-    def of(cls, runs: pd.DataFrame, measures: Sequence[str]) -> "Table":
+    def of(cls, runs: pd.DataFrame, measures: Sequence[str]) -> "SummaryTable":
         measures = [measures] if isinstance(measures, str) else list(measures)
         for measure in measures or [""]:
             if measure not in MEASURES:
                 raise ValueError(unknown_name("a measure", measure, MEASURES))
         lines = [
-            (image, noise, [Cell.of(own, measures) for _, own in case.groupby("variant", sort=False)])
-            for (image, noise), case in runs.groupby(["image", "noise"], sort=False)
+            (
+                image,
+                noise,
+                [
+                    SummaryCell.of(variant_runs, measures)
+                    for _, variant_runs in case_runs.groupby("variant", sort=False)
+                ],
+            )
+            for (image, noise), case_runs in runs.groupby(["image", "noise"], sort=False)
         ]
         return cls(list(runs["variant"].unique()), measures, lines)
 
@@ -114,7 +124,7 @@ class Table:
     def _has_marks(self) -> bool:
         return any(cell.status not in ("converged", "failed") for *_, cells in self.lines for cell in cells)
 
-    def _texts(self, cells: Sequence[Cell], mark: str) -> list[str]:
+    def _texts(self, cells: Sequence[SummaryCell], mark: str) -> list[str]:
         return [text for cell in cells for text in cell.texts(self.measures, mark)]
 
     def csv(self) -> str:
@@ -126,14 +136,18 @@ class Table:
         return _csv([["image", "noise", *header], *body])
 
     def markdown(self) -> str:
-        header = [f"{_markdown(label)} {heading}" for label in self.variants for heading in self._headings]
+        header = [
+            f"{_escape_markdown(label)} {heading}" for label in self.variants for heading in self._headings
+        ]
         lines = [["image", "noise", *header]]
         lines += [
-            [_markdown(image), _markdown(noise), *self._texts(cells, r"\*")]
+            [_escape_markdown(image), _escape_markdown(noise), *self._texts(cells, r"\*")]
             for image, noise, cells in self.lines
         ]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        lines.insert(1, ["-" * width if k < 2 else "-" * (width - 1) + ":" for k, width in enumerate(widths)])
+        left_aligned = ["-" * width for width in widths[:2]]
+        right_aligned = ["-" * (width - 1) + ":" for width in widths[2:]]
+        lines.insert(1, left_aligned + right_aligned)
         rows = []
         for line in lines:
             names = map(str.ljust, line[:2], widths[:2])
@@ -150,11 +164,15 @@ class Table:
         lines = [
             rf"\begin{{tabular}}{{ll{'r' * figures}}}",
             r"\hline",
-            row("", "", *(rf"\multicolumn{{{span}}}{{c}}{{{_latex(label)}}}" for label in self.variants)),
+            row(
+                "",
+                "",
+                *(rf"\multicolumn{{{span}}}{{c}}{{{_escape_latex(label)}}}" for label in self.variants),
+            ),
             row("image", "noise", *self._headings * len(self.variants)),
             r"\hline",
             *(
-                row(_latex(image), _latex(noise), *self._texts(cells, "$^*$"))
+                row(_escape_latex(image), _escape_latex(noise), *self._texts(cells, "$^*$"))
                 for image, noise, cells in self.lines
             ),
             r"\hline",

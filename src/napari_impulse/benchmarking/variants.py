@@ -23,7 +23,7 @@ class Variant:
 
     @classmethod
     def of(cls, label: Any, given: Any) -> "Variant":
-        """From the arguments of `restore`, which are checked."""
+        """Return the variant that these arguments of `restore` describe, or raise if they are wrong."""
         if not isinstance(given, Mapping):
             raise TypeError(
                 f"The variant {label!r} is {given!r}; it must be a dict such as {{'method': 'cg', 'rule': 'fr'}}."
@@ -40,19 +40,20 @@ class Variant:
         return variant
 
     def given(self, shared: Mapping[str, Any]) -> Keywords:
-        """Its arguments, on top of what every variant is told. A blur of its own replaces the shared one."""
+        """Return its arguments on top of those that all variants share. Its blur, if any, replaces the shared one."""
         replaced = ("blur", "psf") if is_blurred(self.arguments) or "blur" in self.arguments else ()
         return {name: value for name, value in shared.items() if name not in replaced} | self.arguments
 
     def trials(self, shared: Mapping[str, Any]) -> list[Keywords]:
+        """Return the arguments for each combination of the values in `best_of`."""
         combinations = itertools.product(*self.best_of.values())
         return [self.given(shared) | dict(zip(self.best_of, values, strict=True)) for values in combinations]
 
 
-def in_words(settings: Mapping[str, Any]) -> str:
-    """Such as "wolfe-cg, rule=fr, published"."""
+def describe_settings(settings: Mapping[str, Any]) -> str:
+    """Return a text such as "wolfe-cg, rule=fr, published"."""
 
-    def words(name: str, value: Any) -> str:
+    def describe(name: str, value: Any) -> str:
         if name == "method":
             return str(value)
         if value is True or hasattr(value, "shape"):
@@ -61,11 +62,11 @@ def in_words(settings: Mapping[str, Any]) -> str:
             return f"{name}={getattr(value, '__name__', type(value).__name__)}"
         return f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}"
 
-    return ", ".join(words(name, value) for name, value in settings.items())
+    return ", ".join(describe(name, value) for name, value in settings.items())
 
 
 def differences(variants: Sequence[Variant]) -> tuple[str, list[str]]:
-    """In words, the settings that all the variants share, and for each variant the rest of its own.
+    """Describe the settings that all the variants share, and the remaining settings of each.
 
     A default is spelled out where another variant of the method departs from it.
     """
@@ -77,18 +78,25 @@ def differences(variants: Sequence[Variant]) -> tuple[str, list[str]]:
     for variant in variants:
         varied = {name for other in variants if other.method is variant.method for name in other.arguments}
         defaults = {
-            p.name: p.default for p in variant.method.declared if p.name in varied and p.default is not None
+            parameter.name: parameter.default
+            for parameter in variant.method.declared
+            if parameter.name in varied and parameter.default is not None
         }
         settings.append({"method": variant.method.name} | defaults | variant.arguments)
     first = settings[0] if len(settings) > 1 else {}
     shared = {
-        name: value for name, value in first.items() if all(is_same(own.get(name), value) for own in settings)
+        name: value
+        for name, value in first.items()
+        if all(is_same(variant_settings.get(name), value) for variant_settings in settings)
     }
-    rest = [{name: value for name, value in own.items() if name not in shared} for own in settings]
-    for variant, own in zip(variants, rest, strict=True):
+    remaining = [
+        {name: value for name, value in variant_settings.items() if name not in shared}
+        for variant_settings in settings
+    ]
+    for variant, variant_settings in zip(variants, remaining, strict=True):
         if variant.label.partition(" ")[0] == variant.method.name:
-            own.pop("method", None)
-    return in_words(shared), [in_words(own) for own in rest]
+            variant_settings.pop("method", None)
+    return describe_settings(shared), [describe_settings(variant_settings) for variant_settings in remaining]
 
 
 def _checked_lists(best_of: Any) -> dict[str, list[Any]]:

@@ -42,24 +42,27 @@ _VERBS = {
 
 
 def flag_of(parameter: Parameter) -> str:
-    """--mask names an output, so the argument `mask` goes by another name."""
+    """Return a parameter's flag. --mask names an output, so the argument `mask` goes by another name."""
     return "--bad-pixels" if parameter.name == "mask" else "--" + parameter.name.replace("_", "-")
 
 
 def _add_flags(
     parser: argparse.ArgumentParser, title: str, shown: Sequence[Parameter], others: Iterable[Parameter]
 ) -> None:
-    """Flags of other methods are accepted unlisted, so that validation can say whose they are not."""
+    """Add a flag for each parameter.
+
+    Those of `others` are accepted but not listed, so that validation can say that the chosen method lacks
+    them.
+    """
     group = parser.add_argument_group(title)
-    declared = {p.name: p for p in (*others, *shown)}
-    for parameter in (*shown, *(p for p in declared.values() if p not in shown)):
+    declared = {parameter.name: parameter for parameter in (*others, *shown)}
+    hidden = [parameter for parameter in declared.values() if parameter not in shown]
+    for parameter in (*shown, *hidden):
         allowed = "" if isinstance(parameter, Flag | Picture | Interval) else f" ({parameter.allowed()})"
         default = "" if parameter.default is None else f" [default: {parameter.default}]"
-        text = (
-            (parameter.help + allowed + default).replace("%", "%%")
-            if parameter in shown
-            else argparse.SUPPRESS
-        )
+        text = argparse.SUPPRESS
+        if parameter in shown:
+            text = (parameter.help + allowed + default).replace("%", "%%")
         options: dict[str, Any] = {"metavar": "VALUE", "type": parse_value}
         if isinstance(parameter, Flag):
             options = {"action": argparse.BooleanOptionalAction}
@@ -70,7 +73,7 @@ def _add_flags(
         group.add_argument(flag_of(parameter), dest=f"value_{parameter.name}", help=text, **options)
 
 
-def _add_files(parser: argparse.ArgumentParser, verb: str) -> None:
+def _add_output_options(parser: argparse.ArgumentParser, verb: str) -> None:
     parser.add_argument(
         "-o", "--output", required=True, metavar="OUT", help="the file to write, or a folder for many results"
     )
@@ -110,7 +113,7 @@ def _add_files(parser: argparse.ArgumentParser, verb: str) -> None:
     )
 
 
-def _add_restoring(parser: argparse.ArgumentParser) -> None:
+def _add_restore_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--leave-alone",
         action="append",
@@ -137,7 +140,7 @@ def _add_restoring(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_experiment(parser: argparse.ArgumentParser) -> None:
+def _add_benchmark_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o",
         "--output",
@@ -181,8 +184,60 @@ def _add_experiment(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_defects_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="MAP",
+        help="the image file to write, which is 255 at the defects and 0 elsewhere",
+    )
+
+
+def _add_compare_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", type=Path, metavar="CSV", help="also save the table of scores")
+    parser.add_argument(
+        "--reference", type=Path, metavar="FILE", help="the clean image, for PSNR, SNR and SSIM"
+    )
+    parser.add_argument(
+        "--methods",
+        nargs="+",
+        choices=CONTENDERS,
+        default=list(FIRST_CHOICE),
+        metavar="NAME",
+        help=f"any of {', '.join(CONTENDERS)} [default: {' '.join(FIRST_CHOICE)}]",
+    )
+    _add_flags(parser, "the image", Comparison.declared, others=())
+
+
+def _add_method_options(parser: argparse.ArgumentParser, verb: str, chosen: str | None) -> None:
+    """Add the choice of a method for `restore`, or of a detector for `detect`, and the flags of their parameters."""
+    noun = "method" if verb == "restore" else "detector"
+    methods = METHODS.accepted if verb == "restore" else DETECTORS
+    parser.add_argument(
+        f"--{noun}",
+        dest="name",
+        choices=methods,
+        metavar="NAME",
+        help=f"one of {', '.join(methods)}; add --help to see its parameters [default: auto]",
+    )
+    if verb == "restore":
+        parser.add_argument(
+            "--recipe",
+            "--profile",
+            type=Path,
+            metavar="FILE",
+            help="a saved recipe or profile, or a result to take the settings from; flags override them",
+        )
+        _add_restore_options(parser)
+    method = methods.get(chosen or "auto", methods["auto"])
+    others = (parameter for other in methods.values() for parameter in other.declared)
+    _add_flags(parser, f"parameters of {method.name}", method.declared, others)
+
+
 def build_parser(chosen: str | None) -> argparse.ArgumentParser:
-    """The help lists the parameters of the `chosen` method."""
+    """Return the parser of all commands. Its help lists the parameters of the `chosen` method."""
     style: dict[str, Any] = {
         "epilog": "exit codes:" + "".join(f"\n  {code:<5}{meaning}" for code, meaning in EXIT_CODES.items()),
         "formatter_class": argparse.RawDescriptionHelpFormatter,
@@ -194,7 +249,7 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="verb", required=True, metavar="COMMAND")
     for verb, summary in _VERBS.items():
-        sub = commands.add_parser(
+        subparser = commands.add_parser(
             verb,
             help=summary,
             description=f"{summary.capitalize()}.",
@@ -202,13 +257,13 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
             prog=f"napari-impulse {verb}",
             **style,
         )
-        sub.add_argument(
+        subparser.add_argument(
             "inputs",
             nargs="+",
             metavar="IN",
             help=f'image files, folders, or patterns in quotes such as "*.tif" ({_FORMATS})',
         )
-        sub.add_argument(
+        subparser.add_argument(
             "--scene",
             "--dataset",
             dest="scenes",
@@ -219,74 +274,32 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
             "from 0, its name or a pattern; may be repeated",
         )
         if verb not in ("compare", "defects", "benchmark"):
-            _add_files(sub, verb)
-        sub.add_argument(
+            _add_output_options(subparser, verb)
+        subparser.add_argument(
             "--overwrite", action="store_true", help="replace existing outputs; inputs are never replaced"
         )
-        sub.add_argument(
+        subparser.add_argument(
             "--workers",
             type=int,
             metavar="N",
             help="how many cores to use [default: all, or 1 for a benchmark]",
         )
-        sub.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+        subparser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
         if verb == "corrupt":
-            _add_flags(sub, "noise", Corrupt.declared, ())
+            _add_flags(subparser, "noise", Corrupt.declared, others=())
         elif verb == "defects":
-            sub.add_argument(
-                "-o",
-                "--output",
-                type=Path,
-                required=True,
-                metavar="MAP",
-                help="the image file to write, which is 255 at the defects and 0 elsewhere",
-            )
+            _add_defects_options(subparser)
         elif verb == "benchmark":
-            _add_experiment(sub)
+            _add_benchmark_options(subparser)
         elif verb == "compare":
-            sub.add_argument("-o", "--output", type=Path, metavar="CSV", help="also save the table of scores")
-            sub.add_argument(
-                "--reference", type=Path, metavar="FILE", help="the clean image, for PSNR, SNR and SSIM"
-            )
-            sub.add_argument(
-                "--methods",
-                nargs="+",
-                choices=CONTENDERS,
-                default=list(FIRST_CHOICE),
-                metavar="NAME",
-                help=f"any of {', '.join(CONTENDERS)} [default: {' '.join(FIRST_CHOICE)}]",
-            )
-            _add_flags(sub, "the image", Comparison.declared, ())
+            _add_compare_options(subparser)
         else:
-            noun, table = ("method", METHODS.accepted) if verb == "restore" else ("detector", DETECTORS)
-            sub.add_argument(
-                f"--{noun}",
-                dest="name",
-                choices=table,
-                metavar="NAME",
-                help=f"one of {', '.join(table)}; add --help to see its parameters [default: auto]",
-            )
-            if verb == "restore":
-                sub.add_argument(
-                    "--recipe",
-                    "--profile",
-                    type=Path,
-                    metavar="FILE",
-                    help="a saved recipe or profile, or a result to take the settings from; flags override them",
-                )
-                _add_restoring(sub)
-            method = table.get(chosen or "auto", table["auto"])
-            _add_flags(
-                sub,
-                f"parameters of {method.name}",
-                method.declared,
-                (p for m in table.values() for p in m.declared),
-            )
+            _add_method_options(subparser, verb, chosen)
     return parser
 
 
 def given_values(options: Mapping[str, Any]) -> Keywords:
-    """The parameters that were given as flags. Arrays are still paths."""
+    """Return the parameters that were given as flags. Arrays are still paths."""
     return {
         key.removeprefix("value_"): value
         for key, value in options.items()
@@ -295,6 +308,7 @@ def given_values(options: Mapping[str, Any]) -> Keywords:
 
 
 def read_array(path: Path) -> np.ndarray:
+    """Return the pixels of a file's first image. An error names the file."""
     try:
         return np.asarray(formats.read(path)[0].pixels[...])
     except (ValueError, OSError) as error:

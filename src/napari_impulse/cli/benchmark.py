@@ -21,12 +21,12 @@ from ..files.text import write_text
 from ..runtime.parameters import Keywords, parse_value
 from .console import FAILED, name_skipped, say
 
-_OUR_FILES = re.compile(r"runs\.csv|table\.(csv|md|tex)|(convergence-\d+|profile-\w+)\.png")
-_PROFILES = ("iterations", "evaluations", "seconds")
+_OUTPUT_NAMES = re.compile(r"runs\.csv|table\.(csv|md|tex)|(convergence-\d+|profile-\w+)\.png")
+_PROFILE_MEASURES = ("iterations", "evaluations", "seconds")
 
 
-def _settings(words: Iterable[str]) -> Keywords:
-    """From words such as rule=fr. Values with commas between them are a list."""
+def _parse_settings(words: Iterable[str]) -> Keywords:
+    """Return the settings in words such as rule=fr. Values with commas between them are a list."""
 
     def value_of(text: str) -> Any:
         return {"true": True, "false": False}.get(text.lower(), parse_value(text))
@@ -41,12 +41,12 @@ def _settings(words: Iterable[str]) -> Keywords:
     return settings
 
 
-def _variant(text: str) -> tuple[str, Keywords]:
-    """From "LABEL: METHOD NAME=VALUE ...". Without a label, the rest serves as one."""
+def _parse_variant(text: str) -> tuple[str, Keywords]:
+    """Return the label and arguments in "LABEL: METHOD NAME=VALUE ...". Without a label, the rest serves as one."""
     label, _, rest = text.rpartition(":")
     method, *words = shlex.split(rest) or [""]
     variant: Keywords = {"method": method}
-    for name, value in _settings(words).items():
+    for name, value in _parse_settings(words).items():
         if name.startswith("best_of."):
             values = value if isinstance(value, list) else [value]
             variant.setdefault("best_of", {})[name.removeprefix("best_of.")] = values
@@ -57,7 +57,7 @@ def _variant(text: str) -> tuple[str, Keywords]:
 
 def _variants(options: argparse.Namespace) -> dict[str, Keywords]:
     variants = dict(PRESETS[options.preset].variants) if options.preset else {}
-    for label, variant in map(_variant, options.variants):
+    for label, variant in map(_parse_variant, options.variants):
         if label in variants:
             raise ValueError(f"Two variants are labelled {label!r}; give each a label of its own.")
         variants[label] = variant
@@ -68,13 +68,13 @@ def _variants(options: argparse.Namespace) -> dict[str, Keywords]:
 
 def _noises(options: argparse.Namespace) -> list[Keywords]:
     if options.noises:
-        return [_settings(shlex.split(text)) for text in options.noises]
+        return [_parse_settings(shlex.split(text)) for text in options.noises]
     if not options.preset:
         raise ValueError("Give at least one --noise, such as salt_pepper=0.5.")
     return PRESETS[options.preset].noises
 
 
-def _read(paths: Sequence[Path], scenes: Sequence[str]) -> dict[str, StoredImage]:
+def _read_images(paths: Sequence[Path], scenes: Sequence[str]) -> dict[str, StoredImage]:
     stems = [path.stem for path in paths]
     images = {}
     for path in paths:
@@ -90,9 +90,10 @@ def _read(paths: Sequence[Path], scenes: Sequence[str]) -> dict[str, StoredImage
 
 
 def _earlier_outputs(folder: Path, inputs: Sequence[Path], overwrite: bool) -> list[Path]:
+    """Return the outputs of an earlier benchmark in `folder`, and raise if they may not be replaced."""
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"{folder} is a file; the output must be a folder.")
-    earlier = [path for path in sorted(folder.glob("*")) if _OUR_FILES.fullmatch(path.name)]
+    earlier = [path for path in sorted(folder.glob("*")) if _OUTPUT_NAMES.fullmatch(path.name)]
     for path in earlier:
         if objection := Inputs(list(inputs)).objection(path):
             raise ValueError(objection)
@@ -105,7 +106,7 @@ def _save_plots(results: Benchmark, folder: Path) -> None:
     cases = results.to_pandas()[["image", "noise"]].drop_duplicates()
     for number, (image, noise) in enumerate(cases.itertuples(index=False), 1):
         results.plot_convergence(image, noise).savefig(folder / f"convergence-{number}.png", dpi=150)
-    for measure in _PROFILES:
+    for measure in _PROFILE_MEASURES:
         try:
             figure = results.plot_profile(measure)
         except ValueError as error:
@@ -129,6 +130,7 @@ def _save(results: Benchmark, folder: Path, measures: Sequence[str] | None) -> N
 
 
 def run_benchmark(options: argparse.Namespace) -> int:
+    """Run the benchmark command, and return its exit code."""
     variants = _variants(options)
     noises = _noises(options)
     measures = options.measures or (PRESETS[options.preset].measures if options.preset else None)
@@ -136,9 +138,9 @@ def run_benchmark(options: argparse.Namespace) -> int:
     name_skipped(found.skipped)
     folder = options.output
     earlier = _earlier_outputs(folder, found.files, options.overwrite) if folder else []
-    images = _read([own.path for own in found.inputs], options.scenes)
-    style = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    with tqdm(total=1.0, bar_format=style, disable=options.quiet) as bar:
+    images = _read_images([input_file.path for input_file in found.inputs], options.scenes)
+    bar_format = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    with tqdm(total=1.0, bar_format=bar_format, disable=options.quiet) as bar:
         results = benchmark(
             images,
             variants,

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from ..batch.command import arguments_for_file
-from ..batch.inputs import Found, find_inputs
+from ..batch.inputs import FoundInputs, find_inputs
 from ..batch.tasks import is_large, run_on
-from ..comparison import COLUMNS, CONTENDERS, Comparison, arguments_for, as_csv, cell_text, row_for
+from ..comparison import COLUMNS, CONTENDERS, Comparison, Row, arguments_for, as_csv, cell_text, row_for
 from ..files import formats
 from ..files.protection import Inputs
 from ..files.text import write_text
@@ -22,7 +22,8 @@ def _is_our_table(path: Path) -> bool:
         return file.readline(200).strip() == as_csv([]).strip()
 
 
-def _check_table(table: Path, found: Found, options: argparse.Namespace, psf: Path | None) -> None:
+def _check_table(table: Path, found: FoundInputs, options: argparse.Namespace, psf: Path | None) -> None:
+    """Refuse a path for the table that would replace an input, an image or, without --overwrite, any file."""
     others = [
         path
         for path in found.skipped
@@ -35,7 +36,15 @@ def _check_table(table: Path, found: Found, options: argparse.Namespace, psf: Pa
         raise ValueError(f"{table} exists or names an image; give a new .csv file, or pass --overwrite.")
 
 
+def _print_table(rows: list[Row]) -> None:
+    lines = [list(COLUMNS), *([cell_text(row, column) for column in COLUMNS] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        print("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
+
+
 def compare(options: argparse.Namespace, given: Keywords) -> int:
+    """Run the compare command, and return its exit code."""
     if psf := given.get("psf"):
         given = given | {"psf": read_array(psf)}
     Comparison.of(given, "compare").kernel()
@@ -47,7 +56,7 @@ def compare(options: argparse.Namespace, given: Keywords) -> int:
     clean = options.reference and read_array(options.reference)
     rows = []
     failed = False
-    for source in (own.path for own in found.inputs):
+    for source in (input_file.path for input_file in found.inputs):
         try:
             images = formats.read(source, options.scenes)
             if is_large(images):
@@ -56,17 +65,14 @@ def compare(options: argparse.Namespace, given: Keywords) -> int:
                 shared = arguments_for_file(given, stored)
                 pixels = np.asarray(stored.pixels[...])
                 for name in options.methods:
-                    result = run_on(
-                        CONTENDERS[name], stored, pixels, arguments_for(name, shared), options.workers
-                    )
+                    arguments = arguments_for(name, shared)
+                    result = run_on(CONTENDERS[name], stored, pixels, arguments, options.workers)
                     rows.append(row_for(source.name, result, clean))
         except (ValueError, TypeError, OSError) as error:
             say(f"error: {source}: {error}")
             failed = True
-    lines = [list(COLUMNS), *([cell_text(row, column) for column in COLUMNS] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines if rows and not options.quiet else ():
-        print("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
+    if rows and not options.quiet:
+        _print_table(rows)
     try:
         if table and rows:
             write_text(table, as_csv(rows), "utf-8-sig")

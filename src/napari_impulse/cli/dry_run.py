@@ -5,35 +5,38 @@ from ..files.picture import Stored
 from .console import FAILED
 
 
-def _described(image: Stored) -> str:
-    steps = [
-        f"{letter} {size:.6g} {unit or '(no unit)'}"
-        for letter in reversed(image.axes)
-        for size, unit in [image.spacing.get(letter, (0, None))]
-        if size
-    ]
+def _describe_image(image: Stored) -> str:
+    steps = []
+    for letter in reversed(image.axes):
+        size, unit = image.spacing.get(letter, (0, None))
+        if size:
+            steps.append(f"{letter} {size:.6g} {unit or '(no unit)'}")
     shape = " x ".join(map(str, image.pixels.shape))
     return f"{image.axes} {shape}, {image.pixels.dtype.name}, pixel size {', '.join(steps) or 'not known'}"
 
 
 def show(batch: Batch) -> int:
+    """Print what the batch would do to each file, and return the exit code."""
     written = done = failed = 0
     for event in batch.preview():
         if isinstance(event, FileResult):
-            verdict = f"would fail: {event.error}" if event.error else "skipped, since it is already done"
+            outcome = f"would fail: {event.error}" if event.error else "skipped, since it is already done"
             print(
-                f"{event.item.source}: {verdict}",
+                f"{event.item.source}: {outcome}",
                 *(f"  warning: {note}" for note in event.warnings),
                 sep="\n",
             )
-            failed = failed + bool(event.error)
-            done = done + (not event.error)
+            if event.error:
+                failed += 1
+            else:
+                done += 1
             continue
         item, images = event
         written += 1
-        print(f"{item.source}" + f" (one of {len(item.members)} files)" * (len(item.members) > 1))
+        file_set = f" (one of {len(item.members)} files)" if len(item.members) > 1 else ""
+        print(f"{item.source}{file_set}")
         for image in images:
-            print(f"  read {image.name}".rstrip() + f": {_described(image)}")
+            print(f"  read {image.name}".rstrip() + f": {_describe_image(image)}")
             for note in image.warnings:
                 print(f"  warning: {note}")
         for role, path in item.outputs.items():

@@ -32,7 +32,10 @@ def _images_at(name: str) -> list[Path]:
 
 
 def refuse_swallowed_inputs(options: Any, words: Sequence[str], our_outputs: Collection[Path]) -> None:
-    """A path that stands where the inputs begin, and names images that we did not write, is one of them."""
+    """Raise if one of these flags took an input for its path.
+
+    A path is taken for an input if it comes before the inputs, and names images that we did not write.
+    """
     for role in options.ahead_of_inputs:
         name = getattr(options, role)
         if f"--{role}={name}" not in words and any(

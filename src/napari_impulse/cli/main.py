@@ -14,11 +14,14 @@ from .process import process
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit code."""
     tolerate_any_encoding()
     words = sys.argv[1:] if arguments is None else arguments
-    peek = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
-    peek.add_argument("--method", "--detector", nargs="?")
-    options = build_parser(peek.parse_known_args(words)[0].method).parse_args(words)
+    # The help lists the chosen method's flags, so the method is read before the parser is built.
+    method_parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    method_parser.add_argument("--method", "--detector", nargs="?")
+    chosen, _ = method_parser.parse_known_args(words)
+    options = build_parser(chosen.method).parse_args(words)
     try:
         if options.workers is not None:
             WORKERS.check(options.workers)

@@ -22,7 +22,8 @@ from .console import FAILED, NOT_CONVERGED, name_skipped, say
 from .extras import EXTRAS, refuse_swallowed_inputs
 
 
-def _warn_of_gaps(path: Path, recipe: Recipe, given: Keywords) -> None:
+def _warn_about_recipe(path: Path, recipe: Recipe, given: Keywords) -> None:
+    """Print the recipe's warnings, and one for each image that it needs and that no flag gives."""
     for message in recipe.warnings:
         say(f"warning: {path}: {message}")
     for parameter in recipe.lacking:
@@ -34,7 +35,8 @@ def _warn_of_gaps(path: Path, recipe: Recipe, given: Keywords) -> None:
             )
 
 
-def _command(options: argparse.Namespace, given: Keywords) -> Command:
+def _build_command(options: argparse.Namespace, given: Keywords) -> Command:
+    """Return the command that the flags and any recipe describe. Flags override the recipe."""
     name = getattr(options, "name", None)
     values = {key: read_array(value) if isinstance(value, Path) else value for key, value in given.items()}
     paths = {key: value for key, value in given.items() if isinstance(value, Path)}
@@ -45,7 +47,7 @@ def _command(options: argparse.Namespace, given: Keywords) -> Command:
             raise ValueError(
                 f"The recipe is for {recipe.method.name!r}, and --method is {name!r}; leave one out."
             )
-        _warn_of_gaps(options.recipe, recipe, given)
+        _warn_about_recipe(options.recipe, recipe, given)
         name = recipe.method.name
         values = recipe.parameters | values
         channels = recipe.channels
@@ -69,11 +71,10 @@ def _save_profile(path: Path, command: Command) -> None:
         say(f"warning: {path} cannot hold {flag_of(parameter)}, and notes that it is needed.")
 
 
-def _require_free(options: argparse.Namespace, batch: Batch) -> None:
+def _check_extra_outputs(options: argparse.Namespace, batch: Batch) -> None:
     """Refuse the names of the page and of the profile before any work is done."""
-    taken = {path.resolve() for item in batch.items for path in item.outputs.values()} | {
-        batch.report.resolve()
-    }
+    taken = {path.resolve() for item in batch.items for path in item.outputs.values()}
+    taken.add(batch.report.resolve())
     page = getattr(options, "qc", None)
     profile = getattr(options, "save_profile", None)
     if page:
@@ -91,17 +92,18 @@ def _require_free(options: argparse.Namespace, batch: Batch) -> None:
 
 
 def _write_qc(batch: Batch, options: argparse.Namespace) -> bool:
+    """Write the quality-control report, and return whether that succeeded."""
     try:
-        odd = qc.write_qc(options.qc, batch.report, overwrite=True)
+        flagged = qc.write_qc(options.qc, batch.report, overwrite=True)
     except (ValueError, OSError) as error:
         say(f"error: {options.qc} could not be written: {error}")
         return False
     if not options.quiet:
-        say(f"Wrote {options.qc}, which flags {odd} file{'' if odd == 1 else 's'}.")
+        say(f"Wrote {options.qc}, which flags {flagged} file{'' if flagged == 1 else 's'}.")
     return True
 
 
-def _tell(result: FileResult, options: argparse.Namespace) -> None:
+def _print_result(result: FileResult, options: argparse.Namespace) -> None:
     source = result.item.source
     if result.error is not None:
         say(f"error: {source}: {result.error}")
@@ -116,8 +118,9 @@ def _tell(result: FileResult, options: argparse.Namespace) -> None:
 
 
 def _run(batch: Batch, options: argparse.Namespace) -> int:
+    """Run the batch with a progress bar and messages, and return the exit code."""
     results = []
-    name_skipped({path: why for path, why in batch.skipped.items() if not qc.is_qc(path)})
+    name_skipped({path: reason for path, reason in batch.skipped.items() if not qc.is_qc(path)})
     with (
         scheduler(options.scheduler, options.workers) as workers,
         closing(batch.run(workers)) as events,
@@ -127,7 +130,7 @@ def _run(batch: Batch, options: argparse.Namespace) -> int:
             for event in events:
                 if isinstance(event, FileResult):
                     results.append(event)
-                    _tell(event, options)
+                    _print_result(event, options)
                     bar.update()
                 else:
                     bar.set_postfix_str(f"a large file: {event.progress.fraction:.0%}", refresh=False)
@@ -135,10 +138,10 @@ def _run(batch: Batch, options: argparse.Namespace) -> int:
         except OSError as error:
             say(f"error: the report {batch.report} could not be written: {error}")
             return FAILED
-    written = sum(bool(r.records) for r in results)
-    failed = sum(r.error is not None for r in results)
+    written = sum(bool(result.records) for result in results)
+    failed = sum(result.error is not None for result in results)
     if not options.quiet:
-        skipped = f" {len(batch.skipped)} skipped; see {batch.report}." * bool(batch.skipped)
+        skipped = f" {len(batch.skipped)} skipped; see {batch.report}." if batch.skipped else ""
         say(f"{written} written, {len(results) - written - failed} already done, {failed} failed.{skipped}")
     if kept := sum(result.reviewed for result in results):
         say(
@@ -154,22 +157,25 @@ def _run(batch: Batch, options: argparse.Namespace) -> int:
             "warning: --use-frames did nothing for images of one frame. For a file for each frame, add --series."
         )
     converged = all(record["status"] == "converged" for result in results for record in result.records)
-    return FAILED if failed else 0 if converged else NOT_CONVERGED
+    if failed:
+        return FAILED
+    return 0 if converged else NOT_CONVERGED
 
 
 def process(options: argparse.Namespace, given: Keywords, words: Sequence[str]) -> int:
-    wanted = {"mask" if options.verb == "detect" else "image": options.output}
-    wanted |= {
+    """Run the restore, detect or corrupt command, and return its exit code."""
+    output_paths = {"mask" if options.verb == "detect" else "image": options.output}
+    output_paths |= {
         role: path for role in EXTRAS.get(options.verb, ()) if (path := getattr(options, role)) is not None
     }
     protected = [
         value for value in (*given.values(), getattr(options, "recipe", None)) if isinstance(value, Path)
     ]
-    command = _command(options, given)
+    command = _build_command(options, given)
     batch = Batch(
         command,
         options.inputs,
-        wanted,
+        output_paths,
         output_format=options.format,
         report=options.report,
         protected=protected,
@@ -177,7 +183,7 @@ def process(options: argparse.Namespace, given: Keywords, words: Sequence[str]) 
         replace_reviewed=options.replace_reviewed,
     )
     refuse_swallowed_inputs(options, words, batch.ledger.outputs)
-    _require_free(options, batch)
+    _check_extra_outputs(options, batch)
     if options.dry_run:
         return dry_run.show(batch)
     if getattr(options, "save_profile", None):

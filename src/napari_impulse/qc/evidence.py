@@ -19,7 +19,7 @@ class Restored:
     """A result in memory. In the viewer, each channel's layer gives one."""
 
     name: str
-    """Of the file, or else of the image."""
+    """The name of the file, or else of the image."""
     original: Any
     result: Result
     image: Any = None
@@ -48,14 +48,14 @@ class Evidence:
     review: Mapping[str, Any] | None
     """None if nobody has reviewed it."""
     pixels: Callable[[], tuple[Any, Any] | None]
-    """Gives the raw and the restored pixels, or None if they are no longer to be had."""
+    """Gives the raw and the restored pixels, or None if they can no longer be read."""
     doubts: Sequence[str] = ()
     """Why its figures or pictures may be wrong or missing."""
 
     def channel_at(self, index: Sequence[Any]) -> str:
-        return str(
-            self.balance["channels"][0 if self.channel_axis is None else index[self.channel_axis]]["name"]
-        )
+        """Return the name of the channel that holds the pixel at `index`."""
+        channel = 0 if self.channel_axis is None else index[self.channel_axis]
+        return str(self.balance["channels"][channel]["name"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,15 +66,15 @@ class Experiment:
     """The files with no result to report, each with the reason."""
 
 
-def _evidence_of(own: Restored, sources: Mapping[Path, checksums.Source]) -> Evidence:
-    report = own.result.report
-    after = own.result.image if own.image is None else own.image
+def _evidence_of(restored: Restored, sources: Mapping[Path, checksums.Source]) -> Evidence:
+    report = restored.result.report
+    after = restored.result.image if restored.image is None else restored.image
     shape = tuple(after.shape)
-    if tuple(own.original.shape) != shape:
-        raise ValueError(f"{own.name} has the shape {own.original.shape}, and its result {shape}.")
+    if tuple(restored.original.shape) != shape:
+        raise ValueError(f"{restored.name} has the shape {restored.original.shape}, and its result {shape}.")
     axis = report.parameters.get("channel_axis")
     count = 1 if axis is None else shape[axis]
-    given = own.channel_names or report.parameters.get("channel_names", ())
+    given = restored.channel_names or report.parameters.get("channel_names", ())
     if given and (isinstance(given, str) or len(given) != count):
         raise ValueError(f"channel_names is {given!r}; it must be a list of {count}, one for each channel.")
     names = names_for(count, given, is_colour=axis in (-1, len(shape) - 1))
@@ -86,26 +86,27 @@ def _evidence_of(own: Restored, sources: Mapping[Path, checksums.Source]) -> Evi
         "warnings": report.warnings,
         "version": __version__,
         "sources": checksums.of_arrays(report.parameters)
-        | ({"input": sources[own.source]} if own.source else {}),
+        | ({"input": sources[restored.source]} if restored.source else {}),
     }
-    result = own.result
-    outside = (result.image != own.original) & (result.image == result.image) & ~result.mask
+    result = restored.result
+    changed_outside_mask = (result.image != restored.original) & (result.image == result.image) & ~result.mask
     return Evidence(
-        file=own.name,
-        scene=own.scene,
+        file=restored.name,
+        scene=restored.scene,
         shape=shape,
         channel_axis=axis,
-        balance=balance_of(own.original, after, axis, names, result._probability),
+        balance=balance_of(restored.original, after, axis, names, result._probability),
         run=run,
-        is_masked=not bool(np.any(outside)),
-        review=own.review if any(own.review.values()) else None,
-        pixels=lambda: (own.original, after),
+        is_masked=not bool(np.any(changed_outside_mask)),
+        review=restored.review if any(restored.review.values()) else None,
+        pixels=lambda: (restored.original, after),
     )
 
 
 def experiment_in_memory(results: Sequence[Restored]) -> Experiment:
+    """Return what the report needs to know of results in memory."""
     if not results:
         raise ValueError("There is no result to report on; restore an image first.")
-    sources = {path: checksums.of_file(path) for path in {own.source for own in results} if path}
-    title = ", ".join(dict.fromkeys(own.name for own in results))
-    return Experiment(title, [_evidence_of(own, sources) for own in results])
+    sources = {path: checksums.of_file(path) for path in {restored.source for restored in results} if path}
+    title = ", ".join(dict.fromkeys(restored.name for restored in results))
+    return Experiment(title, [_evidence_of(restored, sources) for restored in results])

@@ -9,31 +9,31 @@ import numpy as np
 from ..batch.balance import EXAMPLES, plane_axes
 from .evidence import Evidence
 
-REACH = 10
+CROP_RADIUS = 10
 """A crop shows so many pixels on each side of the repair."""
 _MARGIN = 0.25
 """The grey scale runs beyond the restored crop's range by this share of it, so that what was removed stands out."""
 # Only so many are tried, since files may have gone.
-_TRIED = 4 * EXAMPLES
+_MAX_ATTEMPTS = 4 * EXAMPLES
 
 
 @dataclass(frozen=True, eq=False)
-class Example:
+class RepairExample:
     image: Evidence
     index: tuple[int, ...]
     values: tuple[float, float]
-    """Of that pixel, before and after."""
+    """The values of that pixel, before and after."""
     crops: tuple[np.ndarray, np.ndarray]
     """Before and after, on one grey scale, and transparent where there is no value. The pixel is in the middle."""
     probability: float | None
 
     @property
-    def place(self) -> str:
+    def position_text(self) -> str:
         image = self.image
         axes = plane_axes(len(image.shape), image.channel_axis)
         frames = [
-            str(at)
-            for axis, at in enumerate(self.index)
+            str(position)
+            for axis, position in enumerate(self.index)
             if axis not in (*axes, image.channel_axis) and image.shape[axis] > 1
         ]
         frame = f"frame {'/'.join(frames)}, " if frames else ""
@@ -42,16 +42,19 @@ class Example:
 
 def _crop(array: np.ndarray, index: Sequence[int], axes: Sequence[int]) -> np.ndarray:
     """Return the square around a pixel, with NaN beyond the image's edge."""
-    box = [slice(at, at + 1) for at in index]
+    box = [slice(position, position + 1) for position in index]
     padding = []
     for axis in axes:
-        box[axis] = slice(max(index[axis] - REACH, 0), min(index[axis] + REACH + 1, array.shape[axis]))
-        padding.append((box[axis].start - index[axis] + REACH, index[axis] + REACH + 1 - box[axis].stop))
+        start = index[axis] - CROP_RADIUS
+        stop = index[axis] + CROP_RADIUS + 1
+        box[axis] = slice(max(start, 0), min(stop, array.shape[axis]))
+        padding.append((box[axis].start - start, stop - box[axis].stop))
     part = np.asarray(array[tuple(box)], np.float64)
     return np.pad(part.reshape([part.shape[axis] for axis in axes]), padding, constant_values=np.nan)
 
 
-def _in_grey(before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _to_grey_alpha(before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return both crops as 8-bit grey with alpha, on a scale set by `after`. NaN becomes transparent."""
     finite = after[np.isfinite(after)]
     low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 0.0)
     span = high - low or 1.0
@@ -61,15 +64,16 @@ def _in_grey(before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, np.ndar
     return grey[0], grey[1]
 
 
-def _examples(images: Sequence[Evidence], kind: str, rank: Callable[[float], float]) -> list[Example]:
-    noted = [(image, place, value) for image in images for place, value in image.balance[kind]]
-    noted.sort(key=lambda example: rank(example[2]))
+def _examples(images: Sequence[Evidence], kind: str, rank: Callable[[float], float]) -> list[RepairExample]:
+    """Return crops of the first `EXAMPLES` repairs of a `kind` in the images' balances, sorted by `rank`."""
+    candidates = [(image, flat_index, value) for image in images for flat_index, value in image.balance[kind]]
+    candidates.sort(key=lambda example: rank(example[2]))
     pixels_of = cache(lambda image: image.pixels())
-    examples: list[Example] = []
+    examples: list[RepairExample] = []
     seen = set[tuple[int, ...]]()
     tried = 0
-    for image, place, value in noted:
-        index = tuple(map(int, np.unravel_index(place, image.shape)))
+    for image, flat_index, value in candidates:
+        index = tuple(map(int, np.unravel_index(flat_index, image.shape)))
         axes = plane_axes(len(index), image.channel_axis)
         # One hot pixel of the sensor would otherwise fill the gallery, once for each file.
         if (point := tuple(index[axis] for axis in axes)) in seen:
@@ -78,17 +82,17 @@ def _examples(images: Sequence[Evidence], kind: str, rank: Callable[[float], flo
         if (pixels := pixels_of(image)) is not None:
             seen.add(point)
             before, after = (_crop(array, index, axes) for array in pixels)
-            values = before[REACH, REACH], after[REACH, REACH]
+            values = before[CROP_RADIUS, CROP_RADIUS], after[CROP_RADIUS, CROP_RADIUS]
             probability = value if kind == "least_certain" else None
-            examples.append(Example(image, index, values, _in_grey(before, after), probability))
-        if len(examples) == EXAMPLES or tried == _TRIED:
+            examples.append(RepairExample(image, index, values, _to_grey_alpha(before, after), probability))
+        if len(examples) == EXAMPLES or tried == _MAX_ATTEMPTS:
             break
     return examples
 
 
-def largest(images: Sequence[Evidence]) -> list[Example]:
+def largest(images: Sequence[Evidence]) -> list[RepairExample]:
     return _examples(images, "largest", lambda change: -abs(change))
 
 
-def least_certain(images: Sequence[Evidence]) -> list[Example]:
+def least_certain(images: Sequence[Evidence]) -> list[RepairExample]:
     return _examples(images, "least_certain", lambda probability: probability)

@@ -1,4 +1,4 @@
-"""A row for each file, scene and channel, with a flag on the odd ones."""
+"""A row for each file, scene and channel, with flags on those that need a look."""
 
 import math
 from collections import defaultdict
@@ -13,11 +13,11 @@ from .evidence import Evidence, Experiment
 
 NOTABLE_SIGNAL = 0.1
 """Repairs that add or remove more than this share of a channel's signal are flagged."""
-FEWEST_PEERS = 4
+MIN_IMAGES_TO_COMPARE = 4
 """A channel is compared between images only if so many have it."""
-ODD_RATIO = 2
-ODD_SIGMAS = 5
-"""An odd count differs from the median by that ratio, and by so many robust σ."""
+OUTLIER_RATIO = 2
+OUTLIER_SIGMAS = 5
+"""An outlying count differs from the median by that ratio, and by so many robust σ."""
 _MAD_TO_SIGMA = 1.4826
 _COLUMNS = (
     "file",
@@ -37,10 +37,10 @@ _COLUMNS = (
 
 
 @dataclass(frozen=True, eq=False)
-class Row:
+class ChannelRow:
     image: Evidence
     name: str
-    """Of the channel."""
+    """The channel's name."""
     pixels: int
     changed: int
     signal: float
@@ -59,35 +59,37 @@ class Row:
 
     @property
     def state(self) -> str:
-        if (
-            self.image.run["parameters"].get("channels", {}).get(self.name) == LEAVE_ALONE
-            and not self.changed
-        ):
+        settings = self.image.run["parameters"].get("channels", {}).get(self.name)
+        if settings == LEAVE_ALONE and not self.changed:
             return "left alone"
         return "" if self.image.review is None else "reviewed"
 
 
-def by_channel(rows: Sequence[Row]) -> dict[str, list[Row]]:
+def by_channel(rows: Sequence[ChannelRow]) -> dict[str, list[ChannelRow]]:
     groups = defaultdict(list)
     for row in rows:
         groups[row.name].append(row)
     return groups
 
 
-def _flag_odd_counts(peers: Sequence[Row]) -> None:
-    usual = median(row.share for row in peers)
-    spread = _MAD_TO_SIGMA * median(abs(row.share - usual) for row in peers)
+def _flag_outliers(peers: Sequence[ChannelRow]) -> None:
+    """Flag the rows of one channel whose count of changed pixels is far from the median."""
+    median_share = median(row.share for row in peers)
+    spread = _MAD_TO_SIGMA * median(abs(row.share - median_share) for row in peers)
     for row in peers:
-        expected = usual * row.pixels
+        expected = median_share * row.pixels
         # Counts of rare events vary by their square root at least.
         sigma = max(spread * row.pixels, math.sqrt(expected), 1)
-        is_far = abs(row.changed - expected) > ODD_SIGMAS * sigma
-        if is_far and not expected / ODD_RATIO <= row.changed <= expected * ODD_RATIO:
+        is_far = abs(row.changed - expected) > OUTLIER_SIGMAS * sigma
+        if is_far and not expected / OUTLIER_RATIO <= row.changed <= expected * OUTLIER_RATIO:
             row.flags.append(f"Pixels changed: {row.changed:,}, where about {expected:,.0f} is usual.")
 
 
-def rows_of(experiment: Experiment) -> list[Row]:
-    rows = [Row(image, **channel) for image in experiment.images for channel in image.balance["channels"]]
+def rows_of(experiment: Experiment) -> list[ChannelRow]:
+    """Return a row for each channel of each image, with its flags."""
+    rows = [
+        ChannelRow(image, **channel) for image in experiment.images for channel in image.balance["channels"]
+    ]
     for row in rows:
         row.flags.extend(row.image.doubts)
         if row.image.run["status"] not in ("converged", "pending"):
@@ -95,12 +97,12 @@ def rows_of(experiment: Experiment) -> list[Row]:
         if row.net is not None and abs(row.net) > NOTABLE_SIGNAL:
             row.flags.append(f"{'Gained' if row.net > 0 else 'Lost'} {abs(row.net):.0%} of its signal.")
     for peers in by_channel([row for row in rows if row.state != "left alone"]).values():
-        if len(peers) >= FEWEST_PEERS:
-            _flag_odd_counts(peers)
+        if len(peers) >= MIN_IMAGES_TO_COMPARE:
+            _flag_outliers(peers)
     return rows
 
 
-def _records(rows: Sequence[Row], failures: Sequence[tuple[str, str]]) -> Iterator[dict[str, Any]]:
+def _records(rows: Sequence[ChannelRow], failures: Sequence[tuple[str, str]]) -> Iterator[dict[str, Any]]:
     for row in rows:
         yield {
             "file": row.image.file,
@@ -121,5 +123,5 @@ def _records(rows: Sequence[Row], failures: Sequence[tuple[str, str]]) -> Iterat
         yield {"file": file, "state": "no result", "flags": reason}
 
 
-def csv_of(rows: Sequence[Row], failures: Sequence[tuple[str, str]]) -> str:
+def csv_of(rows: Sequence[ChannelRow], failures: Sequence[tuple[str, str]]) -> str:
     return as_csv(_records(rows, failures), _COLUMNS)

@@ -11,11 +11,11 @@ import numpy as np
 from ..batch.balance import changed_in, plane_axes
 from .evidence import Evidence
 
-FEWEST_FRAMES = 3
+MIN_FRAMES = 3
 """Fewer cannot tell a defect from a passing hit."""
-_MOST_FRAMES = 16
-_MOST_PIXELS = 1 << 27
-"""Of all the frames that are read, or of one plane."""
+_MAX_FRAMES = 16
+_MAX_PIXELS = 1 << 27
+"""The limit for all the frames that are read together, and for one plane."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,18 +23,18 @@ class SensorMap:
     repaired: np.ndarray
     """True where any frame that was read has a repair."""
     recurring: np.ndarray
-    """True where most frames of one channel have."""
+    """True where most frames of one channel have a repair."""
     frames: int
     other_sizes: int
     """How many images were left out for being of another size."""
 
 
-def _plane_of(image: Evidence) -> tuple[int, ...]:
+def _plane_shape(image: Evidence) -> tuple[int, ...]:
     return tuple(image.shape[axis] for axis in plane_axes(len(image.shape), image.channel_axis))
 
 
-def _spread(items: Sequence[Any], most: int) -> list[Any]:
-    return [items[number] for number in np.unique(np.linspace(0, len(items) - 1, most).astype(int))]
+def _evenly_spaced(items: Sequence[Any], max_count: int) -> list[Any]:
+    return [items[number] for number in np.unique(np.linspace(0, len(items) - 1, max_count).astype(int))]
 
 
 def _frame_axes(image: Evidence) -> list[int]:
@@ -42,24 +42,24 @@ def _frame_axes(image: Evidence) -> list[int]:
     return [axis for axis in range(len(image.shape)) if axis not in others]
 
 
-def _repairs_by_channel(images: Sequence[Evidence], most: int) -> dict[str, list[np.ndarray]]:
-    """Return the flat indices of the repairs in up to about `most` frames of each channel."""
-    alike = defaultdict(list)
+def _repairs_by_channel(images: Sequence[Evidence], max_frames: int) -> dict[str, list[np.ndarray]]:
+    """Return the flat indices of the repairs in up to about `max_frames` frames of each channel."""
+    by_channel_names = defaultdict(list)
     for image in images:
-        alike[tuple(channel["name"] for channel in image.balance["channels"])].append(image)
+        by_channel_names[tuple(channel["name"] for channel in image.balance["channels"])].append(image)
     repairs = defaultdict(list)
-    for names, group in alike.items():
-        chosen = _spread(group, most)
+    for names, group in by_channel_names.items():
+        chosen = _evenly_spaced(group, max_frames)
         for image in chosen:
             if (pixels := image.pixels()) is None:
                 continue
             axes = _frame_axes(image)
             frames = list(np.ndindex(*(image.shape[axis] for axis in axes)))
-            for frame in _spread(frames, most // len(chosen)):
-                held = dict(zip(axes, frame, strict=True))
+            for frame in _evenly_spaced(frames, max_frames // len(chosen)):
+                frame_index = dict(zip(axes, frame, strict=True))
                 for channel, name in enumerate(names):
                     index = tuple(
-                        channel if axis == image.channel_axis else held.get(axis, slice(None))
+                        channel if axis == image.channel_axis else frame_index.get(axis, slice(None))
                         for axis in range(len(image.shape))
                     )
                     repairs[name].append(changed_in(*(np.asarray(array[index]) for array in pixels)))
@@ -72,14 +72,16 @@ def sensor_map(images: Sequence[Evidence]) -> SensorMap | None:
     if not masked:
         return None
     # Of sizes that are equally common, the one with the most repairs wins.
-    ranked = sorted(masked, key=lambda image: -sum(own["changed"] for own in image.balance["channels"]))
-    ((plane, _),) = Counter(map(_plane_of, ranked)).most_common(1)
-    if math.prod(plane) > _MOST_PIXELS:
+    ranked = sorted(
+        masked, key=lambda image: -sum(channel["changed"] for channel in image.balance["channels"])
+    )
+    ((plane, _),) = Counter(map(_plane_shape, ranked)).most_common(1)
+    if math.prod(plane) > _MAX_PIXELS:
         return None
-    same = [image for image in masked if _plane_of(image) == plane]
-    channels = len({channel["name"] for image in same for channel in image.balance["channels"]})
-    most = min(max(_MOST_PIXELS // (channels * math.prod(plane)), FEWEST_FRAMES), _MOST_FRAMES)
-    repairs = _repairs_by_channel(same, most)
+    same_size = [image for image in masked if _plane_shape(image) == plane]
+    channels = len({channel["name"] for image in same_size for channel in image.balance["channels"]})
+    max_frames = min(max(_MAX_PIXELS // (channels * math.prod(plane)), MIN_FRAMES), _MAX_FRAMES)
+    repairs = _repairs_by_channel(same_size, max_frames)
     if not repairs:
         return None
     repaired = np.zeros(plane, bool)
@@ -87,6 +89,7 @@ def sensor_map(images: Sequence[Evidence]) -> SensorMap | None:
     for frames in repairs.values():
         indices, counts = np.unique(np.concatenate(frames), return_counts=True)
         repaired.flat[indices] = True
-        if len(frames) >= FEWEST_FRAMES:
+        if len(frames) >= MIN_FRAMES:
             recurring.flat[indices[2 * counts > len(frames)]] = True
-    return SensorMap(repaired, recurring, max(map(len, repairs.values())), len(masked) - len(same))
+    frame_count = max(map(len, repairs.values()))
+    return SensorMap(repaired, recurring, frames=frame_count, other_sizes=len(masked) - len(same_size))

@@ -10,7 +10,7 @@ from .folders import experiment_of
 from .page import page_of
 from .rows import csv_of, rows_of
 
-_OUR_BEGINNINGS = {".html": b"<title>Quality control: ", ".csv": b'"file","scene","channel","pixels",'}
+_SIGNATURES = {".html": b"<title>Quality control: ", ".csv": b'"file","scene","channel","pixels",'}
 _HEAD_BYTES = 400
 
 
@@ -20,21 +20,21 @@ def table_path(path: Path) -> Path:
 
 def is_qc(path: Path) -> bool:
     """Return whether a file is the page or the table of an earlier report."""
-    if path.suffix.lower() not in _OUR_BEGINNINGS or not path.is_file():
+    if path.suffix.lower() not in _SIGNATURES or not path.is_file():
         return False
     with path.open("rb") as file:
-        return _OUR_BEGINNINGS[path.suffix.lower()] in file.read(_HEAD_BYTES)
+        return _SIGNATURES[path.suffix.lower()] in file.read(_HEAD_BYTES)
 
 
 def require_writable(path: Path, overwrite: bool) -> None:
     """Refuse a name before any work is done. A file that is no report of ours is never replaced."""
     if path.suffix.lower() != ".html":
         raise ValueError(f"The report is a web page, so its name must end in .html, which {path} does not.")
-    for own in (path, table_path(path)):
-        if own.exists() and not is_qc(own):
-            raise FileExistsError(f"{own} exists, and is no quality-control report; choose another name.")
-        if own.exists() and not overwrite:
-            raise FileExistsError(f"{own} exists; pass overwrite=True to replace it.")
+    for output in (path, table_path(path)):
+        if output.exists() and not is_qc(output):
+            raise FileExistsError(f"{output} exists, and is no quality-control report; choose another name.")
+        if output.exists() and not overwrite:
+            raise FileExistsError(f"{output} exists; pass overwrite=True to replace it.")
 
 
 def _experiment(subject: Path | Sequence[Restored]) -> Experiment:
