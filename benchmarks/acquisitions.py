@@ -5,7 +5,8 @@ import warnings
 import hit_cases
 import numpy as np
 import rivals
-from common import main, table
+from command_line import main
+from figures import table
 from scipy import ndimage
 
 import napari_impulse as ni

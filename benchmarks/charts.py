@@ -1,6 +1,6 @@
 """Draws the two charts of docs/measurements/photographs.md."""
 
-from common import ROOT
+from figures import ROOT
 from matplotlib.figure import Figure
 
 PICTURES = ROOT / "docs/measurements/images"

@@ -6,7 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 import tifffile
-from common import main, table
+from command_line import main
+from figures import table
 from trials import bench, obstacles, scenes
 
 import napari_impulse as ni

@@ -3,7 +3,8 @@
 import warnings
 
 import numpy as np
-from common import main, table
+from command_line import main
+from figures import table
 from hit_cases import micrographs, photographs
 
 import napari_impulse as ni

@@ -9,7 +9,8 @@ from unittest import mock
 
 import numpy as np
 import skimage.data
-from common import main, table, timed
+from command_line import main, timed
+from figures import table
 from scipy import ndimage
 
 import napari_impulse as ni

@@ -10,8 +10,10 @@ from pathlib import Path
 import hit_cases
 import numpy as np
 import rivals
-from common import main, mean_and_worst, side_by_side, table, timed
+from command_line import main, timed
+from figures import mean_and_worst, table
 from matplotlib.figure import Figure
+from timing import side_by_side
 
 import napari_impulse as ni
 

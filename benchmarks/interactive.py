@@ -9,8 +9,10 @@ import time
 import dask.array as da
 import napari
 import numpy as np
-from common import main, side_by_side, table, timed
+from command_line import main, timed
+from figures import table
 from qtpy.QtCore import QEventLoop, QThreadPool, QTimer
+from timing import side_by_side
 
 import napari_impulse as ni
 from napari_impulse.methods.catalogue import METHODS

@@ -16,7 +16,8 @@ import psutil
 import tifffile
 import zarr
 from astropy.io import fits
-from common import main, table, timed
+from command_line import main, timed
+from figures import table
 
 import napari_impulse as ni
 from napari_impulse.methods.catalogue import DETECTORS, METHODS

@@ -2,7 +2,9 @@
 
 import numpy as np
 import rivals
-from common import SET12, main, table
+from command_line import main
+from data_folder import SET12
+from figures import table
 from scipy import ndimage
 from skimage import data as bundled
 from skimage.feature import peak_local_max

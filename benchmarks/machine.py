@@ -6,7 +6,8 @@ from importlib.metadata import version
 from pathlib import Path
 
 import psutil
-from common import main, table, timed
+from command_line import main, timed
+from figures import table
 
 from napari_impulse.kernels.threads import available_cores
 

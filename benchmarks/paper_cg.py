@@ -4,7 +4,9 @@ import itertools
 from functools import partial
 
 import numpy as np
-from common import SET12, main, side_by_side, table, timed
+from command_line import main, timed
+from data_folder import SET12
+from figures import table
 from paper_tools import (
     DENSITIES,
     camera,
@@ -21,6 +23,7 @@ from paper_tools import (
     save,
     scored,
 )
+from timing import side_by_side
 
 from napari_impulse.benchmarking.presets import PRESETS
 

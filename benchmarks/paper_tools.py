@@ -2,7 +2,7 @@
 
 import warnings
 
-from common import ROOT
+from figures import ROOT
 from matplotlib.figure import Figure
 from skimage import data as bundled
 

@@ -1,7 +1,8 @@
 """Repeats the experiments of Wu, Su and Zhang."""
 
 import numpy as np
-from common import main, table
+from command_line import main
+from figures import table
 from paper_tools import camera, halved, panels, plots, preset_runs, published, runs_of, save, scored
 
 import napari_impulse as ni

@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import main, side_by_side, table, timed
+from command_line import main, timed
+from figures import table
 from oracles import nonconvex
 from oracles.phantom import shepp_logan
 from paper_tools import (
@@ -22,6 +23,7 @@ from paper_tools import (
     scored,
 )
 from scipy import ndimage
+from timing import side_by_side
 
 import napari_impulse as ni
 from napari_impulse.benchmarking.presets import PRESETS

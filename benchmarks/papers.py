@@ -1,8 +1,10 @@
 """Times two of the papers' solvers against the same steps in plain NumPy. paper_zhang.py times the third."""
 
 import numpy as np
-from common import main, side_by_side, table, timed
+from command_line import main, timed
+from figures import table
 from oracles import conjugate_gradient, tsgv
+from timing import side_by_side
 
 import napari_impulse as ni
 from napari_impulse.kernels.threads import Pool

@@ -5,8 +5,10 @@ from functools import partial
 
 import numpy as np
 import photo_damage
-from common import main, mean_and_worst, side_by_side, table, timed
+from command_line import main, timed
+from figures import mean_and_worst, table
 from scipy import ndimage
+from timing import side_by_side
 
 import napari_impulse as ni
 

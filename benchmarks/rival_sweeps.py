@@ -9,7 +9,9 @@ from functools import cache
 import hit_cases
 import numpy as np
 import rivals
-from common import REWRITING, SET12, main, table
+from command_line import main
+from data_folder import SET12
+from figures import REWRITING, table
 
 import napari_impulse as ni
 

@@ -5,7 +5,8 @@ from statistics import fmean
 
 import hit_cases
 import numpy as np
-from common import main, table
+from command_line import main
+from figures import table
 from teaching_cases import (
     case_of,
     corrected,

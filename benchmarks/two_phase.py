@@ -8,9 +8,11 @@ import tracemalloc
 from functools import partial
 
 import numpy as np
-from common import main, side_by_side, table, timed
+from command_line import main, timed
+from figures import table
 from oracles import two_phase as oracle
 from scipy import ndimage
+from timing import side_by_side
 
 import napari_impulse as ni
 from napari_impulse.models.potentials import POTENTIALS

@@ -19,7 +19,8 @@ TABLE = re.compile(r"\n\n\|.*\|\n\|[-|]+\|\n(\|.*\|\n)+\n<!-- /figure -->")
 
 TOY = '''"""Parts that write tables, fail, and look for one another."""
 import time
-from common import main, table, timed
+from command_line import main, timed
+from figures import table
 
 def meet(data, own, other):
     (data.folder / own).touch()
@@ -55,14 +56,14 @@ def block(name, body="stale\n"):
 def load(monkeypatch):
     monkeypatch.syspath_prepend(BENCHMARKS)
     yield importlib.import_module
-    for name in ("common", "redo"):
+    for name in ("figures", "redo"):
         sys.modules.pop(name, None)
 
 
 @pytest.fixture
 def table(load, tmp_path, monkeypatch):
-    monkeypatch.setattr(load("common"), "ROOT", tmp_path)
-    return load("common").table
+    monkeypatch.setattr(load("figures"), "ROOT", tmp_path)
+    return load("figures").table
 
 
 @pytest.fixture
@@ -70,7 +71,8 @@ def redo(load, tmp_path):
     """Runs the command on a toy project, which is its own data folder."""
     for folder in ("benchmarks", "classic"):
         (tmp_path / folder).mkdir()
-    shutil.copy(BENCHMARKS / "common.py", tmp_path / "benchmarks")
+    for name in ("command_line.py", "data_folder.py", "figures.py"):
+        shutil.copy(BENCHMARKS / name, tmp_path / "benchmarks")
     (tmp_path / "benchmarks/toy.py").write_text(TOY)
     names = ["watch", *(f"{side}{number}" for side in ("left", "right") for number in range(40))]
     (tmp_path / "README.md").write_text("".join(map(block, names)))

@@ -1,13 +1,14 @@
-"""`auto` and `nonlocal` on photographs, against the papers' methods and the usual alternatives."""
+"""Quality and time under dense impulse noise, against the papers' methods and the usual alternatives."""
 
 import time
-import warnings
 from dataclasses import dataclass
 
 import charts
 import numpy as np
 import rivals
-from common import SET7, SET12, main, mean_and_worst, table, timed
+from command_line import main, timed
+from data_folder import SET7, SET12
+from figures import mean_and_worst, table
 from scipy import ndimage
 from skimage import data as bundled
 
@@ -19,9 +20,6 @@ RANDOM_VALUED = (0.2, 0.4, 0.6)
 CHARTED = 0.5
 # A quick call is repeated, because one interruption would be much of its time. A slow one is timed once.
 MOST_REPEATS, ENOUGH_SECONDS = 5, 0.1
-WEAKER, STRONGER = (0.85, 0.7, 0.5, 0.25, 0.1), (1.2, 1.4, 2, 4, 10)
-# In dB. PSNR has one peak over the strength, and the runs far from it are the slowest to converge.
-PAST_THE_PEAK = 0.1
 FAST, BEST, BIHARMONIC, MEDIAN = "`fast`", "`best`", "biharmonic inpainting", "3×3 median"
 
 
@@ -230,60 +228,6 @@ def deblurring(data):
     table(("9×9 average blur, PSNR in dB", "`nndcl1`", "`auto`"), rows, name="deblurring")
 
 
-def loss_of_automatic(clean, noisy, method, arguments):
-    """In dB, against the best of a sweep that goes outwards from the automatic strength."""
-    chosen = ni.restore(noisy, method, strength="auto", **arguments)
-    best = automatic = ni.psnr(clean, chosen.image)
-    for factors in (WEAKER, STRONGER):
-        for factor in factors:
-            restore = ours(method, strength=factor * chosen.report.parameters["strength"], **arguments)
-            psnr = ni.psnr(clean, restore(noisy))
-            best = max(best, psnr)
-            if psnr < best - PAST_THE_PEAK:
-                break
-    return best - automatic
-
-
-def strength(data):
-    blur = {"blur": "average"}
-    cases = [
-        ("relaxation", {"salt_pepper": 0.5}, {}),
-        ("tv-l1", {"salt_pepper": 0.3}, {}),
-        ("tv-l1", {"random_valued": 0.3}, {"noise": "random-valued"}),
-        ("tv-scad", {"random_valued": 0.3}, {"noise": "random-valued"}),
-        ("nndcl1", {"salt_pepper": 0.5}, {}),
-        ("nndcl1", {"gaussian": 0.06, "salt_pepper": 0.3}, {"noise": "mixed"}),
-        ("tsgv", {"salt_pepper": 0.2}, {}),
-        ("tsgv", {"gaussian": 0.1}, {"noise": "gaussian"}),
-        ("tv-l1", {"salt_pepper": 0.3, **blur}, blur),
-        ("nndcl1", {"salt_pepper": 0.5, **blur}, blur),
-        ("auto", {"salt_pepper": 0.5, **blur}, blur),
-        ("auto", {"salt_pepper": 0.5, "gaussian": 0.02, **blur}, blur),
-    ]
-    rows, everything = [], []
-    warnings.simplefilter("ignore")  # the ends of a sweep need not converge
-    for method, noise, arguments in cases:
-        losses = []
-        for name in ("cameraman256", "house256", "starfish256"):
-            clean = data.classic(name)
-            noisy = ni.corrupt(clean, seed=0, **noise).image
-            losses.append(loss_of_automatic(clean, noisy, method, arguments))
-        rows.append(
-            (
-                f"`{method}`",
-                ", ".join(f"{k} {v}" for k, v in noise.items()),
-                float(np.mean(losses)),
-                max(losses),
-            )
-        )
-        everything += losses
-    table(
-        ("dB below the best of a sweep", "noise and blur added", "mean", "worst"),
-        [*rows, ("all", "", float(np.mean(everything)), max(everything))],
-        name="strength",
-    )
-
-
 def crops(data):
     """Of scikit-image's camera picture, which is CC0; the classic test images may not be shown."""
     clean = bundled.camera()
@@ -301,4 +245,4 @@ def crops(data):
 
 
 if __name__ == "__main__":
-    main(__doc__, strength, mixed, colour, deblurring, crops, salt_pepper, random_valued)
+    main(__doc__, mixed, colour, deblurring, crops, salt_pepper, random_valued)
