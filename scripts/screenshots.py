@@ -31,7 +31,8 @@ SCREEN = (1366, 768)
 
 class Stage:
     def __init__(self, everything_to: Path | None = None) -> None:
-        self.viewer, self._everything_to = napari.Viewer(), everything_to
+        self.viewer = napari.Viewer()
+        self._everything_to = everything_to
         self.viewer.window.resize(*SCREEN)
 
     def dock(self, name: str) -> Any:
@@ -123,7 +124,8 @@ def reviewing(stage: Stage) -> None:
 
 def batching(stage: Stage) -> None:
     with tempfile.TemporaryDirectory() as temporary, contextlib.chdir(temporary):
-        folder, stack = Path("cells"), np.stack([pixels for pixels, *_ in samples.spots()], axis=1)
+        folder = Path("cells")
+        stack = np.stack([pixels for pixels, *_ in samples.spots()], axis=1)
         for number, frame in enumerate(stack):
             image = ni.StoredImage(frame, "CYX", (1, 0.1, 0.1), (None, "µm", "µm"), ("nuclei", "foci"))
             ni.write(folder / f"well_{number + 1}.ome.tif", image)
@@ -150,7 +152,8 @@ def tuning(stage: Stage) -> None:
     widget.preview.switch.value = True
     stage.shoot("preview")
     widget.sections["Sweep"].expand()
-    widget.sweep.ends.value, widget.sweep.count.value = (0.04, 0.4), 5
+    widget.sweep.ends.value = (0.04, 0.4)
+    widget.sweep.count.value = 5
     stage.click(widget.sweep.run_button)
     stage.shoot("sweep")
 

@@ -9,7 +9,8 @@ from .part import REPAIRS, Part
 from .parts import Index
 from .verdicts import Verdicts
 
-PUT_BACK, NEWLY_REPAIRED = "put back", "new repair"
+PUT_BACK = "put back"
+NEWLY_REPAIRED = "new repair"
 
 
 def difference_of(channel: int, current: Review, proposed: Review, index: Index, verdicts: Verdicts) -> Sheet:
@@ -20,8 +21,10 @@ def difference_of(channel: int, current: Review, proposed: Review, index: Index,
     old = current.parts[index]
     result = proposed.result
     new = Part(old.box, old.whole, [old.before, *read([result.image[old.box], result.mask[old.box]])])
-    now, then = old.reviewed(verdicts)[0], new.reviewed(verdicts)[0]
-    is_repaired, would_be_repaired = now != old.before, then != old.before
+    now = old.reviewed(verdicts)[0]
+    then = new.reviewed(verdicts)[0]
+    is_repaired = now != old.before
+    would_be_repaired = then != old.before
     part = Part(old.box, old.whole, [now, then, is_repaired != would_be_repaired])
     peaks = tuple((part.found["place"] - part.corner).T)
     part.found["kind"] = np.where(is_repaired[peaks], PUT_BACK, NEWLY_REPAIRED)

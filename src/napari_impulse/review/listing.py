@@ -65,7 +65,8 @@ class Listing:
         for name in ("state",) if added == self._added else tables[0]:
             self.columns[name] = np.concatenate([table[name] for table in tables])
         if added != self._added:
-            lengths, self._added = [len(table["state"]) for table in tables], added
+            lengths = [len(table["state"]) for table in tables]
+            self._added = added
             self._starts = np.cumsum([0, *lengths])
             self.columns["channel"] = np.repeat([sheet.channel for sheet in self.sheets], lengths)
             self.arrange()
@@ -78,7 +79,8 @@ class Listing:
 
     def _passing(self) -> np.ndarray:
         """Return the entries that pass the filter, whatever their group."""
-        wanted, columns = self.filter, self.columns
+        wanted = self.filter
+        columns = self.columns
         passes = np.ones(len(columns["state"]), bool)
         if wanted.channel is not None:
             passes &= columns["channel"] == wanted.channel
@@ -139,10 +141,8 @@ class Listing:
         sheet, row = self.locate(entry)
         side = 2 * reach + 1
         place = self.columns["place"][entry] - sheet.part.corner
-        box, squares = (
-            sheet.review.box_around(place, reach, sheet.part.before.shape),
-            np.full((2, side, side), np.nan),
-        )
+        box = sheet.review.box_around(place, reach, sheet.part.before.shape)
+        squares = np.full((2, side, side), np.nan)
         rows, columns = (
             slice(box[axis].start - place[axis] + reach, box[axis].stop - place[axis] + reach)
             for axis in sheet.review.grid_axes

@@ -8,7 +8,8 @@ from ..images.values import cast
 REACH = 5
 """How far a spot may extend from its peak."""
 # A pixel belongs to the spot if it has this share of the peak's height, and is clear of the noise too.
-_SHARE_OF_PEAK, _SIGMAS = 0.25, 4.0
+_SHARE_OF_PEAK = 0.25
+_SIGMAS = 4.0
 _SIGMA_PER_MAD = 1.4826
 _NEIGHBOURS = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x])
 
@@ -21,7 +22,8 @@ def spot_near(plane: np.ndarray, centre: tuple[int, ...], slack: int) -> tuple[n
     # Of equal pixels, the nearest.
     best = np.lexsort((distance.ravel(), -np.where(distance <= slack, np.abs(excess), -1).ravel()))[0]
     peak = np.unravel_index(best, plane.shape)
-    height, sigma = abs(excess[peak]), _SIGMA_PER_MAD * np.median(np.abs(excess))
+    height = abs(excess[peak])
+    sigma = _SIGMA_PER_MAD * np.median(np.abs(excess))
     joined = excess * np.sign(excess[peak]) > max(_SHARE_OF_PEAK * height, _SIGMAS * sigma)
     joined[peak] = True
     labels = ndimage.label(joined, np.ones((3, 3)))[0]
@@ -38,12 +40,15 @@ def filled(plane: np.ndarray, holes: np.ndarray, spacing: int = 1) -> np.ndarray
 
     The neighbours lie `spacing` pixels away.
     """
-    known, holes = np.pad(plane.astype(float), spacing, constant_values=np.nan), holes + spacing
-    known[tuple(holes.T)], left = np.nan, holes
+    known = np.pad(plane.astype(float), spacing, constant_values=np.nan)
+    holes = holes + spacing
+    known[tuple(holes.T)] = np.nan
+    left = holes
     while len(left):
         around = known[tuple(np.moveaxis(left[:, None] + spacing * _NEIGHBOURS, -1, 0))]
         rim = ~np.isnan(around).all(axis=1)
         if not rim.any():
             raise ValueError("These pixels have no good neighbour to be filled from; mark fewer of them.")
-        known[tuple(left[rim].T)], left = np.nanmedian(around[rim], axis=1), left[~rim]
+        known[tuple(left[rim].T)] = np.nanmedian(around[rim], axis=1)
+        left = left[~rim]
     return cast(known[tuple(holes.T)], plane.dtype)

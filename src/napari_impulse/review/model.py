@@ -23,7 +23,8 @@ class Review:
     """`image` and `mask` are the result with the verdicts applied. The original and the result are never written to."""
 
     def __init__(self, original: Any, result: Result, *, rgb: bool = False) -> None:
-        self.original, self.result = original, result
+        self.original = original
+        self.result = result
         self.channel_axis = ImageParameters.among(result.report.parameters).channel_axis
         self.parts = Parts(original, result, self.channel_axis, rgb)
         self.image: Any = result.image
@@ -45,7 +46,8 @@ class Review:
         """In one plane."""
         box = [slice(int(at), int(at) + 1) for at in place]
         for axis in self.grid_axes:
-            at, size = int(place[axis]), (shape or self.parts.shape)[axis]
+            at = int(place[axis])
+            size = (shape or self.parts.shape)[axis]
             box[axis] = slice(max(at - reach, 0), min(at + reach + 1, size))
         return tuple(box)
 
@@ -98,7 +100,8 @@ class Review:
     def spot_near(self, place: Any, slack: int) -> tuple[np.ndarray, float]:
         """The indices of the spot that stands out most within `slack` pixels, and by how many noise sigmas."""
         box = self.box_around(place, slack + missed.REACH)
-        crop, corner = self._read(box), np.array([side.start for side in box])
+        crop = self._read(box)
+        corner = np.array([side.start for side in box])
         centre = tuple(int(place[axis] - corner[axis]) for axis in self.grid_axes)
         spot, score = missed.spot_near(self._plane(crop), centre, slack)
         return np.argwhere(spot.reshape(crop.shape)) + corner, score
@@ -151,7 +154,8 @@ class Review:
         self._show(verdicts if verdicts.when != self.verdicts.when else replace(verdicts, when=now()))
 
     def _show(self, verdicts: Verdicts) -> None:
-        self.verdicts, changed = verdicts, np.empty(0, np.int64)
+        self.verdicts = verdicts
+        changed = np.empty(0, np.int64)
         if self.parts.lazy:
             self.image, self.mask = (
                 self._lazily(verdicts) if verdicts else (self.result.image, self.result.mask)
@@ -163,10 +167,14 @@ class Review:
     def _in_place(self, part: Part) -> np.ndarray:
         ruling = part.ruling(self.verdicts)
         if self._applied is None:
-            self.image, self.mask = part.after.copy(), part.mask.copy()
+            self.image = part.after.copy()
+            self.mask = part.mask.copy()
         places = np.concatenate([ruling.places, (self._applied or ruling).places])
-        image, mask, self._applied = self.image.flat[places], self.mask.flat[places], ruling
-        self.image.flat[places], self.mask.flat[places] = part.after.flat[places], part.mask.flat[places]
+        image = self.image.flat[places]
+        mask = self.mask.flat[places]
+        self._applied = ruling
+        self.image.flat[places] = part.after.flat[places]
+        self.mask.flat[places] = part.mask.flat[places]
         part.apply(ruling, self.image, self.mask)
         moved = (self.image.flat[places] != image) | (self.mask.flat[places] != mask)
         places, first = np.unique(places[moved], return_index=True)

@@ -74,7 +74,8 @@ class Whole:
 class Part:
     def __init__(self, box: Box, whole: Whole, arrays: list[np.ndarray]) -> None:
         """`arrays` are the original, the result, its mask and any probabilities, within `box` of the image."""
-        self.box, self.whole = box, whole
+        self.box = box
+        self.whole = whole
         self.before, self.after, self.mask = arrays[:3]
         self._probability = arrays[3] if len(arrays) > 3 else None
         self.corner = np.array([side.start for side in box])
@@ -147,7 +148,8 @@ class Part:
         )
         here = ((indices >= 0) & (indices < self.before.shape)).all(axis=-1)
         places = np.ravel_multi_index(tuple(indices[here].T), self.before.shape)
-        verdict, sizes = verdicts.pixels["verdict"][here], self.found["size"]
+        verdict = verdicts.pixels["verdict"][here]
+        sizes = self.found["size"]
         # A new run may itself repair what the user added to the last.
         verdict[(verdict == ADDED) & np.isin(places, self._members)] = KEPT
 
@@ -181,12 +183,15 @@ class Part:
 
     def apply(self, ruling: Ruling, image: np.ndarray, mask: np.ndarray) -> None:
         """To copies of the run's result and mask."""
-        image.flat[ruling.undone], mask.flat[ruling.undone] = self.before.flat[ruling.undone], False
-        image.flat[ruling.added], mask.flat[ruling.added] = ruling.added_values, True
+        image.flat[ruling.undone] = self.before.flat[ruling.undone]
+        mask.flat[ruling.undone] = False
+        image.flat[ruling.added] = ruling.added_values
+        mask.flat[ruling.added] = True
 
     def reviewed(self, verdicts: Verdicts) -> tuple[np.ndarray, np.ndarray]:
         """Return the image and the mask with the verdicts applied."""
-        image, mask = self.after.copy(), self.mask.copy()
+        image = self.after.copy()
+        mask = self.mask.copy()
         self.apply(self.ruling(verdicts), image, mask)
         return image, mask
 
@@ -199,7 +204,8 @@ class Part:
         places = ruling.added[ruling.by_hand]
         values = ruling.added_values[ruling.by_hand]
         spot_of = ruling.added_spots[ruling.by_hand]
-        before, sizes = self.before.flat[places], np.bincount(spot_of)
+        before = self.before.flat[places]
+        sizes = np.bincount(spot_of)
         peaks = np.lexsort((np.abs(before.astype(float) - values), spot_of))[np.cumsum(sizes) - 1]
         added = {
             "place": self._in_whole(places[peaks]),
@@ -236,7 +242,8 @@ class Part:
 
     def crops(self, box: Box, row: int, verdicts: Verdicts) -> tuple[np.ndarray, np.ndarray]:
         """Return a box of the part before and after, with the spot of this row repaired whatever its state."""
-        ruling, after = self.ruling(verdicts), self.after[box].copy()
+        ruling = self.ruling(verdicts)
+        after = self.after[box].copy()
         in_suspect = self._suspect_of == row - self._spot_count
         proposed = self._suspect_members[in_suspect], self._proposal[in_suspect]
         for places, values in (proposed, (ruling.added, ruling.added_values)):

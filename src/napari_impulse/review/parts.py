@@ -21,7 +21,9 @@ class Parts:
     """Computes a part when it is asked for, and keeps the latest and those that are in use. Any thread may ask."""
 
     def __init__(self, original: Any, result: Result, channel_axis: int | None, rgb: bool) -> None:
-        self.shape, self.channel_axis, self.lazy = tuple(original.shape), channel_axis, is_lazy(result.image)
+        self.shape = tuple(original.shape)
+        self.channel_axis = channel_axis
+        self.lazy = is_lazy(result.image)
         self._arrays = [as_dask(original) if self.lazy else original, result.image, result.mask]
         if result._probability is not None and not self.lazy:
             self._arrays.append(result._probability)

@@ -43,8 +43,10 @@ class DetectWidget(TaskWidget):
         self.status.say(f"Kept as {layer.name!r}.")
 
     def run(self) -> Call:
-        source, name = Source.of(self.image.value), self.detectors.value
-        arguments, inputs = self.detectors.form.arguments(source), self.detectors.form.layers()
+        source = Source.of(self.image.value)
+        name = self.detectors.value
+        arguments = self.detectors.form.arguments(source)
+        inputs = self.detectors.form.layers()
 
         settings = settings_in_words({"method": name} | self.detectors.form.changed_settings())
 

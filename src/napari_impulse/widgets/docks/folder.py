@@ -57,7 +57,9 @@ class FolderWidget(Dock):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         self._host: Host | None = None
-        self._method, self._settings, self._layers = "auto", dict[str, Any](), dict[str, Any]()
+        self._method = "auto"
+        self._settings = dict[str, Any]()
+        self._layers = dict[str, Any]()
         self._profile: Recipe | None = None
         self._progress: tuple[list[Row], list[FileResult]] = [], []
         self._shown = 0
@@ -65,7 +67,8 @@ class FolderWidget(Dock):
         self._is_running = False
         self.opener = Opener(self, self._show_in_review)
         # A cancelled batch holds its files until those in hand are done.
-        self._turn, self.planner = threading.Lock(), Runner()
+        self._turn = threading.Lock()
+        self.planner = Runner()
         self.source = FileEdit(
             mode="d", label="folder", tooltip="The files to restore. They are never changed."
         )
@@ -89,7 +92,8 @@ class FolderWidget(Dock):
         self.overwrite = CheckBox(
             text="replace results", tooltip="Make results anew, unless they have been reviewed."
         )
-        self.table, self.summary = FileTable(lambda: self.attempt(self._review)), Message()
+        self.table = FileTable(lambda: self.attempt(self._review))
+        self.summary = Message()
         self.table.setMinimumSize(LEAST_WIDTH, 90)
         self.scene = QComboBox(toolTip="Which scene of the chosen file to open.", visible=False)
         self.scene.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
@@ -151,8 +155,10 @@ class FolderWidget(Dock):
 
     def _take_settings(self) -> None:
         assert self._host is not None
-        form, self._method = self._host.fields, self._host.method.name
-        self._settings, self._layers = form.changed_settings(), form.chosen_layers()
+        form = self._host.fields
+        self._method = self._host.method.name
+        self._settings = form.changed_settings()
+        self._layers = form.chosen_layers()
         self._changed()
 
     def _take_profile(self) -> None:
@@ -211,12 +217,11 @@ class FolderWidget(Dock):
         source, target = self._folders()
         recipe = self._recipe()
         wanted = {IMAGE: target} | ({MASK: BESIDE} if self.masks.value else {})
-        chosen, overwrite = (
-            None if self.format.value == _AS_INPUT else self.format.value,
-            self.overwrite.value,
-        )
+        chosen = None if self.format.value == _AS_INPUT else self.format.value
+        overwrite = self.overwrite.value
         protected = files_in_use(self._layers.values())
-        series, profile = self.series.value, self._profile_path()
+        series = self.series.value
+        profile = self._profile_path()
         files = {
             name: profile or path_of(self._layers[name])
             for name in OF_THE_SENSOR
@@ -242,7 +247,8 @@ class FolderWidget(Dock):
             self.summary.say(f"Settings: {recipe_in_words(self._recipe())}.")
             if not self.source.line_edit.value:
                 return
-            make, target = self._batch_maker(), Path(self._folders()[1])
+            make = self._batch_maker()
+            target = Path(self._folders()[1])
         except (ValueError, TypeError, OSError) as error:
             return self.status.complain(in_words(error))
 
@@ -265,8 +271,10 @@ class FolderWidget(Dock):
 
     def run(self) -> None:
         self._profile = None  # its file may have been saved again
-        make, target = self._batch_maker(), Path(self._folders()[1])
-        results, rows = list[FileResult](), list[Row]()
+        make = self._batch_maker()
+        target = Path(self._folders()[1])
+        results = list[FileResult]()
+        rows = list[Row]()
         self.debounce.stop()
         self.planner.cancel()
 
@@ -293,7 +301,8 @@ class FolderWidget(Dock):
             counts += [f"kept {kept:,} that you reviewed"] * bool(kept)
             self.status.say(f"{'; '.join(counts)}.", f"{failed:,} failed; the table says why." * bool(failed))
 
-        self._progress, self._shown = (rows, results), 0
+        self._progress = (rows, results)
+        self._shown = 0
         self._running_with = recipe_in_words(self._recipe())
         self.summary.say(f"Settings: {self._running_with}.")
         self.launch([], work, done, must_finish=True)

@@ -35,7 +35,8 @@ class NoiseWidget(TaskWidget):
 
     def run(self) -> Call:
         source = Source.of(self.image.value)
-        arguments, look = self.form.arguments(source), appearance.look_of(source.layer)
+        arguments = self.form.arguments(source)
+        look = appearance.look_of(source.layer)
         inputs = self.form.layers()
 
         def work() -> Generator[Step, None, tuple[list[Output], str, Corrupted]]:

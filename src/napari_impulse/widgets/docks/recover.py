@@ -61,8 +61,10 @@ class RecoverWidget(TaskWidget):
         self.expose(self.sensing, self.methods)
 
     def run(self) -> Call:
-        source, method = Source.of(self.image.value), self.methods.value
-        sensing, arguments = self.sensing.settings(), self.methods.form.settings()
+        source = Source.of(self.image.value)
+        method = self.methods.value
+        sensing = self.sensing.settings()
+        arguments = self.methods.form.settings()
         look = appearance.look_of(source.layer)
 
         def work() -> Generator[Step, None, Any]:

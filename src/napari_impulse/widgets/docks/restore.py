@@ -140,7 +140,8 @@ class MethodWidget(Host):
             self._tell_of_result()
 
     def _tell_of_result(self) -> None:
-        chosen, runs = self.restoration(), self._shown()
+        chosen = self.restoration()
+        runs = self._shown()
         self.list_channels()
         if chosen is not None:
             reviews = {run.source.layer.name: run.review for run in runs}
@@ -223,7 +224,8 @@ class MethodWidget(Host):
         for run in restorations.restorations_of(self.viewer, layer):
             run.settle()
         earlier = restorations.restoration_of(self.viewer, layer, self.tag)
-        region, look = self.scope.region_finder(source), appearance.look_of(layer)
+        region = self.scope.region_finder(source)
+        look = appearance.look_of(layer)
         return Order(
             self.method,
             self.tag,

@@ -76,8 +76,10 @@ class ReviewWidget(Dock):
         self.opener = Opener(self, self.choose)
         self.teacher = Teacher(self, self.browser)
         self.least_score = NumberControl(_LEAST_SCORE)
-        self.least_score.label, self.least_score.tooltip = _LEAST_SCORE.name, _LEAST_SCORE.help
-        self._drag, self._is_showing_score = -1, False
+        self.least_score.label = _LEAST_SCORE.name
+        self.least_score.tooltip = _LEAST_SCORE.help
+        self._drag = -1
+        self._is_showing_score = False
         actions: dict[str, tuple[str, str, str, Callable[[], None]]] = {
             "previous": ("K", "◂", "The repair before", lambda: self.browser.step(-1)),
             "next": ("J", "▸", "The next repair", lambda: self.browser.step(1)),
@@ -153,7 +155,8 @@ class ReviewWidget(Dock):
         ]
 
     def _relist(self) -> None:
-        known, chosen = set(self.result_choice.choices), self.result_choice.value
+        known = set(self.result_choice.choices)
+        chosen = self.result_choice.value
         with self.result_choice.changed.blocked():
             self.result_choice.reset_choices()
             choices = self.result_choice.choices
@@ -191,7 +194,8 @@ class ReviewWidget(Dock):
         least = browser.chosen_runs()[0].review.verdicts.least_score if browser.runs else 0.0
         if least != (self.least_score.value or 0):
             self._is_showing_score = True
-            self.least_score.value, self._is_showing_score = least, False
+            self.least_score.value = least
+            self._is_showing_score = False
         if self.runner.busy:
             return
         if is_previewing:
@@ -207,13 +211,16 @@ class ReviewWidget(Dock):
 
     def _verb(self) -> str:
         """Return what R does to the selected spots. If any of them is repaired, it rejects them."""
-        listing, entries = self.browser.listing, self.browser.selection.entries
+        listing = self.browser.listing
+        entries = self.browser.selection.entries
         if listing is None:
             return "Reject"
         if listing.filter.group == SUSPECTS:
-            usual, undoing = IS_SUSPECT, "Accept"
+            usual = IS_SUSPECT
+            undoing = "Accept"
         else:
-            usual, undoing = IS_REPAIRED, "Keep"
+            usual = IS_REPAIRED
+            undoing = "Keep"
         states = listing.columns["state"][entries] if len(entries) else usual
         return "Reject" if np.isin(states, IN_RESULT).any() else undoing
 
@@ -256,7 +263,8 @@ class ReviewWidget(Dock):
     def _keep_from(self) -> None:
         if self._is_showing_score or not self.browser.runs:
             return
-        score, runs = _LEAST_SCORE.check(self.least_score.value or 0), self.browser.chosen_runs()
+        score = _LEAST_SCORE.check(self.least_score.value or 0)
+        runs = self.browser.chosen_runs()
         if any(run.review.verdicts.when != self._drag for run in runs):
             self._drag = now()
         with restorations.events.edited.blocker():
@@ -306,7 +314,8 @@ class ReviewWidget(Dock):
     def _export(self) -> None:
         name = str(suggested_path(self._chosen(), "_repairs.csv"))
         if path := ask_where_to_save(self.native, "Export the repairs", name):
-            runs, names = self.browser.runs, self.browser.names
+            runs = self.browser.runs
+            names = self.browser.names
             for run in runs:
                 run.settle()
             wanted = surveying.everything(runs)

@@ -14,7 +14,8 @@ from .sources import Source
 BLUE, VERMILION, YELLOW, SKY = "#0072b2", "#d55e00", "#f0e442", "#56b4e9"
 PURPLE = "#cc79a7"
 GREEN = "#009e73"
-_NEGATIVE, _POSITIVE = (0.0, 0.55, 1.0), (1.0, 0.33, 0.0)
+_NEGATIVE = (0.0, 0.55, 1.0)
+_POSITIVE = (1.0, 0.33, 0.0)
 _SAMPLE_PIXELS = 1 << 20
 
 
@@ -82,7 +83,8 @@ DIVERGING = Colormap(
 
 def strongest_channel(residual: Any) -> Any:
     """For each pixel of a colour residual, the value that is furthest from zero."""
-    most, least = residual.max(axis=-1), residual.min(axis=-1)
+    most = residual.max(axis=-1)
+    least = residual.min(axis=-1)
     return np.where(most >= -least, most, least)
 
 

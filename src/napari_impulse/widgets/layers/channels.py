@@ -16,7 +16,8 @@ def channels_of(viewer: Any, layer: Any) -> list[Any]:
     """With `layer` itself: the layers from its file, in the file's order, or else those that blend with it."""
     if not is_original(layer) or layer.rgb:
         return [layer]
-    known, shape = notes(layer), pixels_of(layer).shape
+    known = notes(layer)
+    shape = pixels_of(layer).shape
     alike = [other for other in viewer.layers if is_original(other) and pixels_of(other).shape == shape]
     if "channel" in known:
         # Of a layer and its duplicate, the chosen one or else the older.

@@ -26,7 +26,8 @@ def canvas_size(viewer: Any) -> tuple[int, int]:
 
 def view_events(viewer: Any) -> list[Any]:
     """Whatever changes which pixels are on show."""
-    camera, dims = camera_of(viewer).events, viewer.dims.events
+    camera = camera_of(viewer).events
+    dims = viewer.dims.events
     resized = [viewer.canvas.events.size] if _has_canvas(viewer) else []
     return [camera.center, camera.zoom, dims.point, dims.order, dims.ndisplay, *resized]
 

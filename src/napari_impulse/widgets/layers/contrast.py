@@ -15,7 +15,8 @@ from .viewport import slice_box
 
 def _is_automatic(viewer: Any, source: Source) -> bool:
     """napari takes the limits from the data's extremes, and for a lazy layer from those of its first slice on show."""
-    limits, shown = list(source.layer.contrast_limits), slice_box(viewer, source)
+    limits = list(source.layer.contrast_limits)
+    shown = slice_box(viewer, source)
     if limits == list(source.layer.contrast_limits_range):
         return True
     if not is_lazy(source.pixels) or size_of(shown) > VIEWABLE_PIXELS:

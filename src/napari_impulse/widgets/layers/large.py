@@ -28,7 +28,8 @@ def glimpse(job: Job) -> Generator[Step, None, tuple[np.ndarray, np.ndarray]]:
 
     Solving one crop also compiles the kernels away from the GUI thread. Medians stand in for the rest of the image.
     """
-    scene, boxes = job.scene, trial_boxes(job.scene.layout, job.depth)
+    scene = job.scene
+    boxes = trial_boxes(job.scene.layout, job.depth)
     crop = yield from pausing(execute_box(replace(job, is_tile=True), boxes[len(boxes) // 2], 0, Pool()))
     medians = np.concatenate([ndimage.median_filter(without_nan(p), 3).ravel() for p in scene.samples()])
     return np.append(crop.image, scene.scale.from_unit(medians, crop.image.dtype)), crop.residual
@@ -41,7 +42,8 @@ def with_levels(
 
     Zooming out then solves a coarse level of the source, which is for display only, and not the whole plane.
     """
-    outputs, scene = layers_of(result), job.scene
+    outputs = layers_of(result)
+    scene = job.scene
     rows, columns = (scene.layout.shape[axis] for axis in scene.layout.grid_axes[-2:])
     if rows * columns <= VIEWABLE_PIXELS:
         return outputs

@@ -59,7 +59,9 @@ class _Claim:
             layer.events.paint.connect(self._note_painting)
 
     def renew(self, layer: Any) -> None:
-        self._data_id, self._checksum, self._painted = id(layer.data), _checksum(layer), False
+        self._data_id = id(layer.data)
+        self._checksum = _checksum(layer)
+        self._painted = False
 
     def _note_painting(self) -> None:
         self._painted = True

@@ -20,7 +20,9 @@ from .outputs import Output, name_of, own_layer, publish, renew_claim
 from .sources import Source, pair_with_result, pixels_of
 from .stacking import bring_into_view
 
-RESTORED, MASK, RESIDUAL = "restored", "mask", "residual"
+RESTORED = "restored"
+MASK = "mask"
+RESIDUAL = "residual"
 
 events = EmitterGroup(source=None, listed=Event, edited=Event, saved=Event)
 """A restoration has come or gone; the verdicts on one have changed; some have been saved."""
@@ -42,8 +44,14 @@ class Finished:
 class Restoration:
     def __init__(self, viewer: Any, run: Finished, inputs: Collection[Any] = ()) -> None:
         """Shows the restored layer, in place of the last result of its method and with the verdicts so far."""
-        self.viewer, self.source, self.review, self.notes = viewer, run.source, run.review, run.notes
-        self.tag, self.status, self._outputs, self._inputs = run.tag, run.status, run.outputs, inputs
+        self.viewer = viewer
+        self.source = run.source
+        self.review = run.review
+        self.notes = run.notes
+        self.tag = run.tag
+        self.status = run.status
+        self._outputs = run.outputs
+        self._inputs = inputs
         self.layers: dict[str, Any] = {}
         earlier = restorations_of(viewer, self.source.layer)
         for other in earlier:
@@ -92,7 +100,8 @@ class Restoration:
             unsaved.forget(self.source.layer)
 
     def _publish_restored(self) -> None:
-        source, output = self.source.layer, self._current(RESTORED)
+        source = self.source.layer
+        output = self._current(RESTORED)
         if own_layer(self.viewer, source, name_of(self.tag, RESTORED)) is None:
             suit_contrast(self.viewer, self.source, output.style["contrast_limits"])
         look = {key: getattr(source, key) for key in output.style}
@@ -120,7 +129,8 @@ class Restoration:
         if self.shown(role) is None:
             selected = list(self.viewer.layers.selection)
             layer = publish(self.viewer, self.source.layer, self.tag, self._current(role), self._inputs)
-            self.layers[role], self.viewer.layers.selection = layer, selected
+            self.layers[role] = layer
+            self.viewer.layers.selection = selected
             if role == MASK:
                 layer.editable = not self.review.parts.lazy
                 layer.events.paint.connect(self._painted)
@@ -132,7 +142,8 @@ class Restoration:
         return self._outputs[role] if unedited else replace(self._outputs[role], data=self._pixels(role))
 
     def _pixels(self, role: str, where: Any = ...) -> Any:
-        review, rgb = self.review, self.source.rgb
+        review = self.review
+        rgb = self.source.rgb
         if role == RESTORED:
             return review.image
         if role == MASK:
@@ -174,7 +185,8 @@ class Restoration:
 
     def _take_painting(self) -> None:
         """Pixels erased from the mask's layer go back to the original, and pixels painted in are repaired."""
-        layer, review = self.shown(MASK), self.review
+        layer = self.shown(MASK)
+        review = self.review
         if (
             self not in _live
             or layer is None
@@ -182,10 +194,8 @@ class Restoration:
             or layer.data.shape != review.mask.shape[: layer.ndim]
         ):
             return
-        painted, known = (
-            np.asarray(layer.data) != 0,
-            review.mask.any(axis=-1) if self.source.rgb else review.mask,
-        )
+        painted = np.asarray(layer.data) != 0
+        known = review.mask.any(axis=-1) if self.source.rgb else review.mask
         indices = np.argwhere(painted != known)
         if len(indices):
             repair = painted[tuple(indices.T)]
@@ -212,7 +222,8 @@ class Restoration:
             renew_claim(self.source.layer, layer)
 
     def _check(self) -> None:
-        source, restored = self.source.layer, self.shown(RESTORED)
+        source = self.source.layer
+        restored = self.shown(RESTORED)
         has_source = source in self.viewer.layers and pixels_of(source) is self.source.pixels
         if self in _live and not (has_source and restored is not None and restored.data is self._data):
             self._close()

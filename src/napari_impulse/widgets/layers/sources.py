@@ -78,7 +78,8 @@ def placement_of(layer: Any) -> dict[str, Any]:
 
 def lies_over(layer: Any, other: Any) -> bool:
     """Whether the same indices are the same place in both."""
-    ours, theirs = placement_of(layer), placement_of(other)
+    ours = placement_of(layer)
+    theirs = placement_of(other)
     return all(
         np.array_equal(ours[key], theirs[key]) for key in ("scale", "translate", "rotate", "shear", "affine")
     )
@@ -129,7 +130,8 @@ class Source:
             raise ValueError(
                 f"{layer.name!r} is both the image and the reference; choose the noisy layer as the image."
             )
-        pixels, known = pixels_of(layer), notes(layer)
+        pixels = pixels_of(layer)
+        known = notes(layer)
         if reference is not None and pixels_of(reference).shape != pixels.shape:
             raise ValueError(
                 f"The reference {reference.name!r} has shape {pixels_of(reference).shape}, "

@@ -21,7 +21,8 @@ def is_in_view(viewer: Any, picture: Any) -> bool:
 
 def bring_into_view(viewer: Any, source: Any, picture: Any, overlays: Iterable[Any] = ()) -> None:
     """Show `picture` just above whatever would cover it, so that other channels still add to it."""
-    layers, overlays = viewer.layers, list(overlays)
+    layers = viewer.layers
+    overlays = list(overlays)
     picture.visible = True
     if picture.blending == "additive":
         _stand_in(source, picture, layers)

@@ -28,9 +28,11 @@ def copy_path(layer: Any) -> Path | None:
     if "report" in known or "noise" in known:
         return None
     if "file" in known:
-        source, within = known["file"].path, (known["file"].scene, known.get("channel", 0))
+        source = known["file"].path
+        within = (known["file"].scene, known.get("channel", 0))
     elif layer.source.path:
-        source, within = Path(layer.source.path), layer.name
+        source = Path(layer.source.path)
+        within = layer.name
     else:
         return None
     # A zarr has too many files to look at for every edit.

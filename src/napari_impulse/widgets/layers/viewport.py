@@ -26,8 +26,10 @@ def _shown_axes(viewer: Any, layer: Any) -> list[int]:
 
 
 def slice_box(viewer: Any, source: Source) -> Box:
-    layer, shape = source.layer, source.pixels.shape
-    steps, shown = np.rint(_point_in(viewer, layer)).astype(int), _shown_axes(viewer, layer)
+    layer = source.layer
+    shape = source.pixels.shape
+    steps = np.rint(_point_in(viewer, layer)).astype(int)
+    shown = _shown_axes(viewer, layer)
     box = [slice(0, size) for size in shape]
     for axis in set(range(layer.ndim)) - set(shown):
         step = int(np.clip(steps[axis], 0, shape[axis] - 1))
@@ -37,16 +39,19 @@ def slice_box(viewer: Any, source: Source) -> Box:
 
 def visible_box(viewer: Any, source: Source) -> Box | None:
     """The part of the current slice that the canvas shows, if any; in a 3D view, all of the slice."""
-    layer, box = source.layer, list(slice_box(viewer, source))
+    layer = source.layer
+    box = list(slice_box(viewer, source))
     if viewer.dims.ndisplay == 3:
         return tuple(box)
-    camera, corners = camera_of(viewer), []
+    camera = camera_of(viewer)
+    corners = []
     reach = np.asarray(canvas_size(viewer)) / (2 * camera.zoom)
     for signs in itertools.product((-1, 1), repeat=2):
         world = np.array(viewer.dims.point, float)
         world[list(viewer.dims.displayed)] = np.asarray(camera.center[-2:]) + reach * signs
         corners.append(layer.world_to_data(world[-layer.ndim :]))
-    first, last = np.floor(np.min(corners, axis=0) + 0.501), np.ceil(np.max(corners, axis=0) + 0.499)
+    first = np.floor(np.min(corners, axis=0) + 0.501)
+    last = np.ceil(np.max(corners, axis=0) + 0.499)
     for axis in _shown_axes(viewer, layer):
         box[axis] = slice(max(int(first[axis]), 0), min(int(last[axis]), box[axis].stop))
         if box[axis].start >= box[axis].stop:
@@ -68,7 +73,8 @@ def capped(box: Box, fits: Callable[[Box], bool]) -> Box:
 
 def outlines_of(shapes: Any, source: Source) -> list[tuple[dict[int, int], np.ndarray]]:
     """For each closed shape, the steps that fix its plane and its corners in the source's rows and columns."""
-    layer, outlines = source.layer, []
+    layer = source.layer
+    outlines = []
     shared = min(layer.ndim, shapes.ndim)
     for corners, kind in zip(shapes.data, shapes.shape_type, strict=True):
         if kind in ("line", "path"):
@@ -84,7 +90,8 @@ def outlines_of(shapes: Any, source: Source) -> list[tuple[dict[int, int], np.nd
         points = points[:, -2:]
         if kind == "ellipse":
             angles = np.linspace(0, 2 * np.pi, _CORNERS_OF_AN_ELLIPSE, endpoint=False)[:, None]
-            across, along = (points[1] - points[0]) / 2, (points[3] - points[0]) / 2
+            across = (points[1] - points[0]) / 2
+            along = (points[3] - points[0]) / 2
             points = points.mean(axis=0) + np.cos(angles) * across + np.sin(angles) * along
         outlines.append((plane, points))
     return outlines
@@ -96,14 +103,15 @@ def region_within(outlines: list[tuple[dict[int, int], np.ndarray]], source: Sou
     rows = len(shape) - source.rgb - 2
     pieces = []
     for plane, points in outlines:
-        first, last = np.zeros(len(shape), int), np.array(shape)
-        first[rows : rows + 2], last[rows : rows + 2] = (
-            np.floor(points.min(axis=0)),
-            np.ceil(points.max(axis=0)) + 1,
-        )
+        first = np.zeros(len(shape), int)
+        last = np.array(shape)
+        first[rows : rows + 2] = np.floor(points.min(axis=0))
+        last[rows : rows + 2] = np.ceil(points.max(axis=0)) + 1
         for axis, step in plane.items():
-            first[axis], last[axis] = step, step + 1
-        first, last = np.maximum(first, 0), np.minimum(last, shape)
+            first[axis] = step
+            last[axis] = step + 1
+        first = np.maximum(first, 0)
+        last = np.minimum(last, shape)
         if (first < last).all():
             enclosed = grid_points_in_poly(
                 tuple((last - first)[rows : rows + 2]), points - first[rows : rows + 2]
@@ -111,7 +119,8 @@ def region_within(outlines: list[tuple[dict[int, int], np.ndarray]], source: Sou
             pieces.append((first, last, enclosed[..., None] if source.rgb else enclosed))
     if not pieces:
         raise ValueError("No rectangle, ellipse or polygon of the Shapes layer covers the image; draw one.")
-    origin, end = np.min([p[0] for p in pieces], axis=0), np.max([p[1] for p in pieces], axis=0)
+    origin = np.min([p[0] for p in pieces], axis=0)
+    end = np.max([p[1] for p in pieces], axis=0)
     inside = np.zeros(end - origin, bool)
     for first, last, enclosed in pieces:
         inside[tuple(map(slice, first - origin, last - origin))] |= enclosed
@@ -129,6 +138,7 @@ def show_slice(viewer: Any, layer: Any, pixel: tuple[int, ...]) -> np.ndarray:
 
 def look_at(viewer: Any, layer: Any, pixel: tuple[int, ...], magnification: float) -> None:
     """Bring a pixel to the middle of the canvas, at least `magnification` screen pixels wide."""
-    world, camera = show_slice(viewer, layer, pixel), camera_of(viewer)
+    world = show_slice(viewer, layer, pixel)
+    camera = camera_of(viewer)
     camera.zoom = max(camera.zoom, magnification / abs(layer.scale[-1]))
     camera.center = tuple(world[list(viewer.dims.displayed)])

@@ -92,7 +92,8 @@ class Form:
         return [name for name, applies in conditions.items() if applies is None or applies(values)]
 
     def _show_relevant(self) -> None:
-        relevant, is_set = self.relevant(), self.changed_settings() | self.chosen_layers()
+        relevant = self.relevant()
+        is_set = self.changed_settings() | self.chosen_layers()
         for name, control in self.controls.items():
             show_row(control, name in relevant or name in is_set)
         for title, names in self._folded.items():

@@ -14,7 +14,9 @@ class Key:
     """It belongs to the open widget that last claimed it. A binding of the user's own is left alone."""
 
     def __init__(self, viewer: Any, lifetime: Lifetime, name: str, action: Callable[[], None]) -> None:
-        self._viewer, self._name, self._action = viewer, name, action
+        self._viewer = viewer
+        self._name = name
+        self._action = action
         lifetime.on_close(self._release)
 
     def _bound(self) -> Any:

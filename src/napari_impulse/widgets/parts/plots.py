@@ -91,7 +91,8 @@ class Plot:
         )
         self.curves = []
         for number, (name, values) in enumerate(series.items()):
-            colour, known = _SERIES[number % len(_SERIES)], np.flatnonzero(np.isfinite(values))
+            colour = _SERIES[number % len(_SERIES)]
+            known = np.flatnonzero(np.isfinite(values))
             curve = self.native.plot(
                 known,
                 values[known],

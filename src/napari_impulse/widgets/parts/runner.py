@@ -12,7 +12,8 @@ from qtpy.QtCore import QTimer
 
 Work = Callable[[], Generator[Any, None, Any]]
 
-_SECONDS_TO_FIRST_REPORT, _SECONDS_BETWEEN_REPORTS = 0.015, 0.08
+_SECONDS_TO_FIRST_REPORT = 0.015
+_SECONDS_BETWEEN_REPORTS = 0.08
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,8 @@ def _guarded(work: Work, digest: Callable[[Any], Any], stop: threading.Event) ->
     try:
         if stop.is_set():
             return None
-        steps, due = work(), time.perf_counter() + _SECONDS_TO_FIRST_REPORT
+        steps = work()
+        due = time.perf_counter() + _SECONDS_TO_FIRST_REPORT
         while not stop.is_set():
             try:
                 step = next(steps)

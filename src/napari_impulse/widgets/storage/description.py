@@ -88,7 +88,8 @@ def _colour(state: State) -> str:
 
 def is_turned(state: State) -> bool:
     """Files hold a pixel size and a position, and no other transform."""
-    affine, rotate = np.asarray(state["affine"]), np.asarray(state["rotate"])
+    affine = np.asarray(state["affine"])
+    rotate = np.asarray(state["rotate"])
     plain = np.allclose(affine, np.eye(len(affine))) and np.allclose(rotate, np.eye(len(rotate)))
     return not plain or bool(np.any(state["shear"]))
 
@@ -97,7 +98,8 @@ class Description:
     """Of layers that are the channels of one image, in order."""
 
     def __init__(self, states: Sequence[State]) -> None:
-        self._states, origins = states, [origin_of(state) for state in states]
+        self._states = states
+        origins = [origin_of(state) for state in states]
         self._origin = origins[0] if all(origin is origins[0] for origin in origins) else None
         self._is_split = len(states) > 1 or "channel" in notes_in(states[0])
 
@@ -143,8 +145,10 @@ class Description:
         """A result goes by its source's name, and a layer that has not been renamed by the file's."""
         names = []
         for state in self._states:
-            known, origin = notes_in(state), origin_of(state)
-            name, channel = str(known.get("source", state["name"])), known.get("channel", 0)
+            known = notes_in(state)
+            origin = origin_of(state)
+            name = str(known.get("source", state["name"]))
+            channel = known.get("channel", 0)
             if origin and re.sub(r" \[\d+\]$", "", name) == origin.names[channel]:
                 name = (origin.stored.channel_names[channel : channel + 1] or [""])[0]
             names.append(name)
@@ -174,11 +178,11 @@ class Description:
         return found
 
     def stored(self, arrays: Sequence[Any]) -> Stored:
-        pixels, origin, (axes, order) = self.joined(arrays), self._file_of(arrays), self._axes(arrays)
-        names, facts = (
-            self._names(),
-            self._calibration("".join(axes[a] for a in order[self._is_split :]), origin),
-        )
+        pixels = self.joined(arrays)
+        origin = self._file_of(arrays)
+        (axes, order) = self._axes(arrays)
+        names = self._names()
+        facts = self._calibration("".join(axes[a] for a in order[self._is_split :]), origin)
         history = [
             record | ({"channel": name or k} if len(names) > 1 else {})
             for k, (name, state) in enumerate(zip(names, self._states, strict=True))

@@ -56,7 +56,8 @@ class Pairing:
     @classmethod
     def of(cls, source: Path, result: Path) -> "Pairing":
         """Return the pairing, for which only headers are read."""
-        raw, restored = formats.scenes(source), result_scenes(result)
+        raw = formats.scenes(source)
+        restored = result_scenes(result)
         stored = decisions_on(result)
         decisions = {(layer.scene, layer.channel): layer for layer in stored.layers} if stored else {}
         names = [scene.name for scene in raw]

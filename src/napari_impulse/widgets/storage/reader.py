@@ -145,17 +145,20 @@ def _is_colour(stored: Stored) -> bool:
 def layers_of(path: Path, stored: Stored, number: int, left: float | None = None) -> LayerData:
     """Return a layer for each channel. One scene of several has its name in theirs, and starts at `left`."""
     scene = "" if left is None else stored.name or f"scene {number}"
-    axes, rgb = stored.axes, _is_colour(stored)
+    axes = stored.axes
+    rgb = _is_colour(stored)
     split = [axes.index(letter) for letter in ("C" if rgb else "CS") if letter in axes][:1]
     last = [axes.index(letter) for letter in "YX" + "S" * rgb]
     order = (*split, *(axis for axis in range(len(axes)) if axis not in split + last), *last)
-    count, stem = stored.pixels.shape[split[0]] if split else 1, formats.split_name(path)[0]
+    count = stored.pixels.shape[split[0]] if split else 1
+    stem = formats.split_name(path)[0]
     titles = [(stored.channel_names[k : k + 1] or [""])[0] or f"{stem} channel {k}" for k in range(count)]
     names = [f"{title} {scene}".strip() for title in (titles if count > 1 else [stem])]
     placement = _placement(stored, [axes[axis] for axis in order[len(split) : len(order) - rgb]], left)
     pixels, *coarser = (hollow(level.shape, level.dtype) for level in (stored.pixels, *stored.levels))
     origin = Origin(path, replace(stored, pixels=pixels, levels=coarser), order, placement, names, number)
-    levels, layers = [lazy_pixels(level).transpose(order) for level in (stored.pixels, *stored.levels)], []
+    levels = [lazy_pixels(level).transpose(order) for level in (stored.pixels, *stored.levels)]
+    layers = []
     for channel, name in enumerate(names):
         own = [level[channel] if split else level for level in levels]
         known: dict[str, Any] = {"file": origin} | ({"channel": channel} if split else {})

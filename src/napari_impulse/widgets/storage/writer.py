@@ -98,7 +98,8 @@ def _write(path: Path, layers: Layers, imagej: bool) -> list[str]:
     def full(kind: str) -> list[Any]:
         return [data[0] if state.get("multiscale") else data for data, state, own in layers if own == kind]
 
-    states, masks = [state for _, state, kind in layers if kind == "image"], full("labels")
+    states = [state for _, state, kind in layers if kind == "image"]
+    masks = full("labels")
     description = Description(states)
     images = {IMAGE: description.stored(full("image"))}
     if masks:
@@ -111,7 +112,8 @@ def _write(path: Path, layers: Layers, imagej: bool) -> list[str]:
                 f"{beside(path, MASK).name} exists, and the mask would replace it; choose another name."
             )
         images[MASK] = with_extra(images[IMAGE], MASK, description.joined(masks))
-    paths, viewer = [beside(path, role) for role in images], napari.current_viewer()
+    paths = [beside(path, role) for role in images]
+    viewer = napari.current_viewer()
     own_files = [origin.path for origin in map(origin_of, states) if origin]
     require_writable(paths, [*own_files, *files_in_use(viewer.layers if viewer else ())])
     if lost := finish(writing([images], path, imagej)) + [TURNED] * any(map(is_turned, states)):

@@ -29,7 +29,8 @@ _CAPTION_MARGIN = 8
 
 class Browser:
     def __init__(self, dock: Dock) -> None:
-        self._dock, self._viewer = dock, dock.viewer
+        self._dock = dock
+        self._viewer = dock.viewer
         self.runner = Runner()
         self.runs: list[Restoration] = []
         self.listing: Listing | None = None
@@ -76,7 +77,10 @@ class Browser:
     def open(self, runs: list[Restoration]) -> None:
         self.runner.cancel()
         self.local_contrast.give_back()
-        self.runs, self.listing, self.current, self._wanted = runs, None, None, []
+        self.runs = runs
+        self.listing = None
+        self.current = None
+        self._wanted = []
         self._preview = None
         self.counts.reset([run.review for run in runs], self.names)
         has_slices = bool(runs) and runs[0].source.layer.ndim > 2 and not self.is_lazy
@@ -119,7 +123,8 @@ class Browser:
         self._show(listing)
 
     def _show(self, listing: Listing) -> None:
-        self.listing, self.current = listing, None
+        self.listing = listing
+        self.current = None
         self.filters.offer_kinds(np.unique(listing.columns["kind"]).tolist())
         self._arrange()
         mark(self._viewer, self.runs, listing)
@@ -193,7 +198,8 @@ class Browser:
         assert self.listing is not None
         if (markers := markers_in(self._viewer)) is None or markers.listing is not self.listing:
             mark(self._viewer, self.runs, self.listing)
-        self.current, layer = entry, self.runs[0].source.layer
+        self.current = entry
+        layer = self.runs[0].source.layer
         self.selection.clear()
         if move:
             look_at(
@@ -226,7 +232,8 @@ class Browser:
         self.tabs.setCurrentWidget(self.gallery)
 
     def _count_all(self) -> None:
-        wanted, note = surveying.everything(self.runs), self.counts.note
+        wanted = surveying.everything(self.runs)
+        note = self.counts.note
 
         def done(_: None) -> None:
             self._draw_counts()

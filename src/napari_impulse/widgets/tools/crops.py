@@ -16,9 +16,12 @@ def limits_of(before: np.ndarray, after: np.ndarray) -> tuple[float, float]:
     """Those of the surroundings, with room for the spot to stand out."""
     near = after[(slice(REACH - _NEAR, REACH + _NEAR + 1),) * 2]
     known = near[np.isfinite(near)] if np.isfinite(near).any() else np.zeros(1)
-    low, high, spot = known.min(), known.max(), np.nan_to_num(before[REACH, REACH], posinf=0, neginf=0)
+    low = known.min()
+    high = known.max()
+    spot = np.nan_to_num(before[REACH, REACH], posinf=0, neginf=0)
     room = (high - low) or np.inf
-    low, high = max(min(low, spot), low - room), min(max(high, spot), high + room)
+    low = max(min(low, spot), low - room)
+    high = min(max(high, spot), high + room)
     return float(low), float(high if high > low else low + 1)
 
 
@@ -49,4 +52,5 @@ class LocalContrast:
     def give_back(self) -> None:
         if self._borrowed is not None:
             layer, limits = self._borrowed
-            layer.contrast_limits, self._borrowed = limits, None
+            layer.contrast_limits = limits
+            self._borrowed = None

@@ -30,7 +30,8 @@ def _choice(tooltip: str, labels: Sequence[str]) -> QComboBox:
 
 def _offer(box: QComboBox, labels: Sequence[str]) -> None:
     """Replace all options but the first, and stay on the chosen one if it is among them."""
-    chosen, first = box.currentText(), box.itemText(0)
+    chosen = box.currentText()
+    first = box.itemText(0)
     box.blockSignals(True)
     box.clear()
     box.addItems([first, *labels])

@@ -27,7 +27,8 @@ def frame_axes(review: Review) -> list[int]:
 
 def counts_in(review: Review, part: Part) -> Counts:
     """For every plane of the part, even one without repairs."""
-    axes, places = frame_axes(review), part.found["place"] - part.corner
+    axes = frame_axes(review)
+    places = part.found["place"] - part.corner
     own = axes if review.channel_axis is None else [*axes, review.channel_axis]
     counts = np.zeros([part.before.shape[axis] for axis in own] or [1], int)
     np.add.at(counts, tuple(places[:, own].T) or np.zeros(len(places), int), 1)
@@ -48,7 +49,8 @@ class FrameCounts:
         self, dock: Dock, go_to: Callable[[int, tuple[int, ...]], None], count_all: Callable[[], None]
     ) -> None:
         """`go_to` gets a channel, and the indices of a pixel in a frame."""
-        self.plot, self._go_to = Plot(dock.viewer, dock.lifetime, "frame", "repairs", grows=True), go_to
+        self.plot = Plot(dock.viewer, dock.lifetime, "frame", "repairs", grows=True)
+        self._go_to = go_to
         self.caption = Message()
         self.count_button = dock.button(
             "Count all frames", "This computes the whole stack, a part at a time.", count_all
@@ -58,7 +60,8 @@ class FrameCounts:
         self.reset([], [])
 
     def reset(self, reviews: list[Review], names: list[str]) -> None:
-        self._reviews, self._names = reviews, names
+        self._reviews = reviews
+        self._names = names
         self._parts: dict[tuple[int, Any], Counts] = {}
         self.count_button.native.setVisible(any(review.parts.lazy for review in reviews))
 
@@ -69,7 +72,8 @@ class FrameCounts:
 
     def _series(self) -> dict[tuple[int, int], np.ndarray]:
         """By layer and by place on its channel axis. A frame that has not been computed is NaN."""
-        review, series = self._reviews[0], dict[tuple[int, int], np.ndarray]()
+        review = self._reviews[0]
+        series = dict[tuple[int, int], np.ndarray]()
         frames = math.prod(review.parts.shape[axis] for axis in frame_axes(review))
         for (channel, _), counts in sorted(self._parts.items()):
             for (frame, colour), count in counts.items():
@@ -89,11 +93,10 @@ class FrameCounts:
             self.caption.say("")
             return
         series = self._series()
-        keys, table = list(series), np.array(list(series.values()))
-        titles, (most, frame) = (
-            [self._title(*key) for key in keys],
-            np.unravel_index(np.nanargmax(table), table.shape),
-        )
+        keys = list(series)
+        table = np.array(list(series.values()))
+        titles = [self._title(*key) for key in keys]
+        (most, frame) = np.unravel_index(np.nanargmax(table), table.shape)
         if table.shape[1] == 1:
             self.plot.name_axes("channel", "repairs")
             self.plot.show_series({"": table[:, 0]}, lambda _, at: self._chosen(keys[at][0], 0))
@@ -110,7 +113,8 @@ class FrameCounts:
 
     def _chosen(self, channel: int, frame: int) -> None:
         review = self._reviews[channel]
-        axes, place = frame_axes(review), np.zeros(len(review.parts.shape), int)
+        axes = frame_axes(review)
+        place = np.zeros(len(review.parts.shape), int)
         if axes:
             place[axes] = np.unravel_index(frame, [review.parts.shape[axis] for axis in axes])
         self._go_to(channel, tuple(place.tolist()))

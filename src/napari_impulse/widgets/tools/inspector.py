@@ -45,7 +45,8 @@ def _analyse(run: Restoration, against: str, minuend: Any, box: Box) -> _Analysi
 
 class Inspector:
     def __init__(self, host: Host) -> None:
-        self._host, self._viewer = host, host.viewer
+        self._host = host
+        self._viewer = host.viewer
         self.runner = Runner()
         self._analysis: _Analysis | None = None
         self._analysed_slice: Box | None = None
@@ -62,10 +63,8 @@ class Inspector:
         self.truth = layer_choice(
             self._viewer, host.lifetime, lambda layer: isinstance(layer, Labels), blank="as known"
         )
-        self.truth.label, self.truth.tooltip = (
-            "true mask",
-            "The pixels that are truly bad. A layer from Add noise knows its own.",
-        )
+        self.truth.label = "true mask"
+        self.truth.tooltip = "The pixels that are truly bad. A layer from Add noise knows its own."
         self.caption = Message()
         actions: dict[str, tuple[str, str, Callable[[], None]]] = {
             "residual": ("Residual", "Show or hide the residual.", lambda: self._toggle(RESIDUAL)),
@@ -152,12 +151,13 @@ class Inspector:
         # Of a lazy result, an analysis covers only the slice that was on show.
         shown = slice_box(self._viewer, run.source) if run.review.parts.lazy else None
         if shown != self._analysed_slice:
-            self._analysis, self._analysed_slice = None, shown
-        known, against, share = self._analysis, self.against.value, self.threshold.value / _THRESHOLD_STEPS
-        box, minuend = (
-            self._counted_part(run),
-            run.review.original if against == "input" else self._clean(run),
-        )
+            self._analysis = None
+            self._analysed_slice = shown
+        known = self._analysis
+        against = self.against.value
+        share = self.threshold.value / _THRESHOLD_STEPS
+        box = self._counted_part(run)
+        minuend = run.review.original if against == "input" else self._clean(run)
 
         def work() -> Generator[None, None, tuple[_Analysis, Output, float]]:
             analysis = (
@@ -167,7 +167,8 @@ class Inspector:
             )
             yield None
             # Squared, for a finer hand among the small residuals.
-            cut, overlay = share**2 * float(analysis.edges[-1]), analysis.overlay
+            cut = share**2 * float(analysis.edges[-1])
+            overlay = analysis.overlay
             return (
                 analysis,
                 replace(overlay, data=overlay.data * (abs(overlay.data) >= cut)) if cut else overlay,
@@ -194,7 +195,9 @@ class Inspector:
 
     def _show_verdicts(self) -> None:
         run = self._host.result()
-        source, mask, box = run.source, run.review.mask, self._counted_part(run)
+        source = run.source
+        mask = run.review.mask
+        box = self._counted_part(run)
         truth = source.true_mask if self.truth.value is None else source.argument_from(self.truth.value)
         if truth is None:
             raise ValueError("No true mask is known; choose a Labels layer as the true mask.")
@@ -237,5 +240,8 @@ class Inspector:
         if run.review.parts.lazy:
             raise ValueError("A lazy mask cannot be painted; reject and add repairs in Review instead.")
         layer = self._viewer.layers.selection.active = run.overlay(MASK)
-        layer.visible, layer.selected_label, layer.brush_size, layer.mode = True, 1, 1, "paint"
+        layer.visible = True
+        layer.selected_label = 1
+        layer.brush_size = 1
+        layer.mode = "paint"
         self.caption.say("What you paint is repaired at once, and what you erase goes back to the original.")

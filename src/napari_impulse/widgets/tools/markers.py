@@ -21,13 +21,17 @@ COLOURS = (YELLOW, VERMILION, "#999999", SKY, PURPLE, SKY, GREEN)
 # More rings than this would hide the image.
 MOST_RINGS = 400
 # A ring keeps its size on screen, until it would touch the pixel inside it.
-_SCREEN_PIXELS, _LEAST_PIXELS = 16, 2.2
-_WIDTH, _CURRENT_GROWTH = 0.09, 2.5
+_SCREEN_PIXELS = 16
+_LEAST_PIXELS = 2.2
+_WIDTH = 0.09
+_CURRENT_GROWTH = 2.5
 
 
 class Markers:
     def __init__(self, viewer: Any, runs: list[Restoration], listing: Listing) -> None:
-        self._viewer, self.runs, self.listing = viewer, runs, listing
+        self._viewer = viewer
+        self.runs = runs
+        self.listing = listing
         self.current: int | None = None
         self.layer: Any = None
         self._drawn: Any = None
@@ -47,7 +51,8 @@ class Markers:
             QTimer.singleShot(0, self.draw)
 
     def _entries(self) -> np.ndarray:
-        listing, source = self.listing, self.runs[0].source
+        listing = self.listing
+        source = self.runs[0].source
         entries = listing.order
         if self._viewer.dims.ndisplay == 2:
             entries = listing.within(slice_box(self._viewer, source), entries)
@@ -64,17 +69,17 @@ class Markers:
         self.listing.refresh()
         if self.current is not None and self.current >= len(self.listing.columns["state"]):
             self.current = None
-        entries, source = self._entries(), self.runs[0].source.layer
-        places, states = (
-            self.listing.columns["place"][entries, : source.ndim],
-            self.listing.columns["state"][entries],
-        )
+        entries = self._entries()
+        source = self.runs[0].source.layer
+        places = self.listing.columns["place"][entries, : source.ndim]
+        states = self.listing.columns["state"][entries]
         # In steps of a half octave, so that zooming seldom redraws.
         zoom = 2 ** (round(2 * np.log2(camera_of(self._viewer).zoom * abs(source.scale[-1]))) / 2)
         size = max(_SCREEN_PIXELS / zoom, _LEAST_PIXELS)
         if self._drawn == (drawn := (places.tobytes(), states.tobytes(), self.current, size)):
             return
-        self._drawn, is_current = drawn, entries == self.current
+        self._drawn = drawn
+        is_current = entries == self.current
         if self.layer is None:
             self._add_layer(source)
         self.layer.data = places
@@ -89,7 +94,8 @@ class Markers:
             blending="translucent_no_depth",
             metadata={METADATA_KEY: {"overlay": True}}, **placement_of(source),
         )  # fmt: skip
-        self.layer.editable, self._viewer.layers.selection = False, selected
+        self.layer.editable = False
+        self._viewer.layers.selection = selected
 
     def _check(self) -> None:
         deleted = self.layer is not None and self.layer not in self._viewer.layers
@@ -128,7 +134,9 @@ def mark(viewer: Any, runs: list[Restoration], listing: Listing) -> Markers:
         markers = None
     if markers is None:
         _shown.append(markers := Markers(viewer, runs, listing))
-    markers.runs, markers.listing, markers.current = runs, listing, None
+    markers.runs = runs
+    markers.listing = listing
+    markers.current = None
     markers.draw()
     if (place := viewer.layers.index(markers.layer)) < len(viewer.layers) - 1:
         viewer.layers.move(place, len(viewer.layers))

@@ -14,7 +14,8 @@ from ..parts.dock import Dock
 from ..parts.tabs import is_in_sight
 
 # How far a hand misses, in screen pixels. Zoomed in, the pixel under the pointer is the one that is meant.
-_AIM, _MOST_SLACK = 4, 8
+_AIM = 4
+_MOST_SLACK = 8
 # In a colour image, the spot is also repaired in each other colour where it stands out by so many sigmas.
 _ALSO_IN_COLOUR = 5.0
 
@@ -70,7 +71,8 @@ class Picker:
     """While its button is down, a click is passed on. A drag still pans."""
 
     def __init__(self, dock: Dock, on_click: Callable[[Any], None]) -> None:
-        self._dock, self._on_click = dock, on_click
+        self._dock = dock
+        self._on_click = on_click
         self.button = PushButton(
             text="Add by click", tooltip="While this is down, a click on a missed spot repairs it."
         )
@@ -88,7 +90,9 @@ class Picker:
             self._dock.status.say("Click a missed spot on the canvas. Drag to pan.")
 
     def _pressed(self, viewer: Any, event: Any) -> Iterator[None]:
-        start, position, is_click = np.array(event.pos), event.position, event.button == 1
+        start = np.array(event.pos)
+        position = event.position
+        is_click = event.button == 1
         yield
         while event.type == "mouse_move":
             is_click &= np.abs(event.pos - start).max() <= _AIM

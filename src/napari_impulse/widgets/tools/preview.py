@@ -35,7 +35,8 @@ from .rings import Difference, Rings, difference_between
 DEBOUNCE_MS = 60
 # A plan's margin makes tiles agree almost exactly; the eye needs a third of it.
 _MARGIN_SHARE = 3
-_MAX_SHOWN, _MAX_SOLVED = 1 << 20, 1 << 23
+_MAX_SHOWN = 1 << 20
+_MAX_SOLVED = 1 << 23
 
 
 def affordable(job: Job, box: Box) -> Box:
@@ -56,15 +57,14 @@ class _Memory:
     """What need not be worked out again while only a slider moves."""
 
     def __init__(self, pixels: Any) -> None:
-        self.pixels, self.whole = pixels, Memo()
+        self.pixels = pixels
+        self.whole = Memo()
         self._last: tuple[Any, np.ndarray, Memo] | None = None
 
     def of_part(self, job: Job, outer: Box) -> Memo:
-        key, part, last = (
-            (outer, job.scene.layout, job.scene.scale),
-            np.asarray(self.pixels[outer]),
-            self._last,
-        )
+        key = (outer, job.scene.layout, job.scene.scale)
+        part = np.asarray(self.pixels[outer])
+        last = self._last
         if last is None or last[0] != key or last[1].tobytes() != part.tobytes():
             last = self._last = key, part.copy(), Memo()
         return last[2]
@@ -72,7 +72,9 @@ class _Memory:
 
 class Preview:
     def __init__(self, host: Host, inspector: Inspector) -> None:
-        self._host, self._viewer, self._inspector = host, host.viewer, inspector
+        self._host = host
+        self._viewer = host.viewer
+        self._inspector = inspector
         self.runner = Runner()
         self.layer: Any = None
         self.rings = Rings(self._viewer, host.lifetime, "preview changes")
@@ -155,7 +157,10 @@ class Preview:
     def _clear(self) -> None:
         self.runner.cancel()
         self._watch([])
-        layer, self.layer, self._memory, self._shown = self.layer, None, None, None
+        layer = self.layer
+        self.layer = None
+        self._memory = None
+        self._shown = None
         self._remove(layer)
         self.rings.remove()
 
@@ -191,14 +196,17 @@ class Preview:
         )
         if self._memory is None or self._memory.pixels is not source.pixels:
             self._memory = _Memory(source.pixels)
-        memory, method, arguments = self._memory, host.method, host.arguments_for_trial(source)
+        memory = self._memory
+        method = host.method
+        arguments = host.arguments_for_trial(source)
         solved = box
         name = source.layer.name
 
         def work() -> Generator[Step, None, tuple[np.ndarray, Report, Difference, str]]:
             nonlocal solved
             job = yield from prepare(method, source.pixels, arguments, Pool(), memory.whole)
-            solved, margin = affordable(job, box), job.plan.margin // _MARGIN_SHARE
+            solved = affordable(job, box)
+            margin = job.plan.margin // _MARGIN_SHARE
             memo = memory.of_part(job, with_margin(job, solved, margin)[0])
             result = yield from execute_box(job, solved, margin, Pool(), memo)
             difference = difference_between(np.asarray(source.pixels[solved]), result.image, source.rgb)
@@ -241,7 +249,8 @@ class Preview:
             return
         placement = placement_at(source.layer, [side.start for side in box[: source.layer.ndim]])
         if self.layer is not None and self._shown is not None and self._shown[0] is source.layer:
-            self.layer.data, self.layer.translate = image.copy(), placement["translate"]
+            self.layer.data = image.copy()
+            self.layer.translate = placement["translate"]
             self.layer.metadata[METADATA_KEY] = notes
         else:
             self._add_layer(source, image.copy(), placement, notes)
@@ -250,7 +259,8 @@ class Preview:
     def _add_layer(
         self, source: Source, image: np.ndarray, placement: dict[str, Any], notes: dict[str, Any]
     ) -> None:
-        layers, stale = self._viewer.layers, self.layer
+        layers = self._viewer.layers
+        stale = self.layer
         selected = list(layers.selection)
         look = appearance.look_of(source.layer)
         # The source's own contrast, so that the preview's edge does not show; opaque, so that it hides the noise.

@@ -26,8 +26,10 @@ def _slices(box: Box) -> str:
 
 def script_for(run: Restoration) -> str:
     """Python for napari's console that leaves the run's pixels in `restored`."""
-    layer, report = run.source.layer, run.review.result.report
-    method, values = METHODS.named(report.method), report.parameters
+    layer = run.source.layer
+    report = run.review.result.report
+    method = METHODS.named(report.method)
+    values = report.parameters
     lines = ["import numpy as np", "import napari_impulse as ni", ""]
     lines.append(f"image = viewer.layers[{layer.name!r}].data" + ("[0]" if layer.multiscale else ""))
     if is_lazy(pixels_of(layer)) and not run.review.parts.lazy:
@@ -40,10 +42,12 @@ def script_for(run: Restoration) -> str:
     elif "region" not in run.notes:
         body = ["restored = " + python_call(method, values, "image", fetch) + ".image"]
     else:
-        region, (outer, inner) = run.notes["region"], run.notes["context"]
+        region = run.notes["region"]
+        (outer, inner) = run.notes["context"]
         fetch |= {name: f"record['aligned'][{name!r}]" for name in run.notes["aligned"]}
         call = python_call(method, values, f"image[{_slices(outer)}]", fetch)
-        part, target = f"part[{_slices(inner)}]", f"restored[{_slices(region.box)}]"
+        part = f"part[{_slices(inner)}]"
+        target = f"restored[{_slices(region.box)}]"
         body = [f"part = np.asarray({call}.image)", "restored = np.array(image)"]
         body.append(
             f"{target} = "

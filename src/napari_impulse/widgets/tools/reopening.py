@@ -95,8 +95,10 @@ class _Channel:
 
 def _channel(layer: Any, pairing: Pairing) -> _Channel | None:
     """Return None for a channel that the run left alone."""
-    origin, number = notes(layer)["file"], notes(layer).get("channel", 0)
-    stored, source = pairing.restored[origin.scene], Source.of(layer)
+    origin = notes(layer)["file"]
+    number = notes(layer).get("channel", 0)
+    stored = pairing.restored[origin.scene]
+    source = Source.of(layer)
     images = [
         data[0] if options["multiscale"] else data
         for data, options, _ in layers_of(pairing.result, stored, origin.scene)
@@ -161,7 +163,8 @@ class Reopening:
         return finished
 
     def _reopen(self, channel: _Channel) -> Generator[Any, None, Finished]:
-        source, original = channel.source, channel.source.to_restore()
+        source = channel.source
+        original = channel.source.to_restore()
         lazy = is_lazy(original)
         original = as_dask(original) if lazy else original
         image = _as_the_run_left_it(channel.image if lazy else np.asarray(channel.image), channel.decisions)

@@ -62,7 +62,8 @@ class _Rows(QAbstractTableModel):
         return self._view.titles[section] if is_title and self._view.titles else None
 
     def data(self, index: QModelIndex, role: int = 0) -> Any:
-        view, entry = self._view, self._view.entry_at(index)
+        view = self._view
+        entry = self._view.entry_at(index)
         if role == Qt.ItemDataRole.BackgroundRole and entry is not None and entry in view.selection:
             return _SELECTED
         if role != Qt.ItemDataRole.DisplayRole or not view.titles or view.listing is None or entry is None:
@@ -79,9 +80,11 @@ class _View(QTableView):
         self.listing: Listing | None = None
         self.selection = selection
         self.names: list[str] = []
-        self.length, self.abreast = 0, 1
+        self.length = 0
+        self.abreast = 1
         self.current: int | None = None
-        self._on_choice, self._is_quiet = on_choice, False
+        self._on_choice = on_choice
+        self._is_quiet = False
         self.setModel(_Rows(self))
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         self.setTabKeyNavigation(False)
@@ -139,18 +142,21 @@ class _View(QTableView):
 
     def show_listing(self, listing: Listing | None, names: list[str]) -> None:
         length = len(listing.order) if listing else 0
-        self.listing, self.names = listing, names
+        self.listing = listing
+        self.names = names
         if length != self.length:
             self._reshape(length, self.abreast)
         self.viewport().update()
 
     def _reshape(self, length: int, abreast: int) -> None:
         self.model().beginResetModel()
-        self.length, self.abreast = length, abreast
+        self.length = length
+        self.abreast = abreast
         self.model().endResetModel()
 
     def point_at(self, entry: int | None, position: int | None) -> None:
-        self.current, self._is_quiet = entry, True
+        self.current = entry
+        self._is_quiet = True
         if position is None:
             self.selectionModel().clear()
         else:
@@ -207,14 +213,17 @@ class _Card(QStyledItemDelegate):
         view = self.parent()
         if (entry := view.entry_at(index)) is None:
             return
-        state, frame = view.listing.columns["state"][entry], option.rect.adjusted(1, 1, -2, -2)
+        state = view.listing.columns["state"][entry]
+        frame = option.rect.adjusted(1, 1, -2, -2)
         left = QRect(frame.center().x() - _SIDE - 1, frame.top() + _GAP, _SIDE, _SIDE)
-        right, metrics = left.translated(_SIDE + 3, 0), option.fontMetrics
+        right = left.translated(_SIDE + 3, 0)
+        metrics = option.fontMetrics
         painter.save()
         if entry in view.selection:
             painter.fillRect(frame, _SELECTED)
         for square, pixels in zip((left, right), greys(*view.listing.crops(entry, REACH)), strict=True):
-            raw, side = pixels.tobytes(), len(pixels)
+            raw = pixels.tobytes()
+            side = len(pixels)
             painter.drawImage(square, QImage(raw, side, side, side, QImage.Format.Format_Grayscale8))
         painter.setPen(option.palette.text().color())
         line = QRect(frame.left() + _GAP, left.bottom() + 2, frame.width() - 2 * _GAP, metrics.height())

@@ -16,8 +16,10 @@ from .channel_settings import channel_names_of
 
 def _restored(run: Restoration) -> qc.Restored:
     run.settle()
-    layer, review = run.source.layer, run.review
-    path, origin = path_of(layer), notes(layer).get("file")
+    layer = run.source.layer
+    review = run.review
+    path = path_of(layer)
+    origin = notes(layer).get("file")
     result = review.result
     if arrays := run.notes.get("recorded_arrays"):
         result = replace(result, report=arrays.named_in(result.report))
@@ -36,7 +38,8 @@ def _restored(run: Restoration) -> qc.Restored:
 
 def results_with(chosen: Restoration) -> list[qc.Restored]:
     """Return the results of an image's channels, and of the other scenes of its file, as they are reviewed."""
-    viewer, path = chosen.viewer, path_of(chosen.source.layer)
+    viewer = chosen.viewer
+    path = path_of(chosen.source.layer)
     layers = [run.source.layer for run in with_other_channels(chosen)]
     layers += [run.source.layer for run in restorations(viewer) if path and path_of(run.source.layer) == path]
     runs = (restoration_of(viewer, layer, chosen.tag) for layer in dict.fromkeys(layers))

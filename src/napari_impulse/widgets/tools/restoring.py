@@ -30,7 +30,8 @@ from ..layers.sources import Source
 from ..parts.status import restoration_status
 
 # With more pixels changed, as a share or in each plane, markers would hide the image.
-_SPARSE_SHARE, _SPARSE_PIXELS = 0.01, 2000
+_SPARSE_SHARE = 0.01
+_SPARSE_PIXELS = 2000
 
 
 def is_sparse(review: Review) -> bool:
@@ -68,7 +69,9 @@ class Order:
     channel_names: list[str] = field(default_factory=list)
 
     def carry_out(self) -> Generator[Step, None, Finished]:
-        source, started, region = self.source, time.perf_counter(), self.find_region()
+        source = self.source
+        started = time.perf_counter()
+        region = self.find_region()
         if self.channels:
             return (yield from self._by_channel(region))
         job = yield from execution.prepare(self.method, source.to_restore(), self.arguments, Pool())
@@ -76,7 +79,8 @@ class Order:
             result = yield from execution.execute(job, Pool(), started)
         else:
             result = yield from execute_region(job, region, Pool())
-        status, notes = self._status(result, region), self.lineage | {"report": result.report, "regions": []}
+        status = self._status(result, region)
+        notes = self.lineage | {"report": result.report, "regions": []}
         if region is not None:
             notes |= _record_of(job, region)
             if self.earlier is not None and self.earlier.tag == self.tag:
@@ -113,7 +117,8 @@ class Order:
     def _status(self, result: Result, region: Region | None) -> str:
         if result.report.status == "pending":
             return f"{result.report.summary} {LAZY}"
-        box, clean = () if region is None else region.box, self.source.clean
+        box = () if region is None else region.box
+        clean = self.source.clean
         scores = {} if clean is None else score_result(clean[box], result.image[box], result.report)
         return restoration_status(result.report, scores)
 
@@ -134,8 +139,10 @@ def in_turn(orders: list[Order]) -> Generator[Step, None, list[Finished]]:
 
 
 def _merged(original: Any, earlier: Result, result: Result, region: Region) -> Result:
-    box, inside = region.box, True if region.inside is None else region.inside
-    image, mask = earlier.image.copy(), earlier.mask.copy()
+    box = region.box
+    inside = True if region.inside is None else region.inside
+    image = earlier.image.copy()
+    mask = earlier.mask.copy()
     image[box] = np.where(inside, np.asarray(result.image[box]), np.asarray(image[box]))
     mask[box] = np.where(inside, np.asarray(result.mask[box]), np.asarray(mask[box]))
     if is_lazy(image):

@@ -30,11 +30,9 @@ from ..storage.description import Description, is_turned
 from ..storage.pairing import Pairing
 from ..storage.reader import lazy_pixels
 
-OME_TIFF, IMAGEJ, OME_ZARR = (
-    "OME-TIFF (*.ome.tif *.ome.tiff)",
-    "ImageJ TIFF (*.tif *.tiff)",
-    "OME-Zarr (*.ome.zarr)",
-)
+OME_TIFF = "OME-TIFF (*.ome.tif *.ome.tiff)"
+IMAGEJ = "ImageJ TIFF (*.tif *.tiff)"
+OME_ZARR = "OME-Zarr (*.ome.zarr)"
 _SUFFIXES = {OME_TIFF: ".ome.tif", IMAGEJ: ".tif", OME_ZARR: ".ome.zarr"}
 _EXTRAS = {"image only": (), "with mask": (MASK,), "with mask and residual": (MASK, RESIDUAL)}
 
@@ -87,7 +85,8 @@ class _Scene:
 
     def images(self, extras: tuple[str, ...]) -> dict[str, Stored]:
         """Return an image for each role. A channel without a result goes in as it is."""
-        arrays, states = {role: list[Any]() for role in (IMAGE, *extras)}, []
+        arrays = {role: list[Any]() for role in (IMAGE, *extras)}
+        states = []
         for layer, run in zip(self.layers, self.runs, strict=True):
             # The source gives the place and the name, since the user may have changed them after the run.
             known = run.notes | {"source": lineage(layer)["source"]} if run else notes(layer)
@@ -108,7 +107,8 @@ class _Scene:
         for channel, run in enumerate(self.runs):
             if run is None:
                 continue
-            places, values = [np.empty(0, np.int64)], [np.empty(0, run.review.image.dtype)]
+            places = [np.empty(0, np.int64)]
+            values = [np.empty(0, run.review.image.dtype)]
             for own_places, own_values in run.review.overruled(verdicts[run]):
                 yield Progress(0.0)
                 places.append(own_places)
@@ -225,7 +225,8 @@ def _nothing(role: str, pixels: np.ndarray) -> Any:
 
 class Saver:
     def __init__(self, dock: Dock, chosen: Callable[[], Restoration]) -> None:
-        self._dock, self._chosen = dock, chosen
+        self._dock = dock
+        self._chosen = chosen
         self.extras = narrow(ComboBox(choices=list(_EXTRAS), label="save"))
         self.extras.tooltip = "The mask and the residual go into files of their own, beside the image's."
         self.button = dock.button(
@@ -252,7 +253,8 @@ class Saver:
         return (path if path == paired and kind not in _SUFFIXES else _with_suffix(path, kind)), path
 
     def _save(self) -> None:
-        dock, run = self._dock, self._chosen()
+        dock = self._dock
+        run = self._chosen()
         if (answer := self._ask(run)) is None:
             return
         path, typed = answer

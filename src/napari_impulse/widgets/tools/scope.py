@@ -16,15 +16,20 @@ from ..parts.controls import layer_choice, narrow
 from ..parts.layout import labelled, show_row
 from .host import Host
 
-CHANNELS, ALONE, SELECTED = "all its channels", "this layer alone", "the selected layers"
-WHOLE, SLICE, SHAPES = "whole layer", "current slice", "Shapes region"
+CHANNELS = "all its channels"
+ALONE = "this layer alone"
+SELECTED = "the selected layers"
+WHOLE = "whole layer"
+SLICE = "current slice"
+SHAPES = "Shapes region"
 
 
 class Scope:
     changed = Signal(description="Emitted when there may be other layers to work on.")
 
     def __init__(self, host: Host) -> None:
-        self._host, self._viewer = host, host.viewer
+        self._host = host
+        self._viewer = host.viewer
         self.which = narrow(ComboBox(choices=[CHANNELS, ALONE, SELECTED], label="layers"))
         self.which.tooltip = "Which layers one click restores. Each is diagnosed by itself."
         self.part = ComboBox(choices=[WHOLE, SLICE, SHAPES], label="apply to")
@@ -32,7 +37,8 @@ class Scope:
         self.shapes = layer_choice(
             self._viewer, host.lifetime, lambda layer: isinstance(layer, Shapes), blank=None
         )
-        self.shapes.label, self.shapes.tooltip = "shapes", "The layer whose shapes enclose the region."
+        self.shapes.label = "shapes"
+        self.shapes.tooltip = "The layer whose shapes enclose the region."
         self.native = labelled(self.which, self.part, self.shapes)
         for control in (self.which, self.part, host.image):
             control.changed.connect(self._describe)
@@ -57,7 +63,8 @@ class Scope:
         return [layer for layer in self._viewer.layers if layer in selected and is_original(layer)]
 
     def _describe(self) -> None:
-        count, noun = len(self.layers()), "layers" if self.which.value == SELECTED else "channels"
+        count = len(self.layers())
+        noun = "layers" if self.which.value == SELECTED else "channels"
         self._host.run_button.text = f"Restore {count} {noun}" if count > 1 else "Restore"
         show_row(self.which, sum(map(is_original, self._viewer.layers)) > 1 or self.which.value == SELECTED)
         show_row(self.shapes, self.part.value == SHAPES)

@@ -80,7 +80,9 @@ def _stacked_centres(differences: list[Difference]) -> np.ndarray:
 
 class Sweep:
     def __init__(self, host: Host, preview: Preview) -> None:
-        self._host, self._viewer, self._preview = host, host.viewer, preview
+        self._host = host
+        self._viewer = host.viewer
+        self._preview = preview
         sweepable = sorted(
             (p for p in host.fields.parameters.values() if isinstance(p, Number | Choice) and not p.common),
             key=lambda p: (p.name not in _FIRST_TO_SWEEP, not p.basic),
@@ -88,7 +90,8 @@ class Sweep:
         self._parameters = {parameter.name: parameter for parameter in sweepable}
         self.parameter = narrow(ComboBox(choices=self._offered, name="parameter", tooltip="What to vary."))
         self.ends = IntervalControl()
-        self.ends.label, self.ends.tooltip = "range", "The first and the last value."
+        self.ends.label = "range"
+        self.ends.tooltip = "The first and the last value."
         self.count = SpinBox(value=7, min=2, max=50, name="steps", tooltip="How many values to try.")
         self.options = LineEdit(label="values", tooltip="The values to try, with commas between them.")
         self.run_button = button(
@@ -161,7 +164,8 @@ class Sweep:
             self.options.value = ", ".join(map(str, parameter.options))
             self.options.native.setCursorPosition(0)
             return
-        centre, (low, high) = self._host.fields[parameter.name].effective, parameter.span
+        centre = self._host.fields[parameter.name].effective
+        (low, high) = parameter.span
         if parameter.log and isinstance(centre, int | float) and low <= centre <= high:
             low, high = max(centre / 5, low), min(centre * 5, high)
         self.ends.value = self._suggested = parameter.rounded(low), parameter.rounded(high)
@@ -181,7 +185,10 @@ class Sweep:
         visible = visible_box(self._viewer, source) or whole
 
         def work() -> Generator[Progress | Step, None, Any]:
-            images, reports, scores, memo = [], [], [], Memo()
+            images = []
+            reports = []
+            scores = []
+            memo = Memo()
             for done, value in enumerate(values):
                 job = yield from prepare(
                     method, source.pixels, arguments | {parameter.name: value}, Pool(), memo
@@ -241,7 +248,9 @@ class Sweep:
     def _present(
         self, parameter: Parameter, values: list[Any], scores: list[float], reports: list[Any], true: bool
     ) -> None:
-        self._swept, self.values, self._scores = parameter, values, scores
+        self._swept = parameter
+        self.values = values
+        self._scores = scores
         self._iterations = [report.iterations for report in reports]
         self._log = isinstance(parameter, Number) and parameter.log and values[0] > 0
         self._places = values if isinstance(parameter, Number) else list(range(len(values)))
@@ -305,11 +314,14 @@ class Sweep:
     def _restore_caption(self) -> None:
         if self._caption is not None:
             caption = caption_of(self._viewer)
-            (caption.text, caption.visible), self._caption = self._caption, None
+            (caption.text, caption.visible) = self._caption
+            self._caption = None
 
     def _layer_removed(self, event: Any) -> None:
         if event.value is self.layer:
-            self.layer, self.adopt_button.enabled, self.adopt_button.text = None, False, "Adopt"
+            self.layer = None
+            self.adopt_button.enabled = False
+            self.adopt_button.text = "Adopt"
             # napari may be part-way through a list of layers to remove, with the rings on it.
             QTimer.singleShot(0, self.rings.remove)
             self._restore_caption()

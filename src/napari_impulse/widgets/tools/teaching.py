@@ -57,7 +57,8 @@ def _places(verdicts: Verdicts, shape: tuple[int, ...]) -> dict[str, np.ndarray]
 
 def _order(run: Restoration) -> Order:
     """Return the order that repeats a run."""
-    report, layer = run.review.result.report, run.source.layer
+    report = run.review.result.report
+    layer = run.source.layer
     method = METHODS.named(report.method)
     if not issubclass(method, SparseParameters):
         raise ValueError(f"{method.title} cannot be taught; restore the image with the Restore panel.")
@@ -162,7 +163,8 @@ class Teacher:
     def refuse(self, entries: np.ndarray) -> None:
         """Decide that some spots of the preview stay as they are, and teach again with that."""
         assert self._proposal is not None
-        proposal, chosen = self._proposal, dict[int, list[np.ndarray]]()
+        proposal = self._proposal
+        chosen = dict[int, list[np.ndarray]]()
         for sheet, rows in proposal.difference.by_sheet(entries):
             chosen.setdefault(sheet.channel, []).append(sheet.part.flat_in_whole(sheet.part.pixels(rows)))
         self.undo()
