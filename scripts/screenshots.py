@@ -30,6 +30,8 @@ SCREEN = (1366, 768)
 
 
 class Stage:
+    """A real viewer, with the steps that every picture needs."""
+
     def __init__(self, everything_to: Path | None = None) -> None:
         self.viewer = napari.Viewer()
         self._everything_to = everything_to
@@ -47,6 +49,7 @@ class Stage:
         self.viewer.layers.clear()
 
     def settle(self) -> None:
+        """Run the event loop until nothing has been at work for half a second."""
         quiet_since = time.monotonic()
         while time.monotonic() - quiet_since < 0.5:
             started = time.monotonic()
@@ -57,24 +60,26 @@ class Stage:
             time.sleep(0.01)
 
     def click(self, button: Any) -> Any:
-        """Returns the dock that was opened last."""
+        """Click a button, wait for its work, and return the dock that was opened last."""
         button.native.click()
         self.settle()
         return open_widgets()[-1]
 
     def shoot(self, name: str, theme: str | None = "dark") -> None:
-        """A step without a theme is not in the tutorials."""
-        for own in ("light", "dark") if self._everything_to else filter(None, [theme]):
-            self.viewer.theme = own
+        """Save a screenshot. One without a theme is not in the tutorials, and is saved only to a given folder."""
+        for shown_theme in ("light", "dark") if self._everything_to else filter(None, [theme]):
+            self.viewer.theme = shown_theme
             self.settle()
             picture = Image.fromarray(self.viewer.window.screenshot(flash=False)).convert("RGB")
             path = (
-                self._everything_to / f"{name}-{own}.png" if self._everything_to else FOLDER / f"{name}.webp"
+                self._everything_to / f"{name}-{shown_theme}.png"
+                if self._everything_to
+                else FOLDER / f"{name}.webp"
             )
             picture.save(path, quality=70)
 
 
-def teaching(stage: Stage, review: Any) -> None:
+def shoot_teaching(stage: Stage, review: Any) -> None:
     """Reject some of the erased foci, and confirm some hot pixels."""
     browser = review.browser
     browser.tabs.setCurrentIndex(0)
@@ -90,7 +95,7 @@ def teaching(stage: Stage, review: Any) -> None:
     stage.shoot("taught", None)
 
 
-def reviewing(stage: Stage) -> None:
+def shoot_review(stage: Stage) -> None:
     stage.viewer.open_sample("napari-impulse", "spots")
     widget = stage.dock("Restore")
     stage.shoot("open", None)
@@ -112,7 +117,7 @@ def reviewing(stage: Stage) -> None:
     review.browser.tabs.setCurrentIndex(3)
     stage.shoot("more", None)
     stage.click(review.buttons["undo"])
-    teaching(stage, review)
+    shoot_teaching(stage, review)
     review.browser.tabs.setCurrentIndex(1)
     review.least_score.value = 10
     stage.shoot("table", None)
@@ -122,7 +127,7 @@ def reviewing(stage: Stage) -> None:
     stage.shoot("counts", "light")
 
 
-def batching(stage: Stage) -> None:
+def shoot_folder(stage: Stage) -> None:
     with tempfile.TemporaryDirectory() as temporary, contextlib.chdir(temporary):
         folder = Path("cells")
         stack = np.stack([pixels for pixels, *_ in samples.spots()], axis=1)
@@ -139,13 +144,13 @@ def batching(stage: Stage) -> None:
         for name in ("next", "reject"):
             stage.click(review.buttons[name])
         stage.shoot("folder-review", None)
-        with mock.patch.object(QFileDialog, "getSaveFileName", lambda *asked: (asked[2], "")):
+        with mock.patch.object(QFileDialog, "getSaveFileName", lambda *arguments: (arguments[2], "")):
             stage.click(review.saver.button)
         batch.native.parent().raise_()
         stage.shoot("folder", "light")
 
 
-def tuning(stage: Stage) -> None:
+def shoot_tuning(stage: Stage) -> None:
     stage.viewer.open_sample("napari-impulse", "noisy_colour")
     widget = stage.dock("TSGV")
     stage.viewer.scene.camera.zoom *= 2.5
@@ -158,7 +163,7 @@ def tuning(stage: Stage) -> None:
     stage.shoot("sweep")
 
 
-def comparing(stage: Stage) -> None:
+def shoot_compare(stage: Stage) -> None:
     stage.viewer.open_sample("napari-impulse", "noisy_photo")
     menu.bnc_btc()
     stage.settle()
@@ -179,7 +184,7 @@ def comparing(stage: Stage) -> None:
     stage.click(compare.grid_button)
 
 
-def inspecting(stage: Stage) -> None:
+def shoot_inspect(stage: Stage) -> None:
     stage.viewer.add_image(data.coins(), name="coins")
     stage.dock("Add noise")(salt_pepper=0, random_valued=0.03).result()
     widget = stage.dock("Two-phase")
@@ -194,7 +199,7 @@ def inspecting(stage: Stage) -> None:
 
 if __name__ == "__main__":
     stage = Stage(Path(sys.argv[1]) if sys.argv[1:] else None)
-    for scene in (reviewing, batching, tuning, comparing, inspecting):
+    for scene in (shoot_review, shoot_folder, shoot_tuning, shoot_compare, shoot_inspect):
         scene(stage)
         stage.clear()
     stage.viewer.theme = "dark"

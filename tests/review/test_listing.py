@@ -63,7 +63,7 @@ def test_accepted_suspects_get_the_values_that_were_shown_and_can_be_taken_back(
     assert shown(listing, "state", group=SUSPECTS) == ["accepted"] * 2 and listing.group_sizes == [4, 2, 0]
     listing.decide(listing.order, repair=False)
     np.testing.assert_array_equal(review.image, review.result.image)
-    assert not review.verdicts
+    assert not review.decisions
 
 
 def test_an_accepted_suspect_that_a_new_run_repairs_is_listed_once():

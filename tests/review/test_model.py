@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from napari_impulse.results import Report, Result
 from napari_impulse.review import missed
+from napari_impulse.review.decisions import now
 from napari_impulse.review.model import Review
 from napari_impulse.review.part import IN_RESULT
-from napari_impulse.review.verdicts import now
 
 SPOTS = [[(0, 2, 2)], [(0, 8, 8), (0, 8, 9), (0, 9, 10)], [(1, 2, 2)], [(1, 0, 15), (1, 1, 15)]]
 FREE = [(0, 13, 3), (1, 12, 12), (1, 15, 0)]
@@ -35,9 +35,9 @@ def made(spots=SPOTS, lazy=False, dtype="u2"):
 
 def toggle(review, pixels):
     part = review.parts[next(review.parts.within(review.box_around(pixels[0], 0)))]
-    peaks = map(tuple, part.spots(review.verdicts)["place"].tolist())
+    peaks = map(tuple, part.spots(review.decisions)["place"].tolist())
     row = next(row for row, peak in enumerate(peaks) if peak in pixels)
-    is_repaired = part.spots(review.verdicts)["state"][row] in IN_RESULT
+    is_repaired = part.spots(review.decisions)["state"][row] in IN_RESULT
     review.decide([(part, np.array([row]))], not is_repaired, now())
 
 
@@ -101,13 +101,13 @@ def test_a_lazy_image_keeps_to_the_verdicts_that_it_was_made_with():
 def test_a_click_nearby_takes_the_whole_spot_and_no_more(rng, sign):
     plane = rng.normal(500, 5, (21, 21))
     plane[10, 10:12] += sign * np.array([300, 150])
-    spot, score = missed.spot_near(plane, (8, 9), slack=3)
+    spot, score = missed.spot_near(plane, (8, 9), radius=3)
     assert np.argwhere(spot).tolist() == [[10, 10], [10, 11]] and score > 30
-    assert np.argwhere(missed.spot_near(plane, (8, 9), slack=0)[0]).tolist() == [[8, 9]]
+    assert np.argwhere(missed.spot_near(plane, (8, 9), radius=0)[0]).tolist() == [[8, 9]]
 
 
 def test_a_click_on_a_fibre_takes_one_pixel():
-    assert missed.spot_near(100 * np.eye(15), (7, 7), slack=0)[0].sum() == 1
+    assert missed.spot_near(100 * np.eye(15), (7, 7), radius=0)[0].sum() == 1
 
 
 def test_a_painted_area_is_filled_from_its_rim():

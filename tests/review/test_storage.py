@@ -4,37 +4,37 @@ import shutil
 import numpy as np
 import pytest
 
+from napari_impulse.review.decisions import ADDED, REJECTED, Decisions
 from napari_impulse.review.storage import (
-    Decisions,
-    LayerDecisions,
+    SavedLayer,
+    SavedReview,
     decisions_path,
     read_decisions,
     write_decisions,
 )
-from napari_impulse.review.verdicts import ADDED, REJECTED, Verdicts
 
 
 @pytest.fixture
 def stored(tmp_path):
     (tmp_path / "day" / "out").mkdir(parents=True)
     (tmp_path / "day" / "raw µ.tif").touch()
-    verdicts = Verdicts(least_score=2.5).giving(REJECTED, np.array([3, 4]), np.zeros(2, "f4"))
+    decisions = Decisions(least_score=2.5).with_edit(REJECTED, np.array([3, 4]), np.zeros(2, "f4"))
     for place in (7, 9):
-        verdicts = verdicts.giving(ADDED, np.array([place]), np.float32([place / 10]))
-    layer = LayerDecisions(1, 2, (4, 5), verdicts, np.array([3, 7]), np.float32([0.1, np.nan]))
+        decisions = decisions.with_edit(ADDED, np.array([place]), np.float32([place / 10]))
+    layer = SavedLayer(1, 2, (4, 5), decisions, np.array([3, 7]), np.float32([0.1, np.nan]))
     path = decisions_path(tmp_path / "day" / "out" / "a.ome.tif")
-    write_decisions(path, Decisions(tmp_path / "day" / "raw µ.tif", [layer]))
+    write_decisions(path, SavedReview(tmp_path / "day" / "raw µ.tif", [layer]))
     return path
 
 
 def test_decisions_come_back_as_they_were(stored):
     (layer,) = read_decisions(stored).layers
-    pixels = layer.verdicts.pixels
+    pixels = layer.decisions.pixels
     assert stored.name == "a.ome.tif.review.json"
-    assert (layer.scene, layer.channel, layer.shape, layer.verdicts.least_score) == (1, 2, (4, 5), 2.5)
-    assert pixels[["place", "verdict"]].tolist() == [(3, REJECTED), (4, REJECTED), (7, ADDED), (9, ADDED)]
+    assert (layer.scene, layer.channel, layer.shape, layer.decisions.least_score) == (1, 2, (4, 5), 2.5)
+    assert pixels[["place", "decision"]].tolist() == [(3, REJECTED), (4, REJECTED), (7, ADDED), (9, ADDED)]
     assert len(set(pixels["edit"])) == 3
-    np.testing.assert_array_equal(layer.verdicts.values[2:], np.float32([0.7, 0.9]))
+    np.testing.assert_array_equal(layer.decisions.values[2:], np.float32([0.7, 0.9]))
     np.testing.assert_array_equal(layer.run_values, np.float32([0.1, np.nan]))
 
 

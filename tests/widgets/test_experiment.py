@@ -6,8 +6,8 @@ import pytest
 from qtpy.QtCore import Qt
 
 import napari_impulse as ni
+from napari_impulse.review.decisions import KEPT
 from napari_impulse.review.part import IS_REJECTED
-from napari_impulse.review.verdicts import KEPT
 from napari_impulse.widgets.docks.folder import FolderWidget
 from napari_impulse.widgets.docks.review import ReviewWidget
 from napari_impulse.widgets.parts.lifetime import open_widgets
@@ -89,7 +89,7 @@ def test_teaching_is_shown_first_and_can_be_undone(model, unshown, click, listed
     click(review, review.buttons["reject"])
     assert review.teacher.is_previewing
     assert not {tuple(place) for place in review.browser.listing.columns["place"].tolist()} & set(FOCI)
-    assert review.browser.runs[0].review.verdicts.count(KEPT) >= erased - 5 + 3
+    assert review.browser.runs[0].review.decisions.count(KEPT) >= erased - 5 + 3
 
 
 def test_a_reopened_result_names_the_dark_frame_of_its_run_and_no_map(
@@ -154,7 +154,7 @@ def test_two_days(real_viewer, qtbot, press, listed, choose_file, tmp_path):
         listed(review)
         decide(review, "reject", HOT, 1)
         left = review.browser.runs[0].review
-        image, decisions = np.array(left.image), left.verdicts.pixels[["place", "verdict"]].tolist()
+        image, decided = np.array(left.image), left.decisions.pixels[["place", "decision"]].tolist()
         choose_file(tmp_path / "monday_restored" / "well_0.tif")
         press(review.saver.button)
         choose_file(tmp_path / "scope.json")
@@ -175,7 +175,7 @@ def test_two_days(real_viewer, qtbot, press, listed, choose_file, tmp_path):
         review = review_first(second, folder)
         found = review.browser.runs[0].review
         np.testing.assert_array_equal(found.image, image)
-        assert sorted(found.verdicts.pixels[["place", "verdict"]].tolist()) == sorted(decisions)
+        assert sorted(found.decisions.pixels[["place", "decision"]].tolist()) == sorted(decided)
         assert IS_REJECTED in review.browser.listing.columns["state"]
         choose_file(page := tmp_path / "monday.html")
         press(folder.report_button)

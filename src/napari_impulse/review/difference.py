@@ -3,29 +3,31 @@
 import numpy as np
 
 from ..images.lazy import read
+from .decisions import Decisions
 from .listing import Sheet
 from .model import Review
 from .part import REPAIRS, Part
 from .parts import Index
-from .verdicts import Verdicts
 
 PUT_BACK = "put back"
 NEWLY_REPAIRED = "new repair"
 
 
-def difference_of(channel: int, current: Review, proposed: Review, index: Index, verdicts: Verdicts) -> Sheet:
-    """Return the spots of one part that only one of two runs repairs, once `verdicts` are applied to both.
+def difference_of(
+    channel: int, current: Review, proposed: Review, index: Index, decisions: Decisions
+) -> Sheet:
+    """Return the spots of one part that only one of two runs repairs, once `decisions` are applied to both.
 
     Their values before are those of the current image, and their values after those of the proposed one.
     """
     old = current.parts[index]
     result = proposed.result
     new = Part(old.box, old.whole, [old.before, *read([result.image[old.box], result.mask[old.box]])])
-    now = old.reviewed(verdicts)[0]
-    then = new.reviewed(verdicts)[0]
-    is_repaired = now != old.before
-    would_be_repaired = then != old.before
-    part = Part(old.box, old.whole, [now, then, is_repaired != would_be_repaired])
+    current_image = old.reviewed(decisions)[0]
+    proposed_image = new.reviewed(decisions)[0]
+    is_repaired = current_image != old.before
+    would_be_repaired = proposed_image != old.before
+    part = Part(old.box, old.whole, [current_image, proposed_image, is_repaired != would_be_repaired])
     peaks = tuple((part.found["place"] - part.corner).T)
     part.found["kind"] = np.where(is_repaired[peaks], PUT_BACK, NEWLY_REPAIRED)
     part.found["group"] = np.full(len(peaks[0]), REPAIRS)

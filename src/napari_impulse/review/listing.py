@@ -9,9 +9,9 @@ import numpy as np
 
 from ..comparison import as_text
 from ..images.tiles import Box
+from .decisions import Decisions, now
 from .model import Review
 from .part import GROUPS, IS_ADDED, REPAIRS, STATES, Columns, Part
-from .verdicts import Verdicts, now
 
 FACTS = ("size", "kind", "before", "after", "score", "state", "probability")
 
@@ -38,7 +38,7 @@ class Filter:
 
 
 class Listing:
-    """A repair is known by its entry in `columns`. `order` holds the entries on show, as they are sorted."""
+    """A table of spots. An entry is a row of `columns`, and `order` holds the entries on show, sorted."""
 
     def __init__(self, sheets: Sequence[Sheet]) -> None:
         self.sheets = list(sheets)
@@ -49,19 +49,19 @@ class Listing:
         self.filter = Filter()
         self.group_sizes = [0] * len(GROUPS)
         """How many spots of each group pass the rest of the filter."""
-        self._verdicts: list[Verdicts] = []
+        self._decisions: list[Decisions] = []
         self._added: list[bytes] | None = None
         self.refresh()
 
     def refresh(self) -> None:
-        """Follow the verdicts. Unless a spot was added or taken away, every entry keeps its number and its row."""
-        verdicts = [sheet.review.verdicts for sheet in self.sheets]
-        if verdicts == self._verdicts:
+        """Update the states from the decisions. Entries keep their numbers unless a spot was added or removed."""
+        decisions = [sheet.review.decisions for sheet in self.sheets]
+        if decisions == self._decisions:
             return
-        self._verdicts = verdicts
-        tables = [sheet.part.spots(sheet.review.verdicts) for sheet in self.sheets]
-        rulings = [sheet.part.ruling(sheet.review.verdicts) for sheet in self.sheets]
-        added = [ruling.added[ruling.by_hand].tobytes() for ruling in rulings]
+        self._decisions = decisions
+        tables = [sheet.part.spots(sheet.review.decisions) for sheet in self.sheets]
+        sheet_overrides = [sheet.part.overrides(sheet.review.decisions) for sheet in self.sheets]
+        added = [overrides.added[overrides.by_hand].tobytes() for overrides in sheet_overrides]
         for name in ("state",) if added == self._added else tables[0]:
             self.columns[name] = np.concatenate([table[name] for table in tables])
         if added != self._added:
@@ -72,6 +72,7 @@ class Listing:
             self.arrange()
 
     def within(self, box: Box, entries: np.ndarray) -> np.ndarray:
+        """Return those of `entries` whose peaks lie in `box`."""
         for axis, side in enumerate(box):
             at = self.columns["place"][entries, axis]
             entries = entries[(at >= side.start) & (at < side.stop)]
@@ -79,17 +80,17 @@ class Listing:
 
     def _passing(self) -> np.ndarray:
         """Return the entries that pass the filter, whatever their group."""
-        wanted = self.filter
+        criteria = self.filter
         columns = self.columns
         passes = np.ones(len(columns["state"]), bool)
-        if wanted.channel is not None:
-            passes &= columns["channel"] == wanted.channel
-        if wanted.kind is not None:
-            passes &= columns["kind"] == wanted.kind
-        if wanted.sizes is not None:
-            passes &= (columns["size"] >= wanted.sizes[0]) & (columns["size"] <= wanted.sizes[1])
+        if criteria.channel is not None:
+            passes &= columns["channel"] == criteria.channel
+        if criteria.kind is not None:
+            passes &= columns["kind"] == criteria.kind
+        if criteria.sizes is not None:
+            passes &= (columns["size"] >= criteria.sizes[0]) & (columns["size"] <= criteria.sizes[1])
         entries = np.flatnonzero(passes)
-        return entries if wanted.box is None else self.within(wanted.box, entries)
+        return entries if criteria.box is None else self.within(criteria.box, entries)
 
     def _sort_keys(self, name: str, entries: np.ndarray) -> list[np.ndarray]:
         """Return the keys for `np.lexsort`, whose last decides first."""
@@ -114,7 +115,10 @@ class Listing:
     def by_sheet(self, entries: np.ndarray) -> list[tuple[Sheet, np.ndarray]]:
         """Return the sheets that hold some entries, each with its rows among them."""
         numbers = np.searchsorted(self._starts, entries, "right") - 1
-        return [(self.sheets[own], entries[numbers == own] - self._starts[own]) for own in np.unique(numbers)]
+        return [
+            (self.sheets[number], entries[numbers == number] - self._starts[number])
+            for number in np.unique(numbers)
+        ]
 
     def decide(self, entries: np.ndarray, repair: bool) -> None:
         """Repair these spots, or give them their original pixels. It is one step for Undo."""
@@ -126,28 +130,28 @@ class Listing:
             review.decide(parts, repair, when)
 
     def locate(self, entry: int) -> tuple[Sheet, int]:
-        """The sheet of an entry, and its row there."""
+        """Return the sheet of an entry, and its row there."""
         number = int(np.searchsorted(self._starts, entry, "right")) - 1
         return self.sheets[number], int(entry - self._starts[number])
 
-    def find(self, channel: int, place: Sequence[int]) -> int | None:
-        """The entry of the spot whose peak is at `place`, if it is on show."""
-        entries = self.within(tuple(slice(at, at + 1) for at in place), self.order)
+    def find(self, channel: int, position: Sequence[int]) -> int | None:
+        """Return the entry of the spot whose peak is at `position`, or None if it is not on show."""
+        entries = self.within(tuple(slice(at, at + 1) for at in position), self.order)
         entries = entries[self.columns["channel"][entries] == channel]
         return int(entries.max()) if len(entries) else None
 
     def crops(self, entry: int, reach: int) -> tuple[np.ndarray, np.ndarray]:
-        """Squares of floats around a repair, before and after. They are NaN beyond the part."""
+        """Return float squares around a repair, before and after. They are NaN beyond the part."""
         sheet, row = self.locate(entry)
         side = 2 * reach + 1
-        place = self.columns["place"][entry] - sheet.part.corner
-        box = sheet.review.box_around(place, reach, sheet.part.before.shape)
+        position = self.columns["place"][entry] - sheet.part.corner
+        box = sheet.review.box_around(position, reach, sheet.part.before.shape)
         squares = np.full((2, side, side), np.nan)
         rows, columns = (
-            slice(box[axis].start - place[axis] + reach, box[axis].stop - place[axis] + reach)
+            slice(box[axis].start - position[axis] + reach, box[axis].stop - position[axis] + reach)
             for axis in sheet.review.grid_axes
         )
-        for square, crop in zip(squares, sheet.part.crops(box, row, sheet.review.verdicts), strict=True):
+        for square, crop in zip(squares, sheet.part.crops(box, row, sheet.review.decisions), strict=True):
             square[rows, columns] = crop.reshape(square[rows, columns].shape)
         return squares[0], squares[1]
 
@@ -157,6 +161,7 @@ def csv_header(ndim: int) -> str:
 
 
 def csv_rows(layer: str, spots: Columns) -> str:
+    """Return a table of spots as lines of CSV that match `csv_header`."""
     cells = spots | {"state": np.array(STATES)[spots["state"]]}
     columns = [*cells["place"].T.tolist(), *(cells[name].astype(str).tolist() for name in FACTS)]
     text = io.StringIO()

@@ -14,13 +14,13 @@ _SIGMA_PER_MAD = 1.4826
 _NEIGHBOURS = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x])
 
 
-def spot_near(plane: np.ndarray, centre: tuple[int, ...], slack: int) -> tuple[np.ndarray, float]:
-    """The mask of the spot that stands out most within `slack` pixels of `centre`, and by how many sigmas."""
+def spot_near(plane: np.ndarray, centre: tuple[int, ...], radius: int) -> tuple[np.ndarray, float]:
+    """Return the mask of the strongest spot within `radius` pixels of `centre`, and its height in sigmas."""
     values = np.nan_to_num(plane.astype(float), posinf=0, neginf=0)
     excess = values - ndimage.median_filter(values, 5, mode="mirror")
     distance = np.abs(np.indices(plane.shape) - np.reshape(centre, (2, 1, 1))).max(axis=0)
     # Of equal pixels, the nearest.
-    best = np.lexsort((distance.ravel(), -np.where(distance <= slack, np.abs(excess), -1).ravel()))[0]
+    best = np.lexsort((distance.ravel(), -np.where(distance <= radius, np.abs(excess), -1).ravel()))[0]
     peak = np.unravel_index(best, plane.shape)
     height = abs(excess[peak])
     sigma = _SIGMA_PER_MAD * np.median(np.abs(excess))
@@ -36,19 +36,19 @@ def spot_near(plane: np.ndarray, centre: tuple[int, ...], slack: int) -> tuple[n
 
 
 def filled(plane: np.ndarray, holes: np.ndarray, spacing: int = 1) -> np.ndarray:
-    """A value for each row of `holes`: the median of its good neighbours, from the rim of a hole inwards.
+    """Return a value for each row of `holes`: the median of its good neighbours, from the rim inwards.
 
     The neighbours lie `spacing` pixels away.
     """
-    known = np.pad(plane.astype(float), spacing, constant_values=np.nan)
+    padded = np.pad(plane.astype(float), spacing, constant_values=np.nan)
     holes = holes + spacing
-    known[tuple(holes.T)] = np.nan
-    left = holes
-    while len(left):
-        around = known[tuple(np.moveaxis(left[:, None] + spacing * _NEIGHBOURS, -1, 0))]
+    padded[tuple(holes.T)] = np.nan
+    unfilled = holes
+    while len(unfilled):
+        around = padded[tuple(np.moveaxis(unfilled[:, None] + spacing * _NEIGHBOURS, -1, 0))]
         rim = ~np.isnan(around).all(axis=1)
         if not rim.any():
             raise ValueError("These pixels have no good neighbour to be filled from; mark fewer of them.")
-        known[tuple(left[rim].T)] = np.nanmedian(around[rim], axis=1)
-        left = left[~rim]
-    return cast(known[tuple(holes.T)], plane.dtype)
+        padded[tuple(unfilled[rim].T)] = np.nanmedian(around[rim], axis=1)
+        unfilled = unfilled[~rim]
+    return cast(padded[tuple(holes.T)], plane.dtype)

@@ -1,4 +1,4 @@
-"""A piece of a result that is in memory, and what the verdicts make of it."""
+"""A piece of a result that is in memory, and what the decisions make of it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,8 +11,8 @@ from ..images.tiles import Box
 from ..images.values import count_changes
 from . import missed
 from .colours import join_colours
+from .decisions import ADDED, ERASED, KEPT, REJECTED, Decisions
 from .known import KnownDefects
-from .verdicts import ADDED, ERASED, KEPT, REJECTED, Verdicts
 
 STATES = ("repaired", "rejected", "low score", "added", "suspect", "accepted", "confirmed")
 IS_REPAIRED, IS_REJECTED, IS_LOW, IS_ADDED, IS_SUSPECT, IS_ACCEPTED, IS_CONFIRMED = range(len(STATES))
@@ -30,31 +30,32 @@ Columns = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
-class Ruling:
-    """Where a part differs from the run's result. Places are flat indices in the part."""
+class Overrides:
+    """Where the decisions change a part of the run's result. Pixels are given by flat indices in the part."""
 
-    verdicts: Verdicts
+    decisions: Decisions
     states: np.ndarray
-    """Of each of the run's spots, and then of each suspect."""
+    """The state of each of the run's spots, and then of each suspect."""
     undone: np.ndarray
-    """The places that have their original values."""
+    """The pixels that have their original values again."""
     added: np.ndarray
     added_values: np.ndarray
     added_spots: np.ndarray
-    """For each added place, the number of its spot among the added ones, or -1 if it is a suspect's."""
+    """For each added pixel, the number of its spot among the added ones, or -1 if it is a suspect's."""
 
     @property
-    def places(self) -> np.ndarray:
+    def indices(self) -> np.ndarray:
+        """The flat indices of all the pixels that were put back or added."""
         return np.concatenate([self.undone, self.added])
 
     @property
     def by_hand(self) -> np.ndarray:
-        """Which of the added places have rows of their own."""
+        """Which of the added pixels are no suspect's, and so have rows of their own."""
         return self.added_spots >= 0
 
 
 @dataclass(frozen=True, eq=False)
-class Whole:
+class WholeImage:
     """What the parts of one result share."""
 
     shape: tuple[int, ...]
@@ -72,8 +73,10 @@ class Whole:
 
 
 class Part:
-    def __init__(self, box: Box, whole: Whole, arrays: list[np.ndarray]) -> None:
-        """`arrays` are the original, the result, its mask and any probabilities, within `box` of the image."""
+    """One box of a result in memory, with its spots and suspects."""
+
+    def __init__(self, box: Box, whole: WholeImage, arrays: list[np.ndarray]) -> None:
+        """List the spots of `arrays`: the original, the result, its mask and any probabilities, within `box`."""
         self.box = box
         self.whole = whole
         self.before, self.after, self.mask = arrays[:3]
@@ -90,35 +93,35 @@ class Part:
         self._suspect_members, self._suspect_of = pixel_rows(self._suspects)
         self.unlisted = count_changes(self.before, self.after) - len(self._members)
         """How many pixels a method that smooths has changed outside its mask."""
-        self._ruling: Ruling | None = None
+        self._overrides: Overrides | None = None
 
     def _columns(self, changes: Mapping[str, np.ndarray]) -> Columns:
-        places = np.stack([changes[f"axis_{axis}"] for axis in range(self.before.ndim)], axis=-1)
+        peaks = np.stack([changes[f"axis_{axis}"] for axis in range(self.before.ndim)], axis=-1)
         rest = {name: changes[name] for name in ("size", "kind", "before", "after", "score", "probability")}
-        return {"place": places + self.corner, **rest}
+        return {"place": peaks + self.corner, **rest}
 
     @cached_property
     def found(self) -> Columns:
         """The run's spots. `place` has a row of indices in the whole image for each."""
         columns = self._columns(self._table)
-        known = self.whole.known
-        is_mapped = known.in_map(self._in_whole(self._members))
+        defects = self.whole.known
+        is_mapped = defects.in_map(self._in_whole(self._members))
         is_known = np.bincount(self._spot_of[is_mapped], minlength=self._spot_count) > 0
         if self._probability is not None:
-            is_known |= known.explains(columns["kind"], columns["probability"])
+            is_known |= defects.explains(columns["kind"], columns["probability"])
         return columns | {"group": np.where(is_known, KNOWN, REPAIRS)}
 
     @cached_property
     def _proposal(self) -> np.ndarray:
         """The value that each of the suspects' pixels would get."""
         axes = self.whole.grid_axes
-        indices = self._in_whole(self._suspect_members) - self.corner
-        values = np.empty(len(indices), self.after.dtype)
+        positions = self._in_whole(self._suspect_members) - self.corner
+        values = np.empty(len(positions), self.after.dtype)
         # The table lists the pixels plane by plane.
-        starts = np.flatnonzero(np.diff(np.delete(indices, axes, axis=1), axis=0).any(axis=1)) + 1
-        for rows in np.split(np.arange(len(indices)), starts) if len(indices) else []:
-            plane = tuple(slice(None) if axis in axes else at for axis, at in enumerate(indices[rows[0]]))
-            values[rows] = missed.filled(self.after[plane], indices[rows][:, axes], self.whole.spacing)
+        starts = np.flatnonzero(np.diff(np.delete(positions, axes, axis=1), axis=0).any(axis=1)) + 1
+        for rows in np.split(np.arange(len(positions)), starts) if len(positions) else []:
+            plane = tuple(slice(None) if axis in axes else at for axis, at in enumerate(positions[rows[0]]))
+            values[rows] = missed.filled(self.after[plane], positions[rows][:, axes], self.whole.spacing)
         return values
 
     @cached_property
@@ -129,86 +132,89 @@ class Part:
         suspects["after"] = self._proposal[np.isin(self._suspect_members, peaks)]
         return {name: np.concatenate([self.found[name], suspects[name]]) for name in self.found}
 
-    def _in_whole(self, places: np.ndarray) -> np.ndarray:
-        return np.stack(np.unravel_index(places, self.before.shape), axis=-1) + self.corner
+    def _in_whole(self, flat_indices: np.ndarray) -> np.ndarray:
+        """Return a row of indices in the whole image for each flat index in the part."""
+        return np.stack(np.unravel_index(flat_indices, self.before.shape), axis=-1) + self.corner
 
-    def flat_in_whole(self, places: np.ndarray) -> np.ndarray:
+    def flat_in_whole(self, flat_indices: np.ndarray) -> np.ndarray:
         """Return the flat indices in the whole image of some flat indices in the part."""
-        return np.ravel_multi_index(tuple(self._in_whole(places).T), self.whole.shape)
+        return np.ravel_multi_index(tuple(self._in_whole(flat_indices).T), self.whole.shape)
 
-    def ruling(self, verdicts: Verdicts) -> Ruling:
-        ruling = self._ruling
-        if ruling is None or ruling.verdicts is not verdicts:
-            ruling = self._ruling = self._rule(verdicts)
-        return ruling
+    def overrides(self, decisions: Decisions) -> Overrides:
+        """Return what `decisions` change in this part. The last answer is cached."""
+        overrides = self._overrides
+        if overrides is None or overrides.decisions is not decisions:
+            overrides = self._overrides = self._find_overrides(decisions)
+        return overrides
 
-    def _rule(self, verdicts: Verdicts) -> Ruling:
-        indices = (
-            np.stack(np.unravel_index(verdicts.pixels["place"], self.whole.shape), axis=-1) - self.corner
-        )
-        here = ((indices >= 0) & (indices < self.before.shape)).all(axis=-1)
-        places = np.ravel_multi_index(tuple(indices[here].T), self.before.shape)
-        verdict = verdicts.pixels["verdict"][here]
+    def _find_overrides(self, decisions: Decisions) -> Overrides:
+        in_image = np.stack(np.unravel_index(decisions.pixels["place"], self.whole.shape), axis=-1)
+        positions = in_image - self.corner
+        is_inside = ((positions >= 0) & (positions < self.before.shape)).all(axis=-1)
+        flat_indices = np.ravel_multi_index(tuple(positions[is_inside].T), self.before.shape)
+        decision = decisions.pixels["decision"][is_inside]
         sizes = self.found["size"]
         # A new run may itself repair what the user added to the last.
-        verdict[(verdict == ADDED) & np.isin(places, self._members)] = KEPT
+        decision[(decision == ADDED) & np.isin(flat_indices, self._members)] = KEPT
 
         def pixels_in_each_spot(*wanted: int) -> np.ndarray:
-            members = np.isin(self._members, places[np.isin(verdict, wanted)])
+            members = np.isin(self._members, flat_indices[np.isin(decision, wanted)])
             return np.bincount(self._spot_of[members], minlength=len(sizes))
 
         states = np.full(len(sizes), IS_REPAIRED, np.uint8)
-        states[self.found["score"] < verdicts.least_score] = IS_LOW
+        states[self.found["score"] < decisions.least_score] = IS_LOW
         states[pixels_in_each_spot(KEPT) > 0] = IS_CONFIRMED
         states[(pixels_in_each_spot(REJECTED) > 0) & (sizes <= _LARGEST_SAME_SPOT)] = IS_REJECTED
         states[pixels_in_each_spot(REJECTED, ERASED) == np.bincount(self._spot_of)] = IS_REJECTED
         left_out = self._members[~np.isin(states, IN_RESULT)[self._spot_of]]
-        undone = [left_out[~np.isin(left_out, places[verdict == KEPT])], places[verdict <= ERASED]]
+        put_back = flat_indices[decision <= ERASED]
+        undone = [left_out[~np.isin(left_out, flat_indices[decision == KEPT])], put_back]
 
-        added = verdict == ADDED
+        added = decision == ADDED
         suspects = np.full(len(self._suspects), IS_SUSPECT, np.uint8)
-        suspects[self._suspect_of[np.isin(self._suspect_members, places[verdict <= ERASED])]] = IS_REJECTED
-        suspects[self._suspect_of[np.isin(self._suspect_members, places[added])]] = IS_ACCEPTED
-        by_hand = ~np.isin(places[added], self._suspect_members)
+        suspects[self._suspect_of[np.isin(self._suspect_members, put_back)]] = IS_REJECTED
+        suspects[self._suspect_of[np.isin(self._suspect_members, flat_indices[added])]] = IS_ACCEPTED
+        by_hand = ~np.isin(flat_indices[added], self._suspect_members)
         spots = np.full(len(by_hand), -1)
-        spots[by_hand] = np.unique(verdicts.pixels["edit"][here][added][by_hand], return_inverse=True)[1]
-        return Ruling(
-            verdicts=verdicts,
+        edit_of = decisions.pixels["edit"][is_inside][added]
+        spots[by_hand] = np.unique(edit_of[by_hand], return_inverse=True)[1]
+        return Overrides(
+            decisions=decisions,
             states=np.concatenate([states, suspects]),
             undone=np.concatenate(undone),
-            added=places[added],
-            added_values=verdicts.values[here][added].astype(self.after.dtype),
+            added=flat_indices[added],
+            added_values=decisions.values[is_inside][added].astype(self.after.dtype),
             added_spots=spots,
         )
 
-    def apply(self, ruling: Ruling, image: np.ndarray, mask: np.ndarray) -> None:
-        """To copies of the run's result and mask."""
-        image.flat[ruling.undone] = self.before.flat[ruling.undone]
-        mask.flat[ruling.undone] = False
-        image.flat[ruling.added] = ruling.added_values
-        mask.flat[ruling.added] = True
+    def apply(self, overrides: Overrides, image: np.ndarray, mask: np.ndarray) -> None:
+        """Write `overrides` into `image` and `mask`, which are copies of the run's."""
+        image.flat[overrides.undone] = self.before.flat[overrides.undone]
+        mask.flat[overrides.undone] = False
+        image.flat[overrides.added] = overrides.added_values
+        mask.flat[overrides.added] = True
 
-    def reviewed(self, verdicts: Verdicts) -> tuple[np.ndarray, np.ndarray]:
-        """Return the image and the mask with the verdicts applied."""
+    def reviewed(self, decisions: Decisions) -> tuple[np.ndarray, np.ndarray]:
+        """Return the image and the mask with the decisions applied."""
         image = self.after.copy()
         mask = self.mask.copy()
-        self.apply(self.ruling(verdicts), image, mask)
+        self.apply(self.overrides(decisions), image, mask)
         return image, mask
 
-    def spots(self, verdicts: Verdicts) -> Columns:
+    def spots(self, decisions: Decisions) -> Columns:
         """Return the run's spots, its suspects and then the added spots, each with its state."""
-        ruling = self.ruling(verdicts)
-        listed = self._listed | {"state": ruling.states}
-        if not ruling.by_hand.any():
+        overrides = self.overrides(decisions)
+        listed = self._listed | {"state": overrides.states}
+        if not overrides.by_hand.any():
             return listed
-        places = ruling.added[ruling.by_hand]
-        values = ruling.added_values[ruling.by_hand]
-        spot_of = ruling.added_spots[ruling.by_hand]
-        before = self.before.flat[places]
+        indices = overrides.added[overrides.by_hand]
+        values = overrides.added_values[overrides.by_hand]
+        spot_of = overrides.added_spots[overrides.by_hand]
+        before = self.before.flat[indices]
         sizes = np.bincount(spot_of)
         peaks = np.lexsort((np.abs(before.astype(float) - values), spot_of))[np.cumsum(sizes) - 1]
         added = {
-            "place": self._in_whole(places[peaks]),
+            "place": self._in_whole(indices[peaks]),
             "size": sizes,
             "kind": np.full(len(sizes), "added"),
             "before": before[peaks],
@@ -224,30 +230,30 @@ class Part:
         """Return the flat indices, in the part, of the pixels of those rows that are the run's spots."""
         return self._members[np.isin(self._spot_of, rows)]
 
-    def deciding(self, verdicts: Verdicts, rows: np.ndarray, repair: bool) -> Verdicts:
-        """Return the verdicts with these rows of `spots` repaired, or else with their original pixels."""
-        ruling = self.ruling(verdicts)
+    def decided(self, decisions: Decisions, rows: np.ndarray, repair: bool) -> Decisions:
+        """Return the decisions with these rows of `spots` repaired, or else with their original pixels."""
+        overrides = self.overrides(decisions)
         repairs = self.pixels(rows)
         in_suspect = np.flatnonzero(np.isin(self._suspect_of + self._spot_count, rows))
         suspects = self.flat_in_whole(self._suspect_members[in_suspect])
         edits = [(KEPT if repair else REJECTED, self.flat_in_whole(repairs), self.before.flat[repairs])]
         if not repair:
-            is_chosen = ruling.by_hand & np.isin(ruling.added_spots + len(ruling.states), rows)
-            taken_back = np.concatenate([suspects, self.flat_in_whole(ruling.added[is_chosen])])
-            return verdicts.without(taken_back).giving_each(edits)
+            is_chosen = overrides.by_hand & np.isin(overrides.added_spots + len(overrides.states), rows)
+            taken_back = np.concatenate([suspects, self.flat_in_whole(overrides.added[is_chosen])])
+            return decisions.without(taken_back).with_edits(edits)
         # Each suspect is an edit of its own, so that it stays a spot of its own if a new run does not list it.
         starts = np.flatnonzero(np.diff(self._suspect_of[in_suspect])) + 1
         spots = zip(np.split(suspects, starts), np.split(self._proposal[in_suspect], starts), strict=True)
-        return verdicts.giving_each([*edits, *((ADDED, places, values) for places, values in spots)])
+        return decisions.with_edits([*edits, *((ADDED, indices, values) for indices, values in spots)])
 
-    def crops(self, box: Box, row: int, verdicts: Verdicts) -> tuple[np.ndarray, np.ndarray]:
+    def crops(self, box: Box, row: int, decisions: Decisions) -> tuple[np.ndarray, np.ndarray]:
         """Return a box of the part before and after, with the spot of this row repaired whatever its state."""
-        ruling = self.ruling(verdicts)
+        overrides = self.overrides(decisions)
         after = self.after[box].copy()
         in_suspect = self._suspect_of == row - self._spot_count
         proposed = self._suspect_members[in_suspect], self._proposal[in_suspect]
-        for places, values in (proposed, (ruling.added, ruling.added_values)):
-            indices = self._in_whole(places) - self.corner - [side.start for side in box]
-            inside = ((indices >= 0) & (indices < after.shape)).all(axis=-1)
-            after[tuple(indices[inside].T)] = values[inside]
+        for indices, values in (proposed, (overrides.added, overrides.added_values)):
+            positions = self._in_whole(indices) - self.corner - [side.start for side in box]
+            inside = ((positions >= 0) & (positions < after.shape)).all(axis=-1)
+            after[tuple(positions[inside].T)] = values[inside]
         return self.before[box], after

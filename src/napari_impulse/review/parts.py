@@ -12,13 +12,13 @@ from ..images.lazy import as_dask, is_lazy, read
 from ..images.tiles import Box
 from ..results import Result
 from .known import KnownDefects
-from .part import Part, Whole
+from .part import Part, WholeImage
 
 Index = tuple[int, ...]
 
 
 class Parts:
-    """Computes a part when it is asked for, and keeps the latest and those that are in use. Any thread may ask."""
+    """The parts of a result. Each is computed on demand, from any thread, and kept while recent or in use."""
 
     def __init__(self, original: Any, result: Result, channel_axis: int | None, rgb: bool) -> None:
         self.shape = tuple(original.shape)
@@ -28,34 +28,33 @@ class Parts:
         if result._probability is not None and not self.lazy:
             self._arrays.append(result._probability)
         parameters = result.report.parameters
-        known = KnownDefects(parameters, self.shape, channel_axis)
+        defects = KnownDefects(parameters, self.shape, channel_axis)
         spacing = 2 if parameters.get("bayer") else 1
-        self.whole = Whole(self.shape, channel_axis, known, spacing=spacing, rgb=rgb)
+        self.whole = WholeImage(self.shape, channel_axis, defects, spacing=spacing, rgb=rgb)
         self.chunks = as_dask(result.image).chunks if self.lazy else tuple((side,) for side in self.shape)
-        self._edges = [np.cumsum([0, *own]) for own in self.chunks]
+        self._edges = [np.cumsum([0, *sizes]) for sizes in self.chunks]
         self._in_use = weakref.WeakValueDictionary[Index, Part]()
         self._latest = deque[Part](maxlen=2)
 
     def box(self, index: Index) -> Box:
-        return tuple(slice(int(own[k]), int(own[k + 1])) for k, own in zip(index, self._edges, strict=True))
-
-    def within(self, box: Box | None = None) -> Iterator[Index]:
-        """Those that hold some of `box`, or all."""
-        sides = box or [slice(0, size) for size in self.shape]
-        return itertools.product(
-            *(
-                range(
-                    int(np.searchsorted(own, side.start, "right")) - 1, int(np.searchsorted(own, side.stop))
-                )
-                for own, side in zip(self._edges, sides, strict=True)
-            )
+        return tuple(
+            slice(int(edges[k]), int(edges[k + 1])) for k, edges in zip(index, self._edges, strict=True)
         )
 
-    def holding(self, places: np.ndarray) -> list[Index]:
+    def within(self, box: Box | None = None) -> Iterator[Index]:
+        """Return the indices of the parts that overlap `box`, or of all parts."""
+        sides = box or [slice(0, size) for size in self.shape]
+        ranges = []
+        for edges, side in zip(self._edges, sides, strict=True):
+            first = int(np.searchsorted(edges, side.start, "right")) - 1
+            ranges.append(range(first, int(np.searchsorted(edges, side.stop))))
+        return itertools.product(*ranges)
+
+    def holding(self, indices: np.ndarray) -> list[Index]:
         """Return the parts that hold these flat indices of the image."""
-        indices = np.unravel_index(places, self.shape)
+        positions = np.unravel_index(indices, self.shape)
         numbers = [
-            np.searchsorted(own, at, "right") - 1 for own, at in zip(self._edges, indices, strict=True)
+            np.searchsorted(edges, at, "right") - 1 for edges, at in zip(self._edges, positions, strict=True)
         ]
         return [tuple(index) for index in np.unique(np.stack(numbers, axis=-1), axis=0).tolist()]
 

@@ -199,7 +199,7 @@ def test_a_click_edits_only_a_channel_that_is_in_view(model, reviewing, spotted)
     for layer in model.layers[:4]:
         layer.blending = "translucent"
     review._add((30, 30))
-    assert [bool(run.review.verdicts) for run in review.browser.runs] == [False, True]
+    assert [bool(run.review.decisions) for run in review.browser.runs] == [False, True]
     review.browser.filters.choose_channel(0)
     with pytest.raises(ValueError, match="a, which is not in view"):
         review._add((30, 30))

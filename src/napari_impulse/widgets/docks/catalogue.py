@@ -13,6 +13,7 @@ def _class_name(method: str) -> str:
 
 @cache
 def widget_of(name: str) -> type[MethodWidget]:
+    """Return the widget class of the method with this name."""
     everyday = {"auto": AutoWidget, "hot-pixels": HotPixelsWidget}
     return everyday.get(name) or type(_class_name(name), (MethodWidget,), {"method": METHODS[name]})
 

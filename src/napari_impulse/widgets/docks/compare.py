@@ -17,7 +17,7 @@ from ...files.text import write_text
 from ...runtime.progress import Step
 from ..layers import appearance
 from ..layers.outputs import Output, publish_all
-from ..layers.sources import Source, noise_of
+from ..layers.sources import SourceImage, noise_of
 from ..parts.call import Call
 from ..parts.controls import fit_list
 from ..parts.dialogs import ask_where_to_save
@@ -32,7 +32,7 @@ from ..tools.variant_table import VariantTable
 _USUAL = "the usual methods"
 _CSV_COLUMNS = (*COLUMNS, "variant", "settings", "evaluations")
 
-Finished = tuple[list[Entry], list[Output], str, str]
+_Outcome = tuple[list[Entry], list[Output], str, str]
 
 
 class CompareWidget(TaskWidget):
@@ -80,7 +80,7 @@ class CompareWidget(TaskWidget):
         self._show_usual()
 
     def load_preset(self, name: str) -> bool:
-        """Replace the rows with the variants of a paper's experiment. Returns whether it suits the layer's noise."""
+        """Replace the rows with a paper's variants, and return whether they suit the layer's noise."""
         preset = preset_named(name)
         self._replace([Variant.of(label, given) for label, given in preset.variants.items()])
         noise = noise_of(self.image.value)
@@ -113,7 +113,10 @@ class CompareWidget(TaskWidget):
     def _preset_chosen(self, name: str | None) -> None:
         if name is not None:
             self._presets.value = None
-            self._show_usual() if name == _USUAL else self.load_preset(name)
+            if name == _USUAL:
+                self._show_usual()
+            else:
+                self.load_preset(name)
 
     def _method_chosen(self, name: str | None) -> None:
         if name is not None:
@@ -128,9 +131,9 @@ class CompareWidget(TaskWidget):
         self._replace([variant for number, variant in enumerate(self.variants) if number not in selected])
 
     def _show(self, entries: list[Entry]) -> None:
-        shared, own = differences(self.variants)
+        shared, differing = differences(self.variants)
         self.rows = [entry.row for entry in entries]
-        settings = {variant.label: text for variant, text in zip(self.variants, own, strict=True)}
+        settings = {variant.label: text for variant, text in zip(self.variants, differing, strict=True)}
         self._table.show(settings | {row["variant"]: row["settings"] for row in self.rows}, self.rows)
         self._shared.say(self.reword(f"All rows: {shared}"))
         self._shared.setVisible(bool(shared))
@@ -141,42 +144,44 @@ class CompareWidget(TaskWidget):
         self._show([])
 
     def run(self) -> Call:
-        source = Source.of(self.image.value, self.reference.value)
+        source = SourceImage.of(self.image.value, self.reference.value)
         variants = self.variants
         if not variants:
             raise ValueError("There are no rows; add a method, or start from a paper.")
-        look = appearance.look_of(source.layer)
+        display = appearance.display_settings_of(source.layer)
         title = source.layer.name
         noise = noise_of(source.layer)
         inputs = [self.reference.value, *self.form.layers()]
-        asked = self.form.arguments(source)
-        Comparison.of(asked, "Compare").kernel()
+        shared_arguments = self.form.arguments(source)
+        Comparison.of(shared_arguments, "Compare").kernel()
 
-        def work() -> Generator[Step, None, Finished]:
+        def work() -> Generator[Step, None, _Outcome]:
             pixels = source.in_memory(copies=4 * len(variants) + 4)
             clean = None if source.clean is None else np.asarray(source.clean)
-            entries, verdict, trouble = yield from Contest(title, pixels, clean, asked, noise).run(variants)
+            entries, summary, trouble = yield from Contest(title, pixels, clean, shared_arguments, noise).run(
+                variants
+            )
             outputs = []
             for entry in entries:
                 if entry.result is not None:
                     label = entry.variant.label
                     output = appearance.picture(
-                        label, entry.result.image, source, look, {"report": entry.result.report}
+                        label, entry.result.image, source, display, {"report": entry.result.report}
                     )
                     # One contrast for all, so that what differs on screen differs in the data.
-                    output.style["contrast_limits"] = look["contrast_limits"]
+                    output.style["contrast_limits"] = display["contrast_limits"]
                     # The name is the tile's caption, and a long one is cut off.
                     outputs.append(replace(output, name=f"by {label}"))
-            return entries, outputs, verdict, trouble
+            return entries, outputs, summary, trouble
 
-        def show(finished: Finished) -> Iterator[None]:
-            entries, outputs, verdict, trouble = finished
+        def show(finished: _Outcome) -> Iterator[None]:
+            entries, outputs, summary, trouble = finished
             self._show(entries)
             layers = yield from publish_all(self.viewer, source.layer, "by", outputs, inputs)
             yield from self._grid.enter([source.layer, *layers.values()])
-            self.status.say(verdict, trouble)
+            self.status.say(summary, trouble)
 
-        def results(finished: Finished) -> dict[str, Any]:
+        def results(finished: _Outcome) -> dict[str, Any]:
             return {entry.variant.label: entry.result for entry in finished[0]}
 
         return self.launch([source.layer], work, show, result_of=results)

@@ -12,13 +12,13 @@ from ...runtime.progress import Step
 from ..layers import appearance
 from ..layers.large import LAZY, with_levels
 from ..layers.outputs import Output, keep, publish
-from ..layers.sources import Source
+from ..layers.sources import SourceImage
 from ..parts.call import Call
 from ..parts.form import FormChoice
 from ..parts.layout import labelled
 from ..parts.status import detection_status
 from ..parts.task import TaskWidget
-from ..parts.wording import settings_in_words
+from ..parts.wording import describe_settings
 
 _ROLE = "candidates"
 
@@ -38,17 +38,17 @@ class DetectWidget(TaskWidget):
         self.expose(self.detectors)
 
     def _keep(self) -> None:
-        source = Source.of(self.image.value)
+        source = SourceImage.of(self.image.value)
         (layer,) = keep(self.viewer, source.layer, "", [_ROLE], self._last_run or "kept")
         self.status.say(f"Kept as {layer.name!r}.")
 
     def run(self) -> Call:
-        source = Source.of(self.image.value)
+        source = SourceImage.of(self.image.value)
         name = self.detectors.value
         arguments = self.detectors.form.arguments(source)
         inputs = self.detectors.form.layers()
 
-        settings = settings_in_words({"method": name} | self.detectors.form.changed_settings())
+        settings = describe_settings({"method": name} | self.detectors.form.changed_settings())
 
         def work() -> Generator[Step, None, tuple[Output, str, Any]]:
             job = yield from execution.prepare(
@@ -57,7 +57,11 @@ class DetectWidget(TaskWidget):
             result = yield from execution.execute(job, Pool())
 
             def layers_of(level: Result) -> list[Output]:
-                return [appearance.mask_overlay(_ROLE, level.mask, source, {"report": result.report}, True)]
+                return [
+                    appearance.mask_overlay(
+                        _ROLE, level.mask, source, {"report": result.report}, visible=True
+                    )
+                ]
 
             (output,) = with_levels(layers_of, job, result, source)
             if is_lazy(result.mask):
@@ -65,8 +69,9 @@ class DetectWidget(TaskWidget):
             return output, detection_status(result.report, result.mask, source.true_mask), result.mask
 
         def show(value: tuple[Output, str, Any]) -> None:
-            publish(self.viewer, source.layer, "", value[0], inputs)
+            output, status, _ = value
+            publish(self.viewer, source.layer, "", output, inputs)
             self._last_run = settings
-            self.status.say(value[1])
+            self.status.say(status)
 
         return self.launch([source.layer], work, show, result_of=lambda value: value[2])

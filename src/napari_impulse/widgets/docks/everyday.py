@@ -28,7 +28,7 @@ _FOLDS = {
 
 
 class AutoWidget(MethodWidget):
-    """It runs either of two methods, which share one form."""
+    """The Restore panel. It runs either of two methods, which share one form."""
 
     method = METHODS[Auto.name]
 

@@ -31,11 +31,11 @@ from ..layers.restorations import Restoration
 from ..layers.sources import result_path
 from ..parts.dock import LEAST_WIDTH, Dock
 from ..parts.layout import Fold, Message, column, even_row, labelled, row
-from ..parts.runner import Runner, in_words
+from ..parts.runner import Runner, describe_error
 from ..parts.tabs import open_dock
 from ..storage.writer import files_in_use, path_of
 from ..tools.equivalents import command_line, python_loop
-from ..tools.file_table import FileTable, Row, reading_rows, recipe_in_words
+from ..tools.file_table import FileRow, FileTable, describe_recipe, read_rows
 from ..tools.host import Host
 from ..tools.opening import Opener
 from ..tools.reporting import write_report
@@ -61,7 +61,7 @@ class FolderWidget(Dock):
         self._settings = dict[str, Any]()
         self._layers = dict[str, Any]()
         self._profile: Recipe | None = None
-        self._progress: tuple[list[Row], list[FileResult]] = [], []
+        self._progress: tuple[list[FileRow], list[FileResult]] = [], []
         self._shown = 0
         self._running_with = ""
         self._is_running = False
@@ -146,11 +146,8 @@ class FolderWidget(Dock):
             host.fields.on_change(changed)
             host.by_channel.changed.connect(changed)
         self._take_settings()
-        if (
-            not self.source.line_edit.value
-            and host.image.value is not None
-            and (path := path_of(host.image.value))
-        ):
+        layer = host.image.value
+        if not self.source.line_edit.value and layer is not None and (path := path_of(layer)):
             self.source.value = path.parent
 
     def _take_settings(self) -> None:
@@ -174,7 +171,7 @@ class FolderWidget(Dock):
             if not path.exists():
                 raise ValueError(f"There is no profile at {path}; choose one, or clear the field.")
             recipe = self._profile = self._profile or load_profile(path)
-            if lacking := " and ".join(own.name.replace("_", " ") for own in recipe.lacking):
+            if lacking := " and ".join(parameter.name.replace("_", " ") for parameter in recipe.lacking):
                 raise ValueError(
                     f"{path.name} needs a {lacking}, and does not hold it. Load it in the Restore panel, "
                     "choose that there, and save it as a profile."
@@ -185,25 +182,27 @@ class FolderWidget(Dock):
         return Recipe(METHODS.named(self._method), {}) if self._host is None else self._host.profile()
 
     def _folders(self) -> tuple[str, str]:
+        """Return the input folder and the output folder, which by default lies beside it."""
         if not self.source.line_edit.value or not Path(self.source.value).is_dir():
             raise ValueError("Choose the folder that holds the files.")
         source = Path(self.source.value)
-        beside = (source if source.name else source.absolute()).with_name(
-            f"{source.absolute().name}_restored"
-        )
+        named = source if source.name else source.absolute()
+        beside = named.with_name(f"{source.absolute().name}_restored")
         self.target.line_edit.native.setPlaceholderText(beside.name)
         return str(source), f"{self.target.value if self.target.line_edit.value else beside}/"
 
     def _command_line(self) -> str:
         source, target = map(path_word, self._folders())
-        places = [source, "-o", target, *["--format", self.format.value] * (self.format.value != _AS_INPUT)]
-        places += ["--overwrite"] * self.overwrite.value + ["--mask"] * self.masks.value
-        places += ["--series"] * self.series.value
+        words = [source, "-o", target]
+        if self.format.value != _AS_INPUT:
+            words += ["--format", self.format.value]
+        flags = {"--overwrite": self.overwrite, "--mask": self.masks, "--series": self.series}
+        words += [flag for flag, box in flags.items() if box.value]
         if (path := self._profile_path()) is not None:
-            return command_line("auto", {}, {}, [*places, "--recipe", path_word(str(path))])
+            return command_line("auto", {}, {}, [*words, "--recipe", path_word(str(path))])
         if self._host is not None and self._host.by_channel.value:
             raise ValueError(_NEEDS_A_PROFILE)
-        return command_line(self._method, self._settings, self._layers, places)
+        return command_line(self._method, self._settings, self._layers, words)
 
     def _changed(self) -> None:
         try:
@@ -213,7 +212,7 @@ class FolderWidget(Dock):
         self.debounce.start()
 
     def _batch_maker(self) -> Callable[[], Batch]:
-        """Reads the controls now; the function that it returns searches the folder, in the worker."""
+        """Read the controls, and return a function that searches the folder, to be called in a worker."""
         source, target = self._folders()
         recipe = self._recipe()
         wanted = {IMAGE: target} | ({MASK: BESIDE} if self.masks.value else {})
@@ -244,28 +243,28 @@ class FolderWidget(Dock):
         if self.runner.busy:
             return
         try:
-            self.summary.say(f"Settings: {recipe_in_words(self._recipe())}.")
+            self.summary.say(f"Settings: {describe_recipe(self._recipe())}.")
             if not self.source.line_edit.value:
                 return
             make = self._batch_maker()
             target = Path(self._folders()[1])
         except (ValueError, TypeError, OSError) as error:
-            return self.status.complain(in_words(error))
+            return self.status.complain(describe_error(error))
 
-        def work() -> Generator[None, None, tuple[Batch, list[Row]]]:
+        def work() -> Generator[None, None, tuple[Batch, list[FileRow]]]:
             yield None
             batch = make()
-            return batch, (yield from reading_rows(batch.items, target))
+            return batch, (yield from read_rows(batch.items, target))
 
-        def show(planned: tuple[Batch, list[Row]]) -> None:
+        def show(planned: tuple[Batch, list[FileRow]]) -> None:
             batch, rows = planned
             self.table.list_rows(rows)
             self._offer_scenes()
-            done = sum(bool(own.scenes) for own in rows)
-            so_far = f", of which {done:,} are restored and {sum(own.reviewed for own in rows):,} reviewed"
+            done = sum(bool(file.scenes) for file in rows)
+            so_far = f", of which {done:,} are restored and {sum(file.reviewed for file in rows):,} reviewed"
             others = sum(not is_qc(path) for path in batch.skipped)
-            passed = f" {others:,} others are passed over." * bool(others)
-            self.status.say(f"The folder has {len(rows):,} images{so_far * bool(done)}.{passed}")
+            passed = f" {others:,} others are passed over." if others else ""
+            self.status.say(f"The folder has {len(rows):,} images{so_far if done else ''}.{passed}")
 
         self.planner.start(work, show, self.status.complain)
 
@@ -274,7 +273,7 @@ class FolderWidget(Dock):
         make = self._batch_maker()
         target = Path(self._folders()[1])
         results = list[FileResult]()
-        rows = list[Row]()
+        rows = list[FileRow]()
         self.debounce.stop()
         self.planner.cancel()
 
@@ -282,7 +281,7 @@ class FolderWidget(Dock):
             with self._turn, scheduler("threads", None) as workers:
                 yield Progress(0.0)
                 batch = make()
-                rows.extend((yield from relay(reading_rows(batch.items, target), lambda _: Progress(0.0))))
+                rows.extend((yield from relay(read_rows(batch.items, target), lambda _: Progress(0.0))))
                 with closing(batch.run(workers)) as events:
                     for event in events:
                         if isinstance(event, FileResult):
@@ -297,18 +296,22 @@ class FolderWidget(Dock):
             written = sum(bool(result.records) for result in results)
             skipped = len(results) - failed - kept - written
             counts = [f"Restored {written:,} file{'s' * (written != 1)}"]
-            counts += [f"{skipped:,} were done already"] * bool(skipped)
-            counts += [f"kept {kept:,} that you reviewed"] * bool(kept)
-            self.status.say(f"{'; '.join(counts)}.", f"{failed:,} failed; the table says why." * bool(failed))
+            if skipped:
+                counts.append(f"{skipped:,} were done already")
+            if kept:
+                counts.append(f"kept {kept:,} that you reviewed")
+            warning = f"{failed:,} failed; the table says why." if failed else ""
+            self.status.say(f"{'; '.join(counts)}.", warning)
 
         self._progress = (rows, results)
         self._shown = 0
-        self._running_with = recipe_in_words(self._recipe())
+        self._running_with = describe_recipe(self._recipe())
         self.summary.say(f"Settings: {self._running_with}.")
         self.launch([], work, done, must_finish=True)
         self._is_running = True
 
     def _show_results(self) -> None:
+        """Put into the table the files that have finished since the last call."""
         rows, results = self._progress
         new = results[self._shown :]
         if new and not self._shown:
@@ -354,10 +357,8 @@ class FolderWidget(Dock):
         target = Path(self._folders()[1]).absolute()
         if not (target / REPORT_NAME).exists():
             raise ValueError("This folder has no results yet; click Run first.")
-        runs = restorations.restorations(self.viewer)
-        paths = filter(
-            None, (result_path(run.source.layer) for run in runs if run.is_unsaved or not run.is_in_file)
-        )
+        runs = [run for run in restorations.restorations(self.viewer) if run.is_unsaved or not run.is_in_file]
+        paths = filter(None, (result_path(run.source.layer) for run in runs))
         unsaved = sorted({path.name for path in paths if target in path.parents})
         caveat = f"It lacks your unsaved work on {some_of(unsaved, 2)}." if unsaved else ""
         self.debounce.stop()
@@ -371,7 +372,8 @@ class FolderWidget(Dock):
         QApplication.clipboard().setText(text)
         layers = {} if self._profile_path() else self._layers
         unsaved = [name for name, layer in layers.items() if path_of(layer) is None]
-        self.status.say("Copied.", f"It needs these from the viewer: {', '.join(unsaved)}." * bool(unsaved))
+        warning = f"It needs these from the viewer: {', '.join(unsaved)}." if unsaved else ""
+        self.status.say("Copied.", warning)
 
     def _copy_command(self) -> None:
         self._copy(self._command_line())

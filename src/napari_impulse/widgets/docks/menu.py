@@ -45,7 +45,7 @@ def _run_preset(name: str) -> None:
 
 
 def __getattr__(attribute: str) -> Callable[[], None]:
-    """`tv_l1` opens the widget of `tv-l1`, and `gao_wu` runs that paper's experiment in Compare."""
+    """Return a menu command: `tv_l1` opens the widget of `tv-l1`, and `gao_wu` runs that paper in Compare."""
     name = attribute.replace("_", "-")
     if name in _DOCKS:
         action = partial(_open, *_DOCKS[name])

@@ -14,7 +14,7 @@ from ...runtime.progress import Step
 from ..layers import appearance, sources
 from ..layers.large import LAZY
 from ..layers.outputs import Output, publish_all
-from ..layers.sources import Source, notes
+from ..layers.sources import SourceImage, notes
 from ..parts.call import Call
 from ..parts.form import Form
 from ..parts.layout import labelled
@@ -34,17 +34,17 @@ class NoiseWidget(TaskWidget):
         return super().prefers(layer) and "clean" not in notes(layer)
 
     def run(self) -> Call:
-        source = Source.of(self.image.value)
+        source = SourceImage.of(self.image.value)
         arguments = self.form.arguments(source)
-        look = appearance.look_of(source.layer)
+        display = appearance.display_settings_of(source.layer)
         inputs = self.form.layers()
 
         def work() -> Generator[Step, None, tuple[list[Output], str, Corrupted]]:
             noisy = yield from corrupting(source.pixels, arguments)
-            known = {"clean": source.pixels, "true_mask": noisy.mask, "noise": arguments}
-            image = appearance.picture("noisy", noisy.image, source, look, known)
+            metadata = {"clean": source.pixels, "true_mask": noisy.mask, "noise": arguments}
+            image = appearance.picture("noisy", noisy.image, source, display, metadata)
             # The clean image's contrast shows the noise as the eye would meet it.
-            image = replace(image, style=image.style | {"contrast_limits": tuple(look["contrast_limits"])})
+            image = replace(image, style=image.style | {"contrast_limits": tuple(display["contrast_limits"])})
             mask = appearance.mask_overlay("true mask", noisy.mask, source, {}, visible=False)
             if is_lazy(noisy.image):
                 return [mask, image], LAZY, noisy
@@ -53,8 +53,9 @@ class NoiseWidget(TaskWidget):
             return [mask, image], f"Impulses hit {hit}. Values now run from {least:g} to {most:g}.", noisy
 
         def show(value: tuple[list[Output], str, Corrupted]) -> Iterator[None]:
-            yield from publish_all(self.viewer, source.layer, "", value[0], inputs)
-            self.status.say(value[1])
+            outputs, status, _ = value
+            yield from publish_all(self.viewer, source.layer, "", outputs, inputs)
+            self.status.say(status)
             sources.events.noise_added()
 
         return self.launch([source.layer], work, show, result_of=lambda value: value[2])

@@ -17,7 +17,7 @@ from ...runtime.parameters import Keywords
 from ...runtime.progress import Step
 from ..layers import appearance
 from ..layers.outputs import Output, publish_all
-from ..layers.sources import Source
+from ..layers.sources import SourceImage
 from ..parts.call import Call
 from ..parts.form import Form, FormChoice
 from ..parts.layout import labelled
@@ -39,7 +39,7 @@ _SENSING = (
 def _simulate(
     image: Any, sensing: Keywords, method: str, arguments: Keywords
 ) -> Generator[Step, None, Result]:
-    """With the recovered image in the input's type and units."""
+    """Measure an image, corrupt the measurements, and return its recovery in the input's type and units."""
     scale = Scale(*infer_range(image))
     unit = np.nan_to_num(scale.to_unit(image))
     fraction = sensing.pop("fraction") or FRACTION.default
@@ -61,11 +61,11 @@ class RecoverWidget(TaskWidget):
         self.expose(self.sensing, self.methods)
 
     def run(self) -> Call:
-        source = Source.of(self.image.value)
+        source = SourceImage.of(self.image.value)
         method = self.methods.value
         sensing = self.sensing.settings()
         arguments = self.methods.form.settings()
-        look = appearance.look_of(source.layer)
+        display = appearance.display_settings_of(source.layer)
 
         def work() -> Generator[Step, None, Any]:
             image = as_image(source.in_memory(copies=200))
@@ -73,7 +73,7 @@ class RecoverWidget(TaskWidget):
             recovered = result.image
             notes = {"report": result.report}
             outputs = [
-                appearance.picture("recovered", recovered, source, look, notes),
+                appearance.picture("recovered", recovered, source, display, notes),
                 appearance.residual_overlay(residual(image, recovered), source, notes),
             ]
             return outputs, result, psnr(image, recovered)

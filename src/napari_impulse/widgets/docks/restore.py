@@ -14,16 +14,16 @@ from ...runtime.parameters import Keywords
 from ...runtime.strength import Weighted
 from ..layers import appearance, restorations
 from ..layers.channels import channels_of
-from ..layers.outputs import keep, name_of, own_layer
+from ..layers.outputs import claimed_layer, keep, name_of
 from ..layers.restorations import MASK, RESIDUAL, RESTORED, Finished, Restoration, with_other_channels
-from ..layers.sources import Source, lineage, noise_of
+from ..layers.sources import SourceImage, lineage, noise_of
 from ..parts.call import Call
 from ..parts.keys import FLIP_KEY, flip
 from ..parts.layout import Fold, even_row, labelled, row
-from ..parts.pages import Page, tabbed
+from ..parts.pages import ScrollPage, tabbed
 from ..parts.status import edits_status, several_status, several_warnings
 from ..parts.tabs import open_dock
-from ..parts.wording import settings_in_words
+from ..parts.wording import describe_settings
 from ..tools.channel_table import ChannelTable
 from ..tools.host import Host
 from ..tools.inspector import Inspector
@@ -31,7 +31,7 @@ from ..tools.known_noise import KnownNoise
 from ..tools.markers import mark
 from ..tools.preview import Preview
 from ..tools.recipe_panel import RecipePanel
-from ..tools.restoring import Order, in_turn, is_sparse
+from ..tools.restoring import RestoreRequest, execute_all, is_sparse
 from ..tools.saving import Saver
 from ..tools.scope import ALONE, CHANNELS, Scope
 from ..tools.sweep import Sweep
@@ -41,7 +41,7 @@ from .review import ReviewWidget
 
 
 class MethodWidget(Host):
-    """Everything follows from the declaration of `method`."""
+    """The dock of one method. Its controls follow from the parameters that `method` declares."""
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
@@ -73,7 +73,7 @@ class MethodWidget(Host):
         )
         inspect = Fold("Inspect", self.inspector.native)
         pages = {
-            "Settings": Page(
+            "Settings": ScrollPage(
                 self.scope,
                 self.fields,
                 self.preview.switch,
@@ -82,8 +82,10 @@ class MethodWidget(Host):
                 labelled(self.saver.extras),
                 inspect,
             ),
-            "Channels": Page(self.channels, self.by_channel, self.channels.details, grows=self.channels),
-            "Sweep": Page(self.sweep),
+            "Channels": ScrollPage(
+                self.channels, self.by_channel, self.channels.details, grows=self.channels
+            ),
+            "Sweep": ScrollPage(self.sweep),
         }
         self.sections: dict[str, Any] = {"Inspect": inspect, **pages}
         self.body = pages["Settings"].body
@@ -97,7 +99,7 @@ class MethodWidget(Host):
         self.sections["Inspect"].toggled.connect(self.inspector.opened)
         self.sections["Sweep"].toggled.connect(self.sweep.opened)
         self.lifetime.listen(restorations.events.listed, self.image_chosen)
-        self.lifetime.listen(restorations.events.edited, self._tell_when_idle)
+        self.lifetime.listen(restorations.events.edited, self._describe_when_idle)
         self.scope.changed.connect(self.list_channels)
         self.by_channel.changed.connect(self.list_channels)
         self.channels.chosen.connect(self._edit_chosen_channel)
@@ -112,7 +114,7 @@ class MethodWidget(Host):
         runs = self._shown()
         layers = dict.fromkeys([*(run.source.layer for run in runs), *self.scope.layers(), *self._left_alone])
         listed = [layer for layer in self.viewer.layers if layer in layers]
-        remarks = {layer: self.by_channel.in_words(self.channel_names(layer)) for layer in listed}
+        remarks = {layer: self.by_channel.describe(self.channel_names(layer)) for layer in listed}
         self.channels.show(listed, runs, remarks)
 
     def _edit_chosen_channel(self) -> None:
@@ -120,7 +122,7 @@ class MethodWidget(Host):
         self.by_channel.choose_among([] if layer is None else self.channel_names(layer))
 
     def _shown(self) -> list[Restoration]:
-        """The chosen image's results, with those that were made along with them."""
+        """Return the chosen image's results, with those that were made along with them."""
         if (chosen := self.restoration()) is None:
             return []
         together = self._last_run if chosen.source.layer in self._last_run else []
@@ -133,13 +135,13 @@ class MethodWidget(Host):
     def image_chosen(self) -> None:
         super().image_chosen()
         self.inspector.follow()
-        self._tell_when_idle()
+        self._describe_when_idle()
 
-    def _tell_when_idle(self) -> None:
+    def _describe_when_idle(self) -> None:
         if not self.runner.busy:
-            self._tell_of_result()
+            self._describe_result()
 
-    def _tell_of_result(self) -> None:
+    def _describe_result(self) -> None:
         chosen = self.restoration()
         runs = self._shown()
         self.list_channels()
@@ -170,6 +172,7 @@ class MethodWidget(Host):
             self.inspector.show_convergence(list(history))
 
     def _tune(self) -> None:
+        """Choose the strength automatically, and put it into the form."""
         source = self.source()
         arguments = self.fields.arguments(source) | {"strength": "auto"}
 
@@ -196,7 +199,7 @@ class MethodWidget(Host):
         self.status.say(f"Kept as {runs[0].layers[RESTORED].name!r}.")
 
     def _compare(self) -> None:
-        settings = self._known_noise.own_settings()
+        settings = self._known_noise.user_settings()
         for name, layer in self.fields.chosen_layers().items():
             if layer is not self._known_noise.taken.get(name):
                 settings[name] = self.source().argument_from(layer)
@@ -215,9 +218,9 @@ class MethodWidget(Host):
     def _folder(self) -> None:
         open_dock(self.viewer, FolderWidget, "Folder").follow(self)
 
-    def _order(self, layer: Any) -> Order | None:
+    def _request_for(self, layer: Any) -> RestoreRequest | None:
         """Return what to do with a layer, or None if it is to be left alone."""
-        source = self.source() if layer is self.image.value else Source.of(layer)
+        source = self.source() if layer is self.image.value else SourceImage.of(layer)
         arguments = self.arguments_for(source)
         if arguments is None:
             return None
@@ -225,16 +228,16 @@ class MethodWidget(Host):
             run.settle()
         earlier = restorations.restoration_of(self.viewer, layer, self.tag)
         region = self.scope.region_finder(source)
-        look = appearance.look_of(layer)
-        return Order(
-            self.method,
-            self.tag,
-            source,
-            arguments,
-            region,
-            look,
-            lineage(layer),
-            earlier,
+        display = appearance.display_settings_of(layer)
+        return RestoreRequest(
+            method=self.method,
+            tag=self.tag,
+            source=source,
+            arguments=arguments,
+            find_region=region,
+            display=display,
+            lineage=lineage(layer),
+            earlier=earlier,
             channels=self.channels_within(source),
             channel_names=self.channel_names(layer),
         )
@@ -242,58 +245,63 @@ class MethodWidget(Host):
     def run(self) -> Call:
         layers = self.scope.layers()
         has_mask = self.fields.values()["mask"] is not None
-        settings = settings_in_words(self._known_noise.own_settings())
+        settings = describe_settings(self._known_noise.user_settings())
         if not layers:
             raise ValueError("No image is selected in the layer list.")
         if has_mask and len(layers) > 1 and self.scope.which.value == CHANNELS:
             raise ValueError(
                 f"A mask belongs to one channel; set layers to {ALONE!r}, or select those that it fits."
             )
-        by_layer = {layer: self._order(layer) for layer in layers}
-        orders = [order for order in by_layer.values() if order is not None]
-        left_alone = [layer for layer, order in by_layer.items() if order is None]
-        layers = [order.source.layer for order in orders]
-        if not orders:
+        by_layer = {layer: self._request_for(layer) for layer in layers}
+        requests = [request for request in by_layer.values() if request is not None]
+        left_alone = [layer for layer, request in by_layer.items() if request is None]
+        layers = [request.source.layer for request in requests]
+        if not requests:
             raise ValueError(
                 "There is nothing to restore: under Channels, each of these layers is left alone."
             )
         inputs = [self.reference.value, *self.fields.layers()]
         # Among several, a mask and a residual each would bury the list. Their buttons make them.
         lone = len(layers) == 1 and len(channels_of(self.viewer, layers[0])) == 1
-        overlays = [RESIDUAL, *[MASK] * (not has_mask)] if lone else []
+        overlays = []
+        if lone:
+            overlays = [RESIDUAL] if has_mask else [RESIDUAL, MASK]
 
         def show(finished: list[Finished]) -> Iterator[None]:
             self.preview.switch.value = False
             self.sweep.hide()
             self._drop_results(left_alone)
-            made = []
+            restored = []
             for run in finished:
-                made.append(Restoration(self.viewer, run, inputs))
+                restored.append(Restoration(self.viewer, run, inputs))
                 yield
-                yield from made[-1].complete(overlays)
+                yield from restored[-1].complete(overlays)
             self._last_run = layers
             self._left_alone = left_alone
             self._last_settings = settings
             if self.image.value not in layers:
                 self.image.value = layers[0]
-            self._present(made)
+            self._present(restored)
 
         def results(finished: list[Finished]) -> Any:
-            own = [run.review.result for run in finished]
-            return own[0] if len(own) == 1 else own
+            by_run = [run.review.result for run in finished]
+            return by_run[0] if len(by_run) == 1 else by_run
 
-        return self.launch(layers, lambda: in_turn(orders), show, result_of=results)
+        return self.launch(layers, lambda: execute_all(requests), show, result_of=results)
 
     def _drop_results(self, layers: list[Any]) -> None:
         """Take away the earlier results of layers that are now left alone, or Save would write them."""
         for layer in layers:
             for role in (RESTORED, MASK, RESIDUAL):
-                if (stale := own_layer(self.viewer, layer, name_of(self.tag, role))) is not None:
+                if (stale := claimed_layer(self.viewer, layer, name_of(self.tag, role))) is not None:
                     layer.visible |= role == RESTORED and stale.visible
                     self.viewer.layers.remove(stale)
 
-    def _present(self, made: list[Restoration]) -> None:
-        sparse = [run for run in with_other_channels(self.result()) if run in made and is_sparse(run.review)]
+    def _present(self, restored: list[Restoration]) -> None:
+        """Ring and select the new results, and describe them in the status."""
+        sparse = [
+            run for run in with_other_channels(self.result()) if run in restored and is_sparse(run.review)
+        ]
         if sparse:
             sheets = [
                 Sheet(k, run.review, run.review.parts[index])
@@ -301,8 +309,8 @@ class MethodWidget(Host):
                 for index in run.review.parts.within()
             ]
             mark(self.viewer, sparse, Listing(sheets))
-        self.viewer.layers.selection = [run.layers[RESTORED] for run in made]
+        self.viewer.layers.selection = [run.layers[RESTORED] for run in restored]
         self.flip_key.claim()
         self.fields.suggest(self.result().review.result.report.parameters)
         restorations.events.listed()
-        self._tell_of_result()
+        self._describe_result()

@@ -10,9 +10,9 @@ from qtpy.QtWidgets import QFileDialog
 
 from ...files.formats import ZARR_METADATA
 from ...files.sidecars import DECISIONS_SUFFIX
+from ...review.decisions import now
 from ...review.listing import Listing
 from ...review.part import GROUPS, IN_RESULT, IS_REPAIRED, IS_SUSPECT, STATES, SUSPECTS
-from ...review.verdicts import now
 from ...runtime.parameters import Number
 from ..layers import restorations
 from ..layers.restorations import RESTORED, Restoration, with_other_channels
@@ -34,14 +34,20 @@ from ..tools.teaching import Teacher
 
 
 class _Score(Number):
+    """A number whose logarithmic slider ends at 0."""
+
     def at(self, position: float) -> float:
         return super().at(position) if position else 0.0
 
 
 _LEAST_SCORE = _Score(
     "Repairs that stand out from the noise by fewer sigmas than this are left out.",
-    name="least score", default=0.0, low=0, log=True, slider=(1, 300),
-)  # fmt: skip
+    name="least score",
+    default=0.0,
+    low=0,
+    log=True,
+    slider=(1, 300),
+)
 
 
 def _status(listing: Listing) -> tuple[str, str]:
@@ -134,7 +140,7 @@ class ReviewWidget(Dock):
         self._describe()
 
     def _keyed(self, key: str, text: str, tooltip: str, action: Callable[[], None]) -> Any:
-        """A button, whose key works while this dock is in sight. napari passes on the keys that a dock ignores."""
+        """Return a button whose key works while this dock is in sight. napari passes on keys that a dock ignores."""
 
         def pressed() -> None:
             if key == FLIP_KEY or is_in_sight(self):
@@ -144,7 +150,7 @@ class ReviewWidget(Dock):
         return self.button(f"{text} ({key})" if text.isalpha() else text, f"{tooltip} ({key}).", action)
 
     def _results(self, _: Any) -> list[tuple[str, Restoration]]:
-        """One for each image and method, the latest last."""
+        """Return a choice for each image and method, the latest last."""
         firsts = {
             with_other_channels(run)[0]: with_other_channels(run)
             for run in restorations.restorations(self.viewer)
@@ -155,12 +161,13 @@ class ReviewWidget(Dock):
         ]
 
     def _relist(self) -> None:
-        known = set(self.result_choice.choices)
+        """Update the list of results, and switch to the newest if there is a new one."""
+        earlier = set(self.result_choice.choices)
         chosen = self.result_choice.value
         with self.result_choice.changed.blocked():
             self.result_choice.reset_choices()
             choices = self.result_choice.choices
-            if choices and (chosen not in choices or choices[-1] not in known):
+            if choices and (chosen not in choices or choices[-1] not in earlier):
                 self.result_choice.value = choices[-1]
         show_row(self.result_choice, len(choices) > 1)
         self._open()
@@ -182,6 +189,7 @@ class ReviewWidget(Dock):
         return self.browser.runs[0]
 
     def _describe(self) -> None:
+        """Bring the buttons, the least score and the status up to date."""
         browser = self.browser
         is_previewing = self.teacher.is_previewing
         count = len(browser.selection.entries)
@@ -191,7 +199,7 @@ class ReviewWidget(Dock):
         for control in (self.buttons["confirm"], self.picker.button, self.least_score, self.teacher.button):
             control.enabled = not is_previewing
         self.saver.button.text = "Save *" if any(run.is_unsaved for run in browser.runs) else "Save"
-        least = browser.chosen_runs()[0].review.verdicts.least_score if browser.runs else 0.0
+        least = browser.chosen_runs()[0].review.decisions.least_score if browser.runs else 0.0
         if least != (self.least_score.value or 0):
             self._is_showing_score = True
             self.least_score.value = least
@@ -203,11 +211,8 @@ class ReviewWidget(Dock):
         elif browser.listing is not None:
             self.status.say(*_status(browser.listing))
         else:
-            self.status.say(
-                ""
-                if browser.runs
-                else "Restore an image first, or open a result; its repairs are then listed here."
-            )
+            hint = "Restore an image first, or open a result; its repairs are then listed here."
+            self.status.say("" if browser.runs else hint)
 
     def _verb(self) -> str:
         """Return what R does to the selected spots. If any of them is repaired, it rejects them."""
@@ -256,16 +261,17 @@ class ReviewWidget(Dock):
         self._require_editable()
         run, pixels = repair_near(self.viewer, self.browser.chosen_runs(), position)
         if (listing := self.browser.listing) is not None:
-            entries = (listing.find(self.browser.runs.index(run), place) for place in pixels)
+            entries = (listing.find(self.browser.runs.index(run), pixel) for pixel in pixels)
             if found := [entry for entry in entries if entry is not None]:
                 self.browser.go_to(found[0], move=False)
 
     def _keep_from(self) -> None:
+        """Leave out the repairs that score below the slider's value."""
         if self._is_showing_score or not self.browser.runs:
             return
         score = _LEAST_SCORE.check(self.least_score.value or 0)
         runs = self.browser.chosen_runs()
-        if any(run.review.verdicts.when != self._drag for run in runs):
+        if any(run.review.decisions.when != self._drag for run in runs):
             self._drag = now()
         with restorations.events.edited.blocker():
             for run in runs:
@@ -318,10 +324,10 @@ class ReviewWidget(Dock):
             names = self.browser.names
             for run in runs:
                 run.settle()
-            wanted = surveying.everything(runs)
+            wanted = surveying.all_parts(runs)
             self.launch(
                 [run.source.layer for run in runs],
-                lambda: surveying.exporting(wanted, names, path),
+                lambda: surveying.export_csv(wanted, names, path),
                 lambda _: self.status.say(f"Saved {path.name}."),
                 must_finish=True,
             )

@@ -16,7 +16,7 @@ def grid_of(viewer: Any) -> Any:
 
 
 def caption_of(viewer: Any) -> Any:
-    """The text over the canvas."""
+    """Return the text overlay of the canvas."""
     return viewer.canvas.overlays.text if _has_canvas(viewer) else viewer.text_overlay
 
 
@@ -25,7 +25,7 @@ def canvas_size(viewer: Any) -> tuple[int, int]:
 
 
 def view_events(viewer: Any) -> list[Any]:
-    """Whatever changes which pixels are on show."""
+    """Return the events that change which pixels are on show."""
     camera = camera_of(viewer).events
     dims = viewer.dims.events
     resized = [viewer.canvas.events.size] if _has_canvas(viewer) else []
@@ -33,16 +33,16 @@ def view_events(viewer: Any) -> list[Any]:
 
 
 def list_events(viewer: Any, *names: str) -> list[Any]:
-    """Those of the layer list. The oldest versions have none for a renaming."""
+    """Return the layer list's events of these names. The oldest versions have none for a renaming."""
     return [getattr(viewer.layers.events, name) for name in names if hasattr(viewer.layers.events, name)]
 
 
 def name_overlay_of(layer: Any) -> Any:
-    """None where layers cannot show their names."""
+    """Return the overlay with a layer's name, or None in versions that have none."""
     return getattr(layer, "name_overlay", None)
 
 
 def show_colour_bar(layer: Any) -> None:
-    """The oldest versions have none."""
+    """Show a layer's colour bar, in the versions that have one."""
     if hasattr(layer, "colorbar"):
         layer.colorbar.visible = True

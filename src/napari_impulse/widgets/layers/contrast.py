@@ -9,12 +9,15 @@ from ...images.lazy import is_lazy
 from ...images.ranges import finite_extremes
 from ...images.tiles import size_of
 from .large import VIEWABLE_PIXELS
-from .sources import Source
+from .sources import SourceImage
 from .viewport import slice_box
 
 
-def _is_automatic(viewer: Any, source: Source) -> bool:
-    """napari takes the limits from the data's extremes, and for a lazy layer from those of its first slice on show."""
+def _is_automatic(viewer: Any, source: SourceImage) -> bool:
+    """Return whether napari chose the layer's contrast limits.
+
+    It takes them from the data's extremes, and for a lazy layer from those of its first slice on show.
+    """
     limits = list(source.layer.contrast_limits)
     shown = slice_box(viewer, source)
     if limits == list(source.layer.contrast_limits_range):
@@ -23,16 +26,20 @@ def _is_automatic(viewer: Any, source: Source) -> bool:
         return False
     first = tuple(slice(0, side.stop - side.start) for side in shown)
     slices = (np.asarray(source.pixels[box]) for box in (first, shown))
-    return any(np.isfinite(own).any() and np.allclose(limits, finite_extremes(own)) for own in slices)
+    return any(np.isfinite(plane).any() and np.allclose(limits, finite_extremes(plane)) for plane in slices)
 
 
-def suit_contrast(viewer: Any, source: Source, clean: tuple[float, float]) -> None:
-    """Impulses stretch the limits that napari picks, and leave the scene dark. The user's own limits stay."""
+def suit_contrast(viewer: Any, source: SourceImage, clean: tuple[float, float]) -> None:
+    """Narrow the source's contrast limits to `clean` if impulses have stretched them. The user's own stay."""
     low, high = source.layer.contrast_limits
     if clean[1] - clean[0] < (high - low) / 2 and _is_automatic(viewer, source):
         source.layer.contrast_limits = clean
 
 
-def link_looks(source: Any, result: Any) -> None:
+def link_display_settings(source: Any, result: Any) -> None:
+    """Make the contrast limits, gamma and colormap of two layers follow each other."""
     result.contrast_limits_range = source.contrast_limits_range
-    link_layers([source, result], ["contrast_limits", "gamma", *["colormap"] * (not source.rgb)])
+    attributes = ["contrast_limits", "gamma"]
+    if not source.rgb:
+        attributes.append("colormap")
+    link_layers([source, result], attributes)

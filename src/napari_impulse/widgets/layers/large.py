@@ -17,14 +17,14 @@ from ...runtime.progress import Step, pausing
 from ...runtime.regions import execute_box
 from ...solvers.iteration import finish
 from .outputs import Output
-from .sources import Source
+from .sources import SourceImage
 
 LAZY = "The layers are lazy: each part is computed when you view it."
 VIEWABLE_PIXELS = 1 << 24
 
 
-def glimpse(job: Job) -> Generator[Step, None, tuple[np.ndarray, np.ndarray]]:
-    """Samples of the restored values and of the residual, for contrast limits.
+def contrast_samples(job: Job) -> Generator[Step, None, tuple[np.ndarray, np.ndarray]]:
+    """Return samples of the restored values and of the residual, for contrast limits.
 
     Solving one crop also compiles the kernels away from the GUI thread. Medians stand in for the rest of the image.
     """
@@ -36,9 +36,9 @@ def glimpse(job: Job) -> Generator[Step, None, tuple[np.ndarray, np.ndarray]]:
 
 
 def with_levels(
-    layers_of: Callable[[Result], list[Output]], job: Job, result: Result, source: Source
+    layers_of: Callable[[Result], list[Output]], job: Job, result: Result, source: SourceImage
 ) -> list[Output]:
-    """The layers of a result. Where a plane is too large to view whole, they are multiscale like their source.
+    """Return a result's layers, which are multiscale like the source if a plane is too large to view whole.
 
     Zooming out then solves a coarse level of the source, which is for display only, and not the whole plane.
     """
@@ -51,8 +51,8 @@ def with_levels(
     for level in source.levels[1:]:
         # Masks and dark frames belong to the full resolution, so they are thinned to fit.
         thinned = tuple(
-            slice(0, own * (full // own), full // own)
-            for full, own in zip(scene.layout.shape, level.shape, strict=True)
+            slice(0, side * (full // side), full // side)
+            for full, side in zip(scene.layout.shape, level.shape, strict=True)
         )
         masks, pictures = (
             {name: array[thinned] for name, array in group.items()} for group in (scene.masks, scene.pictures)

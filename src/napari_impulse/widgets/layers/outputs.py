@@ -20,15 +20,15 @@ _CHECKSUM_BYTES = 1 << 25
 
 @dataclass(frozen=True, eq=False)
 class Output:
-    """A layer to be. It is built in the worker, where passes over the pixels cost the viewer nothing."""
+    """The description of a layer. It is built in the worker, where reading pixels does not stall the viewer."""
 
     role: str
     kind: str
     data: Any
     style: dict[str, Any] = field(default_factory=dict)
-    """Set on every run."""
+    """The layer attributes that are set on every run."""
     first_style: dict[str, Any] = field(default_factory=dict)
-    """Set when the layer is made, and the user's to change from then on."""
+    """The attributes that are set only when the layer is made, and are the user's to change from then on."""
     notes: dict[str, Any] = field(default_factory=dict)
     coarser: tuple[Any, ...] = ()
     """Further levels, for a multiscale layer."""
@@ -38,7 +38,7 @@ class Output:
 
     @property
     def levels(self) -> Any:
-        """As a layer takes them."""
+        """The data as a layer takes it: one array, or a list for a multiscale layer."""
         return [self.data, *self.coarser] if self.coarser else self.data
 
 
@@ -49,7 +49,7 @@ def _checksum(layer: Any) -> int:
 
 
 class _Claim:
-    """A layer stays ours until the user renames it, paints in it or replaces its data."""
+    """Marks a layer as the plugin's, until the user renames it, paints in it or replaces its data."""
 
     def __init__(self, layer: Any) -> None:
         self.layer = weakref.ref(layer)
@@ -75,27 +75,30 @@ class _Claim:
 _claims: weakref.WeakKeyDictionary[Any, dict[str, _Claim]] = weakref.WeakKeyDictionary()
 
 
-def own_layer(viewer: Any, source: Any, name: str) -> Any:
-    """The layer that an earlier run made from `source` under `name`, if it is still ours."""
+def claimed_layer(viewer: Any, source: Any, name: str) -> Any:
+    """Return the layer that an earlier run made from `source` under `name`, unless the user has changed it."""
     claim = _claims.get(source, {}).get(name)
     layer = claim and claim.layer()
     return layer if claim and layer is not None and layer in viewer.layers and claim.holds(layer) else None
 
 
 def renew_claim(source: Any, layer: Any) -> None:
-    """What the layer now holds is ours, so a re-run may replace it."""
+    """Accept what the layer now holds as the plugin's own, so that a re-run may replace it."""
     for claim in _claims.get(source, {}).values():
         if claim.layer() is layer:
             claim.renew(layer)
 
 
 def name_of(tag: str, role: str) -> str:
-    """What follows the source's name."""
+    """Return the part of a result's name that follows the source's."""
     return " ".join(filter(None, (tag, role)))
 
 
 def _layer_name(source: Any, tag: str, role: str) -> str:
-    """napari cuts the middle out of a long name. A paper's solver is tried beside others, so its name comes first."""
+    """Return the name for a new layer.
+
+    napari cuts the middle out of a long name. A paper's solver is tried beside others, so its name comes first.
+    """
     if tag in METHODS and issubclass(METHODS[tag], FromPaper):
         return f"{tag} {source.name} {role}"
     return f"{source.name} {name_of(tag, role)}"
@@ -103,7 +106,9 @@ def _layer_name(source: Any, tag: str, role: str) -> str:
 
 def keep(viewer: Any, source: Any, tag: str, roles: Iterable[str], prefix: str) -> list[Any]:
     """Give the last run's layers to the user under new names, so that the next run makes its own."""
-    layers = [layer for role in roles if (layer := own_layer(viewer, source, name_of(tag, role))) is not None]
+    layers = [
+        layer for role in roles if (layer := claimed_layer(viewer, source, name_of(tag, role))) is not None
+    ]
     if not layers:
         raise ValueError("There is nothing to keep: this image has no result, or it has been kept already.")
     for layer in layers:
@@ -114,7 +119,7 @@ def keep(viewer: Any, source: Any, tag: str, roles: Iterable[str], prefix: str) 
 def publish_all(
     viewer: Any, source: Any, tag: str, outputs: Iterable[Output], inputs: Collection[Any] = ()
 ) -> Generator[None, None, dict[str, Any]]:
-    """Pauses after each layer, since napari takes a while over one. Returns the layers by role."""
+    """Publish the outputs, and return their layers by role. It pauses after each, since napari is slow."""
     layers = {}
     for output in outputs:
         layers[output.role] = publish(viewer, source, tag, output, inputs)
@@ -133,10 +138,11 @@ def publish(
     """Show `output` over `source`. Layers among `inputs` are left alone."""
     name = name_of(tag, output.role)
     placement = placement_of(source) if placement is None else placement
-    layer = own_layer(viewer, source, name)
-    fits = layer is not None and (len(layer.data.shape), layer.multiscale) == (
-        output.data.ndim,
-        bool(output.coarser),
+    layer = claimed_layer(viewer, source, name)
+    fits = (
+        layer is not None
+        and len(layer.data.shape) == output.data.ndim
+        and layer.multiscale == bool(output.coarser)
     )
     if fits and layer not in inputs:
         layer.data = output.levels

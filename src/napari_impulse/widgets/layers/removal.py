@@ -9,7 +9,7 @@ from typing import Any
 
 
 def guard_removals() -> None:
-    """From now on, for every removal in any viewer: ours, the user's and other plugins'."""
+    """Make every later removal of a layer safe, in any viewer and whoever removes it."""
     canvas: Any = getattr(sys.modules.get("napari._vispy.canvas"), "VispyCanvas", None)
     clean_up = getattr(canvas, "_clean_and_update_scenegraph", None)
     if clean_up is None or hasattr(clean_up, "unguarded"):

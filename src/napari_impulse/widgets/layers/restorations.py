@@ -11,13 +11,13 @@ from qtpy.QtCore import QTimer
 
 from ...images.lazy import as_dask
 from ...images.values import residual
+from ...review.decisions import ADDED, ERASED, REJECTED, Decisions
 from ...review.model import Review
-from ...review.verdicts import ADDED, ERASED, REJECTED, Verdicts
 from . import appearance, unsaved
 from .channels import channels_of
-from .contrast import link_looks, suit_contrast
-from .outputs import Output, name_of, own_layer, publish, renew_claim
-from .sources import Source, pair_with_result, pixels_of
+from .contrast import link_display_settings, suit_contrast
+from .outputs import Output, claimed_layer, name_of, publish, renew_claim
+from .sources import SourceImage, pair_with_result, pixels_of
 from .stacking import bring_into_view
 
 RESTORED = "restored"
@@ -25,7 +25,7 @@ MASK = "mask"
 RESIDUAL = "residual"
 
 events = EmitterGroup(source=None, listed=Event, edited=Event, saved=Event)
-"""A restoration has come or gone; the verdicts on one have changed; some have been saved."""
+"""A restoration has come or gone; the decisions on one have changed; some have been saved."""
 _live: list["Restoration"] = []
 
 
@@ -33,7 +33,7 @@ _live: list["Restoration"] = []
 class Finished:
     """A run on one layer, as its worker hands it over."""
 
-    source: Source
+    source: SourceImage
     tag: str
     review: Review
     outputs: dict[str, Output]
@@ -42,8 +42,10 @@ class Finished:
 
 
 class Restoration:
+    """A result in the viewer: its review, and the layers that show it."""
+
     def __init__(self, viewer: Any, run: Finished, inputs: Collection[Any] = ()) -> None:
-        """Shows the restored layer, in place of the last result of its method and with the verdicts so far."""
+        """Show the restored layer in place of its method's last result, with the decisions so far."""
         self.viewer = viewer
         self.source = run.source
         self.review = run.review
@@ -60,9 +62,9 @@ class Restoration:
                 other._close()
         self.is_in_file = "record" in self.notes
         """Whether the run's result was opened from a file, or has been saved."""
-        self._saved: Verdicts = self.review.verdicts
+        self._saved: Decisions = self.review.decisions
         if earlier:
-            latest = max(earlier, key=lambda other: other.review.verdicts.when)
+            latest = max(earlier, key=lambda other: other.review.decisions.when)
             self.review.continue_from(latest.review)
             self._saved = latest._saved
         elif (recovered := unsaved.recall(self.source.layer)) is not None:
@@ -78,14 +80,14 @@ class Restoration:
     @property
     def is_unsaved(self) -> bool:
         """Whether the decisions differ from those that were last saved or opened."""
-        verdicts = self.review.verdicts
-        return verdicts is not self._saved and bool(verdicts or self._saved)
+        decisions = self.review.decisions
+        return decisions is not self._saved and bool(decisions or self._saved)
 
-    def note_saved(self, verdicts: Verdicts, path: Path) -> None:
-        """Record that `verdicts` are in the result at `path`. The user may have gone on during the saving."""
+    def note_saved(self, decisions: Decisions, path: Path) -> None:
+        """Record that `decisions` are in the result at `path`. The user may have gone on during the saving."""
         unsaved.forget(self.source.layer)
         pair_with_result(self.source.layer, path)
-        self._saved = verdicts
+        self._saved = decisions
         self.is_in_file = True
         self._back_up()
 
@@ -95,25 +97,25 @@ class Restoration:
 
     def _back_up(self) -> None:
         if self.is_unsaved:
-            unsaved.keep(self.source.layer, self.review.verdicts)
+            unsaved.keep(self.source.layer, self.review.decisions)
         else:
             unsaved.forget(self.source.layer)
 
     def _publish_restored(self) -> None:
         source = self.source.layer
         output = self._current(RESTORED)
-        if own_layer(self.viewer, source, name_of(self.tag, RESTORED)) is None:
+        if claimed_layer(self.viewer, source, name_of(self.tag, RESTORED)) is None:
             suit_contrast(self.viewer, self.source, output.style["contrast_limits"])
-        look = {key: getattr(source, key) for key in output.style}
-        output = replace(output, style={}, first_style=output.first_style | look)
+        display = {key: getattr(source, key) for key in output.style}
+        output = replace(output, style={}, first_style=output.first_style | display)
         layer = self.layers[RESTORED] = publish(self.viewer, source, self.tag, output, self._inputs)
         self._data = layer.data
-        link_looks(source, layer)
+        link_display_settings(source, layer)
 
     def complete(self, overlays: Collection[str]) -> Iterator[None]:
-        """Adds these overlays, and updates any that an earlier run left. It pauses, since napari takes a while."""
+        """Add these overlays, and update any that an earlier run left. It pauses, since napari takes a while."""
         for role in (MASK, RESIDUAL):
-            left = own_layer(self.viewer, self.source.layer, name_of(self.tag, role))
+            left = claimed_layer(self.viewer, self.source.layer, name_of(self.tag, role))
             if role in overlays or (left is not None and left not in self._inputs):
                 self.overlay(role)
                 yield
@@ -121,11 +123,12 @@ class Restoration:
         bring_into_view(self.viewer, self.source.layer, restored, others)
 
     def shown(self, role: str) -> Any:
+        """Return the layer with this role, or None if it is not in the viewer."""
         layer = self.layers.get(role)
         return layer if layer is not None and layer in self.viewer.layers else None
 
     def overlay(self, role: str) -> Any:
-        """The mask's or the residual's layer, which is made if it is not there."""
+        """Return the mask's or the residual's layer, which is made if it is not there."""
         if self.shown(role) is None:
             selected = list(self.viewer.layers.selection)
             layer = publish(self.viewer, self.source.layer, self.tag, self._current(role), self._inputs)
@@ -152,10 +155,11 @@ class Restoration:
         limit = self._outputs[RESIDUAL].style["contrast_limits"][1]
         return appearance.shown_residual(residual(original[where], review.image[where]), rgb, limit)
 
-    def _follow(self, places: np.ndarray) -> None:
+    def _follow(self, indices: np.ndarray) -> None:
+        """Update the layers after the review has changed the pixels at these flat indices."""
         self._note_edits()
         self._back_up()
-        where = np.unravel_index(places, self.review.parts.shape)[: self.source.layer.ndim]
+        where = np.unravel_index(indices, self.review.parts.shape)[: self.source.layer.ndim]
         for role in self.layers:
             if (layer := self.shown(role)) is None:
                 continue
@@ -163,7 +167,7 @@ class Restoration:
                 with layer.events.data.blocker(self._check):
                     layer.data = self._current(role).levels
                 renew_claim(self.source.layer, layer)
-            elif len(places):
+            elif len(indices):
                 if role != RESTORED:
                     layer.data[where] = self._pixels(role, where)
                 with layer.events.set_data.blocker(self._redrawn):
@@ -172,19 +176,20 @@ class Restoration:
         events.edited()
 
     def _note_edits(self) -> None:
-        verdicts = self.review.verdicts
+        """Put the totals of the decisions into the notes, from which a saved file's record is made."""
+        decisions = self.review.decisions
         self.notes["edits"] = {}
-        if verdicts:
+        if decisions:
             self.notes["edits"] = {
-                "pixels_rejected": verdicts.count(REJECTED, ERASED),
-                "pixels_added": verdicts.count(ADDED),
-                "least_score": verdicts.least_score,
+                "pixels_rejected": decisions.count(REJECTED, ERASED),
+                "pixels_added": decisions.count(ADDED),
+                "least_score": decisions.least_score,
             }
             if not self.review.parts.lazy:
                 self.notes["edits"]["pixels_changed"] = self.review.pixels_changed
 
     def _take_painting(self) -> None:
-        """Pixels erased from the mask's layer go back to the original, and pixels painted in are repaired."""
+        """Put back the pixels that were erased from the mask's layer, and repair those that were painted in."""
         layer = self.shown(MASK)
         review = self.review
         if (
@@ -195,22 +200,23 @@ class Restoration:
         ):
             return
         painted = np.asarray(layer.data) != 0
-        known = review.mask.any(axis=-1) if self.source.rgb else review.mask
-        indices = np.argwhere(painted != known)
+        reviewed = review.mask.any(axis=-1) if self.source.rgb else review.mask
+        indices = np.argwhere(painted != reviewed)
         if len(indices):
             repair = painted[tuple(indices.T)]
             review.edit(self._with_colours(indices[repair]), self._with_colours(indices[~repair]))
 
     def _painted(self) -> None:
-        """The event can come before the pixels are set."""
+        """Take in the painting a moment later, since the event can come before the pixels are set."""
         QTimer.singleShot(0, self._take_painting)
 
     def _redrawn(self) -> None:
-        """napari's own Undo sends no paint event, only a redraw."""
+        """Look for changes to the mask after a redraw, which is all that napari's own Undo sends."""
         if self.viewer.layers.selection.active is self.layers[MASK]:
             self._painted()
 
     def _with_colours(self, indices: np.ndarray) -> np.ndarray:
+        """Return the indices of all three colours of some pixels, if the layer is RGB."""
         if not self.source.rgb:
             return indices
         return np.column_stack([np.repeat(indices, 3, axis=0), np.tile(np.arange(3), len(indices))])
@@ -222,6 +228,7 @@ class Restoration:
             renew_claim(self.source.layer, layer)
 
     def _check(self) -> None:
+        """Close this result if its source or its restored layer has been removed or given other data."""
         source = self.source.layer
         restored = self.shown(RESTORED)
         has_source = source in self.viewer.layers and pixels_of(source) is self.source.pixels
@@ -232,20 +239,20 @@ class Restoration:
             QTimer.singleShot(0, self._start_afresh)
 
     def _start_afresh(self) -> None:
-        """Deleting a result while its source stays is how the user discards the decisions on it."""
+        """Discard the unsaved decisions if the user deleted the result and kept its source."""
         source = self.source.layer
         if source in self.viewer.layers and not restorations_of(self.viewer, source):
             unsaved.forget(source)
 
     def _close(self) -> None:
         _live.remove(self)
-        self.review.on_change = lambda places: None
+        self.review.on_change = lambda indices: None
         for emitters in (self.viewer.layers, self.source.layer, *self.layers.values()):
             emitters.events.disconnect(self)
 
 
 def restorations(viewer: Any) -> list[Restoration]:
-    """The oldest first."""
+    """Return the results in a viewer, the oldest first."""
     return [restoration for restoration in _live if restoration.viewer is viewer]
 
 
@@ -254,12 +261,16 @@ def restorations_of(viewer: Any, source: Any) -> list[Restoration]:
 
 
 def restoration_of(viewer: Any, source: Any, tag: str | None = None) -> Restoration | None:
-    """The one by the method with this tag, or else the latest."""
-    own = restorations_of(viewer, source)
-    return next((restoration for restoration in own if restoration.tag == tag), own[-1] if own else None)
+    """Return the result of `source` by the method with this tag, or else its latest."""
+    candidates = restorations_of(viewer, source)
+    return next(
+        (restoration for restoration in candidates if restoration.tag == tag),
+        candidates[-1] if candidates else None,
+    )
 
 
 def with_other_channels(restoration: Restoration) -> list[Restoration]:
+    """Return the results of all the channels of a result's image, in order."""
     viewer = restoration.viewer
     found = (
         restoration_of(viewer, layer, restoration.tag)

@@ -24,7 +24,7 @@ events = EmitterGroup(source=None, noise_added=Event)
 
 
 def notes(layer: Any) -> dict[str, Any]:
-    """What this plugin has recorded on a layer."""
+    """Return what this plugin has recorded on a layer."""
     return layer.metadata.get(METADATA_KEY, {})
 
 
@@ -39,32 +39,32 @@ def result_path(layer: Any) -> Path | None:
 
 
 def noise_of(layer: Any) -> Mapping[str, Any] | None:
-    """The arguments of `corrupt` that made a layer, if it was made so."""
+    """Return the arguments of `corrupt` that made a layer, or None if it was not made so."""
     return None if layer is None else notes(layer).get("noise")
 
 
 def lineage(layer: Any) -> dict[str, Any]:
-    """The notes that tell where a result of `layer` came from."""
-    known = notes(layer)
-    inherited = {key: known[key] for key in ("file", "channel") if key in known}
+    """Return the notes that tell where a result of `layer` came from."""
+    metadata = notes(layer)
+    inherited = {key: metadata[key] for key in ("file", "channel") if key in metadata}
     return inherited | {
-        "source": known.get("source", layer.name),
-        "earlier": dict(known) if "report" in known else None,
+        "source": metadata.get("source", layer.name),
+        "earlier": dict(metadata) if "report" in metadata else None,
     }
 
 
 def pixels_of(layer: Any) -> Any:
-    """The full-resolution data; np.asarray would give a multiscale layer's coarsest level."""
+    """Return the full-resolution data. np.asarray would give a multiscale layer's coarsest level."""
     return layer.data[0] if layer.multiscale else layer.data
 
 
 def is_picture(layer: Any) -> bool:
-    """Whether a layer is an image that one might restore or compare with, and not an overlay."""
+    """Return whether a layer is an image that one might restore or compare with, and not an overlay."""
     return isinstance(layer, Image) and not notes(layer).get("overlay")
 
 
 def placement_of(layer: Any) -> dict[str, Any]:
-    """The keyword arguments that put a new layer exactly over `layer`. New layers inherit nothing."""
+    """Return the keyword arguments that put a new layer exactly over `layer`. New layers inherit nothing."""
     return {
         "scale": tuple(layer.scale),
         "translate": tuple(layer.translate),
@@ -77,7 +77,7 @@ def placement_of(layer: Any) -> dict[str, Any]:
 
 
 def lies_over(layer: Any, other: Any) -> bool:
-    """Whether the same indices are the same place in both."""
+    """Return whether two layers map their indices to the same world coordinates."""
     ours = placement_of(layer)
     theirs = placement_of(other)
     return all(
@@ -86,17 +86,17 @@ def lies_over(layer: Any, other: Any) -> bool:
 
 
 def placement_at(layer: Any, corner: Sequence[int]) -> dict[str, Any]:
-    """The same for a crop of `layer` that starts at `corner`."""
+    """Return the placement of a crop of `layer` that starts at `corner`."""
     placement = placement_of(layer)
     placement["translate"] = tuple(layer.affine.inverse(layer.data_to_world(corner)))
     return placement
 
 
 def with_leading_axis(placement: dict[str, Any], label: str) -> dict[str, Any]:
-    """The same for a stack of such layers."""
+    """Return the placement of a stack of layers with this placement, along a new first axis."""
     linear = Affine(**{key: placement[key] for key in ("scale", "rotate", "shear")}).linear_matrix
-    own = Affine(linear_matrix=linear, translate=placement["translate"]).affine_matrix
-    whole = placement["affine"] @ own
+    transform = Affine(linear_matrix=linear, translate=placement["translate"]).affine_matrix
+    whole = placement["affine"] @ transform
     affine = np.eye(len(whole) + 1)
     affine[1:, 1:] = whole
     return {
@@ -107,7 +107,7 @@ def with_leading_axis(placement: dict[str, Any], label: str) -> dict[str, Any]:
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class SourceImage:
     """The image to work on, and what is known about it."""
 
     layer: Any
@@ -123,7 +123,7 @@ class Source:
     """The one that the layer's file states."""
 
     @classmethod
-    def of(cls, layer: Any, reference: Any = None) -> "Source":
+    def of(cls, layer: Any, reference: Any = None) -> "SourceImage":
         if layer is None:
             raise ValueError("Open an image first, or try File > Open Sample > Impulse.")
         if reference is layer:
@@ -131,14 +131,14 @@ class Source:
                 f"{layer.name!r} is both the image and the reference; choose the noisy layer as the image."
             )
         pixels = pixels_of(layer)
-        known = notes(layer)
+        metadata = notes(layer)
         if reference is not None and pixels_of(reference).shape != pixels.shape:
             raise ValueError(
                 f"The reference {reference.name!r} has shape {pixels_of(reference).shape}, "
                 f"and the image {pixels.shape}; choose a reference of the same shape."
             )
         clean, true_mask = (
-            known[key] if key in known and known[key].shape == pixels.shape else None
+            metadata[key] if key in metadata and metadata[key].shape == pixels.shape else None
             for key in ("clean", "true_mask")
         )
         return cls(
@@ -149,11 +149,14 @@ class Source:
             true_mask,
             tuple(layer.data) if layer.multiscale else (),
             float(layer.contrast_limits[1]) - float(layer.contrast_limits[0]),
-            known.get("modality"),
+            metadata.get("modality"),
         )
 
     def to_restore(self) -> Any:
-        """A small file is read whole, so that its result can be counted and painted. Call this in a worker."""
+        """Return the pixels for a run. Call this in a worker.
+
+        A small file is read whole, so that its result can be counted and painted.
+        """
         small = math.prod(self.pixels.shape) * self.pixels.dtype.itemsize <= _SMALL_FILE_BYTES
         return np.asarray(self.pixels) if small and "file" in notes(self.layer) else self.lazy_if_multiscale()
 
@@ -161,13 +164,13 @@ class Source:
         return as_dask(self.pixels) if self.levels and not is_lazy(self.pixels) else self.pixels
 
     def in_memory(self, copies: int) -> Any:
-        """The pixels, read if they are lazy. Call this in a worker."""
+        """Return the pixels as a NumPy array, if there is memory for so many `copies`. Call this in a worker."""
         needed = copies * math.prod(self.pixels.shape) * self.pixels.dtype.itemsize
         require_memory(needed, "Doing this on the whole layer", "Try it on a crop or a single slice.")
         return np.asarray(self.pixels)
 
     def argument_from(self, layer: Any) -> Any:
-        """A layer's data as an argument. Masks are copied, since painting may go on during the run."""
+        """Return a layer's data as an argument. Masks are copied, since painting may go on during the run."""
         data = pixels_of(layer)
         if not (isinstance(layer, Labels) and isinstance(data, np.ndarray)):
             return data

@@ -7,14 +7,16 @@ from typing import Any
 from napari.layers import Image
 
 # The source of each additive result.
-_standing_in: weakref.WeakKeyDictionary[Any, Any] = weakref.WeakKeyDictionary()
+_hidden_sources: weakref.WeakKeyDictionary[Any, Any] = weakref.WeakKeyDictionary()
 
 
 def _covers(layer: Any) -> bool:
+    """Return whether a layer hides those below it."""
     return isinstance(layer, Image) and layer.visible and layer.opacity == 1 and layer.blending != "additive"
 
 
 def is_in_view(viewer: Any, picture: Any) -> bool:
+    """Return whether a layer is visible, and no layer above hides it."""
     above = viewer.layers[viewer.layers.index(picture) + 1 :]
     return picture.visible and not any(map(_covers, above))
 
@@ -25,12 +27,12 @@ def bring_into_view(viewer: Any, source: Any, picture: Any, overlays: Iterable[A
     overlays = list(overlays)
     picture.visible = True
     if picture.blending == "additive":
-        _stand_in(source, picture, layers)
+        _replace_source_in_view(source, picture, layers)
         return
     ours = [picture, *overlays]
     floor = max(
-        place
-        for place, layer in enumerate(layers)
+        index
+        for index, layer in enumerate(layers)
         if layer is source or (layer not in ours and _covers(layer))
     )
     between = layers[floor + 1 : layers.index(picture)]
@@ -41,25 +43,25 @@ def bring_into_view(viewer: Any, source: Any, picture: Any, overlays: Iterable[A
             layers.move(layers.index(overlay), layers.index(picture) + 1)
 
 
-def _stand_in(source: Any, picture: Any, layers: Any) -> None:
-    """An additive result cannot cover its source, whose impulses would shine through; so the two take turns."""
-    for rival, its_source in list(_standing_in.items()):
-        if its_source is source and rival is not picture:
-            rival.visible = False
+def _replace_source_in_view(source: Any, picture: Any, layers: Any) -> None:
+    """Hide `source` whenever the additive `picture` is visible, or its impulses would shine through."""
+    for other, its_source in list(_hidden_sources.items()):
+        if its_source is source and other is not picture:
+            other.visible = False
     source.visible = False
-    if picture in _standing_in:
+    if picture in _hidden_sources:
         return
-    _standing_in[picture] = source
+    _hidden_sources[picture] = source
 
     def take_turns() -> None:
         source.visible = not picture.visible
 
-    def part(event: Any) -> None:
+    def unlink(event: Any) -> None:
         if event.value is picture or event.value is source:
             picture.events.visible.disconnect(take_turns)
-            layers.events.removed.disconnect(part)
-            del _standing_in[picture]
+            layers.events.removed.disconnect(unlink)
+            del _hidden_sources[picture]
             source.visible |= picture.visible
 
     picture.events.visible.connect(take_turns)
-    layers.events.removed.connect(part)
+    layers.events.removed.connect(unlink)

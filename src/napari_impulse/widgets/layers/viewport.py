@@ -10,7 +10,7 @@ from skimage.measure import grid_points_in_poly
 from ...images.tiles import Box, size_of
 from ...runtime.regions import Region
 from .compat import camera_of, canvas_size
-from .sources import Source
+from .sources import SourceImage
 
 _CORNERS_OF_AN_ELLIPSE = 96
 
@@ -20,12 +20,13 @@ def _point_in(viewer: Any, layer: Any) -> np.ndarray:
 
 
 def _shown_axes(viewer: Any, layer: Any) -> list[int]:
-    """The layer's two axes that span a slice."""
+    """Return the layer's two axes that span a slice."""
     missing = viewer.dims.ndim - layer.ndim
     return [axis - missing for axis in viewer.dims.order if axis >= missing][-2:]
 
 
-def slice_box(viewer: Any, source: Source) -> Box:
+def slice_box(viewer: Any, source: SourceImage) -> Box:
+    """Return the box of the layer's current slice."""
     layer = source.layer
     shape = source.pixels.shape
     steps = np.rint(_point_in(viewer, layer)).astype(int)
@@ -37,8 +38,8 @@ def slice_box(viewer: Any, source: Source) -> Box:
     return tuple(box)
 
 
-def visible_box(viewer: Any, source: Source) -> Box | None:
-    """The part of the current slice that the canvas shows, if any; in a 3D view, all of the slice."""
+def visible_box(viewer: Any, source: SourceImage) -> Box | None:
+    """Return the part of the current slice that the canvas shows, or None. In 3D it is the whole slice."""
     layer = source.layer
     box = list(slice_box(viewer, source))
     if viewer.dims.ndisplay == 3:
@@ -60,7 +61,7 @@ def visible_box(viewer: Any, source: Source) -> Box | None:
 
 
 def capped(box: Box, fits: Callable[[Box], bool]) -> Box:
-    """The middle of `box`, shrunk along its longest side until it fits."""
+    """Return the middle of `box`, shrunk along its longest side until it fits."""
     sides = list(box)
     while not fits(tuple(sides)):
         axis = max(range(len(sides)), key=lambda index: size_of(tuple(sides[index : index + 1])))
@@ -71,8 +72,8 @@ def capped(box: Box, fits: Callable[[Box], bool]) -> Box:
     return tuple(sides)
 
 
-def outlines_of(shapes: Any, source: Source) -> list[tuple[dict[int, int], np.ndarray]]:
-    """For each closed shape, the steps that fix its plane and its corners in the source's rows and columns."""
+def outlines_of(shapes: Any, source: SourceImage) -> list[tuple[dict[int, int], np.ndarray]]:
+    """Return, for each closed shape, the steps that fix its plane, and its corners as rows and columns."""
     layer = source.layer
     outlines = []
     shared = min(layer.ndim, shapes.ndim)
@@ -97,8 +98,8 @@ def outlines_of(shapes: Any, source: Source) -> list[tuple[dict[int, int], np.nd
     return outlines
 
 
-def region_within(outlines: list[tuple[dict[int, int], np.ndarray]], source: Source) -> Region:
-    """The pixels whose centres the outlines enclose. A shape without a plane of its own applies to all."""
+def region_within(outlines: list[tuple[dict[int, int], np.ndarray]], source: SourceImage) -> Region:
+    """Return the pixels whose centres the outlines enclose. A shape without a plane applies to all planes."""
     shape = source.pixels.shape
     rows = len(shape) - source.rgb - 2
     pieces = []
@@ -128,7 +129,7 @@ def region_within(outlines: list[tuple[dict[int, int], np.ndarray]], source: Sou
 
 
 def show_slice(viewer: Any, layer: Any, pixel: tuple[int, ...]) -> np.ndarray:
-    """Go to the slice that holds a pixel. Returns the pixel's place in the world."""
+    """Go to the slice that holds a pixel, and return the pixel's world coordinates."""
     world = np.array(viewer.dims.point, float)
     world[-layer.ndim :] = layer.data_to_world(pixel)
     if axes := viewer.dims.not_displayed:

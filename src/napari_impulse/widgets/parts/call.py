@@ -24,7 +24,7 @@ class Call(Future[Any]):
         return super().cancel()
 
     def abandon(self) -> None:
-        """The work has been stopped already."""
+        """Mark the future as cancelled, when its work has been stopped already."""
         super().cancel()
 
     def result(self, timeout: float | None = None) -> Any:
@@ -34,7 +34,7 @@ class Call(Future[Any]):
         return super().exception(self._wait(timeout))
 
     def _wait(self, timeout: float | None) -> float | None:
-        """In the GUI thread, run its events until done. Returns how long is left to wait."""
+        """Run the GUI thread's events until the future is done, and return how long is left to wait."""
         if QThread.currentThread() != QApplication.instance().thread():
             return timeout
         started = time.monotonic()

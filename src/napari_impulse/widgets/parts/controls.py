@@ -149,7 +149,7 @@ def fit_list(combo: ComboBox) -> None:
 def layer_choice(
     viewer: Any, lifetime: Lifetime, accepts: Callable[[Any], bool], *, blank: str | None, **options: Any
 ) -> ComboBox:
-    """A list of the viewer's layers that keeps itself up to date. `blank` names the entry for none."""
+    """Return a list of the viewer's layers that keeps itself up to date. `blank` names the entry for none."""
 
     def choices(_: Any) -> list[tuple[str, Any]]:
         layers = [(layer.name, layer) for layer in viewer.layers if accepts(layer)]

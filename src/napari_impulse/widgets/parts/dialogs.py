@@ -7,14 +7,14 @@ from qtpy.QtWidgets import QFileDialog, QMessageBox
 
 
 def ask_where_to_save(parent: Any, title: str, name: str) -> Path | None:
-    """The dialog asks before it names a file that exists."""
+    """Return the path that the user chooses, or None. The dialog asks before it names a file that exists."""
     suffix = Path(name).suffix
     path, _ = QFileDialog.getSaveFileName(parent, title, name, f"{suffix[1:].upper()} (*{suffix})")
     return Path(path) if path else None
 
 
 def may_replace(parent: Any, paths: list[Path]) -> bool:
-    """For the files that no dialog has asked about."""
+    """Return whether the user agrees to replace those of `paths` that exist, which no dialog has asked about."""
     names = " and ".join(path.name for path in paths if path.exists())
     return (
         not names

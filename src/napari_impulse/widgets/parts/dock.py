@@ -14,7 +14,7 @@ from . import tabs, warming
 from .call import Call
 from .layout import button
 from .lifetime import Lifetime
-from .runner import Runner, Work, in_words
+from .runner import Runner, Work, describe_error
 from .status_line import StatusLine
 from .wording import with_control_names
 
@@ -48,7 +48,7 @@ class Dock(Container):
         tabs.keep_tabbed(self, self.lifetime)
 
     def _undo_docking(self) -> None:
-        """napari connects every magicgui widget that it docks to the layer list, and never lets go."""
+        """Disconnect from the layer list. napari connects every magicgui widget that it docks, and never lets go."""
         for emitter in list_events(self.viewer, "inserted", "removed", "reordered", "renamed"):
             emitter.disconnect(self.reset_choices)
 
@@ -57,7 +57,7 @@ class Dock(Container):
         return with_control_names(message, [layer.name for layer in self.viewer.layers])
 
     def stack(self, *parts: Any) -> None:
-        """Above the progress bar and the status line."""
+        """Lay out `parts` in a column, above the progress bar and the status line."""
         self.margins = (6, 4, 6, 6)
         self.native.layout().setSpacing(4)
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
@@ -69,9 +69,10 @@ class Dock(Container):
         try:
             action()
         except Exception as error:
-            self.status.complain(in_words(error))
+            self.status.complain(describe_error(error))
 
     def button(self, text: str, tooltip: str, action: Callable[[], object]) -> Any:
+        """Return a button whose errors go into the status line."""
         return button(text, tooltip, lambda: self.attempt(action))
 
     def launch(
@@ -128,8 +129,10 @@ class Dock(Container):
     def show_busy(self, busy: bool) -> None:
         self.cancel_button.enabled = busy
         self.progress.setValue(0)
-        self._compile_watch.start() if busy else self._compile_watch.stop()
-        if not busy:
+        if busy:
+            self._compile_watch.start()
+        else:
+            self._compile_watch.stop()
             self._running_on = []
 
     def cancel(self, reason: str = "Cancelled.") -> None:

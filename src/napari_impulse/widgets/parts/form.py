@@ -9,15 +9,15 @@ from napari.layers import Image, Layer
 
 from ...methods.taught import Taught
 from ...runtime.parameters import Keywords, Parameter, Picture
-from ..layers.sources import Source, pixels_of
+from ..layers.sources import SourceImage, pixels_of
 from .controls import AUTOMATIC, NumberControl, control_for
 from .layout import Fold, column, labelled, show_row
 from .lifetime import Lifetime
 from .wording import label_of
 
-# It is what a user turns first, whichever method has it.
+# Users adjust this parameter first, so it leads every form that has it.
 _ON_TOP = "sensitivity"
-# So much of a layer tells an image from a mask, and is quick to read.
+# A crop of this side is enough to tell an image from a mask, and is quick to read.
 _CHECKED_SIDE = 1024
 
 
@@ -45,9 +45,9 @@ class Form:
         folds: Mapping[str, Collection[str]] | None = None,
         fallback: "Form | None" = None,
     ) -> None:
-        """`folds` names the parameters that get a fold of their own, by its title. The rest go under `title`.
+        """Make the controls. `folds` gives, by title, the parameters with a fold of their own.
 
-        With a `fallback`, a blank control stands for that form's value.
+        The rest go under `title`. With a `fallback`, a blank control stands for that form's value.
         """
         self._fallback = fallback
         blank = AUTOMATIC if fallback is None else "shared"
@@ -64,14 +64,16 @@ class Form:
         )
         folded = [p.name for p in parameters if p not in front]
         self._folded = {
-            own: [name for name in folded if name in names] for own, names in (folds or {}).items()
+            heading: [name for name in folded if name in names] for heading, names in (folds or {}).items()
         }
         self._folded[title] = [
-            name for name in folded if not any(name in own for own in self._folded.values())
+            name for name in folded if not any(name in names for names in self._folded.values())
         ]
         self.folds = {
-            own: Fold(own, labelled(*(extra if own == title else ()), *(self[name] for name in names)))
-            for own, names in self._folded.items()
+            heading: Fold(
+                heading, labelled(*(extra if heading == title else ()), *(self[name] for name in names))
+            )
+            for heading, names in self._folded.items()
         }
         self.more = self.folds[title]
         self.native = column(labelled(*(self[p.name] for p in front)), *self.folds.values())
@@ -85,10 +87,11 @@ class Form:
             listener()
 
     def relevant(self) -> list[str]:
-        own = self.values()
+        """Return the names of the parameters that have an effect with the current values."""
+        offered = self.values()
         values = {} if self._fallback is None else self._fallback.values()
-        values |= {name: value for name, value in own.items() if value is not None or name not in values}
-        conditions = {name: self.parameters[name].applies for name in own}
+        values |= {name: value for name, value in offered.items() if value is not None or name not in values}
+        conditions = {name: self.parameters[name].applies for name in offered}
         return [name for name, applies in conditions.items() if applies is None or applies(values)]
 
     def _show_relevant(self) -> None:
@@ -122,14 +125,14 @@ class Form:
         return {name: self.overrides.get(name, self[name].value) for name in self._offered}
 
     def chosen_layers(self) -> dict[str, Any]:
-        """The layers that serve as arguments."""
+        """Return the layers that serve as arguments, by parameter name."""
         return {name: value for name, value in self.values().items() if isinstance(value, Layer)}
 
     def layers(self) -> list[Any]:
         return list(self.chosen_layers().values())
 
     def settings(self) -> Keywords:
-        """The arguments that are not images."""
+        """Return the arguments that are not images."""
         return {
             name: value
             for name, value in self.values().items()
@@ -137,14 +140,15 @@ class Form:
         }
 
     def changed_settings(self) -> Keywords:
-        """Those that are not at their defaults."""
+        """Return the settings that are not at their defaults."""
         return {
             name: value
             for name, value in self.settings().items()
             if value not in (None, self.parameters[name].default)
         }
 
-    def arguments(self, source: Source) -> Keywords:
+    def arguments(self, source: SourceImage) -> Keywords:
+        """Return the arguments for a run on `source`, with arrays in place of layers."""
         for name, layer in self.chosen_layers().items():
             if isinstance(layer, Image) and getattr(self.parameters[name], "labels", False):
                 _require_two_values(layer, name)

@@ -11,7 +11,7 @@ FLIP_KEY = "Shift-B"
 
 
 class Key:
-    """It belongs to the open widget that last claimed it. A binding of the user's own is left alone."""
+    """A key binding that belongs to the open widget that last claimed it. The user's own is left alone."""
 
     def __init__(self, viewer: Any, lifetime: Lifetime, name: str, action: Callable[[], None]) -> None:
         self._viewer = viewer
@@ -43,7 +43,7 @@ class Key:
 
 
 def flip(viewer: Any, results: Iterable[Any]) -> None:
-    """Between before and after, for all of the layers that hide their sources."""
+    """Show all the result layers if none is visible, and otherwise hide them all."""
     layers = [layer for layer in results if layer is not None and layer in viewer.layers]
     show = not any(layer.visible for layer in layers)
     for layer in layers:

@@ -42,7 +42,7 @@ def column(*parts: Any) -> QWidget:
 
 
 def labelled(*controls: Any) -> QWidget:
-    """magicgui controls, each in a row of its own beside its label."""
+    """Return a column of magicgui controls, each in a row beside its label."""
     rows = []
     for control in controls:
         label = QLabel(control.label)

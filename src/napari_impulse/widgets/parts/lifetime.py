@@ -13,10 +13,13 @@ _GRACE_MS = 20_000
 
 
 class Lifetime(QObject):
-    """Closing a dock sends no closeEvent, only a change of parent; closing the viewer only destroys."""
+    """Watches a widget for closing and reopening.
+
+    Closing a dock sends no closeEvent, only a change of parent, and closing the viewer only destroys it.
+    """
 
     def __init__(self, widget: QWidget, owner: object) -> None:
-        """`owner` is the Python object that holds `widget`."""
+        """Watch `widget`, and keep alive `owner`, the Python object that holds it."""
         super().__init__(widget)
         state = self._state = _State()
         _alive[state] = owner
@@ -35,23 +38,28 @@ class Lifetime(QObject):
         emitter.connect(callback)
 
     def on_close(self, action: Callable[[], None]) -> None:
-        """`action` must not touch Qt widgets, which may be gone by then."""
+        """Call `action` when the widget closes. It must not touch Qt widgets, which may be gone by then."""
         self._state.closers.append(action)
 
     def on_reopen(self, action: Callable[[], None]) -> None:
         self._state.openers.append(action)
 
     def on_docking(self, action: Callable[[], None]) -> None:
-        """Once napari has put the widget in its place."""
+        """Call `action` once napari has put the widget in its place."""
         self._docking.timeout.connect(action)
 
     def eventFilter(self, widget: QWidget, event: QEvent) -> bool:
         if event.type() == QEvent.Type.Close:
             self._state.end()
         elif event.type() == QEvent.Type.ParentChange:
-            (self._state.end if widget.parent() is None else self._state.resume)()
-            (self._disposal.start if widget.parent() is None else self._disposal.stop)()
-            (self._docking.stop if widget.parent() is None else self._docking.start)()
+            if widget.parent() is None:
+                self._state.end()
+                self._disposal.start()
+                self._docking.stop()
+            else:
+                self._state.resume()
+                self._disposal.stop()
+                self._docking.start()
         elif event.type() == QEvent.Type.Show:
             self._disposal.stop()
             self._state.resume()
@@ -59,7 +67,7 @@ class Lifetime(QObject):
 
 
 class _State:
-    """Kept apart from the QObject, so that it outlives Qt's half of it."""
+    """A lifetime's connections and callbacks. They are kept apart from the QObject, so that they outlive it."""
 
     def __init__(self) -> None:
         self.open = True
@@ -90,5 +98,5 @@ def _release(state: _State) -> None:
 
 
 def open_widgets() -> list[Any]:
-    """The owners of all that are open."""
+    """Return the owners of all the widgets that are open."""
     return [owner for state, owner in _alive.items() if state.open]

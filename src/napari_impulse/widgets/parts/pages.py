@@ -12,7 +12,7 @@ from .layout import column
 _LEAST_HEIGHT = 80
 
 
-class Page(QScrollArea):
+class ScrollPage(QScrollArea):
     """A column of parts. Spare height goes to the part that `grows`, or else below them all."""
 
     toggled = Signal(bool)
@@ -36,7 +36,7 @@ class Page(QScrollArea):
         self.parent().parent().setCurrentWidget(self)
 
 
-def tabbed(pages: dict[str, Page]) -> QTabWidget:
+def tabbed(pages: dict[str, ScrollPage]) -> QTabWidget:
     """Return tabs with these titles and pages."""
     tabs = QTabWidget(documentMode=True)
     for title, page in pages.items():

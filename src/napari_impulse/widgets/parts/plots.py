@@ -71,7 +71,7 @@ class Plot:
         log: bool,
         names: Sequence[str],
     ) -> None:
-        """Points that can be clicked; `on_click` gets a point's index."""
+        """Plot points that can be clicked. `on_click` gets a point's index."""
         self.native.removeItem(self.curve)
         self.native.setLogMode(x=log)
         self.native.getViewBox().setDefaultPadding(0.1)  # room for the labels at the ends
@@ -83,7 +83,7 @@ class Plot:
         self.curve.sigPointsClicked.connect(lambda _, points, event: on_click(points[0].index()))
 
     def show_series(self, series: Mapping[str, np.ndarray], on_click: Callable[[int, int], None]) -> None:
-        """A curve for each name, with gaps at NaN. `on_click` gets the numbers of the curve and of the point."""
+        """Plot a curve for each name, skipping NaN. `on_click` gets the numbers of the curve and of the point."""
         self.native.clear()
         self.native.addItem(self.marker, ignoreBounds=True)
         legend = self.native.addLegend(
@@ -92,10 +92,10 @@ class Plot:
         self.curves = []
         for number, (name, values) in enumerate(series.items()):
             colour = _SERIES[number % len(_SERIES)]
-            known = np.flatnonzero(np.isfinite(values))
+            finite = np.flatnonzero(np.isfinite(values))
             curve = self.native.plot(
-                known,
-                values[known],
+                finite,
+                values[finite],
                 name=name,
                 pen=pg.mkPen(colour),
                 symbol="o",
@@ -112,17 +112,19 @@ class Plot:
         # With room for the legend.
         self.native.setRange(
             xRange=(0, length - 1),
-            yRange=(0, 1.4 * max(np.nan_to_num(own).max() for own in series.values()) + 1),
+            yRange=(0, 1.4 * max(np.nan_to_num(heights).max() for heights in series.values()) + 1),
         )
 
     def show_curves(self, curves: Mapping[str, tuple[np.ndarray, np.ndarray]], log: bool) -> None:
-        """A line for each name, through the points that are not NaN."""
+        """Plot a line for each name, through the points that are not NaN."""
         self.native.clear()
         self.native.setLogMode(y=log)
         self.curves = []
         for number, (name, (x, y)) in enumerate(curves.items()):
-            known = np.flatnonzero(np.isfinite(y))
-            shown = known[np.unique(np.linspace(0, len(known) - 1, min(len(known), _MAX_POINTS)).astype(int))]
+            finite = np.flatnonzero(np.isfinite(y))
+            shown = finite[
+                np.unique(np.linspace(0, len(finite) - 1, min(len(finite), _MAX_POINTS)).astype(int))
+            ]
             pen = pg.mkPen(series_colour(number), width=2)
             self.curves.append(self.native.plot(x[shown], y[shown], name=name, pen=pen))
         self.native.getAxis("left").setStyle(maxTextLevel=0 if log else 2)
@@ -132,5 +134,6 @@ class Plot:
         self.curve.setData(edges, np.log10(1 + counts), stepMode="center", fillLevel=0, brush=SKY)
 
     def mark(self, x: float | None) -> None:
+        """Put the vertical marker at `x`, or hide it for None."""
         self.marker.setVisible(x is not None)
         self.marker.setValue(x or 0)

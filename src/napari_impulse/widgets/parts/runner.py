@@ -21,7 +21,8 @@ class _Failure:
     message: str
 
 
-def in_words(error: Exception) -> str:
+def describe_error(error: Exception) -> str:
+    """Return the status line's message for an error. An unexpected one is also logged."""
     if isinstance(error, MemoryError) and not isinstance(error, ValueError):
         return f"There is not enough memory for this image; try a crop or a single slice. {error}"
     if isinstance(error, ValueError | TypeError | OSError):
@@ -47,7 +48,7 @@ def _guarded(work: Work, digest: Callable[[Any], Any], stop: threading.Event) ->
                 # However slow a digest is, the work keeps most of the time.
                 due = time.perf_counter() + max(_SECONDS_BETWEEN_REPORTS, 4 * (time.perf_counter() - now))
     except Exception as error:
-        return _Failure(in_words(error))
+        return _Failure(describe_error(error))
     return None
 
 
@@ -69,9 +70,10 @@ class Runner:
         on_step: Callable[[Any], None] = lambda step: None,
         digest: Callable[[Any], Any] = lambda step: step,
     ) -> None:
-        """`digest` runs in the worker while the generator is paused; the `on_` callbacks in the GUI thread.
+        """Run `work` in a worker, in place of any earlier run.
 
-        A digest of None is not reported. If `on_done` is a generator, the event loop runs at each of its pauses.
+        `digest` runs in the worker while the generator is paused, and the `on_` callbacks run in the GUI thread. A
+        digest of None is not reported. If `on_done` is a generator, the event loop runs at each of its pauses.
         """
         self.cancel()
         stop = self._stop = threading.Event()
@@ -87,7 +89,7 @@ class Runner:
                 else:
                     yield from on_done(value) or ()
             except Exception as error:
-                on_error(in_words(error))
+                on_error(describe_error(error))
 
         def advance(remaining: Iterator[None]) -> None:
             if stop.is_set():

@@ -10,8 +10,8 @@ from ...files.picture import some_of
 from ...methods.auto.report import suspects_warning
 from ...metrics import precision_recall
 from ...results import Report
+from ...review.decisions import ADDED, ERASED, REJECTED
 from ...review.model import Review
-from ...review.verdicts import ADDED, ERASED, REJECTED
 from ..layers.large import LAZY
 
 _SUSPECTS = re.compile(r"(?:[^:]*: )?Left ([\d,]+) suspect")
@@ -19,11 +19,12 @@ _COUNT = re.compile(r"(.*?)(?: In all:)? ((?:Changed|Marked) (?:no pixels|[\d,]+
 
 
 def share_of(count: int | np.integer, total: int) -> str:
+    """Return a count of pixels with its percentage of `total`, as text."""
     return f"{count:,} {'pixel' if count == 1 else 'pixels'} ({100 * count / total:.3g}%)"
 
 
 def cost_of(report: Report) -> str:
-    """Such as "0.2 s and 41 iterations"."""
+    """Return what a run took, such as "0.2 s and 41 iterations"."""
     seconds = f"{report.seconds:.2g} s"
     return f"{seconds} and {report.iterations:,} iterations" if report.iterations > 1 else seconds
 
@@ -84,10 +85,14 @@ def several_status(reviews: Mapping[str, Review]) -> str:
 
 
 def edits_status(reviews: Iterable[Review]) -> str:
-    verdicts = [review.verdicts for review in reviews]
-    back, added = (sum(own.count(*kinds) for own in verdicts) for kinds in ((REJECTED, ERASED), (ADDED,)))
-    least = max(own.least_score for own in verdicts)
-    edits = [f"{back:,} put back"] * bool(back) + [f"{added:,} added"] * bool(added)
-    return f" Pixels that you overruled: {' and '.join(edits)}." * bool(edits) + (
-        f" Repairs that score below {least:g} are left out." * bool(least)
-    )
+    """Return sentences on the user's edits, each with a leading space, or an empty string."""
+    decisions = [review.decisions for review in reviews]
+    counts = {
+        "put back": sum(decided.count(REJECTED, ERASED) for decided in decisions),
+        "added": sum(decided.count(ADDED) for decided in decisions),
+    }
+    edits = [f"{count:,} {what}" for what, count in counts.items() if count]
+    text = f" Pixels that you overruled: {' and '.join(edits)}." if edits else ""
+    if least := max(decided.least_score for decided in decisions):
+        text += f" Repairs that score below {least:g} are left out."
+    return text

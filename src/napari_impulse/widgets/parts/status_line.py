@@ -22,7 +22,7 @@ _MORE = '<a href="more" style="color: #3d9fdc">…more</a>'
 class StatusLine(QLabel):
     """Three lines of selectable text. What does not fit opens from a link. `words` holds all of it."""
 
-    said = Signal(str)
+    trouble_shown = Signal(str)
     """Emitted with the warning or error, which may be empty, as it was before `reword`."""
 
     def __init__(self, reword: Callable[[str], str]) -> None:
@@ -46,7 +46,7 @@ class StatusLine(QLabel):
         self._trouble = self._reword(trouble).strip()
         self.words = f"{self._text} {self._trouble}".strip()
         self._fit()
-        self.said.emit(trouble)
+        self.trouble_shown.emit(trouble)
 
     def complain(self, trouble: str) -> None:
         self.say("", trouble)
@@ -78,6 +78,7 @@ class StatusLine(QLabel):
         return (self._text, self._trouble) if self.words else (self._placeholder, "")
 
     def _fit(self) -> None:
+        """Show as many words as fit into three lines, with a link to the rest."""
         room = self.height_of("<br>".join(["<b>x</b>"] * LINES))
         self.setFixedHeight(room + self.height() - self.contentsRect().height())
         text, trouble = (part.split() for part in self._all())

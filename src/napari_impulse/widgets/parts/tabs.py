@@ -22,11 +22,12 @@ def _docked(viewer: Any) -> list[Any]:
 
 
 def is_in_sight(widget: Any) -> bool:
-    """Qt calls a dock behind another's tab visible."""
+    """Return whether some of a dock can be seen. Qt calls even one behind another's tab visible."""
     return not widget.native.visibleRegion().isEmpty()
 
 
 def keep_tabbed(widget: Any, lifetime: Lifetime) -> None:
+    """Make a widget a tab beside the plugin's other docks, whenever it is docked."""
     sizes = {window: window.size() for other in _docked(widget.viewer) if (window := other.native.window())}
 
     def join() -> None:
@@ -54,11 +55,11 @@ def _bring_forward(widget: Any) -> None:
 
 
 def open_dock(viewer: Any, kind: Callable[[Any], W], title: str, behind: Any = None) -> W:
-    """The viewer's dock of this kind, in front unless it is to stay `behind` another.
+    """Return the viewer's dock of this kind, opened if need be, and in front unless it is to stay `behind`.
 
     It has the name that napari's menus give it, so that they find it.
     """
-    widget: Any = next((own for own in _docked(viewer) if isinstance(own, cast(type, kind))), None)
+    widget: Any = next((dock for dock in _docked(viewer) if isinstance(dock, cast(type, kind))), None)
     if widget is None:
         widget = cast(Any, kind(viewer))
         viewer.window.add_dock_widget(widget, name=f"{title} (Impulse)")

@@ -16,12 +16,12 @@ from .controls import layer_choice
 from .dock import Dock
 from .form import Form, FormChoice
 from .layout import Message, even_row
-from .pages import Page
-from .wording import Suggestion, label_of, suggestions_in, value_in_words, with_axis_names
+from .pages import ScrollPage
+from .wording import Suggestion, describe_value, label_of, suggestions_in, with_axis_names
 
 
 class TaskWidget(Dock):
-    """Subclasses lay themselves out with `arrange`, name their parameters with `expose`, and define `run`."""
+    """A dock that works on a layer. Subclasses call `arrange` and `expose`, and define `run`."""
 
     called = Signal(object, description="Emitted with the result when a run has finished.")
 
@@ -38,7 +38,7 @@ class TaskWidget(Dock):
         policy = self.suggestion_button.native.sizePolicy()
         policy.setRetainSizeWhenHidden(True)
         self.suggestion_button.native.setSizePolicy(policy)
-        self.status.said.connect(self._suggest)
+        self.status.trouble_shown.connect(self._suggest)
         self._choose_source()
         self._chosen = self.image.value
         self._earlier_images: list[weakref.ref[Any]] = []
@@ -63,9 +63,8 @@ class TaskWidget(Dock):
             "reference",
             *(form.choice.name for form in self._forms if isinstance(form, FormChoice)),
         }
-        if lasting := {
-            name: overrides.pop(name) for name in choices & overrides.keys() if name in self.asdict()
-        }:
+        lasting = {name: overrides.pop(name) for name in choices & overrides.keys() if name in self.asdict()}
+        if lasting:
             self.update(lasting)
         for name in overrides.keys() - self.asdict().keys():
             raise TypeError(unknown_name("a parameter of this widget", name, self.asdict()))
@@ -87,7 +86,7 @@ class TaskWidget(Dock):
             self.called.emit(call.result())
 
     def update(self, mapping: Mapping[str, Any] | Iterable[tuple[str, Any]] = (), **values: Any) -> None:
-        """As in magicgui, which skips unknown names; but this warns of them."""
+        """Set controls by name, as magicgui does, but warn of unknown names instead of skipping them."""
         values = dict(mapping) | values
         # The image and a choice of detector or method decide what the other controls are and show.
         first = ["image", *(form.choice.name for form in self._forms if isinstance(form, FormChoice))]
@@ -145,8 +144,8 @@ class TaskWidget(Dock):
         return choice
 
     def arrange(self, *parts: Any, below: tuple[Any, ...] = ()) -> None:
-        """`parts` scroll; the buttons, what goes `below` them and the status stay in sight."""
-        page = Page(self._description, *parts)
+        """Lay out the dock so that `parts` scroll, while the buttons, `below` and the status stay in sight."""
+        page = ScrollPage(self._description, *parts)
         self.body = page.body
         self.stack_with_buttons(page, below=below)
 
@@ -171,7 +170,7 @@ class TaskWidget(Dock):
                 if self._suggestion is None and now != suggestion.value and not is_above:
                     self._suggestion = form, suggestion
                     label = label_of(suggestion.name)
-                    self.suggestion_button.text = f"Set {label} to {value_in_words(suggestion.value)}"
+                    self.suggestion_button.text = f"Set {label} to {describe_value(suggestion.value)}"
         self.suggestion_button.native.setVisible(self._suggestion is not None)
 
     def _accept(self) -> None:
@@ -185,11 +184,11 @@ class TaskWidget(Dock):
         self.run_button.enabled = not busy
 
     def prefers(self, layer: Any) -> bool:
-        """Whether `layer` should become the source when it appears."""
+        """Return whether `layer` should become the source when it appears."""
         return is_original(layer)
 
     def image_chosen(self) -> None:
-        """What was said of another image does not hold for this one."""
+        """Clear the status, which was about another image."""
         if not self.runner.busy:
             self.status.say("")
 

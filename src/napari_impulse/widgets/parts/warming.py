@@ -23,7 +23,7 @@ _process: subprocess.Popen[bytes] | None = None
 
 
 def start() -> None:
-    """Once in a session. It ends by itself, after a second or two if the cache is full already."""
+    """Start the compiling process, at most once. It ends by itself, in a second or two if the cache is full."""
     global _process
     if _process is not None or getattr(sys, "frozen", False):
         return
@@ -32,14 +32,17 @@ def start() -> None:
         _process = subprocess.Popen(
             # -P, since the working folder may hold anything.
             [sys.executable, "-P", "-c", _SCRIPT],
-            stdin=quiet, stdout=quiet, stderr=quiet, creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-        )  # fmt: skip
+            stdin=quiet,
+            stdout=quiet,
+            stderr=quiet,
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        )
         atexit.register(stop)
         psutil.Process(_process.pid).nice(psutil.BELOW_NORMAL_PRIORITY_CLASS if os.name == "nt" else 5)
 
 
 def stop() -> None:
-    """Before a real run, which takes up what is in the cache. Two processes must not write the same kernel."""
+    """End the compiling process before a real run, since two processes must not write the same kernel."""
     if _process is not None and _process.poll() is None:
         _process.kill()
         _process.wait()

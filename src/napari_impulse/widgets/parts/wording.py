@@ -38,18 +38,18 @@ def label_of(name: str) -> str:
     return name.replace("_", " ")
 
 
-def value_in_words(value: Any) -> str:
+def describe_value(value: Any) -> str:
     """Return a setting's value as its control shows it."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, tuple | list):
-        return " and ".join(map(value_in_words, value))
+        return " and ".join(map(describe_value, value))
     if callable(value):
         return getattr(value, "__name__", type(value).__name__)
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def settings_in_words(settings: Mapping[str, Any]) -> str:
+def describe_settings(settings: Mapping[str, Any]) -> str:
     """Return a list such as "spot sigma 0.8, denoise"."""
     words = []
     for name, value in settings.items():
@@ -58,7 +58,7 @@ def settings_in_words(settings: Mapping[str, Any]) -> str:
         elif value is True or isinstance(value, Mapping) or hasattr(value, "shape"):
             words.append(label_of(name))
         else:
-            words.append(f"{label_of(name)} {value_in_words(value)}")
+            words.append(f"{label_of(name)} {describe_value(value)}")
     return ", ".join(words)
 
 
@@ -78,7 +78,7 @@ def _parse(literal: str) -> Any:
 
 def _reword_setting(match: re.Match[str]) -> str:
     label = label_of(match["name"])
-    value = value_in_words(_parse(match["value"]))
+    value = describe_value(_parse(match["value"]))
     if match["verb"]:
         return f"{'Set' if match['verb'].istitle() else 'set'} {label} to {value}"
     return f"{label} {value}"
@@ -101,7 +101,7 @@ def with_control_names(text: str, layer_names: Iterable[str] = ()) -> str:
         setting = rf"(?:\b(?P<verb>[Pp]ass|[Gg]ive|[Ss]et) )?{_START}(?P<name>{name})=(?P<value>{_VALUE})"
         piece = re.sub(setting, _reword_setting, piece)
         piece = re.sub(
-            rf"\b({name}) is (True|False)\b", lambda m: f"{m[1]} is {value_in_words(_FLAGS[m[2]])}", piece
+            rf"\b({name}) is (True|False)\b", lambda m: f"{m[1]} is {describe_value(_FLAGS[m[2]])}", piece
         )
         piece = re.sub(rf"\bpass (?=(?:{name}){_END})", "set ", piece)
         piece = re.sub(rf"{_START}(?:{name}){_END}", lambda match: label_of(match[0]), piece)
@@ -116,7 +116,7 @@ def _axis_name(layer: Any, axis: int) -> str | None:
     return None if re.fullmatch(r"(axis )?-?\d*", label) else label
 
 
-def _slice_in_words(layer: Any, indices: list[int]) -> str:
+def _describe_slice(layer: Any, indices: list[int]) -> str:
     """Name a plane, given its indices along the leading axes that are longer than 1."""
     shape = pixels_of(layer).shape
     axes = [axis for axis in range(layer.ndim - 2) if shape[axis] > 1]
@@ -131,28 +131,26 @@ def _slice_in_words(layer: Any, indices: list[int]) -> str:
         position = ", ".join(f"{name} {index}" for name, index in zip(names, indices, strict=True))
     else:
         position = f"slider position{'s' * (len(indices) > 1)} {' and '.join(map(str, indices))}"
-    return f"{f'{colour} in ' if colour else ''}the slice at {position}"
+    return f"{colour} in the slice at {position}" if colour else f"the slice at {position}"
 
 
 def with_axis_names(text: str, layer: Any) -> str:
     """Return a message about `layer` with the names of its colours and axes in place of their numbers."""
 
     def plane(match: re.Match[str]) -> str:
-        return _slice_in_words(layer, [int(index) for index in match[1].split(",")])
+        return _describe_slice(layer, [int(index) for index in match[1].split(",")])
 
     def axis(match: re.Match[str]) -> str:
-        names = [_axis_name(layer, own) or f"slider {own + 1}" for own in range(layer.ndim - 2)]
+        names = [_axis_name(layer, number) or f"slider {number + 1}" for number in range(layer.ndim - 2)]
         names += ["row", "column", "colour"]
         return names[int(match[1])] if int(match[1]) < len(names) else match[0]
 
     def reword(piece: str) -> str:
         piece = re.sub(r"\b(?:the plane at index|plane) \((\d+(?:, \d+)*)\)", plane, piece)
         piece = re.sub(rf"{_START}axis_(\d+){_END}", axis, piece)
-        return (
-            re.sub(r"\bchannel ([0-3])\b", lambda match: COLOURS[int(match[1])], piece)
-            if layer.rgb
-            else piece
-        )
+        if layer.rgb:
+            piece = re.sub(r"\bchannel ([0-3])\b", lambda match: COLOURS[int(match[1])], piece)
+        return piece
 
     return _outside([layer.name], text, reword)
 
@@ -165,11 +163,12 @@ def suggestions_in(message: str, parameters: Mapping[str, Parameter]) -> list[Su
     way_out = "".join(re.split(r"[.;] ", message, maxsplit=1)[1:])
     name = _any_parameter()
     found = [
-        Suggestion(own, _parse(value)) for own, value in re.findall(rf"{_START}({name})=({_VALUE})", way_out)
+        Suggestion(parameter, _parse(value))
+        for parameter, value in re.findall(rf"{_START}({name})=({_VALUE})", way_out)
     ]
     found += [
-        Suggestion(own, _parse(value), is_minimum=True)
-        for own, value in re.findall(rf"\bA ({name}) of ({_NUMBER})", way_out)
+        Suggestion(parameter, _parse(value), is_minimum=True)
+        for parameter, value in re.findall(rf"\bA ({name}) of ({_NUMBER})", way_out)
     ]
     valid = []
     for suggestion in found:

@@ -15,13 +15,13 @@ from ...samples import LayerData
 from ..layers.restorations import restorations_of
 from ..layers.sources import notes
 from ..parts.layout import Message
-from ..parts.runner import in_words
+from ..parts.runner import describe_error
 
 SCENE_PITCH = 1.05
 """How far a scene's neighbour starts from its own start, in its widths."""
 _AXES = {"C": "channels", "T": "times", "Z": "slices"}
 
-Opener = Callable[[list[int], float], LayerData]
+SceneReader = Callable[[list[int], float], LayerData]
 """From the numbers of scenes, and where the first is to start, to their layers."""
 
 
@@ -39,12 +39,12 @@ def _title(number: int, stored: Stored) -> str:
 
 class SceneChooser(QDialog):
     def __init__(
-        self, viewer: Any, path: Path, scenes: list[Stored], opened: list[int], opener: Opener
+        self, viewer: Any, path: Path, scenes: list[Stored], opened: list[int], read_scenes: SceneReader
     ) -> None:
         super().__init__(viewer.window._qt_window)
         self._viewer = viewer
         self._path = path
-        self._opener = opener
+        self._read_scenes = read_scenes
         self.setWindowTitle(f"Scenes of {path.name}")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.message = Message(
@@ -66,11 +66,11 @@ class SceneChooser(QDialog):
             layout.addWidget(part)
 
     def _layers(self) -> list[Any]:
-        own = (layer for layer in self._viewer.layers if "file" in notes(layer))
-        return [layer for layer in own if notes(layer)["file"].path == self._path]
+        from_files = (layer for layer in self._viewer.layers if "file" in notes(layer))
+        return [layer for layer in from_files if notes(layer)["file"].path == self._path]
 
     def _close_others(self, ticked: set[int]) -> None:
-        """A scene that has been worked on stays."""
+        """Remove the layers of the scenes that are not ticked, except those that have results."""
         busy = {
             notes(layer)["file"].scene for layer in self._layers() if restorations_of(self._viewer, layer)
         }
@@ -79,6 +79,7 @@ class SceneChooser(QDialog):
                 self._viewer.layers.remove(layer)
 
     def apply(self) -> None:
+        """Open the ticked scenes, and close the others."""
         items = (self.scenes.item(number) for number in range(self.scenes.count()))
         ticked = {number for number, item in enumerate(items) if item.checkState() == Qt.CheckState.Checked}
         self._close_others(ticked)
@@ -87,19 +88,21 @@ class SceneChooser(QDialog):
         left = max((start + SCENE_PITCH * (end - start) for start, end in spans), default=0.0)
         try:
             if new := sorted(ticked - {notes(layer)["file"].scene for layer in layers}):
-                for data, options, _ in self._opener(new, float(left)):
+                for data, options, _ in self._read_scenes(new, float(left)):
                     self._viewer.add_image(data, **options)
         except (ValueError, OSError) as error:
-            return self.message.complain(in_words(error))
+            return self.message.complain(describe_error(error))
         self._viewer.fit_to_view()
         self.accept()
 
 
-def offer_scenes(viewer: Any, path: Path, scenes: list[Stored], opened: list[int], opener: Opener) -> None:
+def offer_scenes(
+    viewer: Any, path: Path, scenes: list[Stored], opened: list[int], read_scenes: SceneReader
+) -> None:
     """Show the chooser, in place of that of an earlier file."""
     for earlier in viewer.window._qt_window.findChildren(SceneChooser):
         earlier.close()
-    chooser = SceneChooser(viewer, path, scenes, opened, opener)
+    chooser = SceneChooser(viewer, path, scenes, opened, read_scenes)
     chooser.show()
     if len(opened) > 1:
         # napari fits the view to the first layer alone, and adds the layers only after the reader has returned.

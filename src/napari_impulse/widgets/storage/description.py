@@ -45,12 +45,12 @@ def origin_of(state: State) -> Origin | None:
     return notes_in(state).get("file")
 
 
-def _records(known: dict[str, Any] | None) -> list[provenance.Record]:
-    """A record for each run that went into a layer, the latest last."""
-    if not known or known.get("report") is None:
+def _records(metadata: dict[str, Any] | None) -> list[provenance.Record]:
+    """Return a record for each run that went into a layer, the latest last."""
+    if not metadata or metadata.get("report") is None:
         return []
-    records = _records(known.get("earlier"))
-    for run in (*known.get("regions", ()), known):
+    records = _records(metadata.get("earlier"))
+    for run in (*metadata.get("regions", ()), metadata):
         # A result that was opened from a file keeps what that file said of its run.
         if "record" in run:
             records.append(dict(run["record"]))
@@ -61,24 +61,24 @@ def _records(known: dict[str, Any] | None) -> list[provenance.Record]:
             records.append(provenance.of_report(report) | {"sources": checksums.of_arrays(report.parameters)})
         if "region" in run:
             records[-1]["region"] = [[side.start, side.stop] for side in run["region"].box]
-    if edits := dict(known.get("edits", {})):
+    if edits := dict(metadata.get("edits", {})):
         records[-1] |= {"pixels_changed": edits.pop("pixels_changed", None), "review": edits}
     return records
 
 
 def _letters(state: State) -> str:
-    """Labels that name an axis are believed."""
+    """Return a letter for each axis of a layer, from its label or its unit, or Q if neither tells."""
     named = [letter if letter in "TCZ" else "Q" for letter in map(letter_for, state["axis_labels"][:-2])]
     if len(set(named) - {"Q"}) < len(named) - named.count("Q"):
         named = ["Q"] * len(named)
-    for place, unit in enumerate(state["units"][:-2]):
-        if named[place] == "Q" and "T" not in named and unit.is_compatible_with("second"):
-            named[place] = "T"
+    for axis, unit in enumerate(state["units"][:-2]):
+        if named[axis] == "Q" and "T" not in named and unit.is_compatible_with("second"):
+            named[axis] = "T"
     return "".join(named) + "YX" + "S" * bool(state.get("rgb"))
 
 
 def _colour(state: State) -> str:
-    """Of a colormap that runs from black to one colour."""
+    """Return the hex colour of a colormap that runs from black to one colour, or else an empty string."""
     colours = np.asarray(state["colormap"]["colors"])[:, :3]
     ramp = np.linspace(0, 1, len(colours))[:, None] * colours[-1]
     return (
@@ -87,7 +87,7 @@ def _colour(state: State) -> str:
 
 
 def is_turned(state: State) -> bool:
-    """Files hold a pixel size and a position, and no other transform."""
+    """Return whether a layer has a rotation, a shear or an affine, which files do not hold."""
     affine = np.asarray(state["affine"])
     rotate = np.asarray(state["rotate"])
     plain = np.allclose(affine, np.eye(len(affine))) and np.allclose(rotate, np.eye(len(rotate)))
@@ -95,7 +95,7 @@ def is_turned(state: State) -> bool:
 
 
 class Description:
-    """Of layers that are the channels of one image, in order."""
+    """The layers that are the channels of one image, in order, as a file is to hold them."""
 
     def __init__(self, states: Sequence[State]) -> None:
         self._states = states
@@ -104,7 +104,7 @@ class Description:
         self._is_split = len(states) > 1 or "channel" in notes_in(states[0])
 
     def _file_of(self, arrays: Sequence[Any]) -> Origin | None:
-        """The file that the layers came from, if they still have its axes."""
+        """Return the file that the layers came from, if they still have its axes."""
         origin = self._origin
         if origin is None or self._is_split != ("channel" in notes_in(self._states[0])):
             return None
@@ -112,7 +112,7 @@ class Description:
         return origin if shape == arrays[0].shape else None
 
     def _axes(self, arrays: Sequence[Any]) -> tuple[str, list[int]]:
-        """The file's letters, and for each of the stacked layers' axes its place among them."""
+        """Return the file's axis letters, and the position among them of each axis of the stacked layers."""
         if origin := self._file_of(arrays):
             return origin.stored.axes, list(origin.order)
         letters = _letters(self._states[0])
@@ -120,13 +120,11 @@ class Description:
             return letters, list(range(len(letters)))
         letters = letters.replace("C", "Q")
         at = letters.index("Y")
-        return f"{letters[:at]}C{letters[at:]}", [
-            at,
-            *(axis for axis in range(len(letters) + 1) if axis != at),
-        ]
+        others = [axis for axis in range(len(letters) + 1) if axis != at]
+        return f"{letters[:at]}C{letters[at:]}", [at, *others]
 
     def joined(self, arrays: Sequence[Any]) -> Any:
-        """An array for each layer, as one dask array with the file's axes. Those in memory are copied."""
+        """Return an array for each layer as one dask array with the file's axes. Those in memory are copied."""
         import dask.array as da
 
         if len({array.shape for array in arrays}) > 1:
@@ -137,18 +135,18 @@ class Description:
         lazy = [
             as_dask(a) if is_lazy(a) else da.from_array(a, plane_chunks(a.shape), name=False) for a in arrays
         ]
-        return (da.stack(lazy) if self._is_split else lazy[0]).transpose(
-            np.argsort(self._axes(arrays)[1]).tolist()
-        )
+        stacked = da.stack(lazy) if self._is_split else lazy[0]
+        _, order = self._axes(arrays)
+        return stacked.transpose(np.argsort(order).tolist())
 
     def _names(self) -> list[str]:
-        """A result goes by its source's name, and a layer that has not been renamed by the file's."""
+        """Return the channels' names: a result has its source's, and a layer that was not renamed the file's."""
         names = []
         for state in self._states:
-            known = notes_in(state)
+            metadata = notes_in(state)
             origin = origin_of(state)
-            name = str(known.get("source", state["name"]))
-            channel = known.get("channel", 0)
+            name = str(metadata.get("source", state["name"]))
+            channel = metadata.get("channel", 0)
             if origin and re.sub(r" \[\d+\]$", "", name) == origin.names[channel]:
                 name = (origin.stored.channel_names[channel : channel + 1] or [""])[0]
             names.append(name)
@@ -156,6 +154,7 @@ class Description:
         return names if len(set(named)) == len(named) else [state["name"] for state in self._states]
 
     def _calibration(self, letters: str, origin: Origin | None) -> dict[str, Any]:
+        """Return the spacing and the origin. They are the file's own unless the user has changed them."""
         state = self._states[0]
         steps = [
             (size, full_name(str(unit))) for size, unit in zip(state["scale"], state["units"], strict=True)
@@ -178,6 +177,7 @@ class Description:
         return found
 
     def stored(self, arrays: Sequence[Any]) -> Stored:
+        """Return the image to write, with `arrays` as its channels."""
         pixels = self.joined(arrays)
         origin = self._file_of(arrays)
         (axes, order) = self._axes(arrays)
@@ -193,23 +193,38 @@ class Description:
             facts["channel_colours"] = [_colour(state) for state in self._states]
         if origin is None:
             earlier = self._origin.stored.history if self._origin else []
-            return Stored(
-                pixels, axes, axes[-1] == "S" and pixels.shape[-1] == 4, history=[*earlier, *history], **facts
-            )
+            has_alpha = axes[-1] == "S" and pixels.shape[-1] == 4
+            return Stored(pixels, axes, has_alpha, history=[*earlier, *history], **facts)
         return self._like(origin.stored, pixels, facts, [*origin.stored.history, *history])
 
-    def _like(self, was: Stored, pixels: Any, facts: dict[str, Any], history: list[Any]) -> Stored:
+    def _like(self, original: Stored, pixels: Any, facts: dict[str, Any], history: list[Any]) -> Stored:
+        """Return the image with as much of the original file's metadata as is still true."""
         channels = [notes_in(state).get("channel", 0) for state in self._states]
-        is_whole = (pixels.shape, pixels.dtype.name) == (was.pixels.shape, was.pixels.dtype.name)
+        is_whole = (pixels.shape, pixels.dtype.name) == (original.pixels.shape, original.pixels.dtype.name)
         # Colours are only a look, so a change of them alone is not worth the instrument's own metadata.
-        same = all(value == getattr(was, key) for key, value in facts.items() if key != "channel_colours")
+        same = all(
+            value == getattr(original, key) for key, value in facts.items() if key != "channel_colours"
+        )
         if is_whole and same and channels == list(range(len(channels))):
-            colours = was.channel_colours if any(was.channel_colours) else facts.get("channel_colours", [])
-            return replace(was, pixels=pixels, history=history, channel_colours=colours)
+            colours = (
+                original.channel_colours
+                if any(original.channel_colours)
+                else facts.get("channel_colours", [])
+            )
+            return replace(original, pixels=pixels, history=history, channel_colours=colours)
         # The file's own header would no longer be true.
-        lost = ["the rest of the input's metadata"] * bool(was.documents or was.parts or was.extras)
+        has_more = original.documents or original.parts or original.extras
+        lost = ["the rest of the input's metadata"] if has_more else []
         return Stored(
-            pixels, was.axes, was.alpha and is_whole, name=was.name, acquired=was.acquired, bayer=was.bayer,
-            wavelengths=[was.wavelengths[k] for k in channels if k < len(was.wavelengths)],
-            orientation=was.orientation, history=history, parts=lost, **facts,
-        )  # fmt: skip
+            pixels,
+            original.axes,
+            original.alpha and is_whole,
+            name=original.name,
+            acquired=original.acquired,
+            bayer=original.bayer,
+            wavelengths=[original.wavelengths[k] for k in channels if k < len(original.wavelengths)],
+            orientation=original.orientation,
+            history=history,
+            parts=lost,
+            **facts,
+        )

@@ -13,15 +13,15 @@ class Origin:
 
     path: Path
     stored: Stored
-    """Without its pixels."""
+    """The image's metadata, without its pixels."""
     order: tuple[int, ...]
     """The file's axes as the layers have them. If it was split into channels, their axis is first."""
     placement: dict[str, Any]
     names: list[str]
-    """Of the layers, as they were opened."""
+    """The names that the layers had when they were opened."""
     scene: int = 0
     """Its number among all the images of the file."""
 
     def __deepcopy__(self, memo: Any) -> Self:
-        """napari copies the metadata of a layer that it duplicates, which still comes from the same file."""
+        """Return this very object, since a layer that napari duplicates still comes from the same file."""
         return self

@@ -7,10 +7,11 @@ from ...batch.earlier import read_run
 from ...batch.ledger import REPORT_NAME
 from ...files import formats
 from ...files.picture import Stored
-from ...review.storage import Decisions, LayerDecisions, decisions_path, read_decisions
+from ...review.storage import SavedLayer, SavedReview, decisions_path, read_decisions
 
 
-def decisions_on(result: Path) -> Decisions | None:
+def saved_review_of(result: Path) -> SavedReview | None:
+    """Return the decisions that are stored beside a result, or None if there are none."""
     path = decisions_path(result)
     return read_decisions(path) if path.exists() else None
 
@@ -25,9 +26,9 @@ def _in_reports(result: Path) -> list[Path]:
 
 def find_source(result: Path) -> Path | None:
     """Return the raw file of a result, if that is on record and still there."""
-    decisions = decisions_on(result)
-    if decisions and decisions.source and decisions.source.exists():
-        return decisions.source
+    saved = saved_review_of(result)
+    if saved and saved.source and saved.source.exists():
+        return saved.source
     return next((path for path in _in_reports(result) if path.exists()), None)
 
 
@@ -44,13 +45,15 @@ def result_scenes(result: Path) -> list[Stored]:
 
 @dataclass(frozen=True, eq=False)
 class Pairing:
+    """A result's file, matched scene by scene with its raw file."""
+
     source: Path
     result: Path
     raw: list[Stored]
     """All the scenes of the raw file."""
     restored: dict[int, Stored]
     """The result's images, by the numbers of their raw scenes."""
-    decisions: dict[tuple[int, int], LayerDecisions]
+    saved_layers: dict[tuple[int, int], SavedLayer]
     """By scene and channel."""
 
     @classmethod
@@ -58,11 +61,11 @@ class Pairing:
         """Return the pairing, for which only headers are read."""
         raw = formats.scenes(source)
         restored = result_scenes(result)
-        stored = decisions_on(result)
-        decisions = {(layer.scene, layer.channel): layer for layer in stored.layers} if stored else {}
+        saved = saved_review_of(result)
+        saved_layers = {(layer.scene, layer.channel): layer for layer in saved.layers} if saved else {}
         names = [scene.name for scene in raw]
-        if decisions:
-            numbers = list(dict.fromkeys(scene for scene, _ in decisions))
+        if saved_layers:
+            numbers = list(dict.fromkeys(scene for scene, _ in saved_layers))
         elif all(names.count(scene.name) == 1 for scene in restored):
             numbers = [names.index(scene.name) for scene in restored]
         else:
@@ -70,5 +73,5 @@ class Pairing:
         if len(numbers) != len(restored) or max(numbers) >= len(raw):
             raise ValueError(f"The scenes of {result.name} cannot be matched with those of {source.name}.")
         return cls(
-            source.absolute(), result.absolute(), raw, dict(zip(numbers, restored, strict=True)), decisions
+            source.absolute(), result.absolute(), raw, dict(zip(numbers, restored, strict=True)), saved_layers
         )

@@ -25,25 +25,31 @@ from .chooser import SCENE_PITCH, offer_scenes
 from .origin import Origin
 
 _COLORMAPS = {
-    "FF00FF": "magenta", "00FF00": "green", "00FFFF": "cyan", "FFFF00": "yellow", "FF0000": "red", "0000FF": "blue",
+    "FF00FF": "magenta",
+    "00FF00": "green",
+    "00FFFF": "cyan",
+    "FFFF00": "yellow",
+    "FF0000": "red",
+    "0000FF": "blue",
     "FFFFFF": "gray",
-}  # fmt: skip
+}
 # Further scenes are left out once there are so many layers.
 _MOST_LAYERS = 24
 
 
 def get_reader(path: str | Sequence[str]) -> Callable[[Any], LayerData] | None:
+    """Return the reader for napari if the formats of all the paths are known, or else None."""
     paths = [path] if isinstance(path, str | Path) else path
-    return read_layers if all(formats.format_of(Path(own)) for own in paths) else None
+    return read_layers if all(formats.format_of(Path(name)) for name in paths) else None
 
 
 def read_layers(path: Any) -> LayerData:
     """Return the layers of a file, and offer its other scenes. Several paths are stacked along a new first axis."""
     guard_removals()
-    first, *others = (Path(own).absolute() for own in ([path] if isinstance(path, str | Path) else path))
+    first, *others = (Path(name).absolute() for name in ([path] if isinstance(path, str | Path) else path))
     if others:
         return layers_of(first, _stacked([first, *others]), number=0)
-    with _naming(first):
+    with _errors_naming(first):
         scenes = formats.scenes(first)
     data = [number for number, stored in enumerate(scenes) if stored.by_default]
     chosen = first_scenes(scenes, data)
@@ -67,7 +73,7 @@ def first_scenes(scenes: list[Stored], numbers: list[int]) -> list[int]:
 
 def scene_layers(path: Path, scenes: list[Stored], numbers: list[int], left: float = 0.0) -> LayerData:
     """Return the layers of some of a file's scenes, which lie side by side from `left` on."""
-    with _naming(path):
+    with _errors_naming(path):
         images = formats.choose(scenes, numbers)
     layers: LayerData = []
     for number, stored in zip(sorted(numbers), images, strict=True):
@@ -80,7 +86,8 @@ def scene_layers(path: Path, scenes: list[Stored], numbers: list[int], left: flo
 
 
 @contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def _errors_naming(path: Path) -> Iterator[None]:
+    """Put the file's name in front of any ValueError."""
     try:
         yield
     except ValueError as error:
@@ -88,11 +95,12 @@ def _naming(path: Path) -> Iterator[None]:
 
 
 def _read(path: Path) -> list[Stored]:
-    with _naming(path):
+    with _errors_naming(path):
         return formats.read(path)
 
 
 def _stacked(paths: list[Path]) -> Stored:
+    """Return the first images of some files, stacked lazily along a new first axis."""
     import dask.array as da
 
     first, *others = images = [_read(path)[0] for path in paths]
@@ -124,6 +132,7 @@ def _colormap(stored: Stored, channel: int, count: int) -> Any:
 
 
 def _placement(stored: Stored, letters: list[str], left: float | None) -> dict[str, Any]:
+    """Return the scale, units, translation and labels of the axes with these letters."""
     steps = [stored.spacing.get(letter, (1.0, None)) for letter in letters]
     # Scenes lie far apart on the stage, where the view would shrink each to a dot.
     corner = stored.origin if left is None else {"X": left}
@@ -132,12 +141,15 @@ def _placement(stored: Stored, letters: list[str], left: float | None) -> dict[s
         "scale": tuple(size for size, _ in steps),
         "units": tuple(units.full_name(unit) or "pixel" for _, unit in steps),
         "translate": tuple(corner.get(letter, 0.0) for letter in letters),
-        "axis_labels": tuple(label or f"axis {place - len(labels)}" for place, label in enumerate(labels)),
+        "axis_labels": tuple(label or f"axis {axis - len(labels)}" for axis, label in enumerate(labels)),
     }
 
 
 def _is_colour(stored: Stored) -> bool:
-    """Deep samples with a pixel size are a microscope's channels, and Fiji opens them as such too."""
+    """Return whether an image is to open as one RGB layer.
+
+    Samples of more than 8 bits with a pixel size are a microscope's channels, and Fiji opens them as such too.
+    """
     are_channels = stored.pixels.dtype != np.uint8 and "X" in stored.spacing and "C" not in stored.axes
     return stored.size("S") in (3, 4) and stored.colour_model in ("", "rgb", "ycbcr") and not are_channels
 
@@ -156,23 +168,39 @@ def layers_of(path: Path, stored: Stored, number: int, left: float | None = None
     names = [f"{title} {scene}".strip() for title in (titles if count > 1 else [stem])]
     placement = _placement(stored, [axes[axis] for axis in order[len(split) : len(order) - rgb]], left)
     pixels, *coarser = (hollow(level.shape, level.dtype) for level in (stored.pixels, *stored.levels))
-    origin = Origin(path, replace(stored, pixels=pixels, levels=coarser), order, placement, names, number)
+    origin = Origin(
+        path=path,
+        stored=replace(stored, pixels=pixels, levels=coarser),
+        order=order,
+        placement=placement,
+        names=names,
+        scene=number,
+    )
     levels = [lazy_pixels(level).transpose(order) for level in (stored.pixels, *stored.levels)]
     layers = []
     for channel, name in enumerate(names):
-        own = [level[channel] if split else level for level in levels]
-        known: dict[str, Any] = {"file": origin} | ({"channel": channel} if split else {})
+        channel_levels = [level[channel] if split else level for level in levels]
+        metadata: dict[str, Any] = {"file": origin} | ({"channel": channel} if split else {})
         is_alpha = bool(stored.alpha) and count > 1 and channel == count - 1 and axes[split[0]] == "S"
-        known |= {"alpha": True} if is_alpha else {}
+        if is_alpha:
+            metadata["alpha"] = True
         if stored.modality:
-            known["modality"] = stored.modality
+            metadata["modality"] = stored.modality
         options = placement | {
             "name": name,
             "rgb": rgb,
             "visible": not is_alpha,
-            "metadata": {METADATA_KEY: known},
+            "metadata": {METADATA_KEY: metadata},
         }
-        options |= {} if rgb else {"colormap": _colormap(stored, channel, count)}
-        options |= {"blending": "additive"} if count > 1 else {}
-        layers.append((own if coarser else own[0], options | {"multiscale": bool(coarser)}, "image"))
+        if not rgb:
+            options["colormap"] = _colormap(stored, channel, count)
+        if count > 1:
+            options["blending"] = "additive"
+        layers.append(
+            (
+                channel_levels if coarser else channel_levels[0],
+                options | {"multiscale": bool(coarser)},
+                "image",
+            )
+        )
     return layers

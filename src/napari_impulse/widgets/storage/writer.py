@@ -30,14 +30,17 @@ TURNED = "rotation, shear and affine"
 
 
 def beside(path: Path, role: str) -> Path:
+    """Return the path of the mask or the residual that goes with the image at `path`."""
     stem, suffix = formats.split_name(path)
     return path if role == IMAGE else path.with_name(f"{stem}_{role}{suffix}")
 
 
 def path_of(layer: Any) -> Path | None:
-    """The file that a layer was opened from, by any reader."""
-    known = notes(layer)
-    return known["file"].path if "file" in known else Path(layer.source.path) if layer.source.path else None
+    """Return the file that a layer was opened from, by any reader, or None."""
+    metadata = notes(layer)
+    if "file" in metadata:
+        return metadata["file"].path
+    return Path(layer.source.path) if layer.source.path else None
 
 
 def files_in_use(layers: Iterable[Any]) -> list[Path]:
@@ -46,7 +49,7 @@ def files_in_use(layers: Iterable[Any]) -> list[Path]:
 
 
 def require_writable(paths: Iterable[Path], in_use: Iterable[Path]) -> None:
-    """Open files are the raw data, and lazy layers go on reading them."""
+    """Refuse to write over open files, which are the raw data and which lazy layers go on reading."""
     inputs = Inputs(member for path in set(in_use) for member in formats.members(path))
     for path in paths:
         if reason := inputs.objection(path):
@@ -55,19 +58,21 @@ def require_writable(paths: Iterable[Path], in_use: Iterable[Path]) -> None:
 
 
 def with_extra(image: Stored, role: str, pixels: Any) -> Stored:
-    """A mask or a residual, with the image's geometry."""
+    """Return a mask or a residual as an image with the geometry of `image`."""
     history = [record | {"role": role} for record in image.history]
     return replace(image.derived((pixels != 0) * WHITE if role == MASK else pixels), history=history)
 
 
 class _Unchanged:
+    """A tile solver that passes its input on, so that the tile loop can copy an image."""
+
     def solve(self, arrays: Mapping[str, np.ndarray], index: Sequence[int], pool: Pool) -> Working:
         yield from ()
         # The tile loop counts a mask, even where none is written.
         return {MASK: np.zeros((0,) * len(index), bool), **arrays}, Tally()
 
 
-def writing(
+def write_scenes(
     scenes: Sequence[Mapping[str, Stored]], path: Path, imagej: bool
 ) -> Generator[Step, None, list[str]]:
     """Write a file for each role, with every scene's image of that role. Return what the format could not hold.
@@ -75,19 +80,19 @@ def writing(
     The dask arrays of one scene are computed together.
     """
     # zarr's chunks are all alike, but for the last.
-    chunks = [tuple(min(own[0], _MAX_SIDE) for own in scene[IMAGE].pixels.chunks) for scene in scenes]
+    chunks = [tuple(min(sizes[0], _MAX_SIDE) for sizes in scene[IMAGE].pixels.chunks) for scene in scenes]
     images = {role: [scene[role] for scene in scenes] for role in scenes[0]}
     with ExitStack() as stack:
         drafts = {
             role: stack.enter_context(Draft(beside(path.absolute(), role), imagej=imagej)) for role in images
         }
-        targets = {role: drafts[role].targets(own, chunks) for role, own in images.items()}
+        targets = {role: drafts[role].targets(images[role], chunks) for role in images}
         for number, (scene, sides) in enumerate(zip(scenes, chunks, strict=True)):
             tiling = Tiling(scene[IMAGE].pixels.rechunk(sides).chunks, (0,) * len(sides))
             source = {role: image.pixels for role, image in scene.items()}
-            sink = {role: own[number] for role, own in targets.items()}
+            sink = {role: by_scene[number] for role, by_scene in targets.items()}
             yield from run_tiles(_Unchanged(), tiling, source, sink, Abreast(Pool()))
-        lost = {role: drafts[role].finish(own) for role, own in images.items()}
+        lost = {role: drafts[role].finish(images[role]) for role in images}
         yield Step(Progress(1.0))
         for draft in drafts.values():
             draft.promote()
@@ -96,7 +101,11 @@ def writing(
 
 def _write(path: Path, layers: Layers, imagej: bool) -> list[str]:
     def full(kind: str) -> list[Any]:
-        return [data[0] if state.get("multiscale") else data for data, state, own in layers if own == kind]
+        return [
+            data[0] if state.get("multiscale") else data
+            for data, state, layer_kind in layers
+            if layer_kind == kind
+        ]
 
     states = [state for _, state, kind in layers if kind == "image"]
     masks = full("labels")
@@ -114,9 +123,12 @@ def _write(path: Path, layers: Layers, imagej: bool) -> list[str]:
         images[MASK] = with_extra(images[IMAGE], MASK, description.joined(masks))
     paths = [beside(path, role) for role in images]
     viewer = napari.current_viewer()
-    own_files = [origin.path for origin in map(origin_of, states) if origin]
-    require_writable(paths, [*own_files, *files_in_use(viewer.layers if viewer else ())])
-    if lost := finish(writing([images], path, imagej)) + [TURNED] * any(map(is_turned, states)):
+    source_files = [origin.path for origin in map(origin_of, states) if origin]
+    require_writable(paths, [*source_files, *files_in_use(viewer.layers if viewer else ())])
+    lost = finish(write_scenes([images], path, imagej))
+    if any(map(is_turned, states)):
+        lost = [*lost, TURNED]
+    if lost:
         warnings.warn(f"Not kept in {path.name}: {', '.join(lost)}.", stacklevel=1)
     return [str(path) for path in paths]
 

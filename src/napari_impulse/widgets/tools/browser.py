@@ -36,7 +36,7 @@ class Browser:
         self.listing: Listing | None = None
         self._preview: Listing | None = None
         self.current: int | None = None
-        self._wanted: surveying.Wanted = []
+        self._parts: surveying.PartList = []
         self._sorting = "probability", False
         self.on_refresh: Callable[[], None] = lambda: None
         self.filters = Filters(self._arrange)
@@ -80,7 +80,7 @@ class Browser:
         self.runs = runs
         self.listing = None
         self.current = None
-        self._wanted = []
+        self._parts = []
         self._preview = None
         self.counts.reset([run.review for run in runs], self.names)
         has_slices = bool(runs) and runs[0].source.layer.ndim > 2 and not self.is_lazy
@@ -93,13 +93,14 @@ class Browser:
             self.debounce.start()
 
     def _follow_view(self) -> None:
+        """List the parts that are now on show, in a worker, if they have changed."""
         if not self.runs or not self._dock.lifetime.is_open:
             return
-        wanted = surveying.on_show(self._viewer, self.runs)
-        if wanted != self._wanted:
-            self._wanted = wanted
+        parts = surveying.visible_parts(self._viewer, self.runs)
+        if parts != self._parts:
+            self._parts = parts
             self.caption.say("Listing the repairs…")
-            self.runner.start(lambda: surveying.listing_of(wanted), self._take, self._dock.status.complain)
+            self.runner.start(lambda: surveying.listing_of(parts), self._take, self._dock.status.complain)
         elif self.listing is not None and self.listing.filter != self._filter():
             self._arrange()
 
@@ -113,7 +114,7 @@ class Browser:
     def end_preview(self) -> None:
         self.filters.clear()
         self.listing = self._preview = None
-        self._wanted = []
+        self._parts = []
         self.refresh()
         self._follow_view()
 
@@ -147,19 +148,19 @@ class Browser:
 
     def _arrange(self) -> None:
         if (listing := self.listing) is not None:
-            wanted = self._sorting, self._filter()
-            if wanted != (listing.sorting, listing.filter):
-                listing.sorting, listing.filter = wanted
+            arrangement = self._sorting, self._filter()
+            if arrangement != (listing.sorting, listing.filter):
+                listing.sorting, listing.filter = arrangement
                 listing.arrange()
         self.refresh()
 
     def position(self) -> int | None:
-        """Of the current repair, in the order on show."""
+        """Return the position of the current repair in the order on show, or None."""
         found = np.empty(0) if self.listing is None else np.flatnonzero(self.listing.order == self.current)
         return int(found[0]) if len(found) else None
 
     def refresh(self) -> None:
-        """After the verdicts, the order or the current repair have changed."""
+        """Update every view after the decisions, the order or the current repair have changed."""
         if (listing := self.listing) is not None:
             before = listing.columns["place"]
             listing.refresh()
@@ -189,12 +190,13 @@ class Browser:
                 "Click a spot to go there." if len(listing.order) else f"There are no {group} to list here."
             )
         facts = {name: cell(listing, self.names, name, self.current) for name in listing.columns}
-        where = "in {channel} " * (len(self.runs) > 1) + "at ({place})"
+        where = "in {channel} at ({place})" if len(self.runs) > 1 else "at ({place})"
         template = "{:,} of {:,}, " + where + ": {before} → {after}, score {score}, {size} px, "
         template += "{kind}." if facts["state"] == "repaired" else "{state}."
         return template.format(position + 1, len(listing.order), **facts)
 
     def go_to(self, entry: int, move: bool = True) -> None:
+        """Make an entry the current one, and move the canvas to it if `move` is set."""
         assert self.listing is not None
         if (markers := markers_in(self._viewer)) is None or markers.listing is not self.listing:
             mark(self._viewer, self.runs, self.listing)
@@ -222,9 +224,9 @@ class Browser:
         if self.tabs.currentWidget() is self.counts.native:
             self.counts.draw()
 
-    def _go_to_frame(self, channel: int, place: tuple[int, ...]) -> None:
+    def _go_to_frame(self, channel: int, position: tuple[int, ...]) -> None:
         layer = self.runs[channel].source.layer
-        show_slice(self._viewer, layer, place[: layer.ndim])
+        show_slice(self._viewer, layer, position[: layer.ndim])
         self._viewer.fit_to_view()
         self.filters.choose_channel(channel if len(self.runs) > 1 else None)
         self.filters.this_slice.setChecked(layer.ndim > 2)
@@ -232,7 +234,7 @@ class Browser:
         self.tabs.setCurrentWidget(self.gallery)
 
     def _count_all(self) -> None:
-        wanted = surveying.everything(self.runs)
+        parts = surveying.all_parts(self.runs)
         note = self.counts.note
 
         def done(_: None) -> None:
@@ -241,5 +243,5 @@ class Browser:
 
         layers = [run.source.layer for run in self.runs]
         self._dock.launch(
-            layers, lambda: surveying.visiting(wanted, lambda sheet: note(sheet.channel, sheet.part)), done
+            layers, lambda: surveying.visit_parts(parts, lambda sheet: note(sheet.channel, sheet.part)), done
         )

@@ -16,7 +16,7 @@ from ..parts.controls import narrow
 from ..parts.form import Form
 from ..parts.layout import column, labelled
 from ..parts.lifetime import Lifetime
-from ..parts.wording import settings_in_words
+from ..parts.wording import describe_settings
 
 LEFT_ALONE = "left alone"
 
@@ -46,9 +46,9 @@ class ChannelEditor:
 
     def __init__(self, shared: Form, viewer: Any, lifetime: Lifetime) -> None:
         self._shared = shared
-        self._own: dict[str, Keywords] = {}
+        self._settings_by_channel: dict[str, Keywords] = {}
         self._left_alone: set[str] = set()
-        self._names_on_show: list[str] = []
+        self._layer_channels: list[str] = []
         self._is_showing = False
         self.channel = narrow(ComboBox(choices=self._names, label="channel"))
         self.channel.tooltip = "The channel that the settings below are for, in every image that has it."
@@ -72,44 +72,46 @@ class ChannelEditor:
     def value(self) -> dict[str, Keywords | str]:
         """By name, the settings of each channel that differs, without those that the method lacks."""
         offered = self._shared.values()
-        own = {
+        applicable = {
             channel: {name: value for name, value in settings.items() if name in offered}
-            for channel, settings in self._own.items()
+            for channel, settings in self._settings_by_channel.items()
         }
         differing: dict[str, Keywords | str] = {
-            channel: settings for channel, settings in own.items() if settings
+            channel: settings for channel, settings in applicable.items() if settings
         }
         return differing | dict.fromkeys(sorted(self._left_alone), LEAVE_ALONE)
 
     @value.setter
     def value(self, channels: ChannelSettings) -> None:
-        self._own = {name: dict(own) for name, own in channels.items() if not isinstance(own, str)}
-        self._left_alone = {name for name, own in channels.items() if isinstance(own, str)}
+        self._settings_by_channel = {
+            name: dict(settings) for name, settings in channels.items() if not isinstance(settings, str)
+        }
+        self._left_alone = {name for name, settings in channels.items() if isinstance(settings, str)}
         self.channel.reset_choices()
         self._show()
         self.changed.emit()
 
-    def in_words(self, names: list[str]) -> str:
+    def describe(self, names: list[str]) -> str:
         """Return how the channels of one layer differ from the shared settings."""
         value = self.value
         words = []
         for name in names:
-            if (own := value.get(name)) is not None:
-                text = LEFT_ALONE if isinstance(own, str) else settings_in_words(own)
+            if (settings := value.get(name)) is not None:
+                text = LEFT_ALONE if isinstance(settings, str) else describe_settings(settings)
                 words.append(f"{name}: {text}" if len(names) > 1 else text)
         return "; ".join(words)
 
     def choose_among(self, names: list[str]) -> None:
         """Offer the channels of one layer, and after them any others that have settings."""
-        if names != self._names_on_show:
-            self._names_on_show = names
+        if names != self._layer_channels:
+            self._layer_channels = names
             self.channel.reset_choices()
             if names:
                 self.channel.value = names[0]
             self._show()
 
     def _names(self, _: Any) -> list[str]:
-        return list(dict.fromkeys([*self._names_on_show, *self.value]))
+        return list(dict.fromkeys([*self._layer_channels, *self.value]))
 
     def _follow_shared(self) -> None:
         self.form.offer(self._shared.values())
@@ -119,7 +121,7 @@ class ChannelEditor:
         self._is_showing = True
         try:
             self.leave_alone.value = name in self._left_alone
-            self.form.adopt(self._own.get(name, {}))
+            self.form.adopt(self._settings_by_channel.get(name, {}))
         finally:
             self._is_showing = False
         self.leave_alone.enabled = name is not None
@@ -138,9 +140,9 @@ class ChannelEditor:
     def _edit(self, name: str, value: Any) -> None:
         if self._is_showing or self.channel.value is None:
             return
-        own = self._own.setdefault(self.channel.value, {})
+        settings = self._settings_by_channel.setdefault(self.channel.value, {})
         if value is None:
-            own.pop(name, None)
+            settings.pop(name, None)
         else:
-            own[name] = value
+            settings[name] = value
         self.changed.emit()

@@ -88,7 +88,9 @@ class ChannelTable:
             run = self._runs[layer]
             text = run.status + edits_status([run.review])
             warnings = " ".join(run.review.result.report.warnings)
-            text, warnings = (with_control_names(with_axis_names(own, layer)) for own in (text, warnings))
+            text, warnings = (
+                with_control_names(with_axis_names(message, layer)) for message in (text, warnings)
+            )
             self.details.say(f"{layer.name}: {text}", warnings)
         else:
             self.details.say("" if layer is None else f"{layer.name} has no result.")

@@ -44,8 +44,7 @@ class Convergence:
         of_objective = self.up.value == "objective"
         heights = relative_excess(curves) if of_objective else [np.array(curve.psnr) for curve in curves]
         by_time = self.across.value == "seconds"
-        places = [np.array(curve.seconds) if by_time else curve.iterations for curve in curves]
+        positions = [np.array(curve.seconds) if by_time else curve.iterations for curve in curves]
         self.plot.name_axes(self.across.value, "objective's excess" if of_objective else "PSNR, dB")
-        self.plot.show_curves(
-            dict(zip(self._curves, zip(places, heights, strict=True), strict=True)), of_objective
-        )
+        points = zip(positions, heights, strict=True)
+        self.plot.show_curves(dict(zip(self._curves, points, strict=True)), log=of_objective)

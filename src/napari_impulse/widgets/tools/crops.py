@@ -13,11 +13,11 @@ _NEAR = 3
 
 
 def limits_of(before: np.ndarray, after: np.ndarray) -> tuple[float, float]:
-    """Those of the surroundings, with room for the spot to stand out."""
+    """Return the contrast limits of a spot's surroundings, with room for the spot to stand out."""
     near = after[(slice(REACH - _NEAR, REACH + _NEAR + 1),) * 2]
-    known = near[np.isfinite(near)] if np.isfinite(near).any() else np.zeros(1)
-    low = known.min()
-    high = known.max()
+    finite = near[np.isfinite(near)] if np.isfinite(near).any() else np.zeros(1)
+    low = finite.min()
+    high = finite.max()
     spot = np.nan_to_num(before[REACH, REACH], posinf=0, neginf=0)
     room = (high - low) or np.inf
     low = max(min(low, spot), low - room)
@@ -26,7 +26,7 @@ def limits_of(before: np.ndarray, after: np.ndarray) -> tuple[float, float]:
 
 
 def greys(before: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """Both crops as bytes, at one contrast."""
+    """Return both crops as bytes, at one contrast."""
     low, high = limits_of(before, after)
     return np.nan_to_num(255 * np.clip((np.stack([before, after]) - low) / (high - low), 0, 1)).astype(
         np.uint8

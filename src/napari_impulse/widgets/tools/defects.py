@@ -9,13 +9,13 @@ from ...methods.defects import mapping_defects
 from ...runtime.progress import Step
 from ..layers import appearance
 from ..layers.outputs import Output, publish
-from ..layers.sources import Source, placement_of
+from ..layers.sources import SourceImage, placement_of
 from ..parts.status import share_of
 from .host import Host
 
 
 def _frame_placement(layer: Any) -> dict[str, Any]:
-    """Over the rows and columns of every slice."""
+    """Return the placement of a 2D layer that lies over the rows and columns of every slice."""
     placement = placement_of(layer)
     last = {key: placement[key][-2:] for key in ("scale", "translate", "units", "axis_labels")}
     return last | {"rotate": placement["rotate"][-2:, -2:], "affine": placement["affine"][-3:, -3:]}
@@ -34,7 +34,7 @@ class DefectMapper:
     def _map(self) -> None:
         host = self._host
         dark_frame = host.fields["dark_frame"].value
-        source = Source.of(host.image.value if dark_frame is None else dark_frame)
+        source = SourceImage.of(host.image.value if dark_frame is None else dark_frame)
 
         def work() -> Generator[Step, None, Output]:
             found = yield from mapping_defects(source.pixels, -1 if source.rgb else None, None)

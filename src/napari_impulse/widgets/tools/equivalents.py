@@ -10,10 +10,15 @@ from ..storage.writer import path_of
 
 
 def command_line(
-    method: str, settings: Mapping[str, Any], layers: Mapping[str, Any], places: Sequence[str]
+    method: str, settings: Mapping[str, Any], layers: Mapping[str, Any], path_words: Sequence[str]
 ) -> str:
-    """`places` are the words for the input and the outputs. A layer that has no file gets a name to fill in."""
-    words = ["napari-impulse", "restore", *places, *["--method", method] * (method != "auto")]
+    """Return the command for a batch. `path_words` are the words for the input and the outputs.
+
+    A layer that has no file gets a name to fill in.
+    """
+    words = ["napari-impulse", "restore", *path_words]
+    if method != "auto":
+        words += ["--method", method]
     files = {name: path_word(str(path_of(layer) or f"{name.upper()}.tif")) for name, layer in layers.items()}
     for name, value in {**settings, **files}.items():
         flag = name.replace("_", "-")
@@ -29,6 +34,7 @@ def command_line(
 def python_loop(
     method: str, settings: Mapping[str, Any], layers: Mapping[str, Any], items: Sequence[Item]
 ) -> str:
+    """Return Python code that restores and writes the same files as a batch."""
     given = {"channel_axis": "raw.channel_axis"} | {name: repr(value) for name, value in settings.items()}
     given |= {name: f"viewer.layers[{layer.name!r}].data" for name, layer in layers.items()}
     arguments = ", ".join(f"{name}={text}" for name, text in given.items())

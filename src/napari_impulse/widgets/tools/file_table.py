@@ -14,13 +14,13 @@ from ...files.recipes import Recipe, load_recipe
 from ...methods.taught import count_of
 from ...runtime.parameters import Picture
 from ...runtime.tiles import IMAGE
-from ..parts.wording import settings_in_words
+from ..parts.wording import describe_settings
 
 _WIDTHS = {"file": 104, "changed": 68, "outcome": 86, "settings": 100}
 REVIEWED = "✓ reviewed"
 
 
-def recipe_in_words(recipe: Recipe) -> str:
+def describe_recipe(recipe: Recipe) -> str:
     """Return the settings that are not the defaults, in brief."""
     declared = {parameter.name: parameter for parameter in recipe.method.declared}
     images = [name for name in recipe.parameters if isinstance(declared[name], Picture)]
@@ -29,8 +29,8 @@ def recipe_in_words(recipe: Recipe) -> str:
         for name, value in recipe.parameters.items()
         if name not in (*images, "taught") and value != declared[name].default
     }
-    words = [settings_in_words(plain)] if plain else []
-    words += [name.replace("_", " ") for name in (*images, *(own.name for own in recipe.lacking))]
+    words = [describe_settings(plain)] if plain else []
+    words += [name.replace("_", " ") for name in (*images, *(parameter.name for parameter in recipe.lacking))]
     if examples := count_of(recipe.parameters.get("taught")):
         words.append(f"{examples} taught example{'s' * (examples > 1)}")
     if recipe.channels:
@@ -52,7 +52,7 @@ def _saved_recipe(file: EarlierFile) -> Recipe | None:
 
 
 @dataclass(frozen=True)
-class Row:
+class FileRow:
     item: Item
     changed: int | None = None
     outcome: str = ""
@@ -61,7 +61,7 @@ class Row:
     reviewed: bool = False
 
     @classmethod
-    def of_earlier(cls, file: EarlierFile) -> "Row":
+    def of_earlier(cls, file: EarlierFile) -> "FileRow":
         if file.error:
             return cls(file.item, outcome=f"failed: {file.error}")
         if IMAGE not in file.item.outputs or not file.item.outputs[IMAGE].exists():
@@ -71,12 +71,12 @@ class Row:
             file.item,
             changed=file.pixels_changed,
             outcome=REVIEWED if file.reviewed else ". ".join(["done", *_warnings(file.records)]),
-            settings="" if recipe is None else recipe_in_words(recipe),
+            settings="" if recipe is None else describe_recipe(recipe),
             scenes=[record["scene"] for record in file.records],
             reviewed=file.reviewed,
         )
 
-    def after(self, result: FileResult, settings: str) -> "Row":
+    def after(self, result: FileResult, settings: str) -> "FileRow":
         """Return this row once a run with these settings has dealt with its file."""
         if result.error:
             return replace(self, outcome=f"failed: {result.error}")
@@ -84,7 +84,7 @@ class Row:
             return replace(self, outcome=REVIEWED, reviewed=True)
         if not result.records:
             return replace(self, outcome=". ".join(["done already", *result.warnings]))
-        return Row(
+        return FileRow(
             result.item,
             changed=sum(record["pixels_changed"] for record in result.records),
             outcome=". ".join(["done", *result.warnings, *_warnings(result.records)]),
@@ -93,7 +93,7 @@ class Row:
         )
 
 
-def reading_rows(items: Sequence[Item], target: Path) -> Generator[None, None, list[Row]]:
+def read_rows(items: Sequence[Item], target: Path) -> Generator[None, None, list[FileRow]]:
     """Return a row for each item, with what earlier runs into `target` made of it. It reads files, so it pauses."""
     run = read_run(target) if target.is_dir() else None
     earlier = {file.item.source.resolve(): file for file in run.files} if run else {}
@@ -101,7 +101,7 @@ def reading_rows(items: Sequence[Item], target: Path) -> Generator[None, None, l
     for item in items:
         yield None
         file = earlier.get(item.source.resolve())
-        rows.append(Row(item) if file is None else Row.of_earlier(file))
+        rows.append(FileRow(item) if file is None else FileRow.of_earlier(file))
     return rows
 
 
@@ -120,10 +120,10 @@ class FileTable(QTableWidget):
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         self.doubleClicked.connect(lambda: on_double_click())
-        self.rows: list[Row] = []
+        self.rows: list[FileRow] = []
         self._numbers: dict[Path, int] = {}
 
-    def _put(self, number: int, row: Row) -> None:
+    def _put(self, number: int, row: FileRow) -> None:
         self.rows[number] = row
         texts = (
             row.item.source.name,
@@ -136,8 +136,8 @@ class FileTable(QTableWidget):
             cell.setToolTip(text if column else str(row.item.source))
             self.setItem(number, column, cell)
 
-    def list_rows(self, rows: Sequence[Row]) -> None:
-        """The chosen file stays chosen."""
+    def list_rows(self, rows: Sequence[FileRow]) -> None:
+        """Replace the rows. The chosen file stays chosen."""
         chosen = self.chosen()
         self.rows = list(rows)
         self._numbers = {row.item.source.resolve(): number for number, row in enumerate(rows)}
@@ -150,5 +150,5 @@ class FileTable(QTableWidget):
         number = self._numbers[result.item.source.resolve()]
         self._put(number, self.rows[number].after(result, settings))
 
-    def chosen(self) -> Row | None:
+    def chosen(self) -> FileRow | None:
         return self.rows[self.currentRow()] if 0 <= self.currentRow() < len(self.rows) else None

@@ -70,7 +70,7 @@ class Filters:
         self.this_slice.setHidden(not has_slices)
 
     def offer_kinds(self, kinds: Sequence[str]) -> None:
-        """The chosen kind stays on offer, since the next slice or file may have it again."""
+        """Offer these kinds and the chosen one, which the next slice or file may have again."""
         chosen = self.value().kind
         _offer(self.kind, sorted({*kinds, *([chosen] if chosen else [])}))
 

@@ -14,10 +14,11 @@ from ..parts.plots import Plot
 
 _COLOURS = ("red", "green", "blue", "alpha")
 Counts = dict[tuple[int, int], int]
-"""By frame and by place on the channel axis."""
+"""The number of repairs, by frame and by index on the channel axis."""
 
 
 def frame_axes(review: Review) -> list[int]:
+    """Return the axes that are neither rows, columns nor channels."""
     return [
         axis
         for axis in range(len(review.parts.shape))
@@ -26,15 +27,15 @@ def frame_axes(review: Review) -> list[int]:
 
 
 def counts_in(review: Review, part: Part) -> Counts:
-    """For every plane of the part, even one without repairs."""
+    """Return the number of repairs in every plane of the part, even one that has none."""
     axes = frame_axes(review)
-    places = part.found["place"] - part.corner
-    own = axes if review.channel_axis is None else [*axes, review.channel_axis]
-    counts = np.zeros([part.before.shape[axis] for axis in own] or [1], int)
-    np.add.at(counts, tuple(places[:, own].T) or np.zeros(len(places), int), 1)
+    positions = part.found["place"] - part.corner
+    plane_axes = axes if review.channel_axis is None else [*axes, review.channel_axis]
+    counts = np.zeros([part.before.shape[axis] for axis in plane_axes] or [1], int)
+    np.add.at(counts, tuple(positions[:, plane_axes].T) or np.zeros(len(positions), int), 1)
     found = {}
     for index in np.ndindex(counts.shape):
-        whole = [at + part.corner[axis] for at, axis in zip(index, own, strict=False)]
+        whole = [at + part.corner[axis] for at, axis in zip(index, plane_axes, strict=False)]
         frame = (
             np.ravel_multi_index(whole[: len(axes)], [review.parts.shape[axis] for axis in axes])
             if axes
@@ -48,7 +49,7 @@ class FrameCounts:
     def __init__(
         self, dock: Dock, go_to: Callable[[int, tuple[int, ...]], None], count_all: Callable[[], None]
     ) -> None:
-        """`go_to` gets a channel, and the indices of a pixel in a frame."""
+        """Make the plot. `go_to` gets a channel, and the indices of a pixel in a frame."""
         self.plot = Plot(dock.viewer, dock.lifetime, "frame", "repairs", grows=True)
         self._go_to = go_to
         self.caption = Message()
@@ -66,19 +67,19 @@ class FrameCounts:
         self.count_button.native.setVisible(any(review.parts.lazy for review in reviews))
 
     def note(self, channel: int, part: Part) -> None:
-        """Any thread may call this."""
+        """Count the repairs of a part, unless that has been done. Any thread may call this."""
         if (key := (channel, tuple(part.corner))) not in self._parts:
             self._parts[key] = counts_in(self._reviews[channel], part)
 
     def _series(self) -> dict[tuple[int, int], np.ndarray]:
-        """By layer and by place on its channel axis. A frame that has not been computed is NaN."""
+        """Return the counts for each frame, by layer and channel. A frame that has not been computed is NaN."""
         review = self._reviews[0]
         series = dict[tuple[int, int], np.ndarray]()
         frames = math.prod(review.parts.shape[axis] for axis in frame_axes(review))
         for (channel, _), counts in sorted(self._parts.items()):
             for (frame, colour), count in counts.items():
-                own = series.setdefault((channel, colour), np.full(frames, np.nan))
-                own[frame] = np.nan_to_num(own[frame]) + count
+                per_frame = series.setdefault((channel, colour), np.full(frames, np.nan))
+                per_frame[frame] = np.nan_to_num(per_frame[frame]) + count
         return series
 
     def _title(self, channel: int, colour: int) -> str:
@@ -96,7 +97,7 @@ class FrameCounts:
         keys = list(series)
         table = np.array(list(series.values()))
         titles = [self._title(*key) for key in keys]
-        (most, frame) = np.unravel_index(np.nanargmax(table), table.shape)
+        most, frame = np.unravel_index(np.nanargmax(table), table.shape)
         if table.shape[1] == 1:
             self.plot.name_axes("channel", "repairs")
             self.plot.show_series({"": table[:, 0]}, lambda _, at: self._chosen(keys[at][0], 0))
@@ -105,7 +106,7 @@ class FrameCounts:
             self.plot.show_series(
                 dict(zip(titles, table, strict=True)), lambda k, at: self._chosen(keys[k][0], at)
             )
-        where = f"frame {frame} of " * (table.shape[1] > 1) + titles[most]
+        where = f"frame {frame} of {titles[most]}" if table.shape[1] > 1 else titles[most]
         self.caption.say(
             f"The run made the most, {table[most, frame]:,.0f}, in {where}; the median is {np.nanmedian(table):,.0f}. "
             "Click a point to go there."
@@ -114,7 +115,7 @@ class FrameCounts:
     def _chosen(self, channel: int, frame: int) -> None:
         review = self._reviews[channel]
         axes = frame_axes(review)
-        place = np.zeros(len(review.parts.shape), int)
+        position = np.zeros(len(review.parts.shape), int)
         if axes:
-            place[axes] = np.unravel_index(frame, [review.parts.shape[axis] for axis in axes])
-        self._go_to(channel, tuple(place.tolist()))
+            position[axes] = np.unravel_index(frame, [review.parts.shape[axis] for axis in axes])
+        self._go_to(channel, tuple(position.tolist()))

@@ -14,7 +14,7 @@ class Grid:
         self._before: tuple[bool, dict[Any, bool], list[Any]] | None = None
 
     def enter(self, tiles: list[Any]) -> Iterator[None]:
-        """The first tile is the source."""
+        """Show these layers alone, in a grid and with their names. The first is the source."""
         grid = grid_of(self._viewer)
         layers = list(self._viewer.layers)
         enabled, shown, named = self._before or (grid.enabled, {}, [])
@@ -35,6 +35,7 @@ class Grid:
         self._viewer.fit_to_view()
 
     def leave(self) -> None:
+        """Return to the view as it was before `enter`."""
         enabled, shown, named = self._before or (False, {}, [])
         self._before = None
         grid_of(self._viewer).enabled = enabled

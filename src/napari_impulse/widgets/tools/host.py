@@ -8,7 +8,7 @@ from ...methods.channels import ChannelSettings
 from ...runtime.method import Method
 from ...runtime.parameters import Keywords
 from ..layers.restorations import RESTORED, Restoration, restoration_of, restorations
-from ..layers.sources import Source, notes, pixels_of
+from ..layers.sources import SourceImage, notes, pixels_of
 from ..parts.form import Form
 from ..parts.keys import FLIP_KEY, Key
 from ..parts.task import TaskWidget
@@ -48,28 +48,28 @@ class Host(TaskWidget):
     def channel_names(self, layer: Any) -> list[str]:
         return channel_names_of(layer, self.fields.values().get("channel_axis"))
 
-    def arguments_for(self, source: Source) -> Keywords | None:
+    def arguments_for(self, source: SourceImage) -> Keywords | None:
         """Return the arguments for a layer, with its channel's own settings, or None if it is to be left alone."""
         arguments = self.fields.arguments(source)
-        known = notes(source.layer)
-        if "bayer" in arguments and "file" in known and known["file"].stored.bayer:
+        metadata = notes(source.layer)
+        if "bayer" in arguments and "file" in metadata and metadata["file"].stored.bayer:
             arguments["bayer"] = True
         if arguments.get("channel_axis") is not None:
             return arguments
         shared = {name: value for name, value in arguments.items() if value is not None}
         profile = Recipe(self.method, shared, channels=self.by_channel.value)
-        place = (known["channel"], len(names_in_file(source.layer))) if "channel" in known else None
+        position = (metadata["channel"], len(names_in_file(source.layer))) if "channel" in metadata else None
         name = self.channel_names(source.layer)[0]
-        return profiles.arguments_for(profile, name, source.pixels.shape[-2:], place)
+        return profiles.arguments_for(profile, name, source.pixels.shape[-2:], position)
 
-    def channels_within(self, source: Source) -> ChannelSettings:
+    def channels_within(self, source: SourceImage) -> ChannelSettings:
         """Return the settings of single channels for a layer that holds several, such as the colours of a photo."""
         if not source.rgb and self.fields.values().get("channel_axis") is None:
             return {}
         names = self.channel_names(source.layer)
-        return {name: own for name, own in self.by_channel.value.items() if name in names}
+        return {name: settings for name, settings in self.by_channel.value.items() if name in names}
 
-    def arguments_for_trial(self, source: Source) -> Keywords:
+    def arguments_for_trial(self, source: SourceImage) -> Keywords:
         """Return the arguments with which Preview and Sweep show what Restore would do."""
         arguments = self.arguments_for(source)
         if arguments is None:
@@ -84,16 +84,17 @@ class Host(TaskWidget):
     def flip(self) -> None:
         raise NotImplementedError
 
-    def source(self) -> Source:
-        return Source.of(self.image.value, self.reference.value)
+    def source(self) -> SourceImage:
+        return SourceImage.of(self.image.value, self.reference.value)
 
     def restoration(self) -> Restoration | None:
-        """The chosen image's result, or the one that the chosen layer shows."""
+        """Return the chosen image's result, or the one that the chosen layer shows, or None."""
         chosen = self.image.value
         shown = (run for run in restorations(self.viewer) if run.layers[RESTORED] is chosen)
         return restoration_of(self.viewer, chosen, self.tag) or next(shown, None)
 
     def result(self) -> Restoration:
+        """Return the same as `restoration`, but raise a ValueError if there is no result."""
         if (run := self.restoration()) is None:
             raise ValueError("This image has no result yet; click Restore first.")
         return run

@@ -15,7 +15,7 @@ from ...images.values import residual
 from ..layers import appearance, restorations
 from ..layers.outputs import Output, publish
 from ..layers.restorations import MASK, RESIDUAL, Restoration
-from ..layers.sources import Source, pixels_of
+from ..layers.sources import SourceImage, pixels_of
 from ..layers.viewport import capped, slice_box, visible_box
 from ..parts.controls import layer_choice
 from ..parts.layout import Message, column, labelled, row
@@ -24,6 +24,7 @@ from ..parts.runner import Runner
 from .host import Host
 
 _THRESHOLD_STEPS = 200
+_MOST_PIXELS_COUNTED = 1 << 22
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,7 @@ class _Analysis:
 
 
 def _analyse(run: Restoration, against: str, minuend: Any, box: Box) -> _Analysis:
-    """The overlay covers the layer, and the histogram `box`."""
+    """Return `minuend` minus the result as an overlay of the whole layer, with its histogram within `box`."""
     image = run.review.image
     difference = residual(as_dask(minuend) if is_lazy(image) else np.asarray(minuend), image)
     part = np.asarray(difference[box])
@@ -69,14 +70,22 @@ class Inspector:
         actions: dict[str, tuple[str, str, Callable[[], None]]] = {
             "residual": ("Residual", "Show or hide the residual.", lambda: self._toggle(RESIDUAL)),
             "mask": ("Mask", "Show or hide the mask.", lambda: self._toggle(MASK)),
-            "verdicts": ("Hits and misses", "Compare the mask with the true one.", self._show_verdicts),
+            "verdicts": (
+                "Hits and misses",
+                "Compare the mask with the true one.",
+                self._show_hits_and_misses,
+            ),
             "edit": ("Edit mask", "Paint bad pixels into the mask, or erase good ones.", self._edit_mask),
         }
         self.buttons = {name: host.button(*action) for name, action in actions.items()}
         self.native = column(
-            self.convergence, labelled(self.against, self.threshold), self.histogram, labelled(self.truth),
-            row(self.buttons["verdicts"], self.buttons["edit"]), self.caption,
-        )  # fmt: skip
+            self.convergence,
+            labelled(self.against, self.threshold),
+            self.histogram,
+            labelled(self.truth),
+            row(self.buttons["verdicts"], self.buttons["edit"]),
+            self.caption,
+        )
         self.convergence.native.hide()
         self.histogram.native.hide()
         self.against.changed.connect(lambda: host.attempt(self._redraw))
@@ -85,7 +94,7 @@ class Inspector:
         host.lifetime.on_close(self.runner.cancel)
 
     def show_convergence(self, history: Sequence[float]) -> None:
-        """Plots cost time to draw, so they wait until they can be seen."""
+        """Plot the objective's history, or keep it until the plot can be seen, since drawing is slow."""
         self._history = history
         if self.native.isVisible():
             self.convergence.native.setVisible(len(history) > 1)
@@ -102,7 +111,7 @@ class Inspector:
                 self._analyse_anew()
 
     def follow(self) -> None:
-        """There is another result to look into, or none."""
+        """Switch to the chosen image's result, if it has one."""
         run = self._host.restoration()
         self.show_result_convergence()
         self.caption.say("")
@@ -114,12 +123,14 @@ class Inspector:
 
     def _analyse_anew(self) -> None:
         self.runner.cancel()
-        self._analysis, run = None, self._host.restoration()
+        self._analysis = None
+        run = self._host.restoration()
         adjusted = self.threshold.value > 0 or self.against.value != "input"
         if run is not None and (adjusted or self.native.isVisible()):
             self._start_analysis(run, redraw=adjusted)
 
     def _clean(self, run: Restoration) -> Any:
+        """Return the clean image for a result, from the reference or from Add noise, or None."""
         reference = self._host.reference.value
         fits = (
             reference not in (None, run.source.layer)
@@ -135,17 +146,17 @@ class Inspector:
         run = self._host.result()
         if (
             self.against.value == "reference"
-            and Source.of(run.source.layer, self._host.reference.value).clean is None
+            and SourceImage.of(run.source.layer, self._host.reference.value).clean is None
         ):
             raise ValueError("No reference is known; choose one under More options.")
         self._start_analysis(run, redraw=True)
 
     def _counted_part(self, run: Restoration) -> Box:
-        """All of a result in memory, and of a lazy one the part on show."""
+        """Return the box to count in: all of a result in memory, or the visible part of a lazy one."""
         if not run.review.parts.lazy:
             return tuple(slice(0, size) for size in run.review.parts.shape)
         box = visible_box(self._viewer, run.source) or slice_box(self._viewer, run.source)
-        return capped(box, lambda part: size_of(part) <= 1 << 22)
+        return capped(box, lambda part: size_of(part) <= _MOST_PIXELS_COUNTED)
 
     def _start_analysis(self, run: Restoration, redraw: bool) -> None:
         # Of a lazy result, an analysis covers only the slice that was on show.
@@ -153,27 +164,24 @@ class Inspector:
         if shown != self._analysed_slice:
             self._analysis = None
             self._analysed_slice = shown
-        known = self._analysis
+        cached = self._analysis
         against = self.against.value
         share = self.threshold.value / _THRESHOLD_STEPS
         box = self._counted_part(run)
         minuend = run.review.original if against == "input" else self._clean(run)
 
         def work() -> Generator[None, None, tuple[_Analysis, Output, float]]:
-            analysis = (
-                known
-                if known is not None and known.against == against
-                else _analyse(run, against, minuend, box)
-            )
+            if cached is not None and cached.against == against:
+                analysis = cached
+            else:
+                analysis = _analyse(run, against, minuend, box)
             yield None
-            # Squared, for a finer hand among the small residuals.
+            # Squared, so that the slider moves in finer steps among the small residuals.
             cut = share**2 * float(analysis.edges[-1])
             overlay = analysis.overlay
-            return (
-                analysis,
-                replace(overlay, data=overlay.data * (abs(overlay.data) >= cut)) if cut else overlay,
-                cut,
-            )
+            if cut:
+                overlay = replace(overlay, data=overlay.data * (abs(overlay.data) >= cut))
+            return analysis, overlay, cut
 
         def show(value: tuple[_Analysis, Output, float]) -> None:
             analysis, overlay, cut = value
@@ -193,7 +201,7 @@ class Inspector:
 
         self.runner.start(work, show, self._host.status.complain)
 
-    def _show_verdicts(self) -> None:
+    def _show_hits_and_misses(self) -> None:
         run = self._host.result()
         source = run.source
         mask = run.review.mask
@@ -218,19 +226,21 @@ class Inspector:
             ]
             colours = appearance.label_colours(appearance.BLUE, appearance.YELLOW, appearance.VERMILION)
             labels = codes.max(axis=-1) if codes.ndim > source.layer.ndim else codes
-            return Output(
+            output = Output(
                 "hits and misses",
                 "labels",
                 labels,
-                {"visible": True},
-                {"colormap": colours, "opacity": 0.9},
-                run.notes,
-            ), counts
+                style={"visible": True},
+                first_style={"colormap": colours, "opacity": 0.9},
+                notes=run.notes,
+            )
+            return output, counts
 
         def show(value: tuple[Output, list[int]]) -> None:
-            publish(self._viewer, source.layer, run.tag, value[0])
+            output, (hits, misses, false_alarms) = value
+            publish(self._viewer, source.layer, run.tag, output)
             self.caption.say(
-                "{:,} hits (blue), {:,} misses (yellow), {:,} false alarms (vermilion).".format(*value[1])
+                f"{hits:,} hits (blue), {misses:,} misses (yellow), {false_alarms:,} false alarms (vermilion)."
             )
 
         self.runner.start(work, show, self._host.status.complain)

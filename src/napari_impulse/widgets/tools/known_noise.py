@@ -25,6 +25,7 @@ class KnownNoise:
         self.follow()
 
     def follow(self) -> None:
+        """Put the chosen layer's known noise into the form, in place of the last layer's."""
         noise = noise_of(self._dock.image.value)
         if noise is self._noise:
             return
@@ -44,9 +45,9 @@ class KnownNoise:
         self.taken = {name: value for name, value in settings.items() if name in form.controls}
         for name, value in self.taken.items():
             form[name].value = value
-        told = [word for word in ("noise", "blur") if word in self.taken and word in form.values()]
-        if trouble or (told and not self._dock.status.words):
-            self._dock.status.say(f"Took the {' and the '.join(told)} that this layer was given.", trouble)
+        adopted = [word for word in ("noise", "blur") if word in self.taken and word in form.values()]
+        if trouble or (adopted and not self._dock.status.words):
+            self._dock.status.say(f"Took the {' and the '.join(adopted)} that this layer was given.", trouble)
 
     def _layer_with(self, psf: Any) -> Any:
         control = self._form["psf"]
@@ -55,8 +56,8 @@ class KnownNoise:
             (layer for layer in control.choices if layer is not None and pixels_of(layer) is psf), None
         )
 
-    def own_settings(self) -> Keywords:
-        """Those that the user chose: not at their defaults, or not as they were taken."""
+    def user_settings(self) -> Keywords:
+        """Return the settings that the user chose: not at their defaults, or not as they were taken."""
         settings = self._form.settings()
         overruled = {name: settings[name] for name in self.taken if name in settings}
         chosen = self._form.changed_settings() | overruled

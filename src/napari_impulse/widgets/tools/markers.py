@@ -17,7 +17,7 @@ from ..layers.sources import lies_over, placement_of
 from ..layers.viewport import slice_box, visible_box
 
 COLOURS = (YELLOW, VERMILION, "#999999", SKY, PURPLE, SKY, GREEN)
-"""For each state of a repair."""
+"""The colour of a ring for each of `STATES`."""
 # More rings than this would hide the image.
 MOST_RINGS = 400
 # A ring keeps its size on screen, until it would touch the pixel inside it.
@@ -45,12 +45,13 @@ class Markers:
             emitter.connect(callback)
 
     def request(self) -> None:
-        """One step moves the slice, the zoom and the centre, and needs one redraw."""
+        """Ask for a redraw. One step moves the slice, the zoom and the centre, and needs only one."""
         if not self._is_due:
             self._is_due = True
             QTimer.singleShot(0, self.draw)
 
     def _entries(self) -> np.ndarray:
+        """Return the entries to ring. If there are too many, only the current one is ringed."""
         listing = self.listing
         source = self.runs[0].source
         entries = listing.order
@@ -71,29 +72,34 @@ class Markers:
             self.current = None
         entries = self._entries()
         source = self.runs[0].source.layer
-        places = self.listing.columns["place"][entries, : source.ndim]
+        positions = self.listing.columns["place"][entries, : source.ndim]
         states = self.listing.columns["state"][entries]
         # In steps of a half octave, so that zooming seldom redraws.
         zoom = 2 ** (round(2 * np.log2(camera_of(self._viewer).zoom * abs(source.scale[-1]))) / 2)
         size = max(_SCREEN_PIXELS / zoom, _LEAST_PIXELS)
-        if self._drawn == (drawn := (places.tobytes(), states.tobytes(), self.current, size)):
+        drawn = (positions.tobytes(), states.tobytes(), self.current, size)
+        if drawn == self._drawn:
             return
         self._drawn = drawn
         is_current = entries == self.current
         if self.layer is None:
             self._add_layer(source)
-        self.layer.data = places
-        if len(places):
+        self.layer.data = positions
+        if len(positions):
             self.layer.border_color = transform_color(COLOURS)[states]
             self.layer.size = size * np.where(is_current, _CURRENT_GROWTH, 1)
 
     def _add_layer(self, source: Any) -> None:
         selected = list(self._viewer.layers.selection)
         self.layer = self._viewer.add_points(
-            ndim=source.ndim, name="repairs", face_color="transparent", border_width=_WIDTH,
+            ndim=source.ndim,
+            name="repairs",
+            face_color="transparent",
+            border_width=_WIDTH,
             blending="translucent_no_depth",
-            metadata={METADATA_KEY: {"overlay": True}}, **placement_of(source),
-        )  # fmt: skip
+            metadata={METADATA_KEY: {"overlay": True}},
+            **placement_of(source),
+        )
         self.layer.editable = False
         self._viewer.layers.selection = selected
 
@@ -123,7 +129,7 @@ def markers_in(viewer: Any) -> Markers | None:
 
 
 def mark(viewer: Any, runs: list[Restoration], listing: Listing) -> Markers:
-    """In place of the viewer's markers so far."""
+    """Ring the spots of a listing, in place of the viewer's markers so far."""
     markers = markers_in(viewer)
     if (
         markers is not None
@@ -133,13 +139,14 @@ def mark(viewer: Any, runs: list[Restoration], listing: Listing) -> Markers:
         unmark(viewer)
         markers = None
     if markers is None:
-        _shown.append(markers := Markers(viewer, runs, listing))
+        markers = Markers(viewer, runs, listing)
+        _shown.append(markers)
     markers.runs = runs
     markers.listing = listing
     markers.current = None
     markers.draw()
-    if (place := viewer.layers.index(markers.layer)) < len(viewer.layers) - 1:
-        viewer.layers.move(place, len(viewer.layers))
+    if (index := viewer.layers.index(markers.layer)) < len(viewer.layers) - 1:
+        viewer.layers.move(index, len(viewer.layers))
     return markers
 
 

@@ -36,23 +36,24 @@ class Opener:
         except ValueError:
             self._close_last()
             raise
-        share = f", with {len(numbers)} of its {len(every)} scenes" * (len(numbers) < len(every))
+        share = f", with {len(numbers)} of its {len(every)} scenes" if len(numbers) < len(every) else ""
 
         def show(finished: list[Finished]) -> Iterator[None]:
-            made = []
+            restored = []
             for run in finished:
                 pair_with_result(run.source.layer, pairing.result)
-                made.append(Restoration(self._viewer, run))
-                yield from made[-1].complete(())
-            self._viewer.layers.selection = [run.layers[RESTORED] for run in made]
+                restored.append(Restoration(self._viewer, run))
+                yield from restored[-1].complete(())
+            self._viewer.layers.selection = [run.layers[RESTORED] for run in restored]
             self._viewer.fit_to_view()
             self._dock.status.say(f"Opened {source.name}{share}.")
-            self._on_open(made[0])
+            self._on_open(restored[0])
 
-        call = self._dock.launch(self._opened, reopening.carry_out, show)
+        call = self._dock.launch(self._opened, reopening.execute, show)
         call.add_done_callback(self._tidy_up)
 
     def _tidy_up(self, call: Future[Any]) -> None:
+        """Remove the raw file's layers if its result could not be opened."""
         if not call.cancelled() and call.exception() is not None:
             self._close_last()
 
@@ -68,9 +69,9 @@ class Opener:
         return None
 
     def _close_last(self) -> None:
-        """The file that was opened before makes room, unless it has work that is not saved."""
+        """Remove the layers of the file that was opened before, unless it has work that is not saved."""
         runs = [run for layer in self._opened for run in restorations_of(self._viewer, layer)]
         if all(run.is_in_file and not run.is_unsaved for run in runs):
-            for layer in (*(own for run in runs for own in run.layers.values()), *self._opened):
+            for layer in (*(result for run in runs for result in run.layers.values()), *self._opened):
                 if layer in self._viewer.layers:
                     self._viewer.layers.remove(layer)

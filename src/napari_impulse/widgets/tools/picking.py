@@ -13,9 +13,9 @@ from ..layers.sources import is_picture, lies_over
 from ..parts.dock import Dock
 from ..parts.tabs import is_in_sight
 
-# How far a hand misses, in screen pixels. Zoomed in, the pixel under the pointer is the one that is meant.
-_AIM = 4
-_MOST_SLACK = 8
+# How far a click may miss, in screen pixels. Zoomed in, the pixel under the pointer is the one that is meant.
+_CLICK_TOLERANCE = 4
+_MOST_SEARCH_RADIUS = 8
 # In a colour image, the spot is also repaired in each other colour where it stands out by so many sigmas.
 _ALSO_IN_COLOUR = 5.0
 
@@ -47,14 +47,14 @@ def repair_near(viewer: Any, runs: list[Restoration], position: Any) -> tuple[Re
     """Repair the spot in the channel in view where it stands out most. Return that, and the pixels' indices."""
     shown = _in_view(viewer, runs)
     layer = shown[0].source.layer
-    place = np.rint(layer.world_to_data(position[-layer.ndim :])).astype(int)
+    pixel = np.rint(layer.world_to_data(position[-layer.ndim :])).astype(int)
     if viewer.dims.ndisplay == 3:
         raise ValueError("A click has no depth in the 3D view; switch to 2D.")
-    if ((place < 0) | (place >= shown[0].source.pixels.shape[: layer.ndim])).any():
+    if ((pixel < 0) | (pixel >= shown[0].source.pixels.shape[: layer.ndim])).any():
         raise ValueError("That click was outside the image.")
-    slack = min(int(_AIM / (camera_of(viewer).zoom * abs(layer.scale[-1]))), _MOST_SLACK)
-    places = [(*place, colour) for colour in range(3)] if layer.rgb else [tuple(place)]
-    found = [(run, *run.review.spot_near(own, slack)) for run in shown for own in places]
+    radius = min(int(_CLICK_TOLERANCE / (camera_of(viewer).zoom * abs(layer.scale[-1]))), _MOST_SEARCH_RADIUS)
+    starts = [(*pixel, colour) for colour in range(3)] if layer.rgb else [tuple(pixel)]
+    found = [(run, *run.review.spot_near(candidate, radius)) for run in shown for candidate in starts]
     run, pixels, _ = max(found, key=lambda spot: spot[2])
     if layer.rgb:
         others = (
@@ -62,13 +62,15 @@ def repair_near(viewer: Any, runs: list[Restoration], position: Any) -> tuple[Re
             for colour in range(3)
             if colour != pixels[0, -1]
         )
-        pixels = np.concatenate([pixels, *(own for own, score in others if score >= _ALSO_IN_COLOUR)])
+        pixels = np.concatenate(
+            [pixels, *(candidate for candidate, score in others if score >= _ALSO_IN_COLOUR)]
+        )
     run.review.edit(pixels)
     return run, pixels
 
 
 class Picker:
-    """While its button is down, a click is passed on. A drag still pans."""
+    """The Add by click button. While it is down, a click on the canvas is passed on, and a drag still pans."""
 
     def __init__(self, dock: Dock, on_click: Callable[[Any], None]) -> None:
         self._dock = dock
@@ -95,7 +97,7 @@ class Picker:
         is_click = event.button == 1
         yield
         while event.type == "mouse_move":
-            is_click &= np.abs(event.pos - start).max() <= _AIM
+            is_click &= np.abs(event.pos - start).max() <= _CLICK_TOLERANCE
             yield
         if is_click and is_in_sight(self._dock):
             self._dock.attempt(lambda: self._on_click(position))

@@ -22,7 +22,7 @@ from ...runtime.regions import execute_box, with_margin
 from ...samples import METADATA_KEY
 from ..layers import appearance
 from ..layers.compat import view_events
-from ..layers.sources import Source, placement_at, placement_of
+from ..layers.sources import SourceImage, placement_at, placement_of
 from ..layers.viewport import capped, visible_box
 from ..parts import warming
 from ..parts.dock import COMPILING
@@ -40,21 +40,21 @@ _MAX_SOLVED = 1 << 23
 
 
 def affordable(job: Job, box: Box) -> Box:
-    """`box`, or its middle if it is too large to solve interactively."""
-    channels = (
-        1 if job.scene.layout.channel_axis is None else size_of(box[job.scene.layout.channel_axis :][:1])
-    )
-    return capped(
-        box,
-        lambda part: (
-            size_of(part) <= _MAX_SHOWN * channels
-            and size_of(with_margin(job, part, job.plan.margin // _MARGIN_SHARE)[0]) <= _MAX_SOLVED
-        ),
-    )
+    """Return `box`, or its middle if it is too large to solve interactively."""
+    channel_axis = job.scene.layout.channel_axis
+    channels = 1 if channel_axis is None else size_of(box[channel_axis:][:1])
+
+    def fits(part: Box) -> bool:
+        if size_of(part) > _MAX_SHOWN * channels:
+            return False
+        outer, _ = with_margin(job, part, job.plan.margin // _MARGIN_SHARE)
+        return size_of(outer) <= _MAX_SOLVED
+
+    return capped(box, fits)
 
 
-class _Memory:
-    """What need not be worked out again while only a slider moves."""
+class _Cache:
+    """What need not be computed again while only a slider moves."""
 
     def __init__(self, pixels: Any) -> None:
         self.pixels = pixels
@@ -62,6 +62,7 @@ class _Memory:
         self._last: tuple[Any, np.ndarray, Memo] | None = None
 
     def of_part(self, job: Job, outer: Box) -> Memo:
+        """Return the memo for a box of the image, which is a new one if the box or its pixels have changed."""
         key = (outer, job.scene.layout, job.scene.scale)
         part = np.asarray(self.pixels[outer])
         last = self._last
@@ -81,7 +82,7 @@ class Preview:
         self.switch = CheckBox(
             text="Preview", tooltip="Re-solve the visible part of this slice at every change."
         )
-        self._memory: _Memory | None = None
+        self._cache: _Cache | None = None
         self._shown: tuple[Any, Box] | None = None
         self._watched: list[Any] = []
         self.debounce = QTimer(host.native, singleShot=True, interval=DEBOUNCE_MS, timeout=self.refresh)
@@ -95,10 +96,10 @@ class Preview:
         host.lifetime.listen(self._viewer.layers.events.removed, self._layer_removed)
         host.lifetime.on_close(self._clear)
         host.lifetime.on_reopen(self.request)
-        self._asked: Box | None = None
+        self._requested_box: Box | None = None
 
     def request(self) -> None:
-        """Something has changed: the run in hand is stale, and the next waits until the changes pause."""
+        """Cancel the run in hand, which is stale, and start the next once the changes pause."""
         if self.switch.value:
             self.runner.cancel()
             self.debounce.start()
@@ -108,12 +109,12 @@ class Preview:
         if (
             self.switch.value
             and layer in self._viewer.layers
-            and visible_box(self._viewer, Source.of(layer)) != self._asked
+            and visible_box(self._viewer, SourceImage.of(layer)) != self._requested_box
         ):
             self.request()
 
     def _data_changed(self) -> None:
-        self._memory = None
+        self._cache = None
         self.request()
 
     def _toggle(self, on: bool) -> None:
@@ -159,7 +160,7 @@ class Preview:
         self._watch([])
         layer = self.layer
         self.layer = None
-        self._memory = None
+        self._cache = None
         self._shown = None
         self._remove(layer)
         self.rings.remove()
@@ -177,7 +178,7 @@ class Preview:
     def _start(self) -> None:
         host = self._host
         source = host.source()
-        box = self._asked = visible_box(self._viewer, source)
+        box = self._requested_box = visible_box(self._viewer, source)
         if box is None:
             return
         interests: list[tuple[list[Any], tuple[str, ...], Callable[..., None]]] = [
@@ -194,9 +195,9 @@ class Preview:
                 if hasattr(layer.events, name)
             ]
         )
-        if self._memory is None or self._memory.pixels is not source.pixels:
-            self._memory = _Memory(source.pixels)
-        memory = self._memory
+        if self._cache is None or self._cache.pixels is not source.pixels:
+            self._cache = _Cache(source.pixels)
+        cache = self._cache
         method = host.method
         arguments = host.arguments_for_trial(source)
         solved = box
@@ -204,14 +205,14 @@ class Preview:
 
         def work() -> Generator[Step, None, tuple[np.ndarray, Report, Difference, str]]:
             nonlocal solved
-            job = yield from prepare(method, source.pixels, arguments, Pool(), memory.whole)
+            job = yield from prepare(method, source.pixels, arguments, Pool(), cache.whole)
             solved = affordable(job, box)
             margin = job.plan.margin // _MARGIN_SHARE
-            memo = memory.of_part(job, with_margin(job, solved, margin)[0])
+            memo = cache.of_part(job, with_margin(job, solved, margin)[0])
             result = yield from execute_box(job, solved, margin, Pool(), memo)
             difference = difference_between(np.asarray(source.pixels[solved]), result.image, source.rgb)
             where = "the view" if solved == box else "the middle of the view"
-            text = f"In {where} of {name}, Restore would change {difference.in_words()}."
+            text = f"In {where} of {name}, Restore would change {difference.describe()}."
             text += f" It took {cost_of(result.report)}.{_score(source, solved, result)}"
             return result.image, result.report, difference, text
 
@@ -219,8 +220,9 @@ class Preview:
             return None if step.snapshot is None else (step.snapshot(), list(step.history))
 
         def iterate(value: tuple[np.ndarray, list[float]]) -> None:
-            self._show(source, solved, value[0], None)
-            self._inspector.show_convergence(value[1])
+            image, history = value
+            self._show(source, solved, image, None)
+            self._inspector.show_convergence(history)
 
         def done(value: tuple[np.ndarray, Report, Difference, str]) -> None:
             image, report, difference, text = value
@@ -233,9 +235,9 @@ class Preview:
 
         warming.stop()
         self._compile_watch.start()
-        self.runner.start(work, done, host.status.complain, iterate, digest)
+        self.runner.start(work, done, on_error=host.status.complain, on_step=iterate, digest=digest)
 
-    def _show(self, source: Source, box: Box, image: np.ndarray, report: Report | None) -> None:
+    def _show(self, source: SourceImage, box: Box, image: np.ndarray, report: Report | None) -> None:
         notes = {"overlay": True, "report": report}
         if (
             self.layer is not None
@@ -257,15 +259,15 @@ class Preview:
         self._shown = source.layer, box
 
     def _add_layer(
-        self, source: Source, image: np.ndarray, placement: dict[str, Any], notes: dict[str, Any]
+        self, source: SourceImage, image: np.ndarray, placement: dict[str, Any], notes: dict[str, Any]
     ) -> None:
         layers = self._viewer.layers
         stale = self.layer
         selected = list(layers.selection)
-        look = appearance.look_of(source.layer)
+        display = appearance.display_settings_of(source.layer)
         # The source's own contrast, so that the preview's edge does not show; opaque, so that it hides the noise.
-        output = appearance.picture("preview", image, source, look, notes)
-        output = replace(output, style=output.style | {"contrast_limits": look["contrast_limits"]})
+        output = appearance.picture("preview", image, source, display, notes)
+        output = replace(output, style=output.style | {"contrast_limits": display["contrast_limits"]})
         options = placement | output.first_style | output.style | {"blending": "translucent_no_depth"}
         self.layer = self._viewer.add_image(
             image, name=f"{source.layer.name} preview", metadata={METADATA_KEY: notes}, **options
@@ -275,7 +277,7 @@ class Preview:
         self._host.flip_key.claim()
 
 
-def _score(source: Source, box: Box, result: Result) -> str:
+def _score(source: SourceImage, box: Box, result: Result) -> str:
     """Return a sentence with the PSNR, and a leading space, if the clean image is known."""
     if source.clean is None:
         return ""

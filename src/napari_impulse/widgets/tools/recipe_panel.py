@@ -25,7 +25,7 @@ def _slices(box: Box) -> str:
 
 
 def script_for(run: Restoration) -> str:
-    """Python for napari's console that leaves the run's pixels in `restored`."""
+    """Return Python for napari's console that leaves the run's pixels in `restored`."""
     layer = run.source.layer
     report = run.review.result.report
     method = METHODS.named(report.method)
@@ -43,16 +43,15 @@ def script_for(run: Restoration) -> str:
         body = ["restored = " + python_call(method, values, "image", fetch) + ".image"]
     else:
         region = run.notes["region"]
-        (outer, inner) = run.notes["context"]
+        outer, inner = run.notes["context"]
         fetch |= {name: f"record['aligned'][{name!r}]" for name in run.notes["aligned"]}
         call = python_call(method, values, f"image[{_slices(outer)}]", fetch)
         part = f"part[{_slices(inner)}]"
         target = f"restored[{_slices(region.box)}]"
         body = [f"part = np.asarray({call}.image)", "restored = np.array(image)"]
-        body.append(
-            f"{target} = "
-            + (part if region.inside is None else f"np.where(record['region'].inside, {part}, {target})")
-        )
+        if region.inside is not None:
+            part = f"np.where(record['region'].inside, {part}, {target})"
+        body.append(f"{target} = {part}")
     if any("record[" in line for line in body):
         lines.append(f"record = viewer.layers[{run.layers[RESTORED].name!r}].metadata[{METADATA_KEY!r}]")
     return "\n".join(lines + body) + "\n"
@@ -143,7 +142,9 @@ class RecipePanel:
         _choose_images(target, profile, path.stem)
         chosen = target.fields.chosen_layers()
         gaps = list(profile.warnings)
-        if lacking := [label_of(own.name) for own in profile.lacking if own.name not in chosen]:
+        if lacking := [
+            label_of(parameter.name) for parameter in profile.lacking if parameter.name not in chosen
+        ]:
             gaps.append(f"Choose the {' and '.join(lacking)} again, which {path.name} does not hold.")
         if kept := [label_of(name) for name in chosen if name not in profile.parameters]:
             gaps.append(f"Your choice of {' and '.join(kept)} stays.")
@@ -157,7 +158,7 @@ class RecipePanel:
             for value in run.review.result.report.parameters.values()
             if callable(value)
         ]
-        if run.review.verdicts or run.notes["regions"]:
+        if run.review.decisions or run.notes["regions"]:
             limits.append("It repeats the last run alone, without your edits or other regions.")
         self._host.status.say(
             "Copied. In napari's console, it leaves the result in `restored`.", " ".join(limits)

@@ -14,42 +14,45 @@ from ...methods.catalogue import DETECTORS, METHODS
 from ...methods.channels import LEAVE_ALONE, names_for
 from ...results import Progress, Report, Result
 from ...review.model import Review
-from ...review.storage import LayerDecisions
+from ...review.storage import SavedLayer
 from ...runtime import execution
 from ...runtime.parameters import Keywords, Picture
 from ...solvers.iteration import relay
 from ..layers import appearance
 from ..layers.restorations import Finished
-from ..layers.sources import Source, lineage, notes
+from ..layers.sources import SourceImage, lineage, notes
 from ..storage.description import RecordedArrays
 from ..storage.pairing import Pairing
 from ..storage.reader import layers_of
 from .restoring import outputs_of
 
 _ARRAYS = ("dark_frame", "defects", "mask")
-_GLIMPSE = 512
+_SAMPLE_SIDE = 512
 # The checksum of a larger file would hold up every opening for seconds.
 _MOST_BYTES_CHECKED = 1 << 29
 
 
 def _middle(array: Any, rgb: bool) -> np.ndarray:
+    """Return a crop from the middle of the middle plane, as a sample for contrast limits."""
     planes = array.ndim - rgb - 2
-    sides = (slice(max(size - _GLIMPSE, 0) // 2, (size + _GLIMPSE) // 2) for size in array.shape[planes:])
+    sides = (
+        slice(max(size - _SAMPLE_SIDE, 0) // 2, (size + _SAMPLE_SIDE) // 2) for size in array.shape[planes:]
+    )
     return np.asarray(array[(*(size // 2 for size in array.shape[:planes]), *sides)])
 
 
-def _as_the_run_left_it(image: Any, decisions: LayerDecisions | None) -> Any:
+def _without_decisions(image: Any, saved: SavedLayer | None) -> Any:
     """Return a saved image without the user's decisions, which the review then applies again."""
-    if decisions is None or not len(decisions.overruled):
+    if saved is None or not len(saved.overruled):
         return image
-    indices = np.stack(np.unravel_index(decisions.overruled, image.shape), axis=-1)
+    indices = np.stack(np.unravel_index(saved.overruled, image.shape), axis=-1)
 
     def patched(block: np.ndarray, block_info: Any = None) -> np.ndarray:
         corner = [start for start, _ in block_info[0]["array-location"]] if block_info else 0
         within = indices - corner
         inside = ((within >= 0) & (within < block.shape)).all(axis=1)
         block = block.copy()
-        block[tuple(within[inside].T)] = decisions.run_values[inside]
+        block[tuple(within[inside].T)] = saved.run_values[inside]
         return block
 
     if not is_lazy(image):
@@ -61,15 +64,15 @@ def _as_the_run_left_it(image: Any, decisions: LayerDecisions | None) -> Any:
 class _Channel:
     """A layer of the raw file, with what the result holds for it."""
 
-    source: Source
-    look: dict[str, Any]
+    source: SourceImage
+    display: dict[str, Any]
     notes: dict[str, Any]
     image: Any
     records: list[provenance.Record]
-    """Of the runs on it, the latest last."""
+    """The records of the runs on it, the latest last."""
     settings: Keywords
-    """Of the last run. Arrays are there only by their shapes."""
-    decisions: LayerDecisions | None
+    """The settings of the last run. Arrays are there only by their shapes."""
+    saved: SavedLayer | None
 
     def parameters(self) -> Keywords:
         """Return the run's arguments for this layer. The file's channel axis is no longer one in it."""
@@ -94,38 +97,46 @@ class _Channel:
 
 
 def _channel(layer: Any, pairing: Pairing) -> _Channel | None:
-    """Return None for a channel that the run left alone."""
+    """Return what the result holds for a layer of the raw file, or None if the run left it alone."""
     origin = notes(layer)["file"]
     number = notes(layer).get("channel", 0)
     stored = pairing.restored[origin.scene]
-    source = Source.of(layer)
+    source = SourceImage.of(layer)
     images = [
         data[0] if options["multiscale"] else data
         for data, options, _ in layers_of(pairing.result, stored, origin.scene)
     ]
-    decisions = pairing.decisions.get((origin.scene, number))
-    if decisions is not None and not decisions.shape:  # the scene was saved without having been opened
-        decisions = None
-    shapes = {images[0].shape, source.pixels.shape, *([decisions.shape] if decisions else [])}
+    saved = pairing.saved_layers.get((origin.scene, number))
+    if saved is not None and not saved.shape:  # the scene was saved without having been opened
+        saved = None
+    shapes = {images[0].shape, source.pixels.shape, *([saved.shape] if saved else [])}
     if len(images) != len(origin.names) or len(shapes) > 1:
         raise ValueError(f"{pairing.result.name} is not a result of {pairing.source.name}, pixel for pixel.")
     name = names_for(len(images), stored.channel_names, is_colour=stored.axes[-1] == "S")[number]
     runs = stored.history[len(origin.stored.history) :]
-    records = [made for made in runs if made.get("channel", name) in (name, number)]
+    records = [record for record in runs if record.get("channel", name) in (name, number)]
     if not records:
         return None
     settings = dict(records[-1].get("asked", records[-1].get("parameters", {})))
-    own = {} if source.rgb else settings.pop("channels", {}).get(name, {})
-    if own == LEAVE_ALONE:
+    channel_settings = {} if source.rgb else settings.pop("channels", {}).get(name, {})
+    if channel_settings == LEAVE_ALONE:
         return None
-    look = appearance.look_of(layer)
-    return _Channel(source, look, lineage(layer), images[number], records, settings | own, decisions)
+    display = appearance.display_settings_of(layer)
+    return _Channel(
+        source=source,
+        display=display,
+        notes=lineage(layer),
+        image=images[number],
+        records=records,
+        settings=settings | channel_settings,
+        saved=saved,
+    )
 
 
-def _searching_again(channel: _Channel, original: np.ndarray) -> Generator[Any, None, Result | None]:
+def _detect_again(channel: _Channel, original: np.ndarray) -> Generator[Any, None, Result | None]:
     """Return the detector's finds, since a file holds neither probabilities nor suspects."""
     name = channel.records[-1]["method"]
-    is_whole = not any("region" in made for made in channel.records)
+    is_whole = not any("region" in record for record in channel.records)
     if not (issubclass(METHODS.named(name), SparseParameters) and is_whole) or channel.settings.get("mask"):
         return None
     detector = DETECTORS.named(name)
@@ -136,10 +147,10 @@ def _searching_again(channel: _Channel, original: np.ndarray) -> Generator[Any, 
 
 class Reopening:
     def __init__(self, layers: list[Any], pairing: Pairing) -> None:
-        """`layers` are those of some scenes of the raw file."""
+        """Match `layers`, which are those of some scenes of the raw file, with the result's channels."""
         self._path = pairing.result
         self._source = pairing.source
-        self._channels = [own for layer in layers if (own := _channel(layer, pairing)) is not None]
+        self._channels = [channel for layer in layers if (channel := _channel(layer, pairing)) is not None]
         if not self._channels:
             raise ValueError(f"{self._path.name} records no restoration of {pairing.source.name}.")
 
@@ -149,7 +160,7 @@ class Reopening:
         is_quick = self._source.is_file() and self._source.stat().st_size <= _MOST_BYTES_CHECKED
         return bool(recorded and is_quick and checksums.of_file(self._source)["sha256"] != recorded)
 
-    def carry_out(self) -> Generator[Progress, None, list[Finished]]:
+    def execute(self) -> Generator[Progress, None, list[Finished]]:
         if self._raw_file_differs():
             raise ValueError(
                 f"{self._source.name} is not the file that {self._path.name} was made from, or has changed since: "
@@ -163,13 +174,14 @@ class Reopening:
         return finished
 
     def _reopen(self, channel: _Channel) -> Generator[Any, None, Finished]:
+        """Rebuild one channel's result and review from the file."""
         source = channel.source
         original = channel.source.to_restore()
         lazy = is_lazy(original)
         original = as_dask(original) if lazy else original
-        image = _as_the_run_left_it(channel.image if lazy else np.asarray(channel.image), channel.decisions)
+        image = _without_decisions(channel.image if lazy else np.asarray(channel.image), channel.saved)
         mask = (original != image) & (image == image)
-        found = None if lazy else (yield from _searching_again(channel, original))
+        found = None if lazy else (yield from _detect_again(channel, original))
         parameters = channel.parameters()
         lacking = [name for name in _ARRAYS if channel.settings.get(name)]
         if found is not None and lacking:
@@ -180,27 +192,39 @@ class Reopening:
         method = channel.records[-1]["method"]
         status = "pending" if lazy else "converged"
         report = Report(
-            method, parameters, f"Opened {self._path.name}.", changed or 0, 0, 0, status, [], 0.0, []
+            method=method,
+            parameters=parameters,
+            summary=f"Opened {self._path.name}.",
+            pixels_changed=changed or 0,
+            iterations=0,
+            evaluations=0,
+            status=status,
+            objective=[],
+            seconds=0.0,
+            warnings=[],
         )
         probability = None if found is None else found._probability
         result = Result(image, mask, residual(original, image), report, _probability=probability)
 
         *earlier, last = (
-            {key: value for key, value in made.items() if key not in ("channel", "review")}
-            for made in channel.records
+            {key: value for key, value in record.items() if key not in ("channel", "review")}
+            for record in channel.records
         )
-        known = channel.notes | {
+        metadata = channel.notes | {
             "report": report,
             "record": last | {"pixels_changed": changed},
-            "regions": [{"record": made} for made in earlier],
+            "regions": [{"record": record} for record in earlier],
             "asked": channel.parameters() | {"channel_axis": None} if "asked" in last else {},
             "lacking": lacking,
             "recorded_arrays": channel.recorded_arrays(),
             "reads": self._path if lazy else None,
         }
-        samples = tuple(_middle(own, source.rgb) if lazy else own for own in (image, result.residual))
-        outputs = {output.role: output for output in outputs_of(result, source, channel.look, known, samples)}
+        samples = tuple(_middle(array, source.rgb) if lazy else array for array in (image, result.residual))
+        outputs = {
+            output.role: output for output in outputs_of(result, source, channel.display, metadata, samples)
+        }
         review = Review(original, result, rgb=source.rgb)
-        if channel.decisions is not None:
-            review.resume(channel.decisions.verdicts)
-        return Finished(source, "" if method == "auto" else method, review, outputs, known, report.summary)
+        if channel.saved is not None:
+            review.resume(channel.saved.decisions)
+        tag = "" if method == "auto" else method
+        return Finished(source, tag, review, outputs=outputs, notes=metadata, status=report.summary)

@@ -24,26 +24,31 @@ _SELECTING = Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.ShiftModi
 _TABLE = ("probability", "score", "before", "after", "size", "state", "channel", "place", "kind")
 
 
-def number(value: Any) -> str:
-    """Whole numbers in full, and others to four digits."""
+def format_number(value: Any) -> str:
+    """Return a whole number in full, and any other to four digits."""
     if isinstance(value, np.integer | int):
         return str(value)
     return f"{value:.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.4g}"
 
 
 def cell(listing: Listing, names: list[str], column: str, entry: int) -> str:
+    """Return the text of one column for an entry. `names` are those of the channels."""
     value = listing.columns[column][entry]
-    words: dict[str, Callable[[], str]] = {
-        "state": lambda: STATES[value],
-        "channel": lambda: names[value],
-        "place": lambda: ", ".join(map(str, value)),
-        "probability": lambda: (
-            "–" if np.isnan(value) else f"{min(value, 0.99):.0%}" + "+" * bool(value > 0.995)
-        ),
-        "kind": lambda: str(value),
-        "score": lambda: "–" if np.isnan(value) else f"{value:.1f}" if value < 1e3 else number(value),
-    }
-    return words[column]() if column in words else number(value)
+    if column == "state":
+        return str(STATES[value])
+    if column == "channel":
+        return str(names[value])
+    if column == "place":
+        return ", ".join(map(str, value))
+    if column == "kind":
+        return str(value)
+    if column in ("probability", "score") and np.isnan(value):
+        return "–"
+    if column == "probability":
+        return "99%+" if value > 0.995 else f"{min(value, 0.99):.0%}"
+    if column == "score" and value < 1e3:
+        return f"{value:.1f}"
+    return format_number(value)
 
 
 class _Rows(QAbstractTableModel):
@@ -52,10 +57,10 @@ class _Rows(QAbstractTableModel):
         self._view = view
 
     def rowCount(self, parent: QModelIndex | None = None) -> int:
-        return -(-self._view.length // self._view.abreast)
+        return -(-self._view.length // self._view.cards_per_row)
 
     def columnCount(self, parent: QModelIndex | None = None) -> int:
-        return len(self._view.titles) or self._view.abreast
+        return len(self._view.titles) or self._view.cards_per_row
 
     def headerData(self, section: int, orientation: Any, role: int = 0) -> Any:
         is_title = role == Qt.ItemDataRole.DisplayRole and orientation == Qt.Orientation.Horizontal
@@ -75,13 +80,13 @@ class _View(QTableView):
     titles: tuple[str, ...] = ()
 
     def __init__(self, on_choice: Callable[[int], None], selection: Selection) -> None:
-        """`on_choice` gets the entry that is clicked, or reached with the arrow keys."""
+        """Make an empty view. `on_choice` gets the entry that is clicked, or reached with the arrow keys."""
         super().__init__()
         self.listing: Listing | None = None
         self.selection = selection
         self.names: list[str] = []
         self.length = 0
-        self.abreast = 1
+        self.cards_per_row = 1
         self.current: int | None = None
         self._on_choice = on_choice
         self._is_quiet = False
@@ -94,12 +99,10 @@ class _View(QTableView):
         self.selectionModel().currentChanged.connect(self._moved)
 
     def entry_at(self, index: QModelIndex) -> int | None:
-        position = index.row() * self.abreast + index.column() * (not self.titles)
-        return (
-            int(self.listing.order[position])
-            if self.listing and 0 <= position < len(self.listing.order)
-            else None
-        )
+        position = index.row() * self.cards_per_row + index.column() * (not self.titles)
+        if self.listing and 0 <= position < len(self.listing.order):
+            return int(self.listing.order[position])
+        return None
 
     def _chosen(self, index: QModelIndex) -> None:
         if (entry := self.entry_at(index)) is not None:
@@ -110,7 +113,7 @@ class _View(QTableView):
             self._chosen(index)
 
     def keyPressEvent(self, event: Any) -> None:
-        """Letters are the review's keys, and no search through the cells."""
+        """Pass letters on, since they are the review's keys and no search through the cells."""
         if event.matches(QKeySequence.StandardKey.SelectAll):
             self.selection.take_all()
         elif event.text().isalpha():
@@ -119,12 +122,14 @@ class _View(QTableView):
             super().keyPressEvent(event)
 
     def mousePressEvent(self, event: Any) -> None:
-        """Qt would select rectangles of the gallery's cells, where a run of repairs is meant."""
+        """Select a run of repairs on Shift-click and toggle one on Ctrl-click. Qt would select rectangles."""
         if not event.modifiers() & _SELECTING:
             super().mousePressEvent(event)
         elif (entry := self.entry_at(self.indexAt(event.pos()))) is not None:
-            is_run = event.modifiers() & Qt.KeyboardModifier.ShiftModifier
-            (self.selection.extend_to if is_run else self.selection.toggle)(entry)
+            if event.modifiers() & Qt.KeyboardModifier.ShiftModifier:
+                self.selection.extend_to(entry)
+            else:
+                self.selection.toggle(entry)
 
     def mouseReleaseEvent(self, event: Any) -> None:
         if not event.modifiers() & _SELECTING:
@@ -135,7 +140,7 @@ class _View(QTableView):
             super().mouseMoveEvent(event)
 
     def focusInEvent(self, event: Any) -> None:
-        """Qt makes the first cell current, which is no choice of the user's."""
+        """Take the focus without choosing the first cell, which Qt makes current."""
         self._is_quiet = True
         super().focusInEvent(event)
         self._is_quiet = False
@@ -145,13 +150,13 @@ class _View(QTableView):
         self.listing = listing
         self.names = names
         if length != self.length:
-            self._reshape(length, self.abreast)
+            self._reshape(length, self.cards_per_row)
         self.viewport().update()
 
-    def _reshape(self, length: int, abreast: int) -> None:
+    def _reshape(self, length: int, cards_per_row: int) -> None:
         self.model().beginResetModel()
         self.length = length
-        self.abreast = abreast
+        self.cards_per_row = cards_per_row
         self.model().endResetModel()
 
     def point_at(self, entry: int | None, position: int | None) -> None:
@@ -160,10 +165,10 @@ class _View(QTableView):
         if position is None:
             self.selectionModel().clear()
         else:
-            row, column = divmod(position, self.abreast)
-            self.setCurrentIndex(
-                self.model().index(row, max(self.currentIndex().column(), 0) if self.titles else column)
-            )
+            row, column = divmod(position, self.cards_per_row)
+            if self.titles:
+                column = max(self.currentIndex().column(), 0)
+            self.setCurrentIndex(self.model().index(row, column))
         self._is_quiet = False
         self.viewport().update()
 
@@ -191,6 +196,7 @@ class RepairTable(_View):
 
 
 def _caption(listing: Listing, names: list[str], entry: int) -> tuple[str, str]:
+    """Return the two lines of text below a card of the gallery."""
     facts = {column: cell(listing, names, column, entry) for column in listing.columns}
     state = listing.columns["state"][entry]
     is_judged = not np.isnan(listing.columns["probability"][entry])
@@ -207,7 +213,7 @@ def _caption(listing: Listing, names: list[str], entry: int) -> tuple[str, str]:
 
 
 class _Card(QStyledItemDelegate):
-    """Before on the left, after on the right, and the values below."""
+    """Paints a spot in the gallery: before on the left, after on the right, and the values below."""
 
     def paint(self, painter: QPainter, option: Any, index: QModelIndex) -> None:
         view = self.parent()
@@ -261,5 +267,5 @@ class Gallery(_View):
     def resizeEvent(self, event: Any) -> None:
         super().resizeEvent(event)
         self.verticalHeader().setDefaultSectionSize(_SIDE + 2 * self.fontMetrics().height() + 3 * _GAP)
-        if (abreast := max(self.viewport().width() // (2 * _SIDE + 3 * _GAP), 1)) != self.abreast:
-            self._reshape(self.length, abreast)
+        if (cards_per_row := max(self.viewport().width() // (2 * _SIDE + 3 * _GAP), 1)) != self.cards_per_row:
+            self._reshape(self.length, cards_per_row)

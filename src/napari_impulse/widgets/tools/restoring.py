@@ -23,10 +23,10 @@ from ...runtime.progress import Step
 from ...runtime.regions import Region, execute_region, with_margin
 from ...solvers.iteration import relay
 from ..layers import appearance
-from ..layers.large import LAZY, glimpse, with_levels
+from ..layers.large import LAZY, contrast_samples, with_levels
 from ..layers.outputs import Output
 from ..layers.restorations import Finished, Restoration
-from ..layers.sources import Source
+from ..layers.sources import SourceImage
 from ..parts.status import restoration_status
 
 # With more pixels changed, as a share or in each plane, markers would hide the image.
@@ -35,32 +35,37 @@ _SPARSE_PIXELS = 2000
 
 
 def is_sparse(review: Review) -> bool:
+    """Return whether a result has few enough repairs to ring them all."""
     planes = review.image.size / math.prod(review.image.shape[axis] for axis in review.grid_axes)
     most = min(_SPARSE_SHARE * review.image.size, _SPARSE_PIXELS * planes)
     return not review.parts.lazy and 0 < review.result.report.pixels_changed <= most
 
 
 def outputs_of(
-    result: Result, source: Source, look: dict[str, Any], notes: dict[str, Any], samples: tuple[Any, ...]
+    result: Result,
+    source: SourceImage,
+    display: dict[str, Any],
+    notes: dict[str, Any],
+    samples: tuple[Any, ...],
 ) -> list[Output]:
-    """`samples` of the restored values and of the residual set the contrast."""
+    """Return the restored, mask and residual layers. `samples` of the first and the last set the contrast."""
     return [
-        appearance.picture("restored", result.image, source, look, notes, samples[0]),
+        appearance.picture("restored", result.image, source, display, notes, samples[0]),
         appearance.mask_overlay("mask", result.mask, source, notes, visible=False),
         appearance.residual_overlay(result.residual, source, notes, samples[1]),
     ]
 
 
 @dataclass(frozen=True, eq=False)
-class Order:
-    """Everything is read in the GUI thread, so that the worker never touches a layer."""
+class RestoreRequest:
+    """A run on one layer. All of it is read in the GUI thread, so that the worker never touches a layer."""
 
     method: type[Method]
     tag: str
-    source: Source
+    source: SourceImage
     arguments: Keywords
     find_region: Callable[[], Region | None]
-    look: dict[str, Any]
+    display: dict[str, Any]
     lineage: dict[str, Any]
     earlier: Restoration | None
     """The layer's last result, which stays as it is outside a region."""
@@ -68,7 +73,7 @@ class Order:
     """For a layer that holds several channels: the settings of those that differ, by their `channel_names`."""
     channel_names: list[str] = field(default_factory=list)
 
-    def carry_out(self) -> Generator[Step, None, Finished]:
+    def execute(self) -> Generator[Step, None, Finished]:
         source = self.source
         started = time.perf_counter()
         region = self.find_region()
@@ -86,16 +91,19 @@ class Order:
             if self.earlier is not None and self.earlier.tag == self.tag:
                 result = _merged(job.scene.array, self.earlier.review.result, result, region)
                 notes["regions"] = [*self.earlier.notes["regions"], self.earlier.notes | {"regions": []}]
-        samples = (yield from glimpse(job)) if is_lazy(result.image) else (result.image, result.residual)
+        samples = (
+            (yield from contrast_samples(job)) if is_lazy(result.image) else (result.image, result.residual)
+        )
 
         def layers_of(level: Result) -> list[Output]:
-            return outputs_of(level, source, self.look, notes, samples)
+            return outputs_of(level, source, self.display, notes, samples)
 
         outputs = layers_of(result) if region is not None else with_levels(layers_of, job, result, source)
         review = Review(job.scene.array, result, rgb=source.rgb)
-        if is_sparse(review) or (self.earlier and self.earlier.review.verdicts and not review.parts.lazy):
+        if is_sparse(review) or (self.earlier and self.earlier.review.decisions and not review.parts.lazy):
             review.parts[next(review.parts.within())]  # which the GUI thread is about to need
-        return Finished(source, self.tag, review, {output.role: output for output in outputs}, notes, status)
+        by_role = {output.role: output for output in outputs}
+        return Finished(source, self.tag, review, outputs=by_role, notes=notes, status=status)
 
     def _by_channel(self, region: Region | None) -> Generator[Step, None, Finished]:
         source = self.source
@@ -109,10 +117,11 @@ class Order:
             self.method, pixels, self.arguments, self.channels, self.channel_names, None
         )
         notes = self.lineage | {"report": result.report, "regions": []}
-        outputs = outputs_of(result, source, self.look, notes, (result.image, result.residual))
+        outputs = outputs_of(result, source, self.display, notes, (result.image, result.residual))
         by_role = {output.role: output for output in outputs}
         review = Review(pixels, result, rgb=source.rgb)
-        return Finished(source, self.tag, review, by_role, notes, self._status(result, None))
+        status = self._status(result, None)
+        return Finished(source, self.tag, review, outputs=by_role, notes=notes, status=status)
 
     def _status(self, result: Result, region: Region | None) -> str:
         if result.report.status == "pending":
@@ -123,22 +132,25 @@ class Order:
         return restoration_status(result.report, scores)
 
 
-def in_turn(orders: list[Order]) -> Generator[Step, None, list[Finished]]:
+def execute_all(requests: list[RestoreRequest]) -> Generator[Step, None, list[Finished]]:
+    """Execute the requests one after another, with one measure of progress for them all."""
     finished: list[Finished] = []
 
     def share(step: Step) -> Step:
-        fraction = (len(finished) + step.progress.fraction) / len(orders)
+        fraction = (len(finished) + step.progress.fraction) / len(requests)
         return replace(step, progress=replace(step.progress, fraction=fraction))
 
-    for order in orders:
+    for request in requests:
         try:
-            finished.append((yield from relay(order.carry_out(), share)))
+            finished.append((yield from relay(request.execute(), share)))
         except (ValueError, TypeError) as error:
-            raise ValueError(f"{order.lineage['source']}: " * (len(orders) > 1) + str(error)) from error
+            prefix = f"{request.lineage['source']}: " if len(requests) > 1 else ""
+            raise ValueError(f"{prefix}{error}") from error
     return finished
 
 
 def _merged(original: Any, earlier: Result, result: Result, region: Region) -> Result:
+    """Return the earlier result with `result` in place of it inside the region."""
     box = region.box
     inside = True if region.inside is None else region.inside
     image = earlier.image.copy()
@@ -154,7 +166,7 @@ def _merged(original: Any, earlier: Result, result: Result, region: Region) -> R
 
 
 def _record_of(job: Job, region: Region) -> dict[str, Any]:
-    """What it takes, beside the report, to repeat a run on a region."""
+    """Return what it takes, beside the report, to repeat a run on a region."""
     outer, inner = with_margin(job, region.box, job.plan.margin)
     aligned = {
         name: array[outer]

@@ -27,7 +27,7 @@ class Difference(NamedTuple):
     centres: np.ndarray
     """A row of coordinates for each group of touching pixels. There are none if they would be too many."""
 
-    def in_words(self) -> str:
+    def describe(self) -> str:
         if not self.pixels:
             return "no pixels"
         spots = len(self.centres)
@@ -58,7 +58,7 @@ class Rings:
         lifetime.listen(camera_of(viewer).events.zoom, self._resize)
 
     def show(self, centres: np.ndarray, placement: dict[str, Any]) -> None:
-        """`placement` is that of the image in which `centres` are counted."""
+        """Ring `centres`, which are coordinates in an image with this `placement`."""
         layers = self._viewer.layers
         if self.layer is not None and (self.layer not in layers or self.layer.ndim != centres.shape[1]):
             self.remove()

@@ -15,8 +15,8 @@ from ...files.stores import plane_chunks
 from ...images.lazy import as_dask
 from ...images.values import residual, residual_dtype
 from ...results import Progress
-from ...review.storage import Decisions, LayerDecisions, decisions_path, write_decisions
-from ...review.verdicts import Verdicts
+from ...review.decisions import Decisions
+from ...review.storage import SavedLayer, SavedReview, decisions_path, write_decisions
 from ...runtime.tiles import IMAGE, MASK, RESIDUAL
 from ...samples import METADATA_KEY
 from ..layers.channels import channels_of
@@ -38,22 +38,23 @@ _EXTRAS = {"image only": (), "with mask": (MASK,), "with mask and residual": (MA
 
 
 def suggested_path(run: Restoration, tail: str) -> Path:
-    """Beside the source's file and with its name, or with the layer's."""
+    """Return a path that ends in `tail`, beside the source's file and with its name, or with the layer's."""
     if path := result_path(run.source.layer) or writer.path_of(run.source.layer):
         return path.with_name(formats.split_name(path)[0] + tail)
     return Path("".join(c if c.isalnum() or c in " -_" else "_" for c in run.source.layer.name) + tail)
 
 
 def _with_suffix(path: Path, kind: str) -> Path:
-    """A suffix that was typed counts. But not every dialog changes the suggested one along with the format."""
+    """Return `path` with the suffix for the chosen format, unless the user typed another.
+
+    Not every dialog changes the suggested suffix along with the format.
+    """
     stem, suffix = formats.split_name(path)
     if formats.format_of(Path(f"x{suffix}")) not in ("tiff", "zarr"):
         return path.with_name(path.name + _SUFFIXES.get(kind, _SUFFIXES[OME_TIFF]))
-    return (
-        path.with_name(stem + _SUFFIXES[kind])
-        if suffix == _SUFFIXES[OME_TIFF] and kind in _SUFFIXES
-        else path
-    )
+    if suffix == _SUFFIXES[OME_TIFF] and kind in _SUFFIXES:
+        return path.with_name(stem + _SUFFIXES[kind])
+    return path
 
 
 def _is_for_imagej(path: Path, is_update: bool) -> bool:
@@ -89,37 +90,38 @@ class _Scene:
         states = []
         for layer, run in zip(self.layers, self.runs, strict=True):
             # The source gives the place and the name, since the user may have changed them after the run.
-            known = run.notes | {"source": lineage(layer)["source"]} if run else notes(layer)
-            states.append(layer.as_layer_data_tuple()[1] | {"metadata": {METADATA_KEY: known}})
+            metadata = run.notes | {"source": lineage(layer)["source"]} if run else notes(layer)
+            states.append(layer.as_layer_data_tuple()[1] | {"metadata": {METADATA_KEY: metadata}})
             arrays[IMAGE].append(run.review.image if run else pixels_of(layer))
             for role in extras:
-                arrays[role].append(_extra(role, run) if run else _nothing(role, pixels_of(layer)))
+                arrays[role].append(_extra_pixels(role, run) if run else _zeros_for(role, pixels_of(layer)))
         description = Description(states)
         image = description.stored(arrays[IMAGE])
         return {IMAGE: image} | {
             role: writer.with_extra(image, role, description.joined(arrays[role])) for role in extras
         }
 
-    def decisions(
-        self, verdicts: dict[Restoration, Verdicts]
-    ) -> Generator[Progress, None, list[LayerDecisions]]:
+    def saved_layers(
+        self, decisions: dict[Restoration, Decisions]
+    ) -> Generator[Progress, None, list[SavedLayer]]:
+        """Return the decisions on each channel that has a result, with the run's values that they overrule."""
         layers = []
         for channel, run in enumerate(self.runs):
             if run is None:
                 continue
-            places = [np.empty(0, np.int64)]
+            indices = [np.empty(0, np.int64)]
             values = [np.empty(0, run.review.image.dtype)]
-            for own_places, own_values in run.review.overruled(verdicts[run]):
+            for part_indices, part_values in run.review.overruled(decisions[run]):
                 yield Progress(0.0)
-                places.append(own_places)
-                values.append(own_values)
+                indices.append(part_indices)
+                values.append(part_values)
             layers.append(
-                LayerDecisions(
+                SavedLayer(
                     scene=self.number,
                     channel=channel,
                     shape=run.review.parts.shape,
-                    verdicts=verdicts[run],
-                    overruled=np.concatenate(places),
+                    decisions=decisions[run],
+                    overruled=np.concatenate(indices),
                     run_values=np.concatenate(values),
                 )
             )
@@ -149,11 +151,11 @@ def _carried_over(pairing: Pairing, number: int, extras: tuple[str, ...]) -> dic
     return {IMAGE: stored} | {role: writer.with_extra(stored, role, pixels[role]) for role in extras}
 
 
-def _naming_input(image: Stored, source: checksums.Source) -> Stored:
+def _with_input_named(image: Stored, source: checksums.Source) -> Stored:
     """Return the image with the input named in the records that the viewer has made, which alone lack it."""
     history = [
-        made | {"sources": {"input": source} | made["sources"]} if "sources" in made else made
-        for made in image.history
+        record | {"sources": {"input": source} | record["sources"]} if "sources" in record else record
+        for record in image.history
     ]
     return replace(image, history=history)
 
@@ -176,47 +178,51 @@ class _Saving:
             )
         for run in self.runs:
             run.settle()
-        self.verdicts = {run: run.review.verdicts for run in self.runs}
+        self.decisions = {run: run.review.decisions for run in self.runs}
         self.images = {number: scene.images(extras) for number, scene in self._scenes.items()}
-        self._kept: list[LayerDecisions] = []
+        self._kept: list[SavedLayer] = []
         if self._source and result_path(chosen.source.layer) == path and path.exists():
             self._keep_the_rest(Pairing.of(self._source, path), extras)
 
     def _keep_the_rest(self, pairing: Pairing, extras: tuple[str, ...]) -> None:
-        """Saving over a result must not drop those of its scenes that are not open."""
+        """Carry over the scenes that are not open from the result that is being replaced."""
         for number in pairing.restored.keys() - self._scenes.keys():
             self.images[number] = _carried_over(pairing, number, extras)
-            own = [layer for layer in pairing.decisions.values() if layer.scene == number]
+            saved = [layer for layer in pairing.saved_layers.values() if layer.scene == number]
             # The list of layers also tells which scenes the result holds.
-            self._kept += own or [LayerDecisions(number, 0, (), Verdicts())]
+            self._kept += saved or [SavedLayer(scene=number, channel=0, shape=(), decisions=Decisions())]
         for number in pairing.restored.keys() & self._scenes.keys():
             if self.images[number][IMAGE].size("C") < pairing.restored[number].size("C"):
                 raise ValueError(
                     f"{self._path.name} has channels that are not in the viewer; choose another name."
                 )
 
-    def carry_out(self, imagej: bool) -> Generator[Any, None, list[str]]:
+    def execute(self, imagej: bool) -> Generator[Any, None, list[str]]:
+        """Write the images and the decisions, and return what the format could not hold."""
         layers = list(self._kept)
         for scene in self._scenes.values():
-            layers += yield from scene.decisions(self.verdicts)
+            layers += yield from scene.saved_layers(self.decisions)
         images = [self.images[number] for number in sorted(self.images)]
         if self._source is not None and self._source.exists():
             source = checksums.of_file(self._source)
-            images = [{role: _naming_input(own, source) for role, own in scene.items()} for scene in images]
-        lost = yield from writer.writing(images, self._path, imagej)
+            images = [
+                {role: _with_input_named(image, source) for role, image in scene.items()} for scene in images
+            ]
+        lost = yield from writer.write_scenes(images, self._path, imagej)
         layers.sort(key=lambda layer: (layer.scene, layer.channel))
-        write_decisions(decisions_path(self._path), Decisions(self._source, layers))
+        write_decisions(decisions_path(self._path), SavedReview(self._source, layers))
         return lost
 
 
-def _extra(role: str, run: Restoration) -> Any:
+def _extra_pixels(role: str, run: Restoration) -> Any:
     review = run.review
     if role == MASK:
         return review.mask
     return residual(as_dask(review.original) if review.parts.lazy else review.original, review.image)
 
 
-def _nothing(role: str, pixels: np.ndarray) -> Any:
+def _zeros_for(role: str, pixels: np.ndarray) -> Any:
+    """Return an empty mask or residual for a channel that has no result."""
     import dask.array as da
 
     kind = bool if role == MASK else residual_dtype(pixels.dtype)
@@ -267,31 +273,31 @@ class Saver:
         )
         paths = [writer.beside(path, role) for role in (IMAGE, *extras)]
         writer.require_writable(paths, writer.files_in_use(dock.viewer.layers))
-        if not may_replace(dock.native, [own for own in paths if own != typed]):
+        if not may_replace(dock.native, [other for other in paths if other != typed]):
             return
         saving = _Saving(run, path, extras)
         turned = [writer.TURNED] * is_turned(run.source.layer.as_layer_data_tuple()[1])
         imagej = len(saving.images) == 1 and _is_for_imagej(path, is_update)
 
         def done(lost: list[str]) -> None:
-            for own, verdicts in saving.verdicts.items():
-                own.note_saved(verdicts, path)
+            for written, decisions in saving.decisions.items():
+                written.note_saved(decisions, path)
             events.edited()
             events.saved()
-            text = f"Saved {', '.join(own.name for own in paths)}"
+            text = f"Saved {', '.join(file.name for file in paths)}"
             text += f", with {len(saving.images)} scenes." if len(saving.images) > 1 else "."
             if unrestored := [layer.name for layer in saving.unrestored]:
                 text += f" These channels have no result, and are as they were: {some_of(unrestored)}."
-            saved = {own.source.layer for own in saving.runs}
+            saved = {written.source.layer for written in saving.runs}
             others = [
-                own.source.layer.name
-                for own in restorations(dock.viewer)
-                if own.source.layer not in saved and not own.is_in_file
+                other.source.layer.name
+                for other in restorations(dock.viewer)
+                if other.source.layer not in saved and not other.is_in_file
             ]
             troubles = [f"Not kept: {', '.join(lost + turned)}."] if lost + turned else []
             if others:
                 troubles.append(f"The results of other images are not saved yet: {some_of(others, 3)}.")
             dock.status.say(text, " ".join(troubles))
 
-        layers = [own.source.layer for own in saving.runs]
-        dock.launch(layers, lambda: saving.carry_out(imagej), done, must_finish=True)
+        layers = [written.source.layer for written in saving.runs]
+        dock.launch(layers, lambda: saving.execute(imagej), done, must_finish=True)

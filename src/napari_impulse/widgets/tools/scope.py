@@ -11,7 +11,7 @@ from ...runtime.regions import Region
 from ..layers import viewport
 from ..layers.channels import channels_of, is_original
 from ..layers.restorations import restorations
-from ..layers.sources import Source, notes
+from ..layers.sources import SourceImage, notes
 from ..parts.controls import layer_choice, narrow
 from ..parts.layout import labelled, show_row
 from .host import Host
@@ -48,11 +48,13 @@ class Scope:
         self._describe()
 
     def layers(self) -> list[Any]:
-        """A selected result stands for its source, since a run leaves its results selected."""
+        """Return the layers to restore. A selected result stands for its source, since a run selects its results."""
         chosen = self._host.image.value
         if self.which.value == CHANNELS and chosen in self._viewer.layers:
             return [
-                own for own in channels_of(self._viewer, chosen) if own is chosen or "alpha" not in notes(own)
+                layer
+                for layer in channels_of(self._viewer, chosen)
+                if layer is chosen or "alpha" not in notes(layer)
             ]
         if self.which.value != SELECTED:
             return [chosen]
@@ -70,8 +72,8 @@ class Scope:
         show_row(self.shapes, self.part.value == SHAPES)
         self.changed.emit()
 
-    def region_finder(self, source: Source) -> Callable[[], Region | None]:
-        """Reads the viewer now; the function that it returns does the slow part, in the worker."""
+    def region_finder(self, source: SourceImage) -> Callable[[], Region | None]:
+        """Read the viewer, and return a function that computes the region, to be called in a worker."""
         if self.part.value == SLICE:
             region = Region(viewport.slice_box(self._viewer, source))
             return lambda: region

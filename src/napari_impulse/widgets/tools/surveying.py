@@ -15,47 +15,59 @@ from ..layers.large import VIEWABLE_PIXELS
 from ..layers.restorations import Restoration
 from ..layers.viewport import capped, slice_box, visible_box
 
-Wanted = list[tuple[int, Review, Index]]
+PartList = list[tuple[int, Review, Index]]
 """Parts, each with its channel."""
 
 
-def on_show(viewer: Any, runs: list[Restoration]) -> Wanted:
-    """All of a result in memory. Of a lazy one the current slice, or the middle of the view if that is huge."""
+def visible_parts(viewer: Any, runs: list[Restoration]) -> PartList:
+    """Return the parts of the current slice, or of the middle of the view if that is huge.
+
+    A result in memory is a single part.
+    """
     box = slice_box(viewer, runs[0].source)
     if size_of(box) > VIEWABLE_PIXELS:
         box = capped(
             visible_box(viewer, runs[0].source) or box, lambda part: size_of(part) <= VIEWABLE_PIXELS // 4
         )
-    return [(k, run.review, index) for k, run in enumerate(runs) for index in run.review.parts.within(box)]
+    return [
+        (channel, run.review, index)
+        for channel, run in enumerate(runs)
+        for index in run.review.parts.within(box)
+    ]
 
 
-def everything(runs: list[Restoration]) -> Wanted:
-    return [(k, run.review, index) for k, run in enumerate(runs) for index in run.review.parts.within()]
+def all_parts(runs: list[Restoration]) -> PartList:
+    return [
+        (channel, run.review, index)
+        for channel, run in enumerate(runs)
+        for index in run.review.parts.within()
+    ]
 
 
-def visiting(wanted: Wanted, visit: Callable[[Sheet], Any]) -> Generator[Progress, None, None]:
-    for done, (channel, review, index) in enumerate(wanted):
-        yield Progress(done / len(wanted))
+def visit_parts(parts: PartList, visit: Callable[[Sheet], Any]) -> Generator[Progress, None, None]:
+    """Compute each part in turn, and call `visit` with its sheet."""
+    for done, (channel, review, index) in enumerate(parts):
+        yield Progress(done / len(parts))
         visit(Sheet(channel, review, review.parts[index]))
 
 
-def listing_of(wanted: Wanted) -> Generator[Progress, None, Listing]:
+def listing_of(parts: PartList) -> Generator[Progress, None, Listing]:
     sheets: list[Sheet] = []
-    yield from visiting(wanted, sheets.append)
+    yield from visit_parts(parts, sheets.append)
     return Listing(sheets)
 
 
-def exporting(wanted: Wanted, names: list[str], path: Path) -> Generator[Progress, None, None]:
-    """A part at a time, and the file appears only when it is whole."""
+def export_csv(parts: PartList, names: list[str], path: Path) -> Generator[Progress, None, None]:
+    """Write the spots as CSV, a part at a time. The file appears only when it is whole."""
     with tempfile.TemporaryDirectory(dir=path.parent, prefix=".partial-") as folder:
         draft = Path(folder, path.name)
         # Excel reads UTF-8 only after a byte-order mark.
         with draft.open("w", encoding="utf-8-sig", newline="") as file:
-            file.write(csv_header(len(wanted[0][1].parts.shape)))
-            yield from visiting(
-                wanted,
+            file.write(csv_header(len(parts[0][1].parts.shape)))
+            yield from visit_parts(
+                parts,
                 lambda sheet: file.write(
-                    csv_rows(names[sheet.channel], sheet.part.spots(sheet.review.verdicts))
+                    csv_rows(names[sheet.channel], sheet.part.spots(sheet.review.decisions))
                 ),
             )
         os.replace(draft, path)

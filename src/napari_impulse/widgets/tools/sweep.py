@@ -39,7 +39,7 @@ _FIRST_TO_SWEEP = ("strength", "sensitivity", "edge_scale")
 
 
 def values_between(parameter: Number, ends: Any, count: int) -> list[float]:
-    """Evenly spaced as on the parameter's slider, with both ends exact."""
+    """Return up to `count` values, evenly spaced as on the parameter's slider, with both ends exact."""
     if ends is None or None in ends:
         raise ValueError("Give both ends of the range to sweep.")
     low, high = sorted(parameter.check(end) for end in ends)
@@ -50,6 +50,7 @@ def values_between(parameter: Number, ends: Any, count: int) -> list[float]:
 
 
 def options_among(parameter: Choice, text: str) -> list[Any]:
+    """Return the distinct options of a parameter that `text` lists."""
     values = list(
         dict.fromkeys(parameter.check(parse_value(word)) for word in text.replace(",", " ").split())
     )
@@ -62,8 +63,8 @@ def _text(value: Any) -> str:
     return value if isinstance(value, str) else f"{value:g}"
 
 
-def _stand_in(job: Job, box: Box, parameter: Parameter) -> Generator[Step, None, np.ndarray | None]:
-    """What strength="auto" scores against. The methods that make that estimate cannot be scored by it."""
+def _reference_estimate(job: Job, box: Box, parameter: Parameter) -> Generator[Step, None, np.ndarray | None]:
+    """Return the estimate that strength="auto" scores against, or None for the methods that make it."""
     if isinstance(job.plan.resolved, SparseParameters) and parameter.name != "strength":
         return None
     best = yield from best_estimate(job.plan.resolved, job.scene, Pool())
@@ -113,7 +114,7 @@ class Sweep:
         self._counts: list[int] = []
         self.layer: Any = None
         self.values: list[Any] = []
-        self._places: list[float] = []
+        self._positions: list[float] = []
         self._iterations: list[int] = []
         self._scores: list[float] = []
         self._swept: Parameter = sweepable[0]
@@ -145,7 +146,7 @@ class Sweep:
             self._suggest_range()
 
     def hide(self) -> None:
-        """The stack would otherwise lie between a result and its source."""
+        """Hide the stack, which would otherwise lie between a result and its source."""
         if self.layer is not None:
             self.layer.visible = False
             self.rings.remove()
@@ -165,7 +166,7 @@ class Sweep:
             self.options.native.setCursorPosition(0)
             return
         centre = self._host.fields[parameter.name].effective
-        (low, high) = parameter.span
+        low, high = parameter.span
         if parameter.log and isinstance(centre, int | float) and low <= centre <= high:
             low, high = max(centre / 5, low), min(centre * 5, high)
         self.ends.value = self._suggested = parameter.rounded(low), parameter.rounded(high)
@@ -180,7 +181,7 @@ class Sweep:
             values = values_between(parameter, self.ends.value, self.count.value)
         method = host.method
         arguments = host.arguments_for_trial(source)
-        look = appearance.look_of(source.layer)
+        display = appearance.display_settings_of(source.layer)
         whole = slice_box(self._viewer, source)
         visible = visible_box(self._viewer, source) or whole
 
@@ -195,11 +196,10 @@ class Sweep:
                 )
                 if not done:
                     box = whole if affordable(job, whole) == whole else affordable(job, visible)
-                    target = (
-                        source.clean[box]
-                        if source.clean is not None
-                        else (yield from _stand_in(job, box, parameter))
-                    )
+                    if source.clean is not None:
+                        target = source.clean[box]
+                    else:
+                        target = yield from _reference_estimate(job, box, parameter)
                 result = yield from share_of_run(
                     execute_box(job, box, job.plan.margin, Pool()), done, len(values)
                 )
@@ -216,7 +216,7 @@ class Sweep:
                 "scores": scores,
                 "reports": reports,
             }
-            return appearance.picture("sweep", np.stack(images), source, look, notes), box, differences
+            return appearance.picture("sweep", np.stack(images), source, display, notes), box, differences
 
         def show(value: Any) -> None:
             output, box, differences = value
@@ -239,36 +239,45 @@ class Sweep:
             self.rings.show(_stacked_centres(differences), placement)
             self._counts = [difference.pixels for difference in differences]
             self._present(
-                parameter, values, output.notes["scores"], output.notes["reports"], source.clean is not None
+                parameter,
+                values,
+                output.notes["scores"],
+                output.notes["reports"],
+                has_reference=source.clean is not None,
             )
 
         self._preview.switch.value = False
         host.launch([source.layer], work, show)
 
     def _present(
-        self, parameter: Parameter, values: list[Any], scores: list[float], reports: list[Any], true: bool
+        self,
+        parameter: Parameter,
+        values: list[Any],
+        scores: list[float],
+        reports: list[Any],
+        has_reference: bool,
     ) -> None:
         self._swept = parameter
         self.values = values
         self._scores = scores
         self._iterations = [report.iterations for report in reports]
         self._log = isinstance(parameter, Number) and parameter.log and values[0] > 0
-        self._places = values if isinstance(parameter, Number) else list(range(len(values)))
+        self._positions = values if isinstance(parameter, Number) else list(range(len(values)))
         names = [_text(value) for value in values]
         self.adopt_button.enabled = True
         self.plot.native.setVisible(bool(scores))
         label = label_of(parameter.name)
         self.count_plot.native.show()
         self.count_plot.name_axes(label, "pixels changed")
-        self.count_plot.show_points(self._places, self._counts, self._go_to, self._log, names)
+        self.count_plot.show_points(self._positions, self._counts, self._go_to, self._log, names)
         text = f"{len(values)} values of {label} would change {min(self._counts):,} to {max(self._counts):,} pixels."
         if scores:
-            self.plot.name_axes(label, "PSNR, dB" if true else "agreement, dB")
+            self.plot.name_axes(label, "PSNR, dB" if has_reference else "agreement, dB")
             self.plot.show_points(
-                self._places, np.minimum(scores, 200).tolist(), self._go_to, self._log, names
+                self._positions, np.minimum(scores, 200).tolist(), self._go_to, self._log, names
             )
             text += f" The best is {names[int(np.argmax(scores))]}, at {max(scores):.2f} dB"
-            text += "." if true else " against the best estimate, since there is no reference."
+            text += "." if has_reference else " against the best estimate, since there is no reference."
         text += " The slider under the canvas steps through them."
         self._go_to(int(np.argmax(scores)) if scores else len(values) // 2)
         unsettled = ", ".join(
@@ -285,6 +294,7 @@ class Sweep:
         return min(max(round(self._viewer.dims.point[-self.layer.ndim]), 0), len(self.values) - 1)
 
     def _label_slice(self) -> None:
+        """Name the value on show in the canvas's caption, on the Adopt button and in the plots."""
         if self.layer not in list(self._viewer.layers) or not self.values or not self._host.lifetime.is_open:
             return
         index = self._index()
@@ -305,7 +315,7 @@ class Sweep:
             self._restore_caption()
         self.adopt_button.text = f"Adopt {value}"
         for plot in (self.plot, self.count_plot):
-            plot.mark(math.log10(self._places[index]) if self._log else self._places[index])
+            plot.mark(math.log10(self._positions[index]) if self._log else self._positions[index])
 
     def _adopt(self) -> None:
         self._host.fields[self._swept.name].value = self.values[self._index()]
@@ -314,7 +324,7 @@ class Sweep:
     def _restore_caption(self) -> None:
         if self._caption is not None:
             caption = caption_of(self._viewer)
-            (caption.text, caption.visible) = self._caption
+            caption.text, caption.visible = self._caption
             self._caption = None
 
     def _layer_removed(self, event: Any) -> None:

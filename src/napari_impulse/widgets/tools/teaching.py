@@ -10,10 +10,10 @@ from ...methods.auto.parameters import SparseParameters
 from ...methods.catalogue import METHODS
 from ...methods.taught import Examples
 from ...methods.teaching import teaching
+from ...review.decisions import ADDED, ERASED, KEPT, REJECTED, Decisions, now
 from ...review.difference import PUT_BACK, difference_of
 from ...review.listing import Listing
 from ...review.model import Review
-from ...review.verdicts import ADDED, ERASED, KEPT, REJECTED, Verdicts, now
 from ..layers import appearance, restorations
 from ..layers.restorations import Finished, Restoration
 from ..layers.sources import lineage
@@ -21,7 +21,7 @@ from ..parts.dock import Dock
 from ..parts.tabs import open_dock
 from . import surveying
 from .browser import Browser
-from .restoring import Order, in_turn
+from .restoring import RestoreRequest, execute_all
 from .taught import set_taught, taught_in, teachable_docks
 
 _LABELS = {"real": (REJECTED, ERASED), "defective": (ADDED, KEPT)}
@@ -47,16 +47,17 @@ class _Applied:
     earlier_taught: Examples | None
 
 
-def _places(verdicts: Verdicts, shape: tuple[int, ...]) -> dict[str, np.ndarray]:
-    pixels = verdicts.pixels
+def _labelled_indices(decisions: Decisions, shape: tuple[int, ...]) -> dict[str, np.ndarray]:
+    """Return a row of indices for each pixel that was decided to be real, and for each defective one."""
+    pixels = decisions.pixels
     return {
-        label: np.stack(np.unravel_index(pixels["place"][np.isin(pixels["verdict"], kinds)], shape), axis=-1)
+        label: np.stack(np.unravel_index(pixels["place"][np.isin(pixels["decision"], kinds)], shape), axis=-1)
         for label, kinds in _LABELS.items()
     }
 
 
-def _order(run: Restoration) -> Order:
-    """Return the order that repeats a run."""
+def _request_for(run: Restoration) -> RestoreRequest:
+    """Return the request that repeats a run."""
     report = run.review.result.report
     layer = run.source.layer
     method = METHODS.named(report.method)
@@ -75,33 +76,45 @@ def _order(run: Restoration) -> Order:
         arguments.pop("density", None)
     channels = arguments.pop("channels", {})
     names = arguments.pop("channel_names", [])
-    look = appearance.look_of(layer)
+    display = appearance.display_settings_of(layer)
     notes = lineage(layer) | {"recorded_arrays": run.notes.get("recorded_arrays")}
-    return Order(method, run.tag, run.source, arguments, lambda: None, look, notes, run, channels, names)
+    return RestoreRequest(
+        method=method,
+        tag=run.tag,
+        source=run.source,
+        arguments=arguments,
+        find_region=lambda: None,
+        display=display,
+        lineage=notes,
+        earlier=run,
+        channels=channels,
+        channel_names=names,
+    )
 
 
-def _proposing(
+def _propose(
     runs: list[Restoration],
-    orders: list[Order],
-    verdicts: list[Verdicts],
-    wanted: surveying.Wanted,
+    requests: list[RestoreRequest],
+    decisions: list[Decisions],
+    parts: surveying.PartList,
     taught: Any,
 ) -> Generator[Any, None, _Proposal]:
+    """Teach the detector the decisions, restore again with it, and list what would change."""
     warnings = []
-    for run, order, own in zip(runs, orders, verdicts, strict=True):
-        if len(own.pixels):
-            places = _places(own, run.review.parts.shape)
-            arguments = order.arguments | {"taught": taught}
-            taught, notes = yield from teaching(order.method, run.review.original, places, arguments)
+    for run, request, decided in zip(runs, requests, decisions, strict=True):
+        if len(decided.pixels):
+            indices = _labelled_indices(decided, run.review.parts.shape)
+            arguments = request.arguments | {"taught": taught}
+            taught, notes = yield from teaching(request.method, run.review.original, indices, arguments)
             warnings += notes
     if taught is None:
         raise ValueError(" ".join(warnings))
-    finished = yield from in_turn(
-        [replace(order, arguments=order.arguments | {"taught": taught}) for order in orders]
+    finished = yield from execute_all(
+        [replace(request, arguments=request.arguments | {"taught": taught}) for request in requests]
     )
     sheets = [
-        difference_of(channel, review, finished[channel].review, index, verdicts[channel])
-        for channel, review, index in wanted
+        difference_of(channel, review, finished[channel].review, index, decisions[channel])
+        for channel, review, index in parts
     ]
     return _Proposal(taught, runs, finished, Listing(sheets), warnings)
 
@@ -142,23 +155,23 @@ class Teacher:
         runs = list(self._browser.runs)
         for run in runs:
             run.settle()
-        verdicts = [run.review.verdicts for run in runs]
-        if not any(len(own.pixels) for own in verdicts):
+        decisions = [run.review.decisions for run in runs]
+        if not any(len(decided.pixels) for decided in decisions):
             raise ValueError("First reject some repairs or accept some suspects; Teach learns from those.")
-        orders = [_order(run) for run in runs]
+        requests = [_request_for(run) for run in runs]
         # A lesson adds to those from other files, which the panel holds.
-        taught = taught_in(self._dock.viewer) or orders[0].arguments.get("taught")
-        wanted = surveying.on_show(self._dock.viewer, runs)
+        taught = taught_in(self._dock.viewer) or requests[0].arguments.get("taught")
+        parts = surveying.visible_parts(self._dock.viewer, runs)
 
         def show(proposal: _Proposal) -> None:
-            if runs != self._browser.runs or verdicts != [run.review.verdicts for run in runs]:
+            if runs != self._browser.runs or decisions != [run.review.decisions for run in runs]:
                 raise ValueError("The review changed in the meantime; click Teach again.")
             self._proposal = proposal
             self._browser.show_preview(proposal.difference)
             self._dock.status.say(*self.describe())
 
         layers = [run.source.layer for run in runs]
-        self._dock.launch(layers, lambda: _proposing(runs, orders, verdicts, wanted, taught), show)
+        self._dock.launch(layers, lambda: _propose(runs, requests, decisions, parts, taught), show)
 
     def refuse(self, entries: np.ndarray) -> None:
         """Decide that some spots of the preview stay as they are, and teach again with that."""
@@ -169,16 +182,16 @@ class Teacher:
             chosen.setdefault(sheet.channel, []).append(sheet.part.flat_in_whole(sheet.part.pixels(rows)))
         self.undo()
         when = now()
-        for channel, places in chosen.items():
-            proposal.runs[channel].review.insist(np.concatenate(places), when)
+        for channel, indices in chosen.items():
+            proposal.runs[channel].review.keep_as_is(np.concatenate(indices), when)
         self._teach()
 
     def _show(self, finished: list[Finished]) -> list[Restoration]:
-        made = []
+        restored = []
         for run in finished:
-            made.append(Restoration(self._dock.viewer, run))
-            list(made[-1].complete(()))
-        return made
+            restored.append(Restoration(self._dock.viewer, run))
+            list(restored[-1].complete(()))
+        return restored
 
     def _share(self, run: Restoration, taught: Examples | None) -> Examples | None:
         """Give `taught` to the Restore panel, for later runs and for profiles. Return what the panel had."""
@@ -198,9 +211,9 @@ class Teacher:
             raise ValueError("Click Teach first.")
         self._proposal = None
         earlier = [run.as_finished() for run in proposal.runs]
-        made = self._show(proposal.finished)
+        restored = self._show(proposal.finished)
         earlier_taught = self._share(proposal.runs[0], proposal.taught)
-        self._history.append(_Applied(now(), [run.review for run in made], earlier, earlier_taught))
+        self._history.append(_Applied(now(), [run.review for run in restored], earlier, earlier_taught))
         restorations.events.listed()
 
     @property
@@ -209,7 +222,7 @@ class Teacher:
         shown = [run.review for run in self._browser.runs]
         # Results that have left the viewer must not be held in memory.
         live = {run.source.layer for run in restorations.restorations(self._dock.viewer)}
-        self._history = [own for own in self._history if own.earlier[0].source.layer in live]
+        self._history = [applied for applied in self._history if applied.earlier[0].source.layer in live]
         return self._history[-1].when if self._history and self._history[-1].reviews == shown else 0
 
     def undo(self) -> None:

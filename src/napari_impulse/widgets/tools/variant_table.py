@@ -37,7 +37,7 @@ class VariantTable:
         self.native.verticalHeader().setDefaultSectionSize(_ROW_HEIGHT)
 
     def show(self, differences: Mapping[str, str], rows: Sequence[Row]) -> None:
-        """`differences` has every variant's label. Each gets the colour of its curve."""
+        """Give a row to each label in `differences`, with the colour of its curve and any figures from `rows`."""
         differences = {label: with_control_names(text) for label, text in differences.items()}
         by_label = {row["variant"]: row for row in rows}
         figures = [column for column in _FIGURES if any(column in row for row in rows)]
