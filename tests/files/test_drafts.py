@@ -97,3 +97,10 @@ def test_hdf5_is_left_sound_by_a_write_that_the_disk_refuses(tmp_path):
         "assert h5py.h5f.get_obj_count() == opened"
     )
     assert subprocess.run([sys.executable, "-B", "-c", code], cwd=tmp_path).returncode == 0
+
+
+@pytest.mark.parametrize("dtype", ["<f2", ">f2"])
+def test_half_floats_of_either_byte_order_go_into_fits(read, dtype):
+    pixels = np.arange(12).reshape(3, 4).astype(dtype)
+    drafts.write(Path("a.fits"), [Stored(pixels, "YX")])
+    np.testing.assert_array_equal(read("a.fits")[0].pixels[...], pixels)

@@ -65,10 +65,13 @@ def write(path: Path, images: list[Stored]) -> set[str]:
     if "dpi" in options and to_dpi(image.spacing):
         text = f"{text}\n{CALIBRATION_NOTE}".lstrip("\n")
     comment = provenance.appended(text, image.history).encode("latin-1")
+    if len(comment) > _MAX_SEGMENT:
+        preserved.remove(survival.HISTORY)
+        comment = provenance.appended(text, []).encode("latin-1")
     for option, name, segment in (
         ("exif", EXIF, exif and photos.EXIF_PREFIX + exif),
         ("xmp", XMP, image.extras.get(XMP, b"")),
-        ("comment", survival.HISTORY, comment),
+        ("comment", _COMMENT, comment),
     ):
         if len(segment) > _MAX_SEGMENT:
             preserved.remove(name)

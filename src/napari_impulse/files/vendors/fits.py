@@ -254,7 +254,7 @@ def _write_new(file: IO[bytes], image: Stored, is_first: bool) -> set[str]:
     dtype = np.dtype(image.pixels.dtype)
     if dtype.kind == "b":
         dtype = np.dtype(np.uint8)
-    elif dtype == np.float16:
+    elif dtype.type is np.float16:
         dtype = np.dtype(np.float32)
     hdu_class = fits.PrimaryHDU if is_first else fits.ImageHDU
     hdu = hdu_class(np.zeros((1,) * len(image.axes), dtype))
