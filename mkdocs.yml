@@ -47,20 +47,7 @@ nav:
   - In napari:
       - tutorials/restore.md
       - tutorials/review.md
-      - tutorials/inspect.md
       - tutorials/tune.md
-  - Studying the solvers:
-      - tutorials/compare.md
-      - tutorials/console.md
-      - benchmark.md
-      - own-parts.md
-      - The five papers:
-          - Cai, Chan and Morini: papers/cai-chan-morini.md
-          - Gao and Wu: papers/gao-wu.md
-          - BNC and BTC: papers/bnc-btc.md
-          - Zhang et al.: papers/zhang.md
-          - Compressed sensing: papers/zhang-sensing.md
-          - Wu, Su and Zhang: papers/wu-su-zhang.md
   - Scripts and files:
       - python.md
       - command-line.md
@@ -71,22 +58,34 @@ nav:
       - hot-pixels.md
       - teaching.md
       - models.md
+  - Studying the solvers:
+      - tutorials/compare.md
+      - tutorials/console.md
+      - benchmark.md
+      - own-parts.md
   - Reference:
       - api.md
       - commands.md
       - reference.md
       - recipes-and-reports.md
       - quality-control.md
-  - Measurements:
-      - measurements/index.md
-      - measurements/photographs.md
-      - measurements/damaged-photographs.md
-      - measurements/hot-pixels.md
-      - measurements/model.md
-      - measurements/teaching.md
-      - measurements/speed.md
-      - measurements/large-data.md
-      - measurements/experiments.md
-      - measurements/viewer.md
-  - glossary.md
+      - glossary.md
   - development.md
+  - Appendix:
+      - Measurements:
+          - measurements/index.md
+          - measurements/hot-pixels.md
+          - measurements/photographs.md
+          - measurements/damaged-photographs.md
+          - measurements/model.md
+          - measurements/teaching.md
+          - measurements/speed.md
+          - measurements/reproducing.md
+      - The five papers:
+          - papers/index.md
+          - Cai, Chan and Morini: papers/cai-chan-morini.md
+          - Gao and Wu: papers/gao-wu.md
+          - BNC and BTC: papers/bnc-btc.md
+          - Zhang et al.: papers/zhang.md
+          - Compressed sensing: papers/zhang-sensing.md
+          - Wu, Su and Zhang: papers/wu-su-zhang.md
