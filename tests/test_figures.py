@@ -163,3 +163,14 @@ def test_every_figure_stands_once_and_has_one_benchmark():
     assert not [own for own in spelt if not any(fnmatchcase(name, own) for name in places)], (
         "no page has these"
     )
+
+
+def test_the_readme_quotes_the_best_and_worst_of_its_table():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    rows = re.findall(r"^\| ([^|]+) \| ([\d.]+|–) / ([\d.]+) \|", readme, re.MULTILINE)
+    found = {name: float(share) for name, share, _ in rows if share != "–"}
+    worst = min(found, key=found.get)
+    most_changed = max(float(share) for *_, share in rows)
+    words = " ".join(readme.split())
+    assert f"finds {max(found.values())}% of them, and at worst {found[worst]}% ({worst})" in words
+    assert f"at most {most_changed:.4f}% of the good pixels" in words

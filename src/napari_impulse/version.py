@@ -1,3 +1,3 @@
 """The one place for the version; the build reads it too."""
 
-__version__ = "0.3.0.dev0"
+__version__ = "0.3.0"
