@@ -10,6 +10,7 @@ SET7 = [
 ]
 SET12 = SET7 + [f"{name}512" for name in ("lena", "barbara", "boat", "man", "couple")]
 
+
 class Data:
     """The folder of benchmark images; docs/measurements/reproducing.md says what it must hold."""
 
