@@ -94,6 +94,24 @@ def developed(data):
     )
 
 
+def camera(data):
+    """A real camera's JPEG, in which the hot pixels are those that its author's lens-cap mask repaired."""
+    file = np.load(data.folder / "acquisitions" / "camera_jpeg.npz")
+    changed = _restored(file["image"]) != file["image"]
+    spots, count = ndimage.label(file["defects"].any(-1))
+    touched = len(np.unique(spots[(changed & file["defects"]).any(-1)]))
+    row = (
+        f"{touched} of {count}",
+        f"{changed[file['defects']].mean():.0%}",
+        f"{changed[file['good']].mean():.4%}",
+    )
+    table(
+        ("hot pixels repaired", "of their values changed", "of good values changed"),
+        [row],
+        name="camera-jpeg",
+    )
+
+
 def _own_dust(picture, rng):
     axis = -1 if picture.ndim == 3 else None
     seed = int(rng.integers(1000))
@@ -160,4 +178,4 @@ def speed(data):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    main(__doc__, smeared, developed, dust, clean, speed)
+    main(__doc__, smeared, developed, camera, dust, clean, speed)

@@ -14,7 +14,9 @@ _FORMATS = ("BMP", "GIF", "WEBP")
 _GIF_END = b"\0;"
 _RIFF_HEADER = 12
 _FRAME_HEADER = 16
-_LOSSY = "Lossy compression has smeared the impulses into their neighbours, so traces of them will remain."
+_LOSSY = (
+    "Lossy compression has smeared any impulses into their neighbours, so a repair must change those too."
+)
 
 
 def _is_lossy_webp(data: bytes) -> bool:

@@ -11,7 +11,9 @@ from .picture import DPI, EXIF, ICC, MAKER_NOTE, XMP, Spacing, Stored
 from .resolution import to_dpi
 
 EXIF_PREFIX = b"Exif\0\0"
-SMEARED = "JPEG compression has smeared any impulses into their neighbours, so a repair must change those too."
+SMEARED = (
+    "JPEG compression has smeared any impulses into their neighbours, so a repair must change those too."
+)
 _CAMERA_MAKE = 271
 _ORIENTATION = 274
 _EXIF_DIRECTORY = 34665
