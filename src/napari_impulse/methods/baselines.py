@@ -17,7 +17,8 @@ from .detectors import MAX_WINDOW, WIDEST
 
 @RIVALS.add
 class Median(Method):
-    name, title = "median", "Median filter"
+    name = "median"
+    title = "Median filter"
     description = "Every pixel takes the median of its window."
 
     size: Annotated[int, Number("The window's width.", low=3, high=39, integer=True, odd=True)] = 3
@@ -33,7 +34,8 @@ class Median(Method):
 
 @RIVALS.add
 class AdaptiveMedian(Method):
-    name, title = "amf", "Adaptive median filter"
+    name = "amf"
+    title = "Adaptive median filter"
     description = "The least or greatest pixel of a window takes the median; the window grows in dense noise."
 
     max_window: Annotated[int, MAX_WINDOW] = WIDEST

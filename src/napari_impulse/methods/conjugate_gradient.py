@@ -68,7 +68,8 @@ class _ConjugateGradients(TwoPhaseFamily):
 
 @METHODS.add
 class Cg(_ConjugateGradients):
-    name, title = "cg", "Conjugate gradients"
+    name = "cg"
+    title = "Conjugate gradients"
     description = "The two-phase method by conjugate gradients with no line search (Cai, Chan and Morini)."
 
     def minimise(self, block: Block, bad: np.ndarray, pool: Pool) -> Solver:
@@ -77,7 +78,8 @@ class Cg(_ConjugateGradients):
 
 @METHODS.add
 class DescentCg(_ConjugateGradients):
-    name, title = "descent-cg", "Descent CG"
+    name = "descent-cg"
+    title = "Descent CG"
     description = "The two-phase method by conjugate directions that always descend (Gao and Wu)."
 
     potential: Annotated[str, POTENTIAL] = "huber"
@@ -107,7 +109,8 @@ class DescentCg(_ConjugateGradients):
 
 @METHODS.add
 class WolfeCg(_ConjugateGradients):
-    name, title = "wolfe-cg", "Wolfe CG"
+    name = "wolfe-cg"
+    title = "Wolfe CG"
     description = "The two-phase method by the BNC and BTC conjugate gradients, with a Wolfe line search."
 
     rule: Annotated[str, _rules("bnc", "btc", "bnc-18", "btc-19", "hy", "b", "fr", "dy")] = "bnc"

@@ -110,7 +110,8 @@ class Corruption:
         asked = Corrupt.of(arguments, "corrupt")
         if asked.mixture and not asked.gaussian:
             raise ValueError("mixture needs gaussian, the standard deviation of its narrower term.")
-        scene, kernel = asked.scene_of(image), asked.kernel()
+        scene = asked.scene_of(image)
+        kernel = asked.kernel()
         resolved = replace(
             asked.on(scene), seed=given_or(asked.seed, int(np.random.default_rng().integers(2**31)))
         )
@@ -130,11 +131,14 @@ class Corruption:
 
     def solve(self, arrays: Mapping[str, np.ndarray], index: Sequence[int], pool: Pool) -> Working:
         yield from ()
-        noise, kernel, image = self.resolved, self.kernel, arrays[IMAGE]
+        noise = self.resolved
+        kernel = self.kernel
+        image = arrays[IMAGE]
         number = np.ravel_multi_index(index, [len(own) for own in self.tiling.chunks])
         rng = np.random.default_rng([noise.seed or 0, int(number)])
         scene = Scene(image, replace(self.layout, shape=image.shape), self.scale)
-        noisy, mask = image.copy(), np.zeros(image.shape, bool)
+        noisy = image.copy()
+        mask = np.zeros(image.shape, bool)
         for place in scene.indices(channels=0, depth=True):
             target = scene.part(noisy, place)
             volume = target.astype(np.float64)

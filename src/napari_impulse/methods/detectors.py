@@ -56,7 +56,8 @@ class _Detector(Method):
 
 @DETECTORS.add
 class Amf(_Detector):
-    name, title = "amf", "Adaptive median"
+    name = "amf"
+    title = "Adaptive median"
     description = (
         "Salt and pepper: pixels at an end of the range that the adaptive median filter would change."
     )
@@ -66,7 +67,8 @@ class Amf(_Detector):
     keep_saturated: Annotated[bool, replace(KEEP_SATURATED, basic=True)] = True
 
     def find(self, block: Block, pool: Pool) -> np.ndarray:
-        window, keep = self.max_window, self.keep_saturated
+        window = self.max_window
+        keep = self.keep_saturated
         return block.memo.recall(
             ("amf", window, keep),
             lambda: extreme_candidates(block.pixels, pool, max_window=window, keep_saturated=keep),
@@ -75,9 +77,11 @@ class Amf(_Detector):
 
 @DETECTORS.add
 class Acwmf(_Detector):
-    name, title = "acwmf", "Adaptive centre-weighted median"
+    name = "acwmf"
+    title = "Adaptive centre-weighted median"
     description = "Random-valued impulses: pixels far from the centre-weighted medians of their 3×3 window."
-    summary, margin = "Marked random-valued impulses with the centre-weighted median filter.", 1
+    summary = "Marked random-valued impulses with the centre-weighted median filter."
+    margin = 1
 
     mad_factor: Annotated[float, replace(MAD_FACTOR, basic=True)] = 0.3
 
@@ -87,7 +91,8 @@ class Acwmf(_Detector):
 
 @DETECTORS.add
 class Extremes(_Detector):
-    name, title = "extremes", "Extremes"
+    name = "extremes"
+    title = "Extremes"
     description = "Every pixel at or beyond an end of the value range."
     summary = "Marked the pixels at the ends of the range."
 

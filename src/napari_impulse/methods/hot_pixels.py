@@ -45,7 +45,9 @@ def _fill(block: Block, diagnoses: Diagnoses, pool: Pool) -> Solving:
 
 @DETECTORS.add
 class HotPixelDetector(SparseParameters):
-    name, title, only_detects = "hot-pixels", "Remove hot pixels", True
+    name = "hot-pixels"
+    title = "Remove hot pixels"
+    only_detects = True
     description = (
         "Removes hot and dead pixels, particle hits and bad lines, with no threshold to set. "
         "Spots that went through the optics stay."

@@ -11,7 +11,8 @@ from .catalogue import METHODS
 
 @METHODS.add
 class Learned(DiagnosedParameters):
-    name, title = "learned", "Learned"
+    name = "learned"
+    title = "Learned"
     description = (
         "Finds and fills the impulses with small neural networks, trained on photographs and micrographs."
     )

@@ -13,7 +13,8 @@ from .catalogue import METHODS
 
 @METHODS.add
 class Nonlocal(DiagnosedParameters):
-    name, title = "nonlocal", "Non-local"
+    name = "nonlocal"
+    title = "Non-local"
     description = (
         "Fills the impulses from similar patches nearby. Colours and neighbouring slices help each other."
     )

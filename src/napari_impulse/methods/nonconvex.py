@@ -159,7 +159,8 @@ class _TotalVariation(Admm, Blurred, Guided, FromPaper):
 
 @METHODS.add
 class TvL1(_TotalVariation):
-    name, title = "tv-l1", "TV-L1"
+    name = "tv-l1"
+    title = "TV-L1"
     description = "Total variation with an ℓ1 data term. Convex; any pixel may change."
 
     def preset(self, scene: Scene, blurred: bool) -> Settings:
@@ -171,7 +172,8 @@ class TvL1(_TotalVariation):
 
 @METHODS.add
 class TvScad(Dca, _TotalVariation):
-    name, title = "tv-scad", "TV-SCAD"
+    name = "tv-scad"
+    title = "TV-SCAD"
     description = "Total variation with a data term that ignores large misfits. Any pixel may change."
 
     start: Annotated[str | None, Choice(
@@ -190,7 +192,8 @@ class TvScad(Dca, _TotalVariation):
 
 @METHODS.add
 class Nndcl1(TvScad):
-    name, title = "nndcl1", "NNDCL1"
+    name = "nndcl1"
+    title = "NNDCL1"
     description = (
         "Nonconvex data term and total variation, for blur with heavy impulse noise (Zhang et al.). "
         "Any pixel may change."

@@ -122,7 +122,8 @@ def recovering(
     preset = replace(asked.preset, start="data") if asked.published else asked.preset
     settings = asked.settled(preset, None if isinstance(asked.strength, str) else asked.strength)
     given = np.asarray(as_image(measurements, "measurements", min_ndim=1), np.float64)
-    shape, known = checked_shape(shape), np.isfinite(given).ravel()
+    shape = checked_shape(shape)
+    known = np.isfinite(given).ravel()
     if not known.any():
         raise ValueError(
             "measurements holds only NaN or infinite values, so there is nothing to recover from."
@@ -133,7 +134,8 @@ def recovering(
     # Incoherent measurements have the spread of the pixels, which is about a fifth of their peak.
     peak = asked.peak or 7 * float(np.median(np.abs(samples[known]))) or float(np.abs(samples).max()) or 1.0
     basis = Basis(shape, asked.basis == "haar", PUBLISHED_LEVELS if asked.published else None)
-    scaled, unit_operator = samples / peak, linear * (1 / norm)
+    scaled = samples / peak
+    unit_operator = linear * (1 / norm)
 
     def pose(weight: float, trusted: np.ndarray) -> tuple[SparseRecovery, Solver]:
         chosen = replace(settings, strength=weight)
@@ -151,7 +153,8 @@ def recovering(
         settings = replace(
             settings, strength=(yield from minimise(held_out_error, settings.strength, 2.0, 2))
         )
-    (problem, solving), course = pose(settings.strength, known), Course()
+    (problem, solving) = pose(settings.strength, known)
+    course = Course()
     outcome = yield from relay(solving, lambda step: Step(course.after(step)))
     yield Step(Progress(1.0, len(course.history)))
     image = np.zeros(shape) if outcome.status == "diverged" else outcome.pixels * peak

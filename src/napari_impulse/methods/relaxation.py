@@ -23,7 +23,8 @@ _BETA = 20.0
 
 @METHODS.add
 class Relaxation(Guided, TwoPhaseFamily):
-    name, title = "relaxation", "Relaxation"
+    name = "relaxation"
+    title = "Relaxation"
     description = "The two-phase method with its ℓ1 data term, minimised pixel by pixel with Newton's method."
 
     # Newton's method runs in compiled code, which cannot call a user's function.
@@ -45,7 +46,8 @@ class Relaxation(Guided, TwoPhaseFamily):
             if block.invalid is None
             else np.where(block.invalid, np.float32("nan"), block.pixels)
         )
-        start, beta = self.first_guess(block, bad, pool), self.weight or _BETA
+        start = self.first_guess(block, bad, pool)
+        beta = self.weight or _BETA
         return relax(
             start,
             data,

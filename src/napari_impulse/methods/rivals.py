@@ -58,7 +58,8 @@ class _GaussianDenoiser(Bounded, Guided):
 
 @RIVALS.add
 class Rof(_GaussianDenoiser):
-    name, title = "rof", "ROF"
+    name = "rof"
+    title = "ROF"
     description = "Total variation for Gaussian noise (Rudin, Osher and Fatemi). Our implementation."
     usual_strength = 0.07
 
@@ -70,7 +71,8 @@ class Rof(_GaussianDenoiser):
 
 @RIVALS.add
 class Tgv(_GaussianDenoiser):
-    name, title = "tgv", "TGV"
+    name = "tgv"
+    title = "TGV"
     description = (
         "Second-order total generalised variation for Gaussian noise (Bredies, Kunisch and Pock). "
         "Our implementation."
@@ -92,7 +94,8 @@ class Tgv(_GaussianDenoiser):
 
 @RIVALS.add
 class Elastica(_GaussianDenoiser):
-    name, title = "elastica", "Euler's elastica"
+    name = "elastica"
+    title = "Euler's elastica"
     description = "The length and curvature of level lines, for Gaussian noise. Our implementation."
     usual_strength = 0.06
 
@@ -128,7 +131,8 @@ class Elastica(_GaussianDenoiser):
 
 @RIVALS.add
 class L0Tv(Blurred, Guided):
-    name, title = "l0tv", "L0TV"
+    name = "l0tv"
+    title = "L0TV"
     description = (
         "Total variation with a data term that counts the misfits (Yuan and Ghanem). Our implementation. "
         "Any pixel may change."

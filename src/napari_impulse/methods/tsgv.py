@@ -45,7 +45,8 @@ def _default_strength(scene: Scene, noise: str, squared: bool, at_zero: float) -
 
 @METHODS.add
 class Tsgv(Bounded, Guided, FromPaper):
-    name, title = "tsgv", "TSGV"
+    name = "tsgv"
+    title = "TSGV"
     description = (
         "A second-order model that keeps ramps, edges and corners (Wu, Su and Zhang). Any pixel may change."
     )
@@ -99,10 +100,13 @@ class Tsgv(Bounded, Guided, FromPaper):
     def plan(self, scene: Scene) -> Plan:
         # Remark 2.1: the four older models are defined with p = 2, whatever the noise.
         usual_power = 2 if self.noise == "gaussian" or (self.published and self.model != "tsgv") else 1
-        power, (form, name) = self.data_power or usual_power, _MODELS[self.model]
+        power = self.data_power or usual_power
+        (form, name) = _MODELS[self.model]
         squared = power == 2
-        form, name = self.form or form, self.scaling or name or ("psi2" if squared else "psi4")
-        psi, gamma = self._scaling_named(name), self.proximal_weight or (5.0 if squared else 50.0)
+        form = self.form or form
+        name = self.scaling or name or ("psi2" if squared else "psi4")
+        psi = self._scaling_named(name)
+        gamma = self.proximal_weight or (5.0 if squared else 50.0)
         strength = self.weight or _default_strength(scene, self.noise, squared, psi.at_zero)
         resolved = replace(
             self, strength=strength, form=form, scaling=name, proximal_weight=gamma, data_power=power

@@ -98,7 +98,8 @@ class TwoPhaseFamily(FromPaper):
 
     def _in_passes(self, block: Block, pool: Pool) -> Solving:
         """Chan, Hu and Nikolova (2004): thresholds fall, so that plain impulses go before subtle ones are judged."""
-        bad, outcome = block.with_invalid(np.zeros(block.pixels.shape, bool)), Outcome(block.pixels)
+        bad = block.with_invalid(np.zeros(block.pixels.shape, bool))
+        outcome = Outcome(block.pixels)
         for done in range(1, self.passes + 1):
             yield Stage(until=done / self.passes)
             margin = _MARGIN_PER_PASS * (self.passes - done)
@@ -114,7 +115,8 @@ class TwoPhaseFamily(FromPaper):
 
 @METHODS.add
 class TwoPhase(TwoPhaseFamily):
-    name, title = "two-phase", "Two-phase"
+    name = "two-phase"
+    title = "Two-phase"
     description = "Finds the impulses and fills only those, by minimising an edge-preserving functional."
 
     departures: ClassVar = TwoPhaseFamily.departures | {"tol": _TOL}
@@ -127,7 +129,8 @@ class TwoPhase(TwoPhaseFamily):
     )] = None  # fmt: skip
 
     def minimise(self, block: Block, bad: np.ndarray, pool: Pool) -> Solver:
-        start, tol = self.first_guess(block, bad, pool), self.decided().tol
+        start = self.first_guess(block, bad, pool)
+        tol = self.decided().tol
         assert tol is not None
         if not self.published:
             return sweep(start, bad, self.phi, self.max_iter, tol, pool)

@@ -76,7 +76,8 @@ def solve_blocks(job: Job, pool: Pool) -> Working:
 
 
 def _findings(job: Job, index: Index, solution: Solution, restored: np.ndarray) -> Iterator[Finding]:
-    scene, counted = job.scene, set()
+    scene = job.scene
+    counted = set()
     origin = scene.origin or (0,) * restored.ndim
     for channel, z, note in solution.notes:
         box = scene.plane_box(index, channel, z)

@@ -24,7 +24,8 @@ from .method import Method, Plan
 from .progress import Run, Step, Tally
 from .tiles import IMAGE, MASK, PROBABILITY, RESIDUAL, Abreast, InTurn, Working, dtype_of, run_tiles
 
-_MAX_SIDE, _MAX_VOLUME_SIDE = 2048, 256
+_MAX_SIDE = 2048
+_MAX_VOLUME_SIDE = 256
 _MAX_GROUP_PIXELS = 1 << 22
 _WHOLE_BLOCK_PIXELS = 1 << 24
 # More channels than this are cut into the groups that are solved together, to bound a tile's memory.
@@ -42,8 +43,10 @@ def _largest(tiling: Tiling) -> int:
 
 def tiling_for(job: Job, side: int, stored: tuple[int, ...] = ()) -> Tiling:
     """Tiles of about `side`. Small planes that are `stored` in one chunk share a tile."""
-    plan, layout = job.plan, job.scene.layout
-    axes, depth_margin = layout.grid_axes, None
+    plan = job.plan
+    layout = job.scene.layout
+    axes = layout.grid_axes
+    depth_margin = None
     side = REGION if plan.by_regions else side
     if job.depth and len(axes) > 2 and layout.shape[axes[-3]] > 1:
         depth_margin = plan.margin if plan.depth_margin is None else plan.depth_margin
@@ -105,10 +108,12 @@ class TileSolver:
         return cls(job.plan, scene.layout, scene.scale, tuple(scene.masks), tiling)
 
     def solve(self, arrays: Mapping[str, np.ndarray], index: Sequence[int], pool: Pool) -> Working:
-        image, masks = arrays[IMAGE], {name: arrays[name] for name in self.mask_names}
+        image = arrays[IMAGE]
+        masks = {name: arrays[name] for name in self.mask_names}
         pictures = {name: array for name, array in arrays.items() if name not in (IMAGE, *masks)}
         box, outer = self.tiling.boxes(index)
-        layout, origin = replace(self.layout, shape=image.shape), tuple(side.start for side in outer)
+        layout = replace(self.layout, shape=image.shape)
+        origin = tuple(side.start for side in outer)
         scene = Scene(image, layout, self.scale, masks, pictures, origin=origin)
         return (yield from solve_blocks(Job(scene, self.plan, inner=within(box, outer), is_tile=True), pool))
 
@@ -127,7 +132,8 @@ def source_of(scene: Scene) -> dict[str, Any]:
 
 
 def _in_memory(job: Job, pool: Pool) -> Working:
-    scene, plan = job.scene, job.plan
+    scene = job.scene
+    plan = job.plan
     *_, channels, depth, height, width = scene.layout.arrange(scene.array).shape
     block_size = height * width * (depth if job.depth else 1) * min(channels, plan.channels or 1)
     tiling = tiling_for(job, _MAX_SIDE) if plan.by_regions or block_size > _WHOLE_BLOCK_PIXELS else None
@@ -142,7 +148,8 @@ def _in_memory(job: Job, pool: Pool) -> Working:
 
 
 def _lazily(job: Job) -> dict[str, Any]:
-    stored, axes = chunk_shape(job.scene.array), job.scene.layout.grid_axes
+    stored = chunk_shape(job.scene.array)
+    axes = job.scene.layout.grid_axes
     side = min(max(stored[axes[-2]], stored[axes[-1]], 6 * job.plan.margin), _MAX_SIDE)
     tiling = tiling_for(job, side, stored)
     solver = TileSolver.of(job, tiling)
@@ -153,7 +160,8 @@ def _lazily(job: Job) -> dict[str, Any]:
 
 
 def execute(job: Job, pool: Pool, started: float | None = None) -> Run:
-    started, array = started or time.perf_counter(), job.scene.array
+    started = started or time.perf_counter()
+    array = job.scene.array
     if is_lazy(array):
         outputs = _lazily(job)
         tally = Tally("pending")
@@ -184,6 +192,7 @@ def prepare(
 
 
 def run(method: type[Method], image: Any, arguments: Mapping[str, Any], workers: int | None = None) -> Run:
-    started, pool = time.perf_counter(), Pool(workers)
+    started = time.perf_counter()
+    pool = Pool(workers)
     job = yield from prepare(method, image, arguments, pool)
     return (yield from execute(job, pool, started))

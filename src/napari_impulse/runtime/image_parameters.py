@@ -74,6 +74,7 @@ class ImageParameters(Parameters):
 
     def on(self, scene: Scene) -> Self:
         """With the axes and range resolved. Overlays are left to the scene, which cuts them along with the image."""
-        layout, ends = scene.layout, (scene.scale.sensor.low, scene.scale.sensor.high)
+        layout = scene.layout
+        ends = (scene.scale.sensor.low, scene.scale.sensor.high)
         bare = replace(self, **{name: cast(Any, None) for name in self.overlays()})
         return replace(bare, channel_axis=layout.channel_axis, value_range=ends, alpha=layout.alpha)

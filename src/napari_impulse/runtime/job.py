@@ -33,8 +33,11 @@ class Job:
         return self.scene.layout.spatial_ndim == 3 if self.plan.depth is None else self.plan.depth
 
     def report(self, tally: Tally, seconds: float) -> Report:
-        plan, layout = self.plan, self.scene.layout
-        method, summary, warnings = plan.resolved, plan.summary, list[str]()
+        plan = self.plan
+        layout = self.scene.layout
+        method = plan.resolved
+        summary = plan.summary
+        warnings = list[str]()
         if plan.conclude is not None and tally.findings:
             method, summary, warnings = plan.conclude(tally.findings, layout)
         summary += " The last channel was left alone, as alpha." * layout.alpha

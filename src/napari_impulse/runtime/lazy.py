@@ -30,7 +30,8 @@ class _Task:
     def __call__(
         self, template: np.ndarray, *blocks: np.ndarray, block_id: tuple[int, ...] = ()
     ) -> np.ndarray:
-        tile, roles = Tile(self.work, self.tiling, block_id, self.stores, {}), self.packing.names or ()
+        tile = Tile(self.work, self.tiling, block_id, self.stores, {})
+        roles = self.packing.names or ()
         outputs, tally = finish(
             tile.outputs(Pool(1), roles, dict(zip(self.block_names, blocks, strict=True)))
         )
@@ -58,7 +59,8 @@ def lazy_outputs(
 
     # A store is read by each task for itself, so no chunk waits in memory for a neighbour's task.
     stores = {name: array for name, array in source.items() if is_lazy(array) and not is_dask(array)}
-    depth, shape = dict(enumerate(tiling.margins)), source[IMAGE].shape
+    depth = dict(enumerate(tiling.margins))
+    shape = source[IMAGE].shape
     overlapped = {
         name: da.overlap.overlap(
             as_dask(array).rechunk(tiling.chunks), depth, boundary="none", allow_rechunk=False

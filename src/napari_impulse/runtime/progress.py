@@ -54,10 +54,13 @@ class Course:
 
     def after(self, step: Iterate) -> Progress:
         if isinstance(step, Stage):
-            self._start, self._until, self._new_stage = self._until, step.until, True
+            self._start = self._until
+            self._until = step.until
+            self._new_stage = True
         elif step.objective is not None:
             if self._new_stage:
-                self.history, self._new_stage = [], False
+                self.history = []
+                self._new_stage = False
             self.history.append(step.objective)
         span = (self._until or 1.0) - self._start
         self._fraction = max(self._fraction, self._start + span * step.fraction)

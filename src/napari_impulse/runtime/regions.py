@@ -66,7 +66,9 @@ class _Finds:
 
 def _examined_near(job: Job, box: Box, pool: Pool) -> Generator[Step, None, tuple[Job, _Finds | None]]:
     """A crop is too small to be judged alone, so it gets the parameters and the finds of the region round it."""
-    plan, scene, tiling = job.plan, job.scene, tiling_for(job, REGION)
+    plan = job.plan
+    scene = job.scene
+    tiling = tiling_for(job, REGION)
     middle = [(side.start + side.stop) // 2 for side in box]
     inner, outer = tiling.boxes(
         [min(at // own[0], len(own) - 1) for at, own in zip(middle, tiling.chunks, strict=True)]
@@ -104,7 +106,8 @@ def execute_box(job: Job, box: Box, margin: int, pool: Pool, memo: Memo | None =
     result = yield from relay(
         execute(replace(job, scene=part, inner=inner), pool), lambda step: _cropped(step, inner)
     )
-    before, image = part.array[inner], result.image[inner]
+    before = part.array[inner]
+    image = result.image[inner]
     report = _recounted(job, result, before, image)
     probability = None if result._probability is None else result._probability[inner]
     if finds is not None:
@@ -116,7 +119,9 @@ def execute_box(job: Job, box: Box, margin: int, pool: Pool, memo: Memo | None =
 
 def _recounted(job: Job, result: Result, before: np.ndarray, after: np.ndarray) -> Report:
     """The report of a result, for a part of it."""
-    report, method, changed = result.report, job.plan.resolved, count_changes(before, after)
+    report = result.report
+    method = job.plan.resolved
+    changed = count_changes(before, after)
     summary = report.summary.removesuffix(old := in_numbers(method, report.pixels_changed, result.image.size))
     summary += in_numbers(method, changed, after.size) if report.summary.endswith(old) else ""
     return replace(report, pixels_changed=changed, summary=summary)
@@ -130,12 +135,15 @@ def _cropped(step: Step, inner: Box) -> Step:
 def execute_region(job: Job, region: Region, pool: Pool) -> Run:
     """A result of the whole image's shape, in which only the region has changed."""
     part = yield from execute_box(job, region.box, job.plan.margin, pool)
-    whole, before = job.scene.array, np.asarray(job.scene.array[region.box])
+    whole = job.scene.array
+    before = np.asarray(job.scene.array[region.box])
     whole = as_dask(whole) if is_lazy(whole) else whole
     inside = True if region.inside is None else region.inside
     after = np.where(inside, part.image, before)
-    image, mask = whole.copy(), np.zeros_like(whole, dtype=bool)
-    image[region.box], mask[region.box] = after, part.mask & inside
+    image = whole.copy()
+    mask = np.zeros_like(whole, dtype=bool)
+    image[region.box] = after
+    mask[region.box] = part.mask & inside
     probability = None
     if part._probability is not None:
         probability = np.zeros_like(whole, dtype=np.float16)

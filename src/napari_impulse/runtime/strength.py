@@ -78,7 +78,8 @@ def minimise(error: Callable[[float], Searching], start: float, ratio: float, ha
         if min(errors) < best < max(errors) or turn >= _MAX_WIDENINGS:
             if not halvings:
                 break
-            ratio, halvings = math.sqrt(ratio), halvings - 1
+            ratio = math.sqrt(ratio)
+            halvings = halvings - 1
     return best
 
 
@@ -92,7 +93,8 @@ def strength_nearest(guide: Method, method: Weighted, scene: Scene, pool: Pool) 
     """The strength at which `method` agrees best with `guide`."""
     usual = replace(method, strength=None).plan(scene)
     assert isinstance(usual.resolved, Weighted) and usual.resolved.weight is not None
-    parts, targets = [scene.crop(box) for box in trial_boxes(scene.layout, Job(scene, usual).depth)], []
+    parts = [scene.crop(box) for box in trial_boxes(scene.layout, Job(scene, usual).depth)]
+    targets = []
     for part in parts:
         targets.append((yield from on_crop(guide, scene, part, pool)))
 

@@ -57,7 +57,8 @@ class Tile:
         arrays = {**dict(zip(self.source, parts, strict=True)), **at_hand}
         solved, tally = yield from self.work.solve(arrays, self.index, pool)
         inner = within(box, outer)
-        before, outputs = arrays[IMAGE][inner], {role: array[inner] for role, array in solved.items()}
+        before = arrays[IMAGE][inner]
+        outputs = {role: array[inner] for role, array in solved.items()}
         if RESIDUAL in roles and RESIDUAL not in outputs:
             outputs[RESIDUAL] = residual(before, outputs[IMAGE])
         tally.pixels_changed = count_changes(before, outputs[IMAGE])
@@ -105,7 +106,8 @@ def run_tiles(
     work: Work, tiling: Tiling, source: Mapping[str, Any], sink: Mapping[str, Any], executor: Executor
 ) -> Generator[Step, None, Tally]:
     """`source` holds the image and its overlays by name, and `sink` an array for each role that is wanted."""
-    total, done = Tally(), 0
+    total = Tally()
+    done = 0
     yield Step(Progress(0.0))
     with closing(
         executor.run(Tile(work, tiling, index, source, sink) for index in tiling.indices())
@@ -113,7 +115,8 @@ def run_tiles(
         for event in events:
             if isinstance(event, Tally):
                 total.absorb(event)
-                done, event = done + 1, Step(Progress(0.0))
+                done = done + 1
+                event = Step(Progress(0.0))
             fraction = (done + event.progress.fraction) / tiling.count
             yield Step(replace(event.progress, fraction=fraction), None, event.history)
     return total

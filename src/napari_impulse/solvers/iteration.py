@@ -88,7 +88,8 @@ def stage(generator: Generator[Iterate, None, T], start: float, stop: float) -> 
 
 def channel_by_channel(pixels: np.ndarray, solver_for: Callable[[int], Solver]) -> Solver:
     """Solve each channel of a (C, Z, Y, X) block alone. Iterates show the whole block; the last channel's count."""
-    count, statuses = len(pixels), []
+    count = len(pixels)
+    statuses = []
     whole = pixels.copy()
 
     def widened(channel: int, step: Iterate) -> Iterate:

@@ -16,7 +16,8 @@ from ...solvers.tv_admm import TotalVariation
 START = 1e-4
 """A strength that suits 8-bit photographs."""
 
-_FOLDS, _HELD_OUT = 2, 0.12
+_FOLDS = 2
+_HELD_OUT = 0.12
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,8 @@ class Deblurring:
             trials += [(data, good & (draw != fold), good & (draw == fold)) for fold in range(_FOLDS)]
 
         def error(weight: float) -> Searching:
-            total, trial = 0.0, replace(self, strength=weight, periodic=self.periodic and whole)
+            total = 0.0
+            trial = replace(self, strength=weight, periodic=self.periodic and whole)
             for data, trusted, held_out in trials:
                 problem = trial._pose(data, trusted, pool)
                 yield from pausing(trial._solve(problem))

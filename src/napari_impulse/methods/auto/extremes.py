@@ -21,8 +21,10 @@ _AMF_LIMIT = 0.42
 # The number of shapes that touching pixels can form grows by this factor with each pixel.
 _SHAPES_PER_PIXEL = 6.8
 # A cluster is taken for a stroke if noise forms one so large with less than this chance.
-_BY_CHANCE, _LONGEST_CHANCE_CLUSTER = 0.01, 16
-_RUN_BY_CHANCE, _LONGEST_RUN = 1e-7, 25
+_BY_CHANCE = 0.01
+_LONGEST_CHANCE_CLUSTER = 16
+_RUN_BY_CHANCE = 1e-7
+_LONGEST_RUN = 25
 # Beside a stroke, a pixel at the end with a neighbour this near to it is the crest of a smoothed one.
 _CREST = 0.2
 # The side of a window that holds a few pepper pixels even at 1%.
@@ -30,7 +32,8 @@ _WINDOW = 15
 # Fewer saturated pixels than a 2×2 square show no area.
 _LEAST_SATURATED = 4
 # A scene is dim if under this share of its pixels glow, which is to lie this far up the range.
-_RARE, _GLOW = 0.02, 0.15
+_RARE = 0.02
+_GLOW = 0.15
 # This share of a bar is at its own end; the rest may be noise at the other.
 _MOST_OF_BAR = 0.7
 # A speck fills under this share of the 3×3 pixels round it. The corner of an area fills four of them.
@@ -41,7 +44,8 @@ _LEAST_RATE = 1e-3
 
 def _is_between(near: np.ndarray) -> np.ndarray:
     """The pixels with two opposite neighbours that are `near`: a stroke runs through them, and not only past."""
-    padded, between = np.pad(near, 1), np.zeros(near.shape, bool)
+    padded = np.pad(near, 1)
+    between = np.zeros(near.shape, bool)
     for y, x in ((0, 0), (0, 1), (0, 2), (1, 0)):
         between |= (
             padded[y:, x:][: len(near), : near.shape[1]]

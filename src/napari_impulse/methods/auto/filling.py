@@ -25,7 +25,8 @@ def first_fill(block: Block, bad: np.ndarray, noise: Noise, effort: Effort, pool
     scattered = noise.detector == "salt-pepper" and block.invalid is None
 
     def fill(channel: int) -> Solver:
-        pixels, holes = block.pixels[channel], bad[channel]
+        pixels = block.pixels[channel]
+        holes = bad[channel]
         if holes.all() or not holes.any():
             return Outcome(pixels)
         outcome = yield from directional_fill(pixels, holes, pool, hole=noise.density if scattered else None)
@@ -46,7 +47,8 @@ def refine(filled: np.ndarray, bad: np.ndarray, noise: Noise, effort: Effort, po
     """Improve a first fill by the trained networks, from similar patches, or both."""
     if bad.all() or not bad.any():
         return Outcome(filled)
-    density, sigma = float(bad.mean()) if noise.detector == "mask" else noise.density, effort.sigma(noise)
+    density = float(bad.mean()) if noise.detector == "mask" else noise.density
+    sigma = effort.sigma(noise)
     usual = nonlocal_rounds.fill_search(density, colour=len(filled) > 1)
     search = effort.search(usual.patch, usual.neighbours, usual.rounds)
     patches = effort.patches and search.fits(filled.shape)

@@ -31,7 +31,8 @@ _TOL = tolerance("Deblurring ends when the image changes by less than this fract
 
 @METHODS.add
 class Auto(Stretched, Blurred, Weighted, DiagnosedParameters):
-    name, title = "auto", "Restore"
+    name = "auto"
+    title = "Restore"
     description = (
         "Works out what noise the image has, removes the impulses, and leaves every other pixel as it is."
     )
@@ -66,7 +67,9 @@ class Auto(Stretched, Blurred, Weighted, DiagnosedParameters):
         return Weighted.tuned(replace(self, strength=self.weight or blank), scene, pool)
 
     def search_strength(self, scene: Scene, pool: Pool) -> Searching:
-        psf, crops, depth = self.kernel(), [], self.spatial_ndim == 3
+        psf = self.kernel()
+        crops = []
+        depth = self.spatial_ndim == 3
         assert psf is not None
         filling = plan_for(self, scene, Effort(best=False, learned=self.learned))
         for box in trial_boxes(scene.layout, depth):
@@ -88,7 +91,9 @@ class Auto(Stretched, Blurred, Weighted, DiagnosedParameters):
 
 @DETECTORS.add
 class AutoDetector(DiagnosedParameters):
-    name, title, only_detects = "auto", "Automatic", True
+    name = "auto"
+    title = "Automatic"
+    only_detects = True
     description = "Works out what noise each plane has, and picks the detector."
 
     quality: Quality = "fast"

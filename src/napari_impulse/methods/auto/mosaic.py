@@ -51,7 +51,8 @@ def joined(block: Block, solutions: list[tuple[Any, Solution]]) -> Solution:
     mask = np.zeros(block.pixels.shape, bool)
     probability = np.zeros(block.pixels.shape, np.float16)
     restored = block.pixels.copy()
-    statuses, notes = [], []
+    statuses = []
+    notes = []
     for colour, solution in solutions:
         mask[colour] = solution.mask
         probability[colour] = solution.probability

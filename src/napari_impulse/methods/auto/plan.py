@@ -122,7 +122,8 @@ def plan_for(
     given = _for_pictures(parameters.with_modality(), scene, effort)
     is_volume = scene.layout.spatial_ndim == 3
     if given.only_detects:
-        task, act = "detect", partial(detect, effort=effort, is_volume=is_volume)
+        task = "detect"
+        act = partial(detect, effort=effort, is_volume=is_volume)
     else:
         task = "deblur" if deblur else "restore"
         act = partial(repair, effort=effort, deblur=deblur, is_volume=is_volume)

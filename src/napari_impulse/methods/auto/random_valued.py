@@ -27,7 +27,8 @@ def find_and_fill(pixels: np.ndarray, lost: np.ndarray, noise: Noise, effort: Ef
 
 
 def _search(shape: tuple[int, ...], density: float, rounds: int, effort: Effort) -> Search:
-    heavy, colour = density > 0.5, shape[0] > 1
+    heavy = density > 0.5
+    colour = shape[0] > 1
     patch = 4 if colour else 5 if heavy or not effort.best else 6
     return effort.search(patch, 100 if heavy or colour else 60, rounds)
 

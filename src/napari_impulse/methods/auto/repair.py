@@ -22,7 +22,8 @@ from .diagnosis import Diagnoses, block_mask, union
 from .effort import Effort
 
 # Where impulses are this few, a pixel within so many σ of its fill is more likely the scene's own noise.
-_FEW, _NOISE_SIGMAS = 0.15, 4.0
+_FEW = 0.15
+_NOISE_SIGMAS = 4.0
 
 
 @dataclass(frozen=True, eq=False)
