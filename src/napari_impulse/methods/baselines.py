@@ -24,7 +24,7 @@ class Median(Method):
     size: Annotated[int, Number("The window's width.", low=3, high=39, integer=True, odd=True)] = 3
 
     def plan(self, scene: Scene) -> Plan:
-        return Plan(self, self.solve, "Applied the median filter.", self.size // 2, depth=False)
+        return Plan(self, self.solve, "Applied the median filter.", margin=self.size // 2, depth=False)
 
     def solve(self, block: Block, pool: Pool) -> Solving:
         yield Iterate()
@@ -42,7 +42,7 @@ class AdaptiveMedian(Method):
 
     def plan(self, scene: Scene) -> Plan:
         return Plan(
-            self, self.solve, "Applied the adaptive median filter.", self.max_window // 2, depth=False
+            self, self.solve, "Applied the adaptive median filter.", margin=self.max_window // 2, depth=False
         )
 
     def solve(self, block: Block, pool: Pool) -> Solving:

@@ -14,6 +14,7 @@ M = TypeVar("M", bound=type[Method])
 
 @cache
 def _import_all() -> None:
+    """Import every module in this folder, so that each registers its methods."""
     for module in pkgutil.iter_modules(importlib.import_module(__package__).__path__):
         importlib.import_module(f"{__package__}.{module.name}")
 
@@ -30,10 +31,12 @@ class Catalogue(Mapping[str, type[Method]]):
         return {**self, **(self._unlisted or {})}
 
     def add(self, method: M) -> M:
+        """Register a method class under its name. Use this as a decorator."""
         self._entries[method.name] = method
         return method
 
     def named(self, name: Any) -> type[Method]:
+        """Return the class with this name, or raise an error that lists the names."""
         if not isinstance(name, str) or name not in self.accepted:
             raise ValueError(unknown_name(self._what, name, self.accepted))
         return self.accepted[name]

@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,13 +11,12 @@ import numpy as np
 from ..images.layout import Layout
 from ..images.lazy import as_dask, is_lazy
 from ..images.values import as_image, residual_dtype
-from ..results import Progress, Report, Result
+from ..results import Report, Result
 from ..runtime import execution
 from ..runtime.job import in_numbers
 from ..runtime.method import Method
 from ..runtime.parameters import Keywords
-from ..runtime.progress import Run, Step, Tally
-from ..solvers.iteration import relay
+from ..runtime.progress import Run, Tally, share_of_run
 
 LEAVE_ALONE = "leave alone"
 """Stands in place of the settings of a channel that must not be changed."""
@@ -40,19 +38,21 @@ def checked_channels(method: type[Method], shared: Keywords, channels: Any) -> d
     if not isinstance(channels, Mapping) or not all(isinstance(name, str) for name in channels):
         raise TypeError(f"channels is {channels!r}; it must map the names of channels to their settings.")
     checked: dict[str, Keywords | str] = {}
-    for name, own in channels.items():
-        if isinstance(own, str) and own == LEAVE_ALONE:
+    for name, settings in channels.items():
+        if isinstance(settings, str) and settings == LEAVE_ALONE:
             checked[name] = LEAVE_ALONE
             continue
-        if not isinstance(own, Mapping):
-            raise TypeError(f"The channel {name!r} has {own!r}; it must have settings, or {LEAVE_ALONE!r}.")
-        for key in own.keys() & set(_OF_THE_WHOLE_IMAGE):
+        if not isinstance(settings, Mapping):
+            raise TypeError(
+                f"The channel {name!r} has {settings!r}; it must have settings, or {LEAVE_ALONE!r}."
+            )
+        for key in settings.keys() & set(_OF_THE_WHOLE_IMAGE):
             raise ValueError(f"The channel {name!r} sets {key}, which belongs to the whole image.")
         try:
-            asked = method.asked({**shared, **own}).keywords()
+            requested = method.asked({**shared, **settings}).keywords()
         except (ValueError, TypeError) as error:
             raise type(error)(f"For the channel {name!r}, {error}") from error
-        checked[name] = {key: asked.get(key) for key in own}
+        checked[name] = {key: requested.get(key) for key in settings}
     return checked
 
 
@@ -75,13 +75,14 @@ class ChannelRuns:
         channels: ChannelSettings,
         names: Sequence[str],
     ) -> "ChannelRuns":
-        asked = method.asked(shared)
-        layout = Layout.of(shape, asked.channel_axis, asked.spatial_ndim, asked.alpha)
+        """Return the runs for an image of this shape, or raise an error if `names` does not fit its channels."""
+        requested = method.asked(shared)
+        layout = Layout.of(shape, requested.channel_axis, requested.spatial_ndim, requested.alpha)
         count = 1 if layout.channel_axis is None else shape[layout.channel_axis]
         if isinstance(names, str) or (names and len(names) != count):
             raise ValueError(
                 f"channel_names is {names!r}, but an image of shape {shape} with "
-                f"channel_axis={asked.channel_axis} has {count}; give a list with a name for each channel."
+                f"channel_axis={requested.channel_axis} has {count}; give a list with a name for each channel."
             )
         is_colour = layout.channel_axis == len(shape) - 1
         return cls(method, shared, channels, names_for(count, names, is_colour), layout)
@@ -92,22 +93,24 @@ class ChannelRuns:
         return any(self.channels.get(name) for name in self.names)
 
     def index_of(self, channel: int) -> tuple[Any, ...]:
+        """Return the index that takes one channel out of the image."""
         axis = self.layout.channel_axis
         return (...,) if axis is None else (*[slice(None)] * axis, channel)
 
     def arguments_of(self, channel: int) -> Keywords | None:
         """Return the arguments for one channel without its axis, or None if it is to be left alone."""
-        own = self.channels.get(self.names[channel], {})
-        if isinstance(own, str) or (self.layout.alpha and channel == len(self.names) - 1):
+        settings = self.channels.get(self.names[channel], {})
+        if isinstance(settings, str) or (self.layout.alpha and channel == len(self.names) - 1):
             return None
         overlays = {
             name: self._overlay_of(channel, name, array)
             for name, array in self.method.asked(self.shared).overlays().items()
-            if name not in own
+            if name not in settings
         }
-        return self.shared | overlays | own | dict.fromkeys(_OF_THE_WHOLE_IMAGE)
+        return self.shared | overlays | settings | dict.fromkeys(_OF_THE_WHOLE_IMAGE)
 
     def _overlay_of(self, channel: int, name: str, array: Any) -> Any:
+        """Return one channel's part of an overlay, such as a mask or a dark frame."""
         if callable(array):
             return array
         stretched = self.layout.align(array, name, is_lazy(array))[self.index_of(channel)]
@@ -117,6 +120,7 @@ class ChannelRuns:
         return stretched
 
     def warnings(self) -> list[str]:
+        """Return a warning if there are settings for channels that the image lacks."""
         absent = [name for name in self.channels if name not in self.names]
         if not absent:
             return []
@@ -130,41 +134,54 @@ class ChannelRuns:
         tally = Tally()
         by_summary: dict[str, list[str]] = {}
         for channel, name in enumerate(self.names):
-            own = reports.get(channel)
-            by_summary.setdefault("Left alone." if own is None else own.summary, []).append(name)
-            if own is None:
+            channel_report = reports.get(channel)
+            by_summary.setdefault(
+                "Left alone." if channel_report is None else channel_report.summary, []
+            ).append(name)
+            if channel_report is None:
                 continue
-            tally.pixels_changed += own.pixels_changed
-            tally.warnings += [f"{name}: {message}" for message in own.warnings]
-            if own.status != "pending":
-                tally.add(own.objective, own.status, own.evaluations, own.gradient_evaluations)
-        summary = " ".join(f"{', '.join(names)}: {words}" for words, names in by_summary.items())
-        asked = self.method.asked(self.shared)
-        if any(own.status == "pending" for own in reports.values()):
+            tally.pixels_changed += channel_report.pixels_changed
+            tally.warnings += [f"{name}: {message}" for message in channel_report.warnings]
+            if channel_report.status != "pending":
+                tally.add(
+                    channel_report.objective,
+                    channel_report.status,
+                    channel_report.evaluations,
+                    channel_report.gradient_evaluations,
+                )
+        summary = " ".join(f"{', '.join(names)}: {sentences}" for sentences, names in by_summary.items())
+        requested = self.method.asked(self.shared)
+        if any(channel_report.status == "pending" for channel_report in reports.values()):
             tally.status = "pending"
         else:
-            summary += " In all:" + in_numbers(asked, tally.pixels_changed, math.prod(self.layout.shape))
-        parameters = asked.keywords() | {"channel_axis": self.layout.channel_axis, "alpha": self.layout.alpha}
+            summary += " In all:" + in_numbers(requested, tally.pixels_changed, math.prod(self.layout.shape))
+        parameters = requested.keywords() | {
+            "channel_axis": self.layout.channel_axis,
+            "alpha": self.layout.alpha,
+        }
         parameters |= {"channels": dict(self.channels), "channel_names": self.names}
         report = tally.report(self.method.name, parameters, summary, seconds)
         return replace(report, warnings=self.warnings() + tally.warnings)
 
     def run(self, image: Any, workers: int | None) -> Run:
+        """Restore each channel with its settings, and return one result for the image."""
         started = time.perf_counter()
         image = as_dask(image) if is_lazy(image) else image
         results: dict[int, Result] = {}
         for channel in range(len(self.names)):
             if (arguments := self.arguments_of(channel)) is not None:
                 steps = execution.run(self.method, image[self.index_of(channel)], arguments, workers)
-                results[channel] = yield from relay(steps, partial(self._of_image, channel))
-        restored = self._joined({channel: own.image for channel, own in results.items()}, image)
-        masks = {channel: own.mask for channel, own in results.items()}
-        residuals = {channel: own.residual for channel, own in results.items()}
+                results[channel] = yield from share_of_run(steps, channel, len(self.names))
+        restored = self._joined({channel: result.image for channel, result in results.items()}, image)
+        masks = {channel: result.mask for channel, result in results.items()}
+        residuals = {channel: result.residual for channel, result in results.items()}
         probabilities = {
-            channel: own._probability for channel, own in results.items() if own._probability is not None
+            channel: result._probability
+            for channel, result in results.items()
+            if result._probability is not None
         }
         no_residual = np.zeros_like(image, dtype=residual_dtype(image.dtype))
-        reports = {channel: own.report for channel, own in results.items()}
+        reports = {channel: result.report for channel, result in results.items()}
         return Result(
             restored,
             self._joined(masks, np.zeros_like(image, dtype=bool)),
@@ -173,9 +190,6 @@ class ChannelRuns:
             _input=image,
             _probability=self._joined(probabilities, np.zeros_like(image, dtype=np.float16)),
         )
-
-    def _of_image(self, channel: int, step: Step) -> Step:
-        return Step(Progress((channel + step.progress.fraction) / len(self.names)))
 
     def _joined(self, parts: Mapping[int, Any], others: Any) -> Any:
         """Return the channels in `parts` as one array, with the rest taken from `others`."""
@@ -194,7 +208,18 @@ def run_by_channel(
 ) -> Run:
     """Restore an image whose channels have these `names`. If `channels` names none of them, it is restored whole."""
     if not channels:
-        return (yield from execution.run(method, image, arguments, workers))
+        return execution.run(method, image, arguments, workers)
+    return _run_with_settings(method, image, arguments, channels, names, workers)
+
+
+def _run_with_settings(
+    method: type[Method],
+    image: Any,
+    arguments: Keywords,
+    channels: ChannelSettings,
+    names: Sequence[str],
+    workers: int | None,
+) -> Run:
     image = as_image(image, lazy=True)
     runs = ChannelRuns.of(method, tuple(image.shape), arguments, channels, names)
     if runs.differ:

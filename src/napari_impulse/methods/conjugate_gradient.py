@@ -28,9 +28,9 @@ _STOPPING = Choice(
 )
 
 
-def _rules(*own: str) -> Choice:
-    """Any rule goes with any line search. The paper's own are listed first."""
-    options = (*own, *(name for name in RULES if name not in own))
+def _rules(*from_paper: str) -> Choice:
+    """Return the declaration of `rule`, with a paper's rules first. Any rule goes with any line search."""
+    options = (*from_paper, *(name for name in RULES if name not in from_paper))
     return Choice(
         "The formula for the conjugate direction.", options=options, basic=True, takes_function=True
     )
@@ -53,6 +53,7 @@ class _ConjugateGradients(TwoPhaseFamily):
     def descend(
         self, block: Block, bad: np.ndarray, pool: Pool, search: steps.StepRule, multiplicity: int
     ) -> Solver:
+        """Fill the bad pixels by conjugate gradients, with `search` as the line search."""
         line = Line(self.first_guess(block, bad, pool), bad, self.phi, multiplicity, pool)
         return conjugate_gradient(
             line,
@@ -85,15 +86,29 @@ class DescentCg(_ConjugateGradients):
     potential: Annotated[str, POTENTIAL] = "huber"
     rule: Annotated[str, _rules("gao-wu", "tprp", "cheng")] = "gao-wu"
     stopping: Annotated[str, _STOPPING] = "either"
-    decrease: Annotated[float, Number(
-        "The search's σ: the decrease that a step must bring.", low=1e-9, high=100, log=True, slider=(1e-4, 10)
-    )] = 0.5  # fmt: skip
+    decrease: Annotated[
+        float,
+        Number(
+            "The search's σ: the decrease that a step must bring.",
+            low=1e-9,
+            high=100,
+            log=True,
+            slider=(1e-4, 10),
+        ),
+    ] = 0.5
     shrink: Annotated[
         float, Number("The search's ρ: the factor that shortens a failed step.", low=0.01, high=0.99)
     ] = 0.5
-    first_step: Annotated[float, Number(
-        "The search's τ, which bounds the first step tried.", low=1e-3, high=1e3, log=True, slider=(0.1, 10)
-    )] = math.sqrt(99) / 8  # fmt: skip
+    first_step: Annotated[
+        float,
+        Number(
+            "The search's τ, which bounds the first step tried.",
+            low=1e-3,
+            high=1e3,
+            log=True,
+            slider=(0.1, 10),
+        ),
+    ] = math.sqrt(99) / 8
 
     def plan(self, scene: Scene) -> Plan:
         plan = super().plan(scene)

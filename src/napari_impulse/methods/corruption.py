@@ -20,7 +20,7 @@ from ..results import Corrupted
 from ..runtime.lazy import lazy_outputs
 from ..runtime.parameters import Flag, Number, Parameters, given_or, when_given
 from ..runtime.progress import Step, Tally
-from ..runtime.tiles import IMAGE, MASK, InTurn, Working, run_tiles
+from ..runtime.tiles import IMAGE, MASK, SerialExecutor, Working, run_tiles
 from .photo_damage import PhotoDamage, with_dirt, with_sensor_defects
 from .steps.blur import BOUNDARY, Blurred, is_blurred
 
@@ -31,6 +31,7 @@ _HALF_LEVEL = 0.5 / 255
 
 
 def _share(help: str, **options: Any) -> Number:
+    """Return the declaration of a parameter that is a share from 0 to 1."""
     return Number(f"The share of {help}.", low=0, high=1, **options)
 
 
@@ -40,10 +41,16 @@ class NoiseParameters(Parameters):
     hot_pixels: Annotated[
         float, _share("pixels raised by 25 to 100% of the range", basic=True, slider=(0, 0.05))
     ] = 0.0
-    gaussian: Annotated[float, Number(
-        "The standard deviation of Gaussian noise, as a fraction of the range.", low=0, high=10, basic=True,
-        slider=(0, 0.3),
-    )] = 0.0  # fmt: skip
+    gaussian: Annotated[
+        float,
+        Number(
+            "The standard deviation of Gaussian noise, as a fraction of the range.",
+            low=0,
+            high=10,
+            basic=True,
+            slider=(0, 0.3),
+        ),
+    ] = 0.0
     salt_fraction: Annotated[
         float, _share("the salt and pepper that is salt", applies=when_given("salt_pepper"))
     ] = 0.5
@@ -96,7 +103,10 @@ class Corrupt(Blurred, PhotoDamage, NoiseParameters):
 
 @dataclass(frozen=True, eq=False)
 class Corruption:
-    """Tiles and their seeds follow from the image's shape alone, so lazy and whole arrays get the same noise."""
+    """The blur and noise for one image.
+
+    Tiles and their seeds follow from the image's shape alone, so lazy and whole arrays get the same noise.
+    """
 
     resolved: Corrupt
     layout: Layout
@@ -107,40 +117,42 @@ class Corruption:
     @classmethod
     def of(cls, image: Any, arguments: Mapping[str, Any]) -> "Corruption":
         """Validate the arguments, and fix the value range and the seed."""
-        asked = Corrupt.of(arguments, "corrupt")
-        if asked.mixture and not asked.gaussian:
+        requested = Corrupt.of(arguments, "corrupt")
+        if requested.mixture and not requested.gaussian:
             raise ValueError("mixture needs gaussian, the standard deviation of its narrower term.")
-        scene = asked.scene_of(image)
-        kernel = asked.kernel()
-        resolved = replace(
-            asked.on(scene), seed=given_or(asked.seed, int(np.random.default_rng().integers(2**31)))
-        )
-        if asked.sensor_defects and scene.layout.colour_count != 3:
+        scene = requested.scene_of(image)
+        kernel = requested.kernel()
+        seed = given_or(requested.seed, int(np.random.default_rng().integers(2**31)))
+        resolved = replace(requested.resolved_on(scene), seed=seed)
+        if requested.sensor_defects and scene.layout.colour_count != 3:
             raise ValueError(
                 f"sensor_defects needs three colours, but the image has {scene.layout.colour_count}. "
                 "Give channel_axis, or use hot_pixels."
             )
         depth, *sides = (1, 1, 1) if kernel is None else kernel.shape
-        wraps = kernel is not None and asked.periodic
-        depth_margin = None if depth == 1 else max(scene.layout.shape) if wraps else depth // 2
-        margin = 0 if kernel is None and not asked.hot_pixels else max(sides) // 2 + 1
-        if asked.jpeg_quality:
+        wraps = kernel is not None and requested.periodic
+        depth_margin = None
+        if depth > 1:
+            depth_margin = max(scene.layout.shape) if wraps else depth // 2
+        margin = 0 if kernel is None and not requested.hot_pixels else max(sides) // 2 + 1
+        if requested.jpeg_quality:
             margin += -margin % _JPEG_BLOCK
         tiling = Tiling.of(scene.layout, None if wraps else _TILE, margin, depth_margin, 1)
         return cls(resolved, scene.layout, scene.scale, kernel, tiling)
 
     def solve(self, arrays: Mapping[str, np.ndarray], index: Sequence[int], pool: Pool) -> Working:
-        yield from ()
+        """Return one tile with its blur and noise, and the mask of the impulses."""
+        yield from ()  # The tile loop takes a generator.
         noise = self.resolved
         kernel = self.kernel
         image = arrays[IMAGE]
-        number = np.ravel_multi_index(index, [len(own) for own in self.tiling.chunks])
+        number = np.ravel_multi_index(index, [len(lengths) for lengths in self.tiling.chunks])
         rng = np.random.default_rng([noise.seed or 0, int(number)])
         scene = Scene(image, replace(self.layout, shape=image.shape), self.scale)
         noisy = image.copy()
         mask = np.zeros(image.shape, bool)
-        for place in scene.indices(channels=0, depth=True):
-            target = scene.part(noisy, place)
+        for block_index in scene.indices(channels=0, depth=True):
+            target = scene.part(noisy, block_index)
             volume = target.astype(np.float64)
             if kernel is not None:
                 volume = blur_finite(volume, kernel, noise.boundary)
@@ -150,24 +162,25 @@ class Corruption:
             if noise.clip:
                 np.clip(volume, self.scale.low, self.scale.high, out=volume)
             np.copyto(target, cast(volume, noisy.dtype), where=touched)
-            scene.part(mask, place)[...] = hit | outliers
+            scene.part(mask, block_index)[...] = hit | outliers
         if noise.damages_pictures:
-            for place in scene.indices(channels=3 if self.layout.colour_count == 3 else 1, depth=False):
-                target = np.moveaxis(scene.part(noisy, place)[:, 0], 0, -1)
+            for block_index in scene.indices(channels=3 if self.layout.colour_count == 3 else 1, depth=False):
+                target = np.moveaxis(scene.part(noisy, block_index)[:, 0], 0, -1)
                 hit = _damage_picture(target, noise, self.scale, rng)
-                scene.part(mask, place)[:, 0] |= np.moveaxis(hit, -1, 0)
+                scene.part(mask, block_index)[:, 0] |= np.moveaxis(hit, -1, 0)
         return {IMAGE: noisy, MASK: mask}, Tally()
 
 
 def corrupting(image: Any, arguments: Mapping[str, Any]) -> Generator[Step, None, Corrupted]:
-    given = as_image(image, min_ndim=1, lazy=True)
-    planes = given if len(given.shape) > 1 else np.asarray(given)[None]
+    """Blur an image and add noise to it, yielding progress. Return it with the mask of the impulses."""
+    array = as_image(image, min_ndim=1, lazy=True)
+    planes = array if len(array.shape) > 1 else np.asarray(array)[None]
     work = Corruption.of(planes, arguments)
     if is_lazy(planes):
         return Corrupted(*lazy_outputs(work, work.tiling, {IMAGE: planes}, (IMAGE, MASK)))
     sink = {IMAGE: np.empty(planes.shape, planes.dtype), MASK: np.empty(planes.shape, bool)}
-    yield from run_tiles(work, work.tiling, {IMAGE: planes}, sink, InTurn(Pool(1)))
-    return Corrupted(sink[IMAGE].reshape(given.shape), sink[MASK].reshape(given.shape))
+    yield from run_tiles(work, work.tiling, {IMAGE: planes}, sink, SerialExecutor(Pool(1)))
+    return Corrupted(sink[IMAGE].reshape(array.shape), sink[MASK].reshape(array.shape))
 
 
 def _damage_picture(target: np.ndarray, noise: Corrupt, scale: Scale, rng: np.random.Generator) -> np.ndarray:
@@ -214,13 +227,13 @@ def _add_everywhere(
 def _add_impulses(
     volume: np.ndarray, noise: NoiseParameters, scale: Scale, rng: np.random.Generator
 ) -> np.ndarray:
+    """Add hot pixels, random values, and salt and pepper, in place. Return where they hit."""
     low, high = scale.low, scale.high
     mask = np.zeros(volume.shape, bool)
     if noise.hot_pixels:
         mask = hot_pixel_sites(rng, volume.shape, noise.hot_pixels, noise.hot_touching)
-        volume[mask] = surroundings(volume)[mask] + rng.uniform(0.25, 1, np.count_nonzero(mask)) * (
-            high - low
-        )
+        heights = rng.uniform(0.25, 1, np.count_nonzero(mask)) * (high - low)
+        volume[mask] = surroundings(volume)[mask] + heights
     if noise.random_valued:
         hit = rng.random(volume.shape) < noise.random_valued
         share = rng.random(np.count_nonzero(hit))

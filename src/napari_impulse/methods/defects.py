@@ -38,7 +38,10 @@ _RING = np.array([(y, x) for y in (-2, 0, 2) for x in (-2, 0, 2) if y or x])
 def mapping_defects(
     stack: Any, channel_axis: int | None, workers: int | None
 ) -> Generator[Step, None, np.ndarray]:
-    """What the median of evenly spaced frames shows, since passing hits and most of the noise are gone from it."""
+    """Return the mask of the defects in the median of evenly spaced frames.
+
+    Passing hits and most of the noise are gone from that median.
+    """
     scene = ImageParameters.of({"channel_axis": channel_axis}, "defect_map").scene_of(stack)
     layout = scene.layout
     axes = layout.grid_axes[:-2]
@@ -46,27 +49,26 @@ def mapping_defects(
     count = len(indices)
     frames = []
     for number in np.unique(np.linspace(0, count - 1, _MOST_FRAMES).astype(int)):
-        steps = dict(zip(axes, indices[number], strict=True))
-        box = tuple(
-            slice(steps[a], steps[a] + 1) if a in steps else slice(None) for a in range(len(layout.shape))
-        )
-        frames.append(read([scene.array[box]])[0].squeeze(tuple(axes)))
+        box = [slice(None)] * len(layout.shape)
+        for axis, position in zip(axes, indices[number], strict=True):
+            box[axis] = slice(position, position + 1)
+        frames.append(read([scene.array[tuple(box)]])[0].squeeze(tuple(axes)))
     # The lower median, so that a defect must show in more than half of the frames.
-    steady = np.sort(np.stack(frames), axis=0)[(len(frames) - 1) // 2]
-    own_axis = (
-        None
-        if layout.channel_axis is None
-        else layout.channel_axis - sum(a < layout.channel_axis for a in axes)
-    )
+    median_frame = np.sort(np.stack(frames), axis=0)[(len(frames) - 1) // 2]
+    frame_channel_axis = layout.channel_axis
+    if frame_channel_axis is not None:
+        frame_channel_axis -= sum(axis < frame_channel_axis for axis in axes)
     found = yield from run(
-        HotPixelDetector, steady, {"channel_axis": own_axis, "alpha": layout.alpha}, workers
+        HotPixelDetector, median_frame, {"channel_axis": frame_channel_axis, "alpha": layout.alpha}, workers
     )
-    mask = _shown_by_most(found.mask, steady, frames, own_axis)
+    mask = _shown_by_most(found.mask, median_frame, frames, frame_channel_axis)
     shows_scene = False
-    for plane, marks in zip(_planes(steady, own_axis), _planes(mask, own_axis), strict=True):
-        light, heights, sigmas = _measured(plane)
+    for plane, marks in zip(
+        _planes(median_frame, frame_channel_axis), _planes(mask, frame_channel_axis), strict=True
+    ):
+        brightness, heights, sigmas = _local_statistics(plane)
         marks &= ~_seen_only_where_quiet(marks, heights, sigmas)
-        low, high = np.quantile(light, [1 - _NOISY_QUANTILE, _NOISY_QUANTILE])
+        low, high = np.quantile(brightness, [1 - _NOISY_QUANTILE, _NOISY_QUANTILE])
         shows_scene |= high - low > _SCENE * np.median(sigmas)
     if shows_scene and count < _FEWEST_LIT_FRAMES:
         warnings.warn(
@@ -82,18 +84,18 @@ def _planes(frame: np.ndarray, channel_axis: int | None) -> np.ndarray:
     return frame[np.newaxis] if channel_axis is None else np.moveaxis(frame, channel_axis, 0)
 
 
-def _measured(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _local_statistics(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return for each pixel the brightness of its square, its height above its neighbours, and its square's σ."""
     values = np.nan_to_num(plane.astype(np.float32), nan=0, posinf=0, neginf=0)
     heights = deviations_of(np.ascontiguousarray(values[np.newaxis]))[0]
-    light = np.empty_like(values)
+    brightness = np.empty_like(values)
     sigmas = np.empty_like(values)
     edges = [np.linspace(0, side, max(side // _SQUARE, 1) + 1).astype(int) for side in plane.shape]
     for rows, columns in product(*map(pairwise, edges)):
         square = slice(*rows), slice(*columns)
-        light[square] = np.median(values[square])
+        brightness[square] = np.median(values[square])
         sigmas[square] = _MAD_TO_SIGMA * np.median(np.abs(heights[square]))
-    return light, heights, sigmas
+    return brightness, heights, sigmas
 
 
 def _seen_only_where_quiet(marks: np.ndarray, heights: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
@@ -110,16 +112,22 @@ def _seen_only_where_quiet(marks: np.ndarray, heights: np.ndarray, sigmas: np.nd
 
 
 def _shown_by_most(
-    mask: np.ndarray, steady: np.ndarray, frames: list[np.ndarray], channel_axis: int | None
+    mask: np.ndarray, median_frame: np.ndarray, frames: list[np.ndarray], channel_axis: int | None
 ) -> np.ndarray:
-    """Where the scene moves, the median has creases of its own, which no single frame shows."""
-    places = np.nonzero(mask)
-    around = [np.repeat(index[:, None], len(_RING), axis=1) for index in places]
-    for axis, offsets in zip((a for a in range(mask.ndim) if a != channel_axis), _RING.T, strict=True):
+    """Return the mask without the pixels that most single frames do not show.
+
+    Where the scene moves, the median has creases that are in no frame.
+    """
+    indices = np.nonzero(mask)
+    around = [np.repeat(index[:, None], len(_RING), axis=1) for index in indices]
+    for axis, offsets in zip(
+        (other for other in range(mask.ndim) if other != channel_axis), _RING.T, strict=True
+    ):
         around[axis] = np.clip(around[axis] + offsets, 0, mask.shape[axis] - 1)
     height, *heights = (
-        frame[places] - np.median(frame[tuple(around)].astype(float), axis=1) for frame in (steady, *frames)
+        frame[indices] - np.median(frame[tuple(around)].astype(float), axis=1)
+        for frame in (median_frame, *frames)
     )
     kept = mask.copy()
-    kept[places] = ~(np.median(heights, axis=0) * np.sign(height) < np.abs(height) / 2)
+    kept[indices] = ~(np.median(heights, axis=0) * np.sign(height) < np.abs(height) / 2)
     return kept

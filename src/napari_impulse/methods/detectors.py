@@ -44,10 +44,11 @@ class _Detector(Method):
     margin: ClassVar[int] = REACH
 
     def find(self, block: Block, pool: Pool) -> np.ndarray:
+        """Return the mask of a block's impulses."""
         raise NotImplementedError
 
     def plan(self, scene: Scene) -> Plan:
-        return Plan(self, self.solve, self.summary, self.margin)
+        return Plan(self, self.solve, self.summary, margin=self.margin)
 
     def solve(self, block: Block, pool: Pool) -> Solving:
         yield Iterate()

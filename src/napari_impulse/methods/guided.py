@@ -22,17 +22,19 @@ from .two_phase import TwoPhaseFamily
 
 
 def best_estimate(method: Method, scene: Scene, pool: Pool) -> Generator[Step, None, Auto]:
-    """What stands in for the clean image, for the same blur and kind of noise as `method`."""
+    """Return the `auto` whose result stands in for the clean image, for the blur and noise of `method`."""
     # A method that can change every pixel is also there to remove the noise in each.
-    noisy = getattr(method, "noise", None) in ("gaussian", "mixed") or (
-        np.median([gaussian_sigma(patch) for patch in scene.samples()]) > NOTABLE_GAUSSIAN
-        and not isinstance(method, TwoPhaseFamily)
-    )
-    guide = Auto(quality="best", denoise=noisy, learned=False).filled_from(method.over(Blurred()))
-    return (yield from guide.on(scene).tuned(scene, pool))
+    noisy = getattr(method, "noise", None) in ("gaussian", "mixed")
+    if not noisy:
+        sigma = np.median([gaussian_sigma(patch) for patch in scene.samples()])
+        noisy = sigma > NOTABLE_GAUSSIAN and not isinstance(method, TwoPhaseFamily)
+    guide = Auto(quality="best", denoise=noisy, learned=False).filled_from(method.applied_to(Blurred()))
+    return (yield from guide.resolved_on(scene).tuned(scene, pool))
 
 
 class Guided(Weighted, Stretched):
+    """A method whose strength is chosen by comparison with `best_estimate`."""
+
     def search_strength(self, scene: Scene, pool: Pool) -> Searching:
         guide = yield from best_estimate(self, scene, pool)
         return (yield from strength_nearest(guide, self, scene, pool))

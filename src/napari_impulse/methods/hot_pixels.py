@@ -19,22 +19,24 @@ from ..solvers.iteration import Outcome, Stage
 from ..solvers.pyramid import smooth_fill
 from .auto.diagnosis import Diagnoses
 from .auto.effort import Effort
-from .auto.parameters import Learned, SparseParameters
-from .auto.plan import Steps, list_defects
-from .auto.repair import fill_defects, found_in, keep_areas_flat
-from .auto.report import Findings, sources_in_words
+from .auto.parameters import LearnedFlag, SparseParameters
+from .auto.plan import Pipeline, list_defects
+from .auto.repair import fill_defects, keep_areas_flat, known_bad_pixels
+from .auto.report import Findings, describe_sources
 from .catalogue import DETECTORS, METHODS
-from .taught import taught_in_words, taught_warnings
+from .taught import describe_taught, taught_warnings
 
 
 def _mark(block: Block, diagnoses: Diagnoses, pool: Pool) -> Solving:
+    """Return the diagnosed defects as a mask, and change no pixel."""
     yield Stage(until=1)
-    return Solution(found_in(block, diagnoses))
+    return Solution(known_bad_pixels(block, diagnoses))
 
 
 def _fill(block: Block, diagnoses: Diagnoses, pool: Pool) -> Solving:
+    """Fill the diagnosed defects, and the pixels without a value, from their neighbours."""
     yield Stage(until=1)
-    bad = found_in(block, diagnoses)
+    bad = known_bad_pixels(block, diagnoses)
     fill_defects(block, diagnoses, pool)
     for c, z in diagnoses:
         if (invalid := block.invalid_in(c, z)) is not None:
@@ -65,39 +67,44 @@ class HotPixelDetector(SparseParameters):
     bayer: Annotated[bool, Flag("The image is a raw 2×2 colour mosaic, to be treated colour by colour.")] = (
         False
     )
-    learned: Learned = True
+    learned: LearnedFlag = True
 
     def search_settings(self, units: ChannelUnits, learned: bool) -> Settings:
-        """Whoever chooses this method knows that there are such defects, so large ones need no stronger evidence."""
+        """Return the settings of the search in one channel.
+
+        Whoever chooses this method knows that there are such defects, so large ones need no stronger evidence.
+        """
         return replace(super().search_settings(units, learned), polarity=self.polarity, cautious=False)
 
     def plan(self, scene: Scene) -> Plan:
-        given = self.with_modality()
-        steps = Steps(given, _mark if self.only_detects else _fill, Effort(best=False, learned=self.learned))
+        parameters = self.with_modality()
+        action = _mark if self.only_detects else _fill
+        pipeline = Pipeline(parameters, action, Effort(best=False, learned=self.learned))
         return Plan(
-            given,
-            steps.solve,
+            parameters,
+            pipeline.solve,
             "Each plane is searched when it is computed.",
             margin=REACH * (2 if self.bayer else 1),
             channels=1,
             depth=False,
             series=self.use_frames and not scene.has_mask,
             quick=True,
-            conclude=partial(given._conclude, scene.has_mask),
-            examine=replace(steps, act=list_defects).solve,
+            conclude=partial(parameters._conclude, scene.has_mask),
+            examine=replace(pipeline, act=list_defects).solve,
         )
 
     def _conclude(self, masked: bool, notes: list[Finding], layout: Layout) -> Conclusion:
+        """Return the summary and the warnings of a run, from the notes on its planes."""
         findings = Findings(notes, layout)
-        summary = "Took the given mask" if masked else findings.in_words()
+        summary = "Took the given mask" if masked else findings.describe_noise()
         if self.only_detects or not findings.detectors:
             summary += "."
         else:
-            summary += f", and filled the bad pixels from the neighbours.{findings.changes_in_words()}"
-        summary += sources_in_words(self, findings, summary)
+            summary += f", and filled the bad pixels from the neighbours.{findings.describe_changes()}"
+        summary += describe_sources(self, findings, summary)
         warnings = findings.warnings(self.learned and not masked)
         if not masked:
-            summary += taught_in_words(self.taught, self.learned)
+            summary += describe_taught(self.taught, self.learned)
             warnings += taught_warnings(self.taught, self.learned)
         return Conclusion(self, summary, warnings)
 

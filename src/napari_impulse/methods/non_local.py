@@ -20,20 +20,44 @@ class Nonlocal(DiagnosedParameters):
     )
 
     denoise: Denoise = False
-    patch_size: Annotated[int | None, Number(
-        "The side of a patch, in pixels; chosen to suit the noise if not given.", low=3, high=12, integer=True,
-        basic=True,
-    )] = None  # fmt: skip
-    max_iter: Annotated[int | None, Number(
-        "How many rounds refine the fill; chosen to suit the noise if not given.", low=1, high=100, integer=True,
-        slider=(1, 30), basic=True,
-    )] = None  # fmt: skip
-    neighbours: Annotated[int | None, Number(
-        "How many similar patches each prediction draws on; chosen to suit the noise if not given.", low=16,
-        high=400, integer=True,
-    )] = None  # fmt: skip
+    patch_size: Annotated[
+        int | None,
+        Number(
+            "The side of a patch, in pixels; chosen to suit the noise if not given.",
+            low=3,
+            high=12,
+            integer=True,
+            basic=True,
+        ),
+    ] = None
+    max_iter: Annotated[
+        int | None,
+        Number(
+            "How many rounds refine the fill; chosen to suit the noise if not given.",
+            low=1,
+            high=100,
+            integer=True,
+            slider=(1, 30),
+            basic=True,
+        ),
+    ] = None
+    neighbours: Annotated[
+        int | None,
+        Number(
+            "How many similar patches each prediction draws on; chosen to suit the noise if not given.",
+            low=16,
+            high=400,
+            integer=True,
+        ),
+    ] = None
     mask: Mask = None
 
     def plan(self, scene: Scene) -> Plan:
-        effort = Effort(True, self.denoise, self.patch_size, self.neighbours, self.max_iter)
+        effort = Effort(
+            best=True,
+            denoise=self.denoise,
+            patch=self.patch_size,
+            neighbours=self.neighbours,
+            rounds=self.max_iter,
+        )
         return plan_for(self, scene, effort)

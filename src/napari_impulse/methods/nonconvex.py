@@ -12,26 +12,51 @@ from ..images.scene import Scene
 from ..kernels.threads import Pool
 from ..runtime.method import Mask, Plan, Solution, Solving
 from ..runtime.parameters import Choice, Flag
-from ..runtime.strength import Strength, weight_of
+from ..runtime.strength import Strength, weight_parameter
 from ..solvers.iteration import quietly
 from ..solvers.tv_admm import TotalVariation
 from .catalogue import METHODS
 from .guided import Guided
 from .published import PERIODIC, Departure, FromPaper, blank
 from .start_image import StartImage, given_start
-from .steps.admm import Admm, Concavity, Dca, Settings
+from .steps.admm import Admm, AdmmSettings, Concavity, Dca
 from .steps.blur import BLUR, Blurred
-from .steps.whole_image import data_and_trust, judged_bad
+from .steps.whole_image import data_and_weights, impulse_mask
 from .two_phase import TwoPhase
 
 _PAPER = {
-    "salt-pepper": Settings(1 / 22, 5.0, 10.0, scad_low=0.08, scad_high=0.2, scad_tightens=True, concavity=0.035,
-                            admm_proximal=100.0, proximal_weight=1e-3),
-    "random-valued": Settings(1 / 21, 2.0, 5.0, scad_low=1e-4, scad_high=0.5, concavity=0.095, admm_proximal=650.0,
-                              proximal_weight=1e-3),
-    "mixed": Settings(1 / 1.35, 10.0, 50.0, scad_low=0.01, scad_high=0.5, concavity=10.0, admm_proximal=100.0,
-                      proximal_weight=1e-5),
-}  # fmt: skip
+    "salt-pepper": AdmmSettings(
+        strength=1 / 22,
+        admm_regulariser=5.0,
+        admm_data=10.0,
+        scad_low=0.08,
+        scad_high=0.2,
+        scad_tightens=True,
+        concavity=0.035,
+        admm_proximal=100.0,
+        proximal_weight=1e-3,
+    ),
+    "random-valued": AdmmSettings(
+        strength=1 / 21,
+        admm_regulariser=2.0,
+        admm_data=5.0,
+        scad_low=1e-4,
+        scad_high=0.5,
+        concavity=0.095,
+        admm_proximal=650.0,
+        proximal_weight=1e-3,
+    ),
+    "mixed": AdmmSettings(
+        strength=1 / 1.35,
+        admm_regulariser=10.0,
+        admm_data=50.0,
+        scad_low=0.01,
+        scad_high=0.5,
+        concavity=10.0,
+        admm_proximal=100.0,
+        proximal_weight=1e-5,
+    ),
+}
 
 # The paper prints no values for plain denoising; these strengths by density were tuned here, on photographs.
 _DENOISING_STRENGTHS = {
@@ -56,11 +81,15 @@ _HOLD_TO_START = 0.2
 
 
 def _by_density(scene: Scene, noise: str, table: tuple[tuple[float, ...], tuple[float, ...]]) -> float:
+    """Interpolate a table of (densities, values) at the scene's density of impulses."""
     return round(float(np.interp(impulse_density(scene, noise), *table)), 2)
 
 
-def _published_preset(scene: Scene, noise: str, blurred: bool) -> Settings:
-    """Section V, with House's μ where it differs by image. The cap on inner iterations is not printed."""
+def _published_preset(scene: Scene, noise: str, blurred: bool) -> AdmmSettings:
+    """Return the settings of the paper's section V, with House's μ where it differs by image.
+
+    The cap on inner iterations is not printed there.
+    """
     paper = replace(_PAPER[noise], outer_iter=5, inner_iter=3000)
     if noise == "mixed" or (blurred and noise == "salt-pepper"):
         return paper
@@ -74,16 +103,25 @@ def _published_preset(scene: Scene, noise: str, blurred: bool) -> Settings:
     )
 
 
-def _usual_preset(scene: Scene, noise: str, blurred: bool) -> Settings:
+def _usual_preset(scene: Scene, noise: str, blurred: bool) -> AdmmSettings:
+    """Return our default settings, which start from the paper's."""
     paper = _published_preset(scene, noise, blurred)
     if noise == "mixed":
         return replace(paper, start="convex")
     if noise == "salt-pepper" and not blurred:
         # Without a blur, u₀ = f has no misfit to tell impulses by, which costs several dB.
         return replace(
-            paper, start="filtered", strength=0.2, scad_low=0.001, scad_high=0.01, scad_tightens=False,
-            admm_regulariser=10.0, admm_data=30.0, admm_proximal=1.0, outer_iter=2,
-        )  # fmt: skip
+            paper,
+            start="filtered",
+            strength=0.2,
+            scad_low=0.001,
+            scad_high=0.01,
+            scad_tightens=False,
+            admm_regulariser=10.0,
+            admm_data=30.0,
+            admm_proximal=1.0,
+            outer_iter=2,
+        )
     return paper if blurred else replace(paper, outer_iter=5)
 
 
@@ -92,29 +130,36 @@ class _TotalVariation(Admm, Blurred, Guided, FromPaper):
 
     boundary: Annotated[Any, blank(Blurred, "boundary", PERIODIC)] = None
     blur_sigma: Annotated[Any, blank(Blurred, "blur_sigma", _BLUR_SIGMA)] = None
-    noise: Annotated[str, Choice(
-        "Chooses the preset that blank parameters come from.", options=("salt-pepper", "random-valued", "mixed"),
-        basic=True,
-    )] = "salt-pepper"  # fmt: skip
+    noise: Annotated[
+        str,
+        Choice(
+            "Chooses the preset that blank parameters come from.",
+            options=("salt-pepper", "random-valued", "mixed"),
+            basic=True,
+        ),
+    ] = "salt-pepper"
     strength: Annotated[
-        Strength, weight_of("The weight of total variation against the data, 1/μ.", (0.005, 5))
+        Strength, weight_parameter("The weight of total variation against the data, 1/μ.", (0.005, 5))
     ] = None
     blur: Annotated[str, replace(BLUR, basic=True)] = "none"
     mask: Mask = None
     start_image: StartImage = None
     isotropic: Annotated[bool, Flag("Penalise the gradient's length, and not each of its components.")] = True
 
-    def preset(self, scene: Scene, blurred: bool) -> Settings:
+    def preset(self, scene: Scene, blurred: bool) -> AdmmSettings:
+        """Return the settings that blank parameters come from."""
         raise NotImplementedError
 
-    def stays_at_start(self, scene: Scene, settings: Settings, blurred: bool) -> bool:
+    def stays_at_start(self, scene: Scene, settings: AdmmSettings, blurred: bool) -> bool:
+        """Return whether the result will hardly differ from the first guess, which the summary then says."""
         return False
 
     def plan(self, scene: Scene) -> Plan:
         psf = self.kernel()
         settings = self.settled(self.preset(scene, psf is not None), self.weight)
         fill_only = scene.has_mask and psf is None and self.noise != "mixed"
-        task, reach = ("denoised the image", 0) if psf is None else ("deblurred the image", max(psf.shape))
+        task = "denoised the image" if psf is None else "deblurred the image"
+        reach = 0 if psf is None else max(psf.shape)
         summary = f"{self.title} {'filled the given mask' if fill_only else task}."
         if self.blur == "gaussian":
             # The switch `published` changes what a blank σ stands for.
@@ -129,15 +174,15 @@ class _TotalVariation(Admm, Blurred, Guided, FromPaper):
             self.filled_from(settings),
             solve,
             summary,
-            32 + 4 * reach,
+            margin=32 + 4 * reach,
             bytes_per_pixel=120,
             wraps=self.periodic,
         )
 
     def solve(
-        self, settings: Settings, psf: np.ndarray | None, fill_only: bool, block: Block, pool: Pool
+        self, settings: AdmmSettings, psf: np.ndarray | None, fill_only: bool, block: Block, pool: Pool
     ) -> Solving:
-        data, trust = data_and_trust(block, pool, keep_good=fill_only)
+        data, trust = data_and_weights(block, pool, keep_good=fill_only)
         start = given_start(block)
         if start is None and settings.start == "filtered":
             kind = "salt-pepper" if self.noise == "salt-pepper" else "random-valued"
@@ -154,7 +199,7 @@ class _TotalVariation(Admm, Blurred, Guided, FromPaper):
             start=start,
         )
         outcome = yield from settings.solve(problem)
-        return Solution(judged_bad(block, problem.misfit()), outcome, everywhere=not fill_only)
+        return Solution(impulse_mask(block, problem.misfit()), outcome, everywhere=not fill_only)
 
 
 @METHODS.add
@@ -163,11 +208,11 @@ class TvL1(_TotalVariation):
     title = "TV-L1"
     description = "Total variation with an ℓ1 data term. Convex; any pixel may change."
 
-    def preset(self, scene: Scene, blurred: bool) -> Settings:
+    def preset(self, scene: Scene, blurred: bool) -> AdmmSettings:
         weight = 1 / 1.35 if self.noise == "mixed" else 1 / 1.75
         if self.noise != "mixed" and not blurred:
             weight = _by_density(scene, self.noise, _TV_L1_STRENGTHS[self.noise])
-        return Settings(weight, 5.0, 20.0, max_iter=2000)
+        return AdmmSettings(strength=weight, admm_regulariser=5.0, admm_data=20.0, max_iter=2000)
 
 
 @METHODS.add
@@ -176,16 +221,22 @@ class TvScad(Dca, _TotalVariation):
     title = "TV-SCAD"
     description = "Total variation with a data term that ignores large misfits. Any pixel may change."
 
-    start: Annotated[str | None, Choice(
-        "The first guess. 'data' is the noisy image, as in the paper; 'filtered' is the result of two-phase; "
-        "'convex' is the result of a first round with convex penalties.",
-        options=("data", "filtered", "convex"),
-    )] = None  # fmt: skip
-    warm_start: Annotated[bool | None, Flag(
-        "Save steps: each outer iteration inherits the multipliers of the last, and the first two end sooner."
-    )] = None  # fmt: skip
+    start: Annotated[
+        str | None,
+        Choice(
+            "The first guess. 'data' is the noisy image, as in the paper; 'filtered' is the result of two-phase; "
+            "'convex' is the result of a first round with convex penalties.",
+            options=("data", "filtered", "convex"),
+        ),
+    ] = None
+    warm_start: Annotated[
+        bool | None,
+        Flag(
+            "Save steps: each outer iteration inherits the multipliers of the last, and the first two end sooner."
+        ),
+    ] = None
 
-    def preset(self, scene: Scene, blurred: bool) -> Settings:
+    def preset(self, scene: Scene, blurred: bool) -> AdmmSettings:
         choose = _published_preset if self.published else _usual_preset
         return replace(choose(scene, self.noise, blurred), concavity=0.0)
 
@@ -201,11 +252,11 @@ class Nndcl1(TvScad):
 
     concavity: Concavity = None
 
-    def stays_at_start(self, scene: Scene, settings: Settings, blurred: bool) -> bool:
+    def stays_at_start(self, scene: Scene, settings: AdmmSettings, blurred: bool) -> bool:
         from_two_phase = settings.start == "filtered" and "start_image" not in scene.pictures
         return from_two_phase and not blurred and settings.proximal_weight >= _HOLD_TO_START
 
-    def preset(self, scene: Scene, blurred: bool) -> Settings:
+    def preset(self, scene: Scene, blurred: bool) -> AdmmSettings:
         if self.published:
             return _published_preset(scene, self.noise, blurred)
         usual = _usual_preset(scene, self.noise, blurred)

@@ -7,10 +7,14 @@ from ..images.scene import Scene
 from ..runtime.parameters import Flag, Keywords, Parameter, Parameters
 from ..runtime.stretched import Stretched
 
-Published = Annotated[bool, Flag(
-    "Run the algorithm as its paper prints it, misprints aside, and not with our defaults. "
-    "Any value that you give still counts.", basic=True,
-)]  # fmt: skip
+Published = Annotated[
+    bool,
+    Flag(
+        "Run the algorithm as its paper prints it, misprints aside, and not with our defaults. "
+        "Any value that you give still counts.",
+        basic=True,
+    ),
+]
 
 
 class Departure(NamedTuple):
@@ -21,7 +25,7 @@ class Departure(NamedTuple):
 
 
 def blank(owner: type[Parameters], name: str, departure: Departure) -> Parameter:
-    """One of `owner`'s declarations, for a field that is left blank so that the switch can decide it."""
+    """Return `owner`'s declaration of `name`, for a field that is left blank so that `published` can decide it."""
     parameter = next(p for p in owner.declared if p.name == name)
     meaning = f"If blank, {departure.ours!r}, or {departure.papers!r} when published."
     return replace(parameter, help=f"{parameter.help} {meaning}", basic=False)
@@ -31,20 +35,22 @@ PERIODIC = Departure("open", "periodic")
 
 
 class FromPaper(Stretched):
+    """A method that can also run as its paper prints it."""
+
     published: Published = False
     departures: ClassVar[dict[str, Departure]] = {}
 
     def has_weights(self) -> bool:
-        """The papers' constants act on the sensor's whole range, so the scene's is not inferred for them."""
+        """Return False when published without a `scene_range`, as the papers' constants act on the sensor's range."""
         return not self.published or self.scene_range is not None
 
-    def decided(self) -> Self:
-        """With the blanks filled that depend on the switch alone."""
+    def with_departures(self) -> Self:
+        """Return the parameters with the blanks filled that depend on `published` alone."""
         blanks = {name: pair for name, pair in self.departures.items() if getattr(self, name) is None}
         chosen: Keywords = {
             name: pair.papers if self.published else pair.ours for name, pair in blanks.items()
         }
         return replace(self, **chosen)
 
-    def on(self, scene: Scene) -> Self:
-        return super().on(scene).decided()
+    def resolved_on(self, scene: Scene) -> Self:
+        return super().resolved_on(scene).with_departures()

@@ -10,7 +10,7 @@ from ..images.scene import Scene
 from ..kernels.threads import Pool
 from ..models.potentials import Potential
 from ..runtime.method import Plan, iteration_cap, tolerance
-from ..runtime.strength import Strength, weight_of
+from ..runtime.strength import Strength, weight_parameter
 from ..solvers.iteration import Solver
 from ..solvers.relaxation import relax
 from .catalogue import METHODS
@@ -30,7 +30,7 @@ class Relaxation(Guided, TwoPhaseFamily):
     # Newton's method runs in compiled code, which cannot call a user's function.
     potential: Annotated[str, replace(POTENTIAL, takes_function=False)] = "sqrt"
     strength: Annotated[
-        Strength, weight_of("The weight β of the potential against the data term.", (0.3, 300))
+        Strength, weight_parameter("The weight β of the potential against the data term.", (0.3, 300))
     ] = _BETA
     max_iter: Annotated[int, iteration_cap()] = 2000
     tol: Annotated[
@@ -41,11 +41,9 @@ class Relaxation(Guided, TwoPhaseFamily):
         return replace(super().plan(scene), resolved=replace(self, strength=self.weight or _BETA))
 
     def minimise(self, block: Block, bad: np.ndarray, pool: Pool) -> Solver:
-        data = (
-            block.pixels
-            if block.invalid is None
-            else np.where(block.invalid, np.float32("nan"), block.pixels)
-        )
+        data = block.pixels
+        if block.invalid is not None:
+            data = np.where(block.invalid, np.float32("nan"), data)
         start = self.first_guess(block, bad, pool)
         beta = self.weight or _BETA
         return relax(

@@ -14,7 +14,7 @@ from ..models.elastica import ElasticaEnergy
 from ..noise.blur import blur
 from ..runtime.method import Mask, Plan, Solution, Solving, iteration_cap, tolerance
 from ..runtime.parameters import Choice, Number
-from ..runtime.strength import Strength, weight_of
+from ..runtime.strength import Strength, weight_parameter
 from ..solvers import primal_dual
 from ..solvers.iteration import Outcome, Solver, quietly
 from ..solvers.l0tv import l0tv
@@ -23,7 +23,7 @@ from ..solvers.pyramid import smooth_fill
 from .catalogue import RIVALS
 from .guided import Guided
 from .steps.blur import BLUR, Blurred, Bounded
-from .steps.whole_image import data_and_trust, judged_bad
+from .steps.whole_image import data_and_weights, impulse_mask
 
 _MARGIN = 32
 
@@ -32,10 +32,11 @@ class _GaussianDenoiser(Bounded, Guided):
     usual_strength: ClassVar[float]
     """It suits a photograph with noise of σ = 0.1, as in the TSGV paper."""
 
-    strength: Annotated[Strength, weight_of("The weight of total variation.", (0.003, 1))] = None
+    strength: Annotated[Strength, weight_parameter("The weight of total variation.", (0.003, 1))] = None
     max_iter: Annotated[int, iteration_cap()] = 1000
 
     def minimise(self, data: np.ndarray, strength: float, differences: Differences) -> Solver:
+        """Minimise the model's energy for `data`, which is on 0..1."""
         raise NotImplementedError
 
     def plan(self, scene: Scene) -> Plan:
@@ -44,14 +45,14 @@ class _GaussianDenoiser(Bounded, Guided):
             replace(self, strength=strength),
             partial(self.solve, strength),
             f"Our implementation of {self.title} denoised each plane.",
-            _MARGIN,
+            margin=_MARGIN,
             depth=False,
             bytes_per_pixel=160,
             wraps=self.periodic,
         )
 
     def solve(self, strength: float, block: Block, pool: Pool) -> Solving:
-        data, trust = data_and_trust(block, pool, keep_good=False)
+        data, trust = data_and_weights(block, pool, keep_good=False)
         outcome = yield from self.minimise(data, strength, Differences(self.periodic))
         return Solution(trust == 0, outcome, everywhere=True)
 
@@ -146,7 +147,7 @@ class L0Tv(Blurred, Guided):
             basic=True,
         ),
     ] = "salt-pepper"
-    strength: Annotated[Strength, weight_of("The weight λ of total variation.", (0.03, 30))] = None
+    strength: Annotated[Strength, weight_parameter("The weight λ of total variation.", (0.03, 30))] = None
     blur: Annotated[str, replace(BLUR, basic=True)] = "none"
     mask: Mask = None
     max_iter: Annotated[int, iteration_cap()] = 1000
@@ -155,7 +156,10 @@ class L0Tv(Blurred, Guided):
     ] = 1e-4
 
     def usual_strength(self, psf: np.ndarray | None) -> float:
-        """The sharper the kernel, the less variation it takes to fit an impulse, so the more that must cost."""
+        """Return the default strength.
+
+        The sharper the kernel, the less variation it takes to fit an impulse, so the more that must cost.
+        """
         if self.noise == "salt-pepper":
             return 1.0
         sharpness = 1.0 if psf is None else float(np.linalg.norm(psf))
@@ -170,7 +174,7 @@ class L0Tv(Blurred, Guided):
             replace(self, strength=strength),
             partial(self.solve, strength, psf),
             f"Our implementation of L0TV {'denoised' if psf is None else 'deblurred'} each plane.",
-            _MARGIN + (0 if psf is None else 4 * max(psf.shape)),
+            margin=_MARGIN + (0 if psf is None else 4 * max(psf.shape)),
             depth=False,
             bytes_per_pixel=160,
             wraps=self.periodic,
@@ -192,4 +196,4 @@ class L0Tv(Blurred, Guided):
             data, ~unknown, psf, strength, pool, periodic=self.periodic, max_iter=self.max_iter, tol=self.tol
         )
         predicted = outcome.pixels if psf is None else blur(outcome.pixels, psf, self.boundary)
-        return Solution(judged_bad(block, predicted - pixels), outcome, everywhere=True)
+        return Solution(impulse_mask(block, predicted - pixels), outcome, everywhere=True)

@@ -13,6 +13,7 @@ StartImage = Annotated[
 
 
 def given_start(block: Block) -> np.ndarray | None:
+    """Return the block's part of the user's `start_image`, or None if there is none."""
     start = block.overlays.get("start_image")
     if start is not None and not np.isfinite(start).all():
         raise ValueError("start_image holds NaN; a solver needs a value at every pixel to start from.")

@@ -57,6 +57,7 @@ class Taught(Parameter):
             raise ValueError(f"{self.refusal(text)} To take it from a file, use a recipe.") from None
 
     def _rows(self, rows: Any, label: str) -> list[list[float]]:
+        """Return the checked examples of one label, as lists of floats."""
         if not isinstance(rows, list | tuple) or len(rows) > _MOST_EXAMPLES:
             raise ValueError(f"{self.name}[{label!r}] must be a list of at most {_MOST_EXAMPLES} examples.")
         for number, row in enumerate(rows):
@@ -77,7 +78,7 @@ def _is_example(row: Any) -> bool:
     )
 
 
-def _thinned(rows: list[list[float]], most: int) -> list[list[float]]:
+def _subsampled(rows: list[list[float]], most: int) -> list[list[float]]:
     """Return at most so many of the rows, evenly spread."""
     count = min(len(rows), most)
     return [rows[number * len(rows) // count] for number in range(count)]
@@ -102,8 +103,8 @@ def with_examples(taught: Examples | None, new: Mapping[str, np.ndarray]) -> Exa
     joined: Examples = {"version": VERSION, "model": networks.NAME}
     for label in LABELS:
         earlier = [row for row in (taught[label] if taught else []) if _identity(row) not in decided]
-        latest = _thinned(added[label], _MOST_AT_ONCE)
-        joined[label] = _thinned(earlier, _MOST_EXAMPLES - len(latest)) + latest
+        latest = _subsampled(added[label], _MOST_AT_ONCE)
+        joined[label] = _subsampled(earlier, _MOST_EXAMPLES - len(latest)) + latest
     return joined
 
 
@@ -121,7 +122,7 @@ def correction_of(taught: Examples | None) -> Correction | None:
 
 @lru_cache(maxsize=16)
 def _fitted(*labelled: tuple[tuple[float, ...], ...]) -> Correction:
-    """Every tile and channel of a run asks for the same fit."""
+    """Return the correction for the examples of each label. It is cached, since every tile asks for the same."""
     return Correction.fit(*(np.array(rows, np.float64).reshape(-1, len(COLUMNS)) for rows in labelled))
 
 
@@ -129,7 +130,7 @@ def _runs_model(learned: bool) -> bool:
     return learned and networks.runtime_problem() is None
 
 
-def taught_in_words(taught: Examples | None, learned: bool) -> str:
+def describe_taught(taught: Examples | None, learned: bool) -> str:
     """Return the summary's sentence on what was taught, with a leading space, if that was used."""
     if taught is None or not count_of(taught) or not _runs_model(learned):
         return ""

@@ -43,10 +43,17 @@ class TwoPhaseFamily(FromPaper):
 
     noise: Annotated[str, NOISE] = "salt-pepper"
     potential: Annotated[str, POTENTIAL] = "sqrt"
-    edge_scale: Annotated[float, Number(
-        "Differences above this, in grey levels of 0..255, count as edges. Larger is smoother.",
-        low=0.01, high=1e4, log=True, slider=(1, 300), basic=True,
-    )] = 10.0  # fmt: skip
+    edge_scale: Annotated[
+        float,
+        Number(
+            "Differences above this, in grey levels of 0..255, count as edges. Larger is smoother.",
+            low=0.01,
+            high=1e4,
+            log=True,
+            slider=(1, 300),
+            basic=True,
+        ),
+    ] = 10.0
     exponent: Annotated[
         float, Number("The power potential's 1 + ε.", low=1.05, high=2, applies=when("potential", "power"))
     ] = 1.3
@@ -68,12 +75,16 @@ class TwoPhaseFamily(FromPaper):
 
     @property
     def phi(self) -> AnyPotential:
+        """The edge-preserving potential φ."""
         if callable(self.potential):
             return UserPotential(self.potential)
         return Potential.named(self.potential, self.edge_scale, self.exponent)
 
     def first_guess(self, block: Block, bad: np.ndarray, pool: Pool) -> np.ndarray:
-        """The papers print no starting point; what their first phase leaves is the adaptive median's output."""
+        """Return the block with a first fill of its bad pixels, for the second phase to start from.
+
+        The papers print no starting point; what their first phase leaves is the adaptive median's output.
+        """
         if (start := given_start(block)) is not None:
             return np.where(bad, start, block.pixels)
         if self.published:
@@ -81,23 +92,27 @@ class TwoPhaseFamily(FromPaper):
         return smooth_fill(block.pixels, bad, pool)
 
     def minimise(self, block: Block, bad: np.ndarray, pool: Pool) -> Solver:
-        """The second phase: fill the bad pixels, without writing to the block or the mask."""
+        """Run the second phase: fill the bad pixels, without writing to the block or the mask."""
         raise NotImplementedError
 
     def plan(self, scene: Scene) -> Plan:
         found = "the given mask" if scene.has_mask else f"the {self.noise} candidates"
-        return Plan(self, self.solve, f"{self.title} filled {found}.", REACH + _FILL_REACH)
+        return Plan(self, self.solve, f"{self.title} filled {found}.", margin=REACH + _FILL_REACH)
 
     def solve(self, block: Block, pool: Pool) -> Solving:
         if block.mask is None and self.noise == "random-valued":
             return (yield from self._in_passes(block, pool))
-        detector = Amf(max_window=self.max_window, keep_saturated=bool(self.decided().keep_saturated))
+        detector = Amf(max_window=self.max_window, keep_saturated=bool(self.with_departures().keep_saturated))
         bad = block.with_invalid(detector.find(block, pool) if block.mask is None else block.mask)
         yield Stage(until=1)
-        return Solution(bad, (yield from self._fill(block, bad, pool)))
+        outcome = yield from self._fill(block, bad, pool)
+        return Solution(bad, outcome)
 
     def _in_passes(self, block: Block, pool: Pool) -> Solving:
-        """Chan, Hu and Nikolova (2004): thresholds fall, so that plain impulses go before subtle ones are judged."""
+        """Detect and fill random-valued impulses in several passes, after Chan, Hu and Nikolova (2004).
+
+        The thresholds fall, so that plain impulses go before subtle ones are judged.
+        """
         bad = block.with_invalid(np.zeros(block.pixels.shape, bool))
         outcome = Outcome(block.pixels)
         for done in range(1, self.passes + 1):
@@ -123,19 +138,27 @@ class TwoPhase(TwoPhaseFamily):
 
     potential: Annotated[str, replace(POTENTIAL, basic=True)] = "sqrt"
     max_iter: Annotated[int, iteration_cap()] = 1000
-    tol: Annotated[float | None, tolerance(
-        "Stop when the objective is estimated to be within this fraction of its minimum, by default "
-        f"{_TOL.ours:g}. When published, it is the tolerance of the paper's stopping rule, {_TOL.papers:g}."
-    )] = None  # fmt: skip
+    tol: Annotated[
+        float | None,
+        tolerance(
+            "Stop when the objective is estimated to be within this fraction of its minimum, by default "
+            f"{_TOL.ours:g}. When published, it is the tolerance of the paper's stopping rule, {_TOL.papers:g}."
+        ),
+    ] = None
 
     def minimise(self, block: Block, bad: np.ndarray, pool: Pool) -> Solver:
         start = self.first_guess(block, bad, pool)
-        tol = self.decided().tol
+        tol = self.with_departures().tol
         assert tol is not None
         if not self.published:
             return sweep(start, bad, self.phi, self.max_iter, tol, pool)
         # The sweeps are ours. The minimiser that the paper settles on is Polak and Ribière's.
         return conjugate_gradient(
-            Line(start, bad, self.phi, 2, pool), RULES["pr"], steps.sun_zhang, stopping="both",
-            max_iter=self.max_iter, tol=tol, restarts=False,
-        )  # fmt: skip
+            Line(start, bad, self.phi, 2, pool),
+            RULES["pr"],
+            steps.sun_zhang,
+            stopping="both",
+            max_iter=self.max_iter,
+            tol=tol,
+            restarts=False,
+        )

@@ -16,7 +16,7 @@ from ..kernels.threads import Pool
 from ..solvers.iteration import Iterate, relay
 from .job import Job
 from .method import Solution
-from .progress import Course, Finding, Step, Tally
+from .progress import Finding, ProgressTracker, Step, Tally
 from .tiles import IMAGE, MASK, PROBABILITY, Working, dtype_of
 
 # A result this near to where its input was clipped has kept that input.
@@ -29,31 +29,31 @@ def roles_of(job: Job) -> tuple[str, ...]:
 
 
 def solve_blocks(job: Job, pool: Pool) -> Working:
-    """Return the outputs by their roles, and the figures."""
+    """Solve each block of an image in memory. Return the output arrays by role, and the figures for the report."""
     scene = job.scene
     indices = scene.indices(job.plan.channels, job.depth, job.plan.series)
     outputs = {
-        role: np.zeros(scene.array.shape, dtype_of(role, scene.array.dtype)) for role in roles_of(job)[1:]
+        role: np.zeros(scene.array.shape, dtype_of(role, scene.array.dtype))
+        for role in roles_of(job)
+        if role != IMAGE
     }
-    restored = outputs[IMAGE] = scene.array.copy()
+    restored = scene.array.copy()
+    outputs[IMAGE] = restored
     mask = outputs[MASK]
     tally = Tally()
     inner = job.inner and tuple(job.inner[axis] for axis in scene.layout.grid_axes[-2:])
 
-    def overall(done: int, block: Block, course: Course, step: Iterate) -> Step:
-        progress = course.after(step)
-        snapshot = (
-            None
-            if step.pixels is None
-            else partial(_snapshot, scene, restored, indices[done], block, step.pixels)
-        )
-        return Step(
-            replace(progress, fraction=(done + progress.fraction) / len(indices)), snapshot, course.history
-        )
+    def to_step(done: int, block: Block, tracker: ProgressTracker, iterate: Iterate) -> Step:
+        progress = tracker.update(iterate)
+        fraction = (done + progress.fraction) / len(indices)
+        snapshot = None
+        if iterate.pixels is not None:
+            snapshot = partial(_snapshot, scene, restored, indices[done], block, iterate.pixels)
+        return Step(replace(progress, fraction=fraction), snapshot, tracker.history)
 
     for done, index in enumerate(indices):
         block = replace(scene.block(index, job.plan.by_regions), inner=inner)
-        course = Course()
+        tracker = ProgressTracker()
         lost = _planes_with_nothing_good(job, block, index)
         if lost is not None:
             visible_lost = block.without_transparent(np.broadcast_to(lost, block.pixels.shape))
@@ -62,33 +62,36 @@ def solve_blocks(job: Job, pool: Pool) -> Working:
             if lost.all():
                 scene.part(mask, index)[...] = visible_lost
                 continue
-        solution = yield from relay(job.plan.solve(block, pool), partial(overall, done, block, course))
+
+        solution = yield from relay(job.plan.solve(block, pool), partial(to_step, done, block, tracker))
+
         scene.part(mask, index)[...] = block.without_transparent(solution.mask)
         if solution.probability is not None:
             scene.part(outputs[PROBABILITY], index)[...] = solution.probability
         if lost is not None:
             written = np.broadcast_to(~lost, block.pixels.shape) & (solution.everywhere | solution.mask)
             solution = replace(solution, mask=written, everywhere=False)
-        _store(solution, block, scene.part(restored, index), tally, course.history)
+        _store(solution, block, target=scene.part(restored, index), tally=tally, history=tracker.history)
         tally.findings += _findings(job, index, solution, restored)
     tally.pixels_in_mask = int(np.count_nonzero(mask))
     return outputs, tally
 
 
 def _findings(job: Job, index: Index, solution: Solution, restored: np.ndarray) -> Iterator[Finding]:
+    """Yield each of a solution's notes, with its plane's position in the image and its count of changed pixels."""
     scene = job.scene
     counted = set()
     origin = scene.origin or (0,) * restored.ndim
     for channel, z, note in solution.notes:
         box = scene.plane_box(index, channel, z)
-        own = tuple(
+        inner = tuple(
             slice(max(a.start, b.start), min(a.stop, b.stop))
             for a, b in zip(box, job.inner or box, strict=True)
         )
-        if restored[own].size:  # and not a plane of the margin
-            changed = 0 if (channel, z) in counted else count_changes(scene.array[own], restored[own])
+        if restored[inner].size:  # and not a plane of the margin
+            changed = 0 if (channel, z) in counted else count_changes(scene.array[inner], restored[inner])
             counted.add((channel, z))
-            yield tuple(at + side.start for at, side in zip(origin, box, strict=True)), changed, note
+            yield tuple(offset + side.start for offset, side in zip(origin, box, strict=True)), changed, note
 
 
 def _planes_with_nothing_good(job: Job, block: Block, index: Index) -> np.ndarray | None:
@@ -103,16 +106,17 @@ def _planes_with_nothing_good(job: Job, block: Block, index: Index) -> np.ndarra
     lost = known_bad.all(axis=axes, keepdims=True)
     if not lost.any():
         return None
-    wanted = lost & block.without_transparent(known_bad).any(axis=axes, keepdims=True)
-    if job.is_tile or not wanted.any():
+    lost_and_visible = lost & block.without_transparent(known_bad).any(axis=axes, keepdims=True)
+    if job.is_tile or not lost_and_visible.any():
         return np.asarray(lost)
     shape = job.scene.layout.arrange(job.scene.array).shape
-    several = job.scene.array.size * lost.size > known_bad.size
-    offsets = iter(np.argwhere(wanted)[0].tolist())
-    starts = [own.start + next(offsets) if isinstance(own, slice) else own for own in index]
-    place = ", ".join(str(start) for start, size in zip(starts, shape, strict=False) if size > 1)
+    has_several_planes = job.scene.array.size * lost.size > known_bad.size
+    offsets = iter(np.argwhere(lost_and_visible)[0].tolist())
+    starts = [entry.start + next(offsets) if isinstance(entry, slice) else entry for entry in index]
+    position = ", ".join(str(start) for start, size in zip(starts, shape, strict=False) if size > 1)
+    subject = f"the plane at index ({position})" if has_several_planes else "the image"
     raise ValueError(
-        f"Every pixel of {f'the plane at index ({place})' if several else 'the image'} "
+        f"Every pixel of {subject} "
         "is in the mask or is NaN, so there is nothing to restore it from. "
         "Mask fewer pixels, or fill a lost plane from its neighbours with spatial_ndim=3."
     )
@@ -121,6 +125,7 @@ def _planes_with_nothing_good(job: Job, block: Block, index: Index) -> np.ndarra
 def _snapshot(
     scene: Scene, restored: np.ndarray, index: Index, block: Block, pixels: np.ndarray
 ) -> np.ndarray:
+    """Return a copy of the image so far, with a solver's current estimate of one block in it."""
     image = restored.copy()
     if np.isfinite(pixels).all():
         _write(block, pixels, None, scene.part(image, index))
@@ -128,6 +133,7 @@ def _snapshot(
 
 
 def _store(solution: Solution, block: Block, target: np.ndarray, tally: Tally, history: list[float]) -> None:
+    """Write a solution into `target` unless it diverged, and add its figures to `tally`."""
     outcome = solution.outcome
     if outcome is None:
         return
@@ -137,19 +143,17 @@ def _store(solution: Solution, block: Block, target: np.ndarray, tally: Tally, h
         return
     if not solution.everywhere and solution.mask.all():
         tally.warnings.append("Every pixel of a plane looked like noise, so that plane was left as it is.")
-    tally.pixels_changed += _write(
-        block, outcome.pixels, None if solution.everywhere else solution.mask, target
-    )
+    where = None if solution.everywhere else solution.mask
+    tally.pixels_changed += _write(block, outcome.pixels, where, target)
 
 
 def _write(block: Block, pixels: np.ndarray, where: np.ndarray | None, target: np.ndarray) -> int:
-    """Put `pixels` into `target` in its own units, everywhere or under a mask. Returns how many that changed."""
+    """Put `pixels` into `target` in the image's units, everywhere or under a mask. Return how many changed."""
     scale = block.scale
     if isinstance(scale, Stretch) and where is None:
-        kept = ((target > scale.high) & (pixels > 1 - _KEPT_AT_END)) | (
-            (target < scale.low) & (pixels < _KEPT_AT_END)
-        )
-        where = block.with_invalid(~kept)
+        kept_above = (target > scale.high) & (pixels > 1 - _KEPT_AT_END)
+        kept_below = (target < scale.low) & (pixels < _KEPT_AT_END)
+        where = block.with_invalid(~(kept_above | kept_below))
     if block.transparent is not None:
         where = ~block.transparent if where is None else where & ~block.transparent
     if isinstance(scale, Units):
@@ -157,7 +161,7 @@ def _write(block: Block, pixels: np.ndarray, where: np.ndarray | None, target: n
         seen_values = target if block.transparent is None else target[:, ~block.transparent[0]]
         channels = zip(scale, seen_values, pixels, masks, target, strict=True)
         return sum(
-            _put(partial(own.restore, raw=raw), new, mask, part) for own, raw, new, mask, part in channels
+            _put(partial(units.restore, raw=raw), new, mask, part) for units, raw, new, mask, part in channels
         )
     if isinstance(scale, Stretch):
         return _put(partial(scale.from_unit, dtype=target.dtype), pixels, where, target)
@@ -173,11 +177,12 @@ def _put(
     where: np.ndarray | None,
     target: np.ndarray,
 ) -> int:
+    """Convert `pixels` and write them into `target`, everywhere or under a mask. Return how many changed."""
     if where is not None and np.count_nonzero(where) < where.size // 30:
-        places = np.unravel_index(np.flatnonzero(where), target.shape)
-        values = convert(pixels[places])
-        changed = values != target[places]
-        target[places] = values
+        indices = np.unravel_index(np.flatnonzero(where), target.shape)
+        values = convert(pixels[indices])
+        changed = values != target[indices]
+        target[indices] = values
     else:
         values = convert(pixels)
         changed = (values != target) if where is None else (values != target) & where
@@ -186,7 +191,7 @@ def _put(
 
 
 def _copy_where(target: np.ndarray, source: np.ndarray, where: np.ndarray) -> None:
-    """A masked copy by bit operations, which unlike np.copyto does not branch on a random mask."""
+    """Copy under a mask by bit operations, which unlike np.copyto do not branch on a random mask."""
     if target.itemsize > 8:
         np.copyto(target, source, where=where)
         return

@@ -1,4 +1,4 @@
-"""From a method, an image and arguments to a result: whole, tile by tile or lazily, as the image demands."""
+"""Runs a method on an image: whole, tile by tile or lazily, as the image demands. Start reading at `run`."""
 
 import math
 import time
@@ -22,7 +22,7 @@ from .job import Job
 from .lazy import lazy_outputs
 from .method import Method, Plan
 from .progress import Run, Step, Tally
-from .tiles import IMAGE, MASK, PROBABILITY, RESIDUAL, Abreast, InTurn, Working, dtype_of, run_tiles
+from .tiles import IMAGE, MASK, PROBABILITY, RESIDUAL, Abreast, SerialExecutor, Working, dtype_of, run_tiles
 
 _MAX_SIDE = 2048
 _MAX_VOLUME_SIDE = 256
@@ -36,43 +36,53 @@ REGION = 1024
 """A method that examines each plane does so in equal parts of about this side, which also stay in the cache."""
 
 
-def _largest(tiling: Tiling) -> int:
-    """The pixels of the largest tile, margins included."""
-    return math.prod(max(own) + 2 * margin for own, margin in zip(tiling.chunks, tiling.margins, strict=True))
+def _largest_tile_pixels(tiling: Tiling) -> int:
+    """Return the number of pixels in the largest tile, margins included."""
+    return math.prod(
+        max(lengths) + 2 * margin for lengths, margin in zip(tiling.chunks, tiling.margins, strict=True)
+    )
 
 
 def tiling_for(job: Job, side: int, stored: tuple[int, ...] = ()) -> Tiling:
-    """Tiles of about `side`. Small planes that are `stored` in one chunk share a tile."""
+    """Return a tiling with tiles of about `side` pixels across, or raise an error if one would not fit in memory.
+
+    `stored` is the chunk shape of a lazy image. Small planes that lie in one chunk share a tile.
+    """
     plan = job.plan
     layout = job.scene.layout
     axes = layout.grid_axes
+    if plan.by_regions:
+        side = REGION
+
     depth_margin = None
-    side = REGION if plan.by_regions else side
     if job.depth and len(axes) > 2 and layout.shape[axes[-3]] > 1:
         depth_margin = plan.margin if plan.depth_margin is None else plan.depth_margin
         planes = min(layout.shape[axes[-3]], max(5 * depth_margin, 16))
         side = min(side, max(math.isqrt(2 * _MAX_GROUP_PIXELS // planes), _MAX_VOLUME_SIDE))
-    wraps = plan.wraps
-    if wraps and depth_margin is not None:
-        depth_margin = layout.shape[axes[-3]]
+        if plan.wraps:
+            depth_margin = layout.shape[axes[-3]]
+
+    # How many steps along each leading axis go into one tile.
     group = [1] * len(layout.shape)
     is_series = plan.series and depth_margin is None and len(axes) > 2
     if is_series:
         group[axes[-3]] = len(frame_groups(layout.shape[axes[-3]])[0])
         side = min(side, math.isqrt(2 * _MAX_GROUP_PIXELS // group[axes[-3]]))
-    room = _MAX_GROUP_PIXELS // math.prod([*group, *(min(layout.shape[axis], side) for axis in axes[-2:])])
-    for axis in reversed(axes[: -3 if is_series else -2] if stored and depth_margin is None else []):
-        group[axis] = max(min(stored[axis], room), 1)
-        room //= group[axis]
-    count = 1 if layout.channel_axis is None else layout.shape[layout.channel_axis]
-    channels = (
-        group_size(count, plan.channels)
-        if plan.by_regions and count > _MOST_CHANNELS and not layout.alpha
-        else None
-    )
+    if stored and depth_margin is None:
+        plane_pixels = math.prod(min(layout.shape[axis], side) for axis in axes[-2:])
+        room = _MAX_GROUP_PIXELS // (math.prod(group) * plane_pixels)
+        free_axes = axes[:-3] if is_series else axes[:-2]
+        for axis in reversed(free_axes):
+            group[axis] = max(min(stored[axis], room), 1)
+            room //= group[axis]
+
+    channel_count = 1 if layout.channel_axis is None else layout.shape[layout.channel_axis]
+    channels = None
+    if plan.by_regions and channel_count > _MOST_CHANNELS and not layout.alpha:
+        channels = group_size(channel_count, plan.channels)
     tiling = Tiling.of(
         layout,
-        None if wraps else side,
+        None if plan.wraps else side,
         plan.margin,
         depth_margin,
         plan.grid,
@@ -80,15 +90,16 @@ def tiling_for(job: Job, side: int, stored: tuple[int, ...] = ()) -> Tiling:
         even=plan.by_regions,
         channels=channels,
     )
-    way_out = (
-        "A periodic boundary cannot be tiled; use the default one."
-        if wraps
-        else "Use fewer channels at a time."
-    )
-    # The frames of a series are searched together, but filled one at a time.
-    frames = group[axes[-3]] if is_series else 1
-    needed = _largest(tiling) * max(plan.bytes_per_pixel // frames, _SEARCH_BYTES * is_series)
-    require_memory(needed, "One tile", way_out)
+
+    bytes_per_pixel = plan.bytes_per_pixel
+    if is_series:
+        # The frames of a series are searched together, but filled one at a time.
+        bytes_per_pixel = max(bytes_per_pixel // group[axes[-3]], _SEARCH_BYTES)
+    if plan.wraps:
+        advice = "A periodic boundary cannot be tiled; use the default one."
+    else:
+        advice = "Use fewer channels at a time."
+    require_memory(_largest_tile_pixels(tiling) * bytes_per_pixel, "One tile", advice)
     return tiling
 
 
@@ -108,6 +119,7 @@ class TileSolver:
         return cls(job.plan, scene.layout, scene.scale, tuple(scene.masks), tiling)
 
     def solve(self, arrays: Mapping[str, np.ndarray], index: Sequence[int], pool: Pool) -> Working:
+        """Solve the tile at `index`, given the image and its overlays over that tile and its margins."""
         image = arrays[IMAGE]
         masks = {name: arrays[name] for name in self.mask_names}
         pictures = {name: array for name, array in arrays.items() if name not in (IMAGE, *masks)}
@@ -115,58 +127,75 @@ class TileSolver:
         layout = replace(self.layout, shape=image.shape)
         origin = tuple(side.start for side in outer)
         scene = Scene(image, layout, self.scale, masks, pictures, origin=origin)
-        return (yield from solve_blocks(Job(scene, self.plan, inner=within(box, outer), is_tile=True), pool))
+        return solve_blocks(Job(scene, self.plan, inner=within(box, outer), is_tile=True), pool)
 
     def warnings(self, tally: Tally) -> list[str]:
-        """Of one tile, for a lazy result, whose report is made before any is solved."""
-        concluded = (
-            self.plan.conclude(tally.findings, self.layout).warnings
-            if self.plan.conclude and tally.findings
-            else []
-        )
-        return tally.report("", {}, "", 0.0).warnings + concluded
+        """Return the warnings of one tile. A lazy result's report lacks them, as it is made before any is solved."""
+        messages = tally.all_warnings()
+        if self.plan.conclude and tally.findings:
+            messages += self.plan.conclude(tally.findings, self.layout).warnings
+        return messages
 
 
 def source_of(scene: Scene) -> dict[str, Any]:
+    """Return the image and its overlays by name, as the tile loop reads them."""
     return {IMAGE: scene.array, **scene.masks, **scene.pictures}
 
 
-def _in_memory(job: Job, pool: Pool) -> Working:
+def _tiling_in_memory(job: Job) -> Tiling | None:
+    """Return the tiling for an image in memory, or None if it is to be solved whole."""
     scene = job.scene
     plan = job.plan
     *_, channels, depth, height, width = scene.layout.arrange(scene.array).shape
     block_size = height * width * (depth if job.depth else 1) * min(channels, plan.channels or 1)
-    tiling = tiling_for(job, _MAX_SIDE) if plan.by_regions or block_size > _WHOLE_BLOCK_PIXELS else None
+    if not plan.by_regions and block_size <= _WHOLE_BLOCK_PIXELS:
+        return None
+    tiling = tiling_for(job, _MAX_SIDE)
     # An image that is masked all over goes whole, to be refused as a small one would be.
-    if tiling is None or not any(tiling.margins) or (scene.has_mask and scene.masks[MASK].all()):
-        return (yield from solve_blocks(job, pool))
-    abreast = plan.quick and pool.workers <= tiling.count and _largest(tiling) <= 4 * _MAX_GROUP_PIXELS
-    sink = {role: np.empty(scene.array.shape, dtype_of(role, scene.array.dtype)) for role in roles_of(job)}
-    executor = Abreast(pool) if abreast else InTurn(pool)
-    tally = yield from run_tiles(TileSolver.of(job, tiling), tiling, source_of(scene), sink, executor)
+    if not any(tiling.margins) or (scene.has_mask and scene.masks[MASK].all()):
+        return None
+    return tiling
+
+
+def _solve_tiles(job: Job, tiling: Tiling, pool: Pool) -> Working:
+    """Solve an image in memory tile by tile. Return the output arrays by role, and the figures for the report."""
+    array = job.scene.array
+    sink = {role: np.empty(array.shape, dtype_of(role, array.dtype)) for role in roles_of(job)}
+    is_parallel = (
+        job.plan.quick
+        and pool.workers <= tiling.count
+        and _largest_tile_pixels(tiling) <= 4 * _MAX_GROUP_PIXELS
+    )
+    executor = Abreast(pool) if is_parallel else SerialExecutor(pool)
+    tally = yield from run_tiles(TileSolver.of(job, tiling), tiling, source_of(job.scene), sink, executor)
     return sink, tally
 
 
-def _lazily(job: Job) -> dict[str, Any]:
+def _lazy_outputs(job: Job) -> dict[str, Any]:
+    """Return a dask array for each output role. Nothing is solved until its pixels are read."""
     stored = chunk_shape(job.scene.array)
     axes = job.scene.layout.grid_axes
     side = min(max(stored[axes[-2]], stored[axes[-1]], 6 * job.plan.margin), _MAX_SIDE)
     tiling = tiling_for(job, side, stored)
     solver = TileSolver.of(job, tiling)
     roles = (*roles_of(job), RESIDUAL)
-    return dict(
-        zip(roles, lazy_outputs(solver, tiling, source_of(job.scene), roles, solver.warnings), strict=True)
-    )
+    arrays = lazy_outputs(solver, tiling, source_of(job.scene), roles, warnings_of=solver.warnings)
+    return dict(zip(roles, arrays, strict=True))
 
 
 def execute(job: Job, pool: Pool, started: float | None = None) -> Run:
+    """Carry out a job, and return its result. `started` is the `perf_counter` time that the report counts from."""
     started = started or time.perf_counter()
     array = job.scene.array
     if is_lazy(array):
-        outputs = _lazily(job)
+        outputs = _lazy_outputs(job)
         tally = Tally("pending")
     else:
-        outputs, tally = yield from _in_memory(job, pool)
+        tiling = _tiling_in_memory(job)
+        if tiling is None:
+            outputs, tally = yield from solve_blocks(job, pool)
+        else:
+            outputs, tally = yield from _solve_tiles(job, tiling, pool)
         outputs[RESIDUAL] = residual(array, outputs[IMAGE])
     tally.warnings[:0] = job.scene.layout.doubts()
     yield Step(Progress(1.0, len(tally.objective)))
@@ -185,13 +214,14 @@ def prepare(
     method: type[Method], image: Any, arguments: Mapping[str, Any], pool: Pool, memo: Memo | None = None
 ) -> Generator[Step, None, Job]:
     """Validate the arguments, and settle everything that depends on the whole image."""
-    asked = method.asked(arguments).with_overlays_made(image)
-    scene = asked.scene_of(image, memo)
-    tuned = yield from asked.on(scene).tuned(scene, pool)
-    return Job(scene, tuned.plan(scene), asked.overlays())
+    requested = method.asked(arguments).with_overlays_made(image)
+    scene = requested.scene_of(image, memo)
+    tuned = yield from requested.resolved_on(scene).tuned(scene, pool)
+    return Job(scene, tuned.plan(scene), requested.overlays())
 
 
 def run(method: type[Method], image: Any, arguments: Mapping[str, Any], workers: int | None = None) -> Run:
+    """Run a method on an image, yielding its progress, and return the result."""
     started = time.perf_counter()
     pool = Pool(workers)
     job = yield from prepare(method, image, arguments, pool)

@@ -24,6 +24,7 @@ VALUE_RANGE = Interval(
 
 
 def _read_only(image: Any) -> Any:
+    """Return the image as an array that a user's function cannot write to."""
     array = as_image(image, lazy=True)
     if isinstance(array, np.ndarray):
         array = array.view()
@@ -51,30 +52,48 @@ class ImageParameters(Parameters):
     ] = None
 
     def overlays(self, labels: bool | None = None) -> Keywords:
-        """The given arrays that lie over the image pixel for pixel: masks, pictures, or by default both."""
+        """Return the given arrays that lie over the image pixel for pixel: masks, pictures, or by default both."""
         aligned = [
-            p for p in self.declared if isinstance(p, Picture) and p.aligned and labels in (None, p.labels)
+            parameter
+            for parameter in self.declared
+            if isinstance(parameter, Picture) and parameter.aligned and labels in (None, parameter.labels)
         ]
-        return {p.name: array for p in aligned if (array := getattr(self, p.name)) is not None}
+        return {
+            parameter.name: array
+            for parameter in aligned
+            if (array := getattr(self, parameter.name)) is not None
+        }
 
     def with_overlays_made(self, image: Any) -> Self:
         """Call the overlays that were given as functions of the image, such as a user's detector."""
         made = {
-            p.name: p.check_array(function(_read_only(image)))
-            for p in self.declared
-            if isinstance(p, Picture) and callable(function := getattr(self, p.name))
+            parameter.name: parameter.check_array(function(_read_only(image)))
+            for parameter in self.declared
+            if isinstance(parameter, Picture) and callable(function := getattr(self, parameter.name))
         }
         return replace(self, **made)
 
     def scene_of(self, image: Any, memo: Memo | None = None) -> Scene:
+        """Return the image with the axes, the value range and the overlays that these parameters give it."""
         return Scene.of(
-            image, channel_axis=self.channel_axis, spatial_ndim=self.spatial_ndim, value_range=self.value_range,
-            alpha=self.alpha, masks=self.overlays(True), pictures=self.overlays(False), memo=memo,
-        )  # fmt: skip
+            image,
+            channel_axis=self.channel_axis,
+            spatial_ndim=self.spatial_ndim,
+            value_range=self.value_range,
+            alpha=self.alpha,
+            masks=self.overlays(labels=True),
+            pictures=self.overlays(labels=False),
+            memo=memo,
+        )
 
-    def on(self, scene: Scene) -> Self:
-        """With the axes and range resolved. Overlays are left to the scene, which cuts them along with the image."""
+    def resolved_on(self, scene: Scene) -> Self:
+        """Return these parameters with the scene's axes and range, and without the overlays.
+
+        Those are left to the scene, which crops them along with the image.
+        """
         layout = scene.layout
-        ends = (scene.scale.sensor.low, scene.scale.sensor.high)
-        bare = replace(self, **{name: cast(Any, None) for name in self.overlays()})
-        return replace(bare, channel_axis=layout.channel_axis, value_range=ends, alpha=layout.alpha)
+        value_range = (scene.scale.sensor.low, scene.scale.sensor.high)
+        without_overlays = replace(self, **{name: cast(Any, None) for name in self.overlays()})
+        return replace(
+            without_overlays, channel_axis=layout.channel_axis, value_range=value_range, alpha=layout.alpha
+        )

@@ -1,4 +1,4 @@
-"""A method, settled on one image."""
+"""A method's plan together with the image that it is for."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -33,6 +33,7 @@ class Job:
         return self.scene.layout.spatial_ndim == 3 if self.plan.depth is None else self.plan.depth
 
     def report(self, tally: Tally, seconds: float) -> Report:
+        """Return the report of a run of this job, from its figures and its duration."""
         plan = self.plan
         layout = self.scene.layout
         method = plan.resolved
@@ -40,9 +41,11 @@ class Job:
         warnings = list[str]()
         if plan.conclude is not None and tally.findings:
             method, summary, warnings = plan.conclude(tally.findings, layout)
-        summary += " The last channel was left alone, as alpha." * layout.alpha
+        if layout.alpha:
+            summary += " The last channel was left alone, as alpha."
         transparent_share = self.scene.transparent_share()
-        summary += " So were the transparent pixels." * (transparent_share > 0)
+        if transparent_share > 0:
+            summary += " So were the transparent pixels."
         if transparent_share == 1 and self.inner is None:
             warnings = [*warnings, _NOTHING_VISIBLE]
         if tally.status != "pending":
@@ -53,10 +56,9 @@ class Job:
 
 
 def in_numbers(method: Method, count: int, total: int) -> str:
-    """The sentence that ends a summary, with a leading space."""
-    amount = (
-        f"{count:,} {'pixel' if count == 1 else 'pixels'} ({100 * count / total:.3g}%)"
-        if count
-        else "no pixels"
-    )
-    return f" {'Marked' if method.only_detects else 'Changed'} {amount}."
+    """Return the sentence that ends a summary, on how many pixels were changed or marked, with a leading space."""
+    verb = "Marked" if method.only_detects else "Changed"
+    if not count:
+        return f" {verb} no pixels."
+    noun = "pixel" if count == 1 else "pixels"
+    return f" {verb} {count:,} {noun} ({100 * count / total:.3g}%)."

@@ -18,7 +18,7 @@ from .tiles import IMAGE, Tile, Work, dtype_of
 
 @dataclass(frozen=True, eq=False)
 class _Task:
-    """Packs a tile's outputs into one record array. dask keeps the cores busy, so each takes one thread."""
+    """Solves a tile, and packs its outputs into one record array. It takes one thread, as dask fills the cores."""
 
     work: Work
     tiling: Tiling
@@ -30,11 +30,10 @@ class _Task:
     def __call__(
         self, template: np.ndarray, *blocks: np.ndarray, block_id: tuple[int, ...] = ()
     ) -> np.ndarray:
-        tile = Tile(self.work, self.tiling, block_id, self.stores, {})
+        tile = Tile(self.work, self.tiling, index=block_id, source=self.stores, sink={})
         roles = self.packing.names or ()
-        outputs, tally = finish(
-            tile.outputs(Pool(1), roles, dict(zip(self.block_names, blocks, strict=True)))
-        )
+        already_read = dict(zip(self.block_names, blocks, strict=True))
+        outputs, tally = finish(tile.outputs(Pool(1), roles, already_read))
         for message in self.warnings_of(tally):
             warnings.warn(message, stacklevel=1)
         packed = np.empty(template.shape, self.packing)
@@ -54,7 +53,7 @@ def lazy_outputs(
     roles: Sequence[str],
     warnings_of: Callable[[Tally], list[str]] = lambda tally: [],
 ) -> list[Any]:
-    """A dask array for each role. They share one solve of each tile."""
+    """Return a dask array for each role. They share one solve of each tile."""
     import dask.array as da
 
     # A store is read by each task for itself, so no chunk waits in memory for a neighbour's task.
@@ -70,7 +69,7 @@ def lazy_outputs(
     }
     packing = np.dtype([(role, dtype_of(role, source[IMAGE].dtype)) for role in roles])
     packed = da.map_blocks(
-        _Task(work, tiling, stores, list(overlapped), packing, warnings_of),
+        _Task(work, tiling, stores, block_names=list(overlapped), packing=packing, warnings_of=warnings_of),
         da.zeros(shape, chunks=tiling.chunks, dtype=bool),
         *overlapped.values(),
         name=f"impulse-{uuid.uuid4().hex}",

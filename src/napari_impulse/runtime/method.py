@@ -28,15 +28,17 @@ def when_detecting(*noises: str) -> Condition:
 
 
 def iteration_cap(help: str = "The most iterations to run.") -> Number:
+    """Return the declaration of a `max_iter` parameter."""
     return Number(help, low=1, integer=True, slider=(1, 100_000))
 
 
 def tolerance(help: str) -> Number:
+    """Return the declaration of a `tol` parameter."""
     return Number(help, low=0, high=1, log=True, slider=(1e-8, 1e-1))
 
 
 class Method(ImageParameters):
-    """A restoration method or a detector. An instance is what the user asked for; its `Plan` is what that came to."""
+    """A restoration method or a detector. An instance holds the requested parameters, and `plan` resolves them."""
 
     name: ClassVar[str]
     title: ClassVar[str]
@@ -45,24 +47,27 @@ class Method(ImageParameters):
 
     @classmethod
     def asked(cls, arguments: Mapping[str, Any]) -> Self:
+        """Return the method with these arguments, or raise an error that names the invalid one."""
         return cls.of(arguments, repr(cls.name))
 
     def plan(self, scene: Scene) -> "Plan":
-        """Settle whatever depends on the whole image."""
+        """Return the plan for an image, in which whatever depends on the whole image is resolved."""
         raise NotImplementedError
 
     def tuned(self, scene: Scene, pool: Pool) -> Generator[Step, None, Self]:
-        """With values for the parameters that take trial runs to choose."""
-        yield from ()
+        """Return the method with values for any parameters that take trial runs to choose."""
+        yield from ()  # Overrides run trials, which must be cancellable.
         return self
 
     def for_crop(self) -> Self:
-        """For a trial on a part of the image."""
+        """Return the method as it should run on a crop of the image, for a trial."""
         return self
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """What a method made of one block. Its arrays have the block's shape."""
+
     mask: np.ndarray
     outcome: Outcome | None = None
     """None leaves the pixels as they are, as a detector does."""
@@ -78,6 +83,8 @@ class Solution:
 
 
 class Conclusion(NamedTuple):
+    """The parameters, summary and warnings that follow from the notes on all planes."""
+
     resolved: Method
     summary: str
     warnings: list[str]
@@ -122,5 +129,8 @@ class Plan:
 
     @property
     def by_regions(self) -> bool:
-        """Such a method gets each channel in its own units, and the same tiles however the image is stored."""
+        """Whether the method examines each region by itself.
+
+        It then gets each channel in the image's units, and the same tiles however the image is stored.
+        """
         return self.conclude is not None

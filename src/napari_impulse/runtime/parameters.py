@@ -10,19 +10,19 @@ from typing import Any, ClassVar, Self, TypeVar, dataclass_transform, get_type_h
 import numpy as np
 
 T = TypeVar("T")
-Settings = TypeVar("Settings", bound=Any)
+Preset = TypeVar("Preset", bound=Any)
 Keywords = dict[str, Any]
 """Parameters by name, as they come from a call, flags, a recipe or a form."""
 Condition = Callable[[Mapping[str, Any]], bool]
 """Whether something holds, given the values of a method's parameters by name."""
 
 # The public functions, and callers that loop over methods, pass these as None to methods that lack them.
-_OFTEN_LACKING = ("strength", "psf", "mask", "quality")
+_IGNORED_IF_NONE = ("strength", "psf", "mask", "quality")
 _LONGEST_ECHO = 100
 
 
 def _brief(value: Any) -> str:
-    """A wrong value for a message. It may be a list of any length."""
+    """Return the repr of a value for an error message, cut short if it is long."""
     text = repr(value)
     return text if len(text) <= _LONGEST_ECHO else f"{text[:_LONGEST_ECHO]} ..."
 
@@ -57,10 +57,11 @@ class Parameter:
         raise NotImplementedError
 
     def allowed(self) -> str:
-        """The accepted values, in words."""
+        """Return a description of the accepted values."""
         raise NotImplementedError
 
     def refusal(self, value: Any) -> str:
+        """Return the error message for an invalid value."""
         shown = f"an array of shape {value.shape}" if isinstance(value, np.ndarray) else _brief(value)
         return f"{self.name} is {shown}; it must be {self.allowed()}."
 
@@ -90,27 +91,33 @@ class Number(Parameter):
         return int(value) if self.integer else number
 
     def allowed(self) -> str:
-        noun = "an odd integer" if self.odd else "an integer" if self.integer else "a number"
+        noun = "an integer" if self.integer else "a number"
+        if self.odd:
+            noun = "an odd integer"
         if math.isinf(self.high):
             return noun if math.isinf(self.low) else f"{noun} of at least {self.low:g}"
         return f"{noun} from {self.low:g} to {self.high:g}" + (", or 'auto'" if self.automatic else "")
 
     @property
     def span(self) -> tuple[float, float]:
+        """The lowest and the highest value of a slider."""
         return self.slider or (self.low, self.high)
 
     def rounded(self, value: float) -> float:
-        """The nearest legal value with few digits."""
+        """Return the nearest legal value with few digits."""
         if self.integer:
             return 2 * round((value - 1) / 2) + 1 if self.odd else round(value)
         return float(f"{value:.3g}")
 
     def at(self, position: float) -> float:
-        """The value at a slider position from 0 to 1."""
+        """Return the value at a slider position from 0 to 1."""
         low, high = self.span
-        return self.rounded(low * (high / low) ** position if self.log else low + position * (high - low))
+        if self.log:
+            return self.rounded(low * (high / low) ** position)
+        return self.rounded(low + position * (high - low))
 
     def position_of(self, value: float) -> float:
+        """Return the slider position of a value, from 0 to 1."""
         low, high = self.span
         value = min(max(value, low), high)
         return math.log(value / low) / math.log(high / low) if self.log else (value - low) / (high - low)
@@ -146,11 +153,8 @@ class Choice(Parameter):
             raise ValueError(
                 f"{self.name} was {value}. To repeat the run, pass that function as {self.name}= in Python."
             )
-        if (
-            isinstance(value, bool)
-            or not isinstance(value, str | numbers.Integral)
-            or value not in self.options
-        ):
+        is_name_or_integer = isinstance(value, str | numbers.Integral) and not isinstance(value, bool)
+        if not is_name_or_integer or value not in self.options:
             raise ValueError(self.refusal(value))
         return self.options[self.options.index(value)]
 
@@ -236,7 +240,7 @@ class Picture(Parameter):
 
 
 def unknown_name(what: str, name: Any, known: Iterable[str]) -> str:
-    """The message for a name that is not among `known`."""
+    """Return the error message for a name that is not among `known`."""
     known = list(known)
     close = difflib.get_close_matches(str(name).lower(), known, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
@@ -256,43 +260,57 @@ class Parameters:
     def __init_subclass__(cls) -> None:
         dataclass(frozen=True, kw_only=True, eq=False)(cls)
         hints = get_type_hints(cls, include_extras=True)
-        named = (replace(hints[f.name].__metadata__[0], name=f.name, default=f.default) for f in fields(cls))
+        named = (
+            replace(hints[field.name].__metadata__[0], name=field.name, default=field.default)
+            for field in fields(cls)
+        )
         cls.declared = tuple(sorted(named, key=lambda parameter: parameter.common))
 
     @classmethod
     def of(cls, given: Mapping[str, Any], owner: str) -> Self:
-        """Check `given`, in which None always stands for the default."""
+        """Return the checked parameters. None in `given` stands for the default, and errors name `owner`."""
         known = {parameter.name: parameter for parameter in cls.declared}
         for name, value in given.items():
-            if name not in known and not (value is None and name in _OFTEN_LACKING):
+            if name not in known and not (value is None and name in _IGNORED_IF_NONE):
                 raise TypeError(unknown_name(f"a parameter of {owner}", name, known))
         return cls(**{name: known[name].check(value) for name, value in given.items() if value is not None})
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Self:
-        """From those of `arguments` that this class declares."""
-        return cls.of({p.name: arguments.get(p.name) for p in cls.declared}, cls.__name__)
+        """Return the checked parameters from those of `arguments` that this class declares, ignoring the rest."""
+        return cls.of(
+            {parameter.name: arguments.get(parameter.name) for parameter in cls.declared}, cls.__name__
+        )
 
     def keywords(self) -> Keywords:
+        """Return the values by name."""
         return {parameter.name: getattr(self, parameter.name) for parameter in self.declared}
 
-    def over(self, preset: Settings) -> Settings:
-        """The dataclass `preset`, with what is given here in place of its fields of the same names."""
+    def applied_to(self, preset: Preset) -> Preset:
+        """Return the dataclass `preset`, with the values given here in place of its fields of the same names."""
         given = {name: value for name, value in self.keywords().items() if value is not None}
-        return replace(preset, **{f.name: given[f.name] for f in fields(preset) if f.name in given})
+        return replace(
+            preset, **{field.name: given[field.name] for field in fields(preset) if field.name in given}
+        )
 
     def filled_from(self, settings: Any) -> Self:
-        """These parameters, with the values of the dataclass `settings` for the fields that it shares."""
-        own = self.keywords()
-        return replace(self, **{f.name: getattr(settings, f.name) for f in fields(settings) if f.name in own})
+        """Return these parameters with the values of the dataclass `settings`, for the fields that both have."""
+        names = self.keywords()
+        return replace(
+            self,
+            **{
+                field.name: getattr(settings, field.name) for field in fields(settings) if field.name in names
+            },
+        )
 
 
 def given_or(value: T | None, default: T) -> T:
+    """Return `value`, or `default` if it is None."""
     return default if value is None else value
 
 
 def parse_value(text: str) -> Any:
-    """A number if the text is one. Anything else goes on to validation, which names it."""
+    """Return the text as a number if it is one, and None if it is empty. Other text is left for validation."""
     for convert in (int, float):
         try:
             return convert(text)

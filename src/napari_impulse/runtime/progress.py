@@ -1,4 +1,8 @@
-"""What a run tells of itself: its pauses, and the figures that become its report."""
+"""The progress of a run, and the figures that become its report.
+
+A solver knows only its block, and yields `Iterate`s. `blocks.solve_blocks` turns each into a `Step` of the whole
+run, which is all that the layers above see. A user's function gets the `Progress` in that step.
+"""
 
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,7 +22,7 @@ _STATUS_WARNINGS = {
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """A pause in a run."""
+    """A run's progress, at a point where it can be cancelled."""
 
     progress: Progress
     snapshot: Callable[[], np.ndarray] | None = None
@@ -44,27 +48,30 @@ class Step:
 Run = Generator[Step, None, Result]
 
 
-class Course:
-    """Follows one block through a method's stages."""
+class ProgressTracker:
+    """Turns the iterates of one block's stages into a fraction that never falls, and keeps the objective's history."""
 
     def __init__(self) -> None:
         self.history: list[float] = []
-        self._start = self._until = self._fraction = 0.0
+        self._start = 0.0
+        self._until = 0.0
+        self._fraction = 0.0
         self._new_stage = False
 
-    def after(self, step: Iterate) -> Progress:
-        if isinstance(step, Stage):
+    def update(self, iterate: Iterate) -> Progress:
+        """Record an iterate, and return the block's progress."""
+        if isinstance(iterate, Stage):
             self._start = self._until
-            self._until = step.until
+            self._until = iterate.until
             self._new_stage = True
-        elif step.objective is not None:
+        elif iterate.objective is not None:
             if self._new_stage:
                 self.history = []
                 self._new_stage = False
-            self.history.append(step.objective)
+            self.history.append(iterate.objective)
         span = (self._until or 1.0) - self._start
-        self._fraction = max(self._fraction, self._start + span * step.fraction)
-        return Progress(self._fraction, len(self.history), step.objective)
+        self._fraction = max(self._fraction, self._start + span * iterate.fraction)
+        return Progress(self._fraction, len(self.history), iterate.objective)
 
 
 Finding = tuple[tuple[int, ...], int, tuple[Any, ...]]
@@ -85,6 +92,7 @@ class Tally:
     gradient_evaluations: int = 0
 
     def add(self, history: list[float], status: str, evaluations: int, gradient_evaluations: int = 0) -> None:
+        """Add the figures of one block. Objectives are summed iteration by iteration."""
         self.status = worst(self.status, status)
         self.evaluations = max(self.evaluations, evaluations or len(history))
         self.gradient_evaluations = max(self.gradient_evaluations, gradient_evaluations)
@@ -97,14 +105,20 @@ class Tally:
             ]
 
     def absorb(self, other: "Tally") -> None:
+        """Add the figures of another tally, such as a tile's."""
         self.add(other.objective, other.status, other.evaluations, other.gradient_evaluations)
         self.pixels_changed += other.pixels_changed
         self.pixels_in_mask += other.pixels_in_mask
         self.findings += other.findings
         self.warnings = list(dict.fromkeys(self.warnings + other.warnings))
 
+    def all_warnings(self) -> list[str]:
+        """Return the warnings, each once, beginning with any that the status calls for."""
+        on_status = [_STATUS_WARNINGS[self.status]] if self.status in _STATUS_WARNINGS else []
+        return list(dict.fromkeys(on_status + self.warnings))
+
     def report(self, name: str, values: dict[str, Any], summary: str, seconds: float) -> Report:
-        trouble = [_STATUS_WARNINGS[self.status]] if self.status in _STATUS_WARNINGS else []
+        """Return the report of the method `name`, which ran with these parameter `values`."""
         return Report(
             method=name,
             parameters=dict(values),
@@ -115,16 +129,16 @@ class Tally:
             status=self.status,
             objective=self.objective,
             seconds=seconds,
-            warnings=list(dict.fromkeys(trouble + self.warnings)),
+            warnings=self.all_warnings(),
             gradient_evaluations=self.gradient_evaluations,
         )
 
 
-def share_of_run(run: Run, done: int, count: int) -> Generator[Progress, None, Result]:
-    """Pass on the progress of the run that follows `done` others, of `count` in all."""
-    return relay(run, lambda step: Progress((done + step.progress.fraction) / count))
+def share_of_run(run: Run, done: int, count: int) -> Run:
+    """Run one of `count` runs, which follows `done` others, and yield the fraction of them all."""
+    return relay(run, lambda step: Step(Progress((done + step.progress.fraction) / count)))
 
 
-def pausing(run: Generator[object, None, T]) -> Generator[Step, None, T]:
-    """Pass on the pauses of a trial, which has no progress or picture to show."""
-    return relay(run, lambda step: Step(Progress(0.0)))
+def pausing(run: Generator[object, None, T], fraction: float = 0.0) -> Generator[Step, None, T]:
+    """Run work such as a trial so that it can be cancelled, but shows only a fixed `fraction` and no image."""
+    return relay(run, lambda step: Step(Progress(fraction)))

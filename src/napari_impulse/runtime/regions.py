@@ -28,7 +28,7 @@ class Region:
 
 
 def with_margin(job: Job, box: Box, margin: int) -> tuple[Box, Box]:
-    """The part of the image that restoring `box` needs, and where `box` lies in that part."""
+    """Return the part of the image that restoring `box` needs, and where `box` lies in that part."""
     layout = job.scene.layout
     spatial = layout.grid_axes[-3 if job.depth else -2 :]
     outer = []
@@ -37,8 +37,11 @@ def with_margin(job: Job, box: Box, margin: int) -> tuple[Box, Box]:
             outer.append(slice(0, size))
         elif axis in spatial:
             # Aligned, so that chequerboards and colour mosaics fall as they do in the whole image.
-            in_depth = axis not in spatial[-2:] and job.plan.depth_margin is not None
-            reach, grid = (job.plan.depth_margin or 0, 1) if in_depth else (margin, job.plan.grid)
+            reach = margin
+            grid = job.plan.grid
+            if axis not in spatial[-2:] and job.plan.depth_margin is not None:
+                reach = job.plan.depth_margin
+                grid = 1
             start = max(side.start - reach, 0)
             outer.append(slice(start - start % grid, min(side.stop + reach, size)))
         else:
@@ -58,21 +61,26 @@ class _Finds:
     def in_box(self, box: Box, values: np.ndarray) -> np.ndarray:
         """Return an array for `box` with these `values` at the finds, and zeros elsewhere."""
         array = np.zeros([side.stop - side.start for side in box], values.dtype)
-        own = self.coordinates - [side.start for side in box]
-        inside = ((own >= 0) & (own < array.shape)).all(axis=1)
-        array[tuple(own[inside].T)] = values[inside]
+        positions = self.coordinates - [side.start for side in box]
+        inside = ((positions >= 0) & (positions < array.shape)).all(axis=1)
+        array[tuple(positions[inside].T)] = values[inside]
         return array
 
 
-def _examined_near(job: Job, box: Box, pool: Pool) -> Generator[Step, None, tuple[Job, _Finds | None]]:
-    """A crop is too small to be judged alone, so it gets the parameters and the finds of the region round it."""
+def _examine_region(job: Job, box: Box, pool: Pool) -> Generator[Step, None, tuple[Job, _Finds | None]]:
+    """Return the job with the parameters of the region round `box`, and that region's defects and suspects.
+
+    A crop is too small to be diagnosed alone. Where no region applies, this returns the job as it is, and None.
+    """
     plan = job.plan
     scene = job.scene
     tiling = tiling_for(job, REGION)
     middle = [(side.start + side.stop) // 2 for side in box]
-    inner, outer = tiling.boxes(
-        [min(at // own[0], len(own) - 1) for at, own in zip(middle, tiling.chunks, strict=True)]
-    )
+    tile_index = [
+        min(position // lengths[0], len(lengths) - 1)
+        for position, lengths in zip(middle, tiling.chunks, strict=True)
+    ]
+    inner, outer = tiling.boxes(tile_index)
     within_region = all(a.start >= b.start and a.stop <= b.stop for a, b in zip(box, outer, strict=True))
     if plan.examine is None or plan.conclude is None or not within_region or box == inner:
         return job, None
@@ -90,25 +98,31 @@ def _examined_near(job: Job, box: Box, pool: Pool) -> Generator[Step, None, tupl
     findings, finds = scene.memo[key]
     # The other frames of a series gave their evidence, but may have other noise.
     leading = scene.layout.grid_axes[:-2]
-    findings = [own for own in findings if all(box[a].start <= own[0][a] < box[a].stop for a in leading)]
+    findings = [
+        (corner, changed, note)
+        for corner, changed, note in findings
+        if all(box[axis].start <= corner[axis] < box[axis].stop for axis in leading)
+    ]
     if not findings:
         return job, None
-    return replace(job, plan=plan.conclude(findings, scene.layout).resolved.plan(scene)), finds
+    resolved = plan.conclude(findings, scene.layout).resolved
+    return replace(job, plan=resolved.plan(scene)), finds
 
 
 def execute_box(job: Job, box: Box, margin: int, pool: Pool, memo: Memo | None = None) -> Run:
-    """The result, and the snapshots, have the shape of `box`."""
-    job, finds = (yield from _examined_near(job, box, pool)) if job.plan.by_regions else (job, None)
+    """Carry out a job in `box`, with `margin` pixels of context. The result and snapshots have the box's shape."""
+    finds = None
+    if job.plan.by_regions:
+        job, finds = yield from _examine_region(job, box, pool)
     outer, inner = with_margin(job, box, margin)
     part = job.scene.crop(outer, memo)
     if finds is not None:
         part = replace(part, masks={**part.masks, SETTLED: finds.in_box(outer, finds.repaired)})
-    result = yield from relay(
-        execute(replace(job, scene=part, inner=inner), pool), lambda step: _cropped(step, inner)
-    )
+    cropped_job = replace(job, scene=part, inner=inner)
+    result = yield from relay(execute(cropped_job, pool), lambda step: _cropped(step, inner))
     before = part.array[inner]
     image = result.image[inner]
-    report = _recounted(job, result, before, image)
+    report = _report_for_part(job, result, before, image)
     probability = None if result._probability is None else result._probability[inner]
     if finds is not None:
         probability = finds.in_box(box, finds.probabilities)
@@ -117,13 +131,15 @@ def execute_box(job: Job, box: Box, margin: int, pool: Pool, memo: Memo | None =
     )
 
 
-def _recounted(job: Job, result: Result, before: np.ndarray, after: np.ndarray) -> Report:
-    """The report of a result, for a part of it."""
+def _report_for_part(job: Job, result: Result, before: np.ndarray, after: np.ndarray) -> Report:
+    """Return a result's report, with the changes counted only between `before` and `after`, a part of it."""
     report = result.report
     method = job.plan.resolved
     changed = count_changes(before, after)
-    summary = report.summary.removesuffix(old := in_numbers(method, report.pixels_changed, result.image.size))
-    summary += in_numbers(method, changed, after.size) if report.summary.endswith(old) else ""
+    summary = report.summary
+    old_ending = in_numbers(method, report.pixels_changed, result.image.size)
+    if summary.endswith(old_ending):
+        summary = summary.removesuffix(old_ending) + in_numbers(method, changed, after.size)
     return replace(report, pixels_changed=changed, summary=summary)
 
 
@@ -133,7 +149,7 @@ def _cropped(step: Step, inner: Box) -> Step:
 
 
 def execute_region(job: Job, region: Region, pool: Pool) -> Run:
-    """A result of the whole image's shape, in which only the region has changed."""
+    """Return a result of the whole image's shape, in which only the region has changed."""
     part = yield from execute_box(job, region.box, job.plan.margin, pool)
     whole = job.scene.array
     before = np.asarray(job.scene.array[region.box])
@@ -148,5 +164,5 @@ def execute_region(job: Job, region: Region, pool: Pool) -> Run:
     if part._probability is not None:
         probability = np.zeros_like(whole, dtype=np.float16)
         probability[region.box] = np.where(inside, part._probability, 0)
-    report = _recounted(job, part, before, after)
+    report = _report_for_part(job, part, before, after)
     return Result(image, mask, residual(whole, image), report, _input=whole, _probability=probability)

@@ -23,8 +23,8 @@ Strength = float | str | None
 _MAX_WIDENINGS = 6
 
 
-def weight_of(help: str, slider: tuple[float, float], basic: bool = True) -> Number:
-    """Declares a regulariser's weight, on intensities scaled to 0..1."""
+def weight_parameter(help: str, slider: tuple[float, float], basic: bool = True) -> Number:
+    """Return the declaration of a regulariser's weight, which acts on intensities scaled to 0..1."""
     return Number(
         f"{help} Larger is smoother.",
         low=1e-9,
@@ -39,7 +39,7 @@ def weight_of(help: str, slider: tuple[float, float], basic: bool = True) -> Num
 class Weighted(Method):
     """A method with a strength, which is searched for if it is "auto"."""
 
-    strength: Annotated[Strength, weight_of("The regulariser's weight.", (1e-3, 10))] = None
+    strength: Annotated[Strength, weight_parameter("The regulariser's weight.", (1e-3, 10))] = None
 
     @property
     def weight(self) -> float | None:
@@ -47,26 +47,33 @@ class Weighted(Method):
         return None if isinstance(self.strength, str) else self.strength
 
     def search_strength(self, scene: Scene, pool: Pool) -> Searching:
+        """Return the strength that suits the scene, found by trials."""
         raise NotImplementedError
 
     def tuned(self, scene: Scene, pool: Pool) -> Generator[Step, None, Self]:
         if self.strength != "auto":
             return self
         key = repr(self)
-        weight = scene.memo[key] if key in scene.memo else (yield from self.search_strength(scene, pool))
+        if key in scene.memo:
+            weight = scene.memo[key]
+        else:
+            weight = yield from self.search_strength(scene, pool)
         # Arrays do not show in the key.
         if not scene.masks and not any(hasattr(value, "shape") for value in self.keywords().values()):
             scene.memo[key] = weight
         return replace(self, strength=weight)
 
 
-def lottery(shape: tuple[int, ...]) -> np.ndarray:
-    """Repeatable uniform draws, from a stream that no plain seed of `corrupt` shares."""
+def uniform_draws(shape: tuple[int, ...]) -> np.ndarray:
+    """Return repeatable uniform draws on 0..1, from a stream that no plain seed of `corrupt` shares."""
     return np.random.default_rng(np.random.SeedSequence(0, spawn_key=(1, 2, 3))).random(shape)
 
 
 def minimise(error: Callable[[float], Searching], start: float, ratio: float, halvings: int) -> Searching:
-    """Walk downhill from `start` in steps of `ratio`, and then narrow the steps. Values keep three digits."""
+    """Return the positive value, of three digits, with the least `error`.
+
+    The search walks downhill from `start` by factors of `ratio`, and then halves that step `halvings` times.
+    """
     errors: dict[float, float] = {}
     best = start
     for turn in range(_MAX_WIDENINGS + halvings + 1):
@@ -79,30 +86,32 @@ def minimise(error: Callable[[float], Searching], start: float, ratio: float, ha
             if not halvings:
                 break
             ratio = math.sqrt(ratio)
-            halvings = halvings - 1
+            halvings -= 1
     return best
 
 
-def on_crop(method: Method, scene: Scene, part: Scene, pool: Pool) -> Generator[Step, None, np.ndarray]:
-    """A trial on a part of the scene, with the settings of the whole. The result is on 0..1."""
-    plan = (method if part.array.shape == scene.array.shape else method.for_crop()).plan(scene)
-    return part.scale.to_unit((yield from pausing(execute(Job(part, plan, is_tile=True), pool))).image)
+def _restore_crop(method: Method, scene: Scene, part: Scene, pool: Pool) -> Generator[Step, None, np.ndarray]:
+    """Restore a part of the scene with the settings of the whole, and return it on 0..1."""
+    if part.array.shape != scene.array.shape:
+        method = method.for_crop()
+    result = yield from pausing(execute(Job(part, method.plan(scene), is_tile=True), pool))
+    return part.scale.to_unit(result.image)
 
 
 def strength_nearest(guide: Method, method: Weighted, scene: Scene, pool: Pool) -> Searching:
-    """The strength at which `method` agrees best with `guide`."""
+    """Return the strength at which `method` agrees best with `guide`."""
     usual = replace(method, strength=None).plan(scene)
     assert isinstance(usual.resolved, Weighted) and usual.resolved.weight is not None
     parts = [scene.crop(box) for box in trial_boxes(scene.layout, Job(scene, usual).depth)]
     targets = []
     for part in parts:
-        targets.append((yield from on_crop(guide, scene, part, pool)))
+        targets.append((yield from _restore_crop(guide, scene, part, pool)))
 
     def error(weight: float) -> Searching:
         total = 0.0
         for part, target in zip(parts, targets, strict=True):
-            image = yield from on_crop(replace(method, strength=weight), scene, part, pool)
+            image = yield from _restore_crop(replace(method, strength=weight), scene, part, pool)
             total += float(np.nansum(np.square(image - target), dtype=np.float64))
         return total
 
-    return (yield from minimise(error, usual.resolved.weight, 2.0, 3))
+    return (yield from minimise(error, start=usual.resolved.weight, ratio=2.0, halvings=3))

@@ -26,6 +26,7 @@ Working = Generator[Step, None, tuple[dict[str, np.ndarray], Tally]]
 
 
 def dtype_of(role: str, image: np.dtype) -> np.dtype:
+    """Return the dtype of an output, given that of the image."""
     dtypes: dict[str, Any] = {
         IMAGE: image,
         MASK: bool,
@@ -37,12 +38,12 @@ def dtype_of(role: str, image: np.dtype) -> np.dtype:
 
 class Work(Protocol):
     def solve(self, arrays: Mapping[str, np.ndarray], index: Sequence[int], pool: Pool) -> Working:
-        """From the source's arrays over a tile and its margins, the image and the mask over the same."""
+        """Return the image and the mask over a tile and its margins, from the source's arrays over the same."""
 
 
 @dataclass(frozen=True, eq=False)
 class Tile:
-    """It reads, works and writes by itself, so that no pixels pass through a scheduler."""
+    """One tile's task. It reads, solves and writes by itself, so that no pixels pass through a scheduler."""
 
     work: Work
     tiling: Tiling
@@ -50,11 +51,16 @@ class Tile:
     source: Mapping[str, Any]
     sink: Mapping[str, Any]
 
-    def outputs(self, pool: Pool, roles: Sequence[str], at_hand: Mapping[str, np.ndarray] = {}) -> Working:
-        """Without the margins. `at_hand` holds the arrays that someone else has read."""
+    def outputs(
+        self, pool: Pool, roles: Sequence[str], already_read: Mapping[str, np.ndarray] = {}
+    ) -> Working:
+        """Read and solve the tile, and return its outputs without the margins, and its figures.
+
+        `already_read` holds the arrays that the caller has read, and that are not in the source.
+        """
         box, outer = self.tiling.boxes(self.index)
         parts = read([array[outer] for array in self.source.values()])
-        arrays = {**dict(zip(self.source, parts, strict=True)), **at_hand}
+        arrays = {**dict(zip(self.source, parts, strict=True)), **already_read}
         solved, tally = yield from self.work.solve(arrays, self.index, pool)
         inner = within(box, outer)
         before = arrays[IMAGE][inner]
@@ -66,9 +72,11 @@ class Tile:
         return outputs, tally
 
     def steps(self, pool: Pool) -> Generator[Step, None, Tally]:
+        """Solve the tile and write it to the sink, yielding its progress. Return its figures."""
         outputs, tally = yield from self.outputs(pool, list(self.sink))
+        box, _ = self.tiling.boxes(self.index)
         for role, target in self.sink.items():
-            target[self.tiling.boxes(self.index)[0]] = outputs[role]
+            target[box] = outputs[role]
         return tally
 
     def __call__(self) -> Tally:
@@ -77,46 +85,49 @@ class Tile:
 
 class Executor(Protocol):
     def run(self, tiles: Iterator[Tile]) -> Generator[Step | Tally, None, None]:
-        """Each tile's tally as it is done, and any pauses within a tile."""
+        """Run the tiles. Yield each one's tally when it is done, and any progress within a tile."""
 
 
 @dataclass(frozen=True)
-class InTurn:
-    """One tile at a time, with all the threads."""
+class SerialExecutor:
+    """Runs one tile at a time, with all the threads."""
 
     pool: Pool
 
     def run(self, tiles: Iterator[Tile]) -> Generator[Step | Tally, None, None]:
         for tile in tiles:
-            yield (yield from tile.steps(self.pool))
+            tally = yield from tile.steps(self.pool)
+            yield tally
 
 
 @dataclass(frozen=True)
 class Abreast:
-    """A tile for each thread, which suits tiles that take only a moment."""
+    """Runs a tile on each thread, which suits tiles that take only a moment."""
 
     pool: Pool
 
     def run(self, tiles: Iterator[Tile]) -> Generator[Step | Tally, None, None]:
-        while some := list(islice(tiles, self.pool.workers)):
-            yield from self.pool.map(lambda number: some[number](), range(len(some)))
+        while batch := list(islice(tiles, self.pool.workers)):
+            yield from self.pool.map(lambda number: batch[number](), range(len(batch)))
 
 
 def run_tiles(
     work: Work, tiling: Tiling, source: Mapping[str, Any], sink: Mapping[str, Any], executor: Executor
 ) -> Generator[Step, None, Tally]:
-    """`source` holds the image and its overlays by name, and `sink` an array for each role that is wanted."""
+    """Run `work` on every tile, and return the sum of their figures.
+
+    `source` holds the image and its overlays by name, and `sink` an array for each role that is wanted.
+    """
     total = Tally()
     done = 0
     yield Step(Progress(0.0))
-    with closing(
-        executor.run(Tile(work, tiling, index, source, sink) for index in tiling.indices())
-    ) as events:
+    tiles = (Tile(work, tiling, index, source, sink) for index in tiling.indices())
+    with closing(executor.run(tiles)) as events:
         for event in events:
             if isinstance(event, Tally):
                 total.absorb(event)
-                done = done + 1
+                done += 1
                 event = Step(Progress(0.0))
             fraction = (done + event.progress.fraction) / tiling.count
-            yield Step(replace(event.progress, fraction=fraction), None, event.history)
+            yield Step(replace(event.progress, fraction=fraction), history=event.history)
     return total

@@ -14,7 +14,7 @@ from ...images.units import ChannelUnits
 from ...kernels.threads import Pool
 from ...runtime.parameters import given_or
 from .diagnosis import Diagnosis, union
-from .extremes import extremes_in
+from .extremes import salt_pepper_mask
 from .parameters import DiagnosedParameters
 
 CROWDED = 0.15
@@ -41,30 +41,30 @@ def diagnose_dense(
     pixels: np.ndarray,
     invalid: np.ndarray | None,
     units: ChannelUnits,
-    given: DiagnosedParameters,
+    parameters: DiagnosedParameters,
     pool: Pool,
 ) -> Diagnosis:
     """Return the diagnosis of a plane, but for its sparse defects and its Gaussian noise."""
-    diagnosis = Diagnosis(given.noise, given.density, given.salt_fraction, given.gaussian)
+    diagnosis = Diagnosis(parameters.noise, parameters.density, parameters.salt_fraction, parameters.gaussian)
     if invalid is not None and invalid.all():
         diagnosis.complete(noise="clean", density=0.0, gaussian=0.0)
         return diagnosis
-    may_be_dense = given.allows("dense") and given.noise in (None, "salt-pepper", "random-valued")
-    if may_be_dense and given.noise != "random-valued" and _add_flips(diagnosis, pixels, invalid, units):
+    may_be_dense = parameters.allows("dense") and parameters.noise in (None, "salt-pepper", "random-valued")
+    if may_be_dense and parameters.noise != "random-valued" and _add_flips(diagnosis, pixels, invalid, units):
         return diagnosis
     diagnosis.blank = find_blanks(pixels, units.zero)
-    if given.noise == "clean":
+    if parameters.noise == "clean":
         return diagnosis
 
     measured = without(pixels, union(invalid, diagnosis.blank))
-    ends = _add_extremes(diagnosis, measured, units, pool) if may_be_dense else []
+    extreme_values = _add_extremes(diagnosis, measured, units, pool) if may_be_dense else []
     is_salted = diagnosis.extreme_share >= _SCREENING_DENSITY
     outliers = None
-    if may_be_dense or (given.allows("dense") and given_or(given.density, 1.0) > CROWDED):
-        outliers = find_outliers(without(measured, diagnosis.extremes), ends)
+    if may_be_dense or (parameters.allows("dense") and given_or(parameters.density, 1.0) > CROWDED):
+        outliers = find_outliers(without(measured, diagnosis.extremes), extreme_values)
         if outliers and is_salted and outliers.density < _TEXTURE_OUTLIERS and outliers.even:
             outliers = None
-        _add_random_values(diagnosis, outliers, pixels.shape, units, given)
+        _add_random_values(diagnosis, outliers, pixels.shape, units, parameters)
     diagnosis.may_have_defects = diagnosis.random_range is None and (not is_salted or outliers is not None)
     return diagnosis
 
@@ -108,7 +108,7 @@ def _add_extremes(diagnosis: Diagnosis, measured: np.ndarray, units: ChannelUnit
     diagnosis.complete(
         noise="salt-pepper", density=round(density, 5), salt_fraction=round(found.salt / density, 3)
     )
-    diagnosis.extremes = extremes_in(measured, found, diagnosis.density or 0.0, units.ends, pool)
+    diagnosis.extremes = salt_pepper_mask(measured, found, diagnosis.density or 0.0, units.ends, pool)
     return [value for value, rate in ((found.low, found.pepper), (found.high, found.salt)) if rate]
 
 
@@ -117,17 +117,22 @@ def _add_random_values(
     outliers: Outliers | None,
     shape: tuple[int, ...],
     units: ChannelUnits,
-    given: DiagnosedParameters,
+    parameters: DiagnosedParameters,
 ) -> None:
-    seen = 0.0 if outliers is None else float(outliers.density)
-    if given.noise == "random-valued" or (given.noise is None and outliers is not None and outliers.even):
+    """Add any random-valued impulses to the diagnosis. Crowded hot pixels are treated as such too."""
+    measured_density = 0.0 if outliers is None else float(outliers.density)
+    if parameters.noise == "random-valued" or (
+        parameters.noise is None and outliers is not None and outliers.even
+    ):
         diagnosis.noise = "random-valued"
-    elif given.noise is None and seen > CROWDED:
+    elif parameters.noise is None and measured_density > CROWDED:
         diagnosis.noise = "hot-pixels"
-    elif given.noise != "hot-pixels" or given_or(given.density, seen) <= CROWDED:
+    elif parameters.noise != "hot-pixels" or given_or(parameters.density, measured_density) <= CROWDED:
         return
     extreme = diagnosis.extreme_share
-    diagnosis.density = given_or(given.density, round(extreme + (1 - extreme) * (seen or _UNSEEN_DENSITY), 5))
+    diagnosis.density = given_or(
+        parameters.density, round(extreme + (1 - extreme) * (measured_density or _UNSEEN_DENSITY), 5)
+    )
     diagnosis.random_range = units.ends if outliers is None else outliers.range_within(units.ends)
     if outliers is not None and outliers.where is not None:
         diagnosis.random_area = per_pixel(outliers.where, shape)

@@ -28,27 +28,29 @@ _DENSER_THAN_DUST = 0.05
 
 
 def diagnose(
-    block: Block, given: SparseParameters, *, effort: Effort, needs_sigma: bool, pool: Pool
+    block: Block, parameters: SparseParameters, *, effort: Effort, needs_sigma: bool, pool: Pool
 ) -> Generator[Iterate, None, Diagnoses]:
     """Return a diagnosis for each plane. `needs_sigma` asks for the Gaussian noise even where a mask was given."""
     channels, depth = block.pixels.shape[:2]
-    groups = frame_groups(depth) if given.use_frames else [range(z, z + 1) for z in range(depth)]
+    groups = frame_groups(depth) if parameters.use_frames else [range(z, z + 1) for z in range(depth)]
     frames = []
     for group in groups:
         for z in group:
             yield Iterate(fraction=z / depth)
-            frames.append((yield from _diagnose_frame(Frame(block, z), given, effort, pool)))
+            by_channel = yield from _diagnose_frame(Frame(block, z), parameters, effort, pool)
+            frames.append(by_channel)
         for c in range(channels):
             yield Iterate(fraction=(group.stop - 1) / depth)
-            settings = given.search_settings(block.units[c], effort.learned)
-            _add_defects([frames[z][c] for z in group], block, (c, slice(group.start, group.stop)), settings)
-    if isinstance(given, DiagnosedParameters) and given.photo and SETTLED not in block.overlays:
+            settings = parameters.search_settings(block.units[c], effort.learned)
+            planes = (c, slice(group.start, group.stop))
+            _add_defects([frames[z][c] for z in group], block, planes, settings)
+    if isinstance(parameters, DiagnosedParameters) and parameters.photo and SETTLED not in block.overlays:
         for z, colours in enumerate(frames):
             photographs.join_colours(Frame(block, z), colours)
     diagnoses = {(c, z): frames[z][c] for c in range(channels) for z in range(depth)}
     for (c, z), diagnosis in diagnoses.items():
         if block.mask is None:
-            _name_the_noise(diagnosis)
+            _set_hot_or_clean(diagnosis)
         if (known := block.overlays.get("defects")) is not None:
             diagnosis.defects = union(diagnosis.defects, known[c, z])
         if diagnosis.gaussian is None and (needs_sigma or block.mask is None):
@@ -59,59 +61,63 @@ def diagnose(
 
 
 def _diagnose_frame(
-    frame: Frame, given: SparseParameters, effort: Effort, pool: Pool
+    frame: Frame, parameters: SparseParameters, effort: Effort, pool: Pool
 ) -> Generator[Iterate, None, list[Diagnosis]]:
     """Return a diagnosis for each channel of a frame, but for its sparse defects."""
     block = frame.block
     channels = range(len(block.pixels))
     can_learn = effort.learned and networks.runtime_problem() is None
-    if not isinstance(given, DiagnosedParameters) or block.mask is not None or not can_learn:
-        return [_first_diagnosis(block, c, frame.z, given, pool) for c in channels]
+    if not isinstance(parameters, DiagnosedParameters) or block.mask is not None or not can_learn:
+        return [_first_diagnosis(block, c, frame.z, parameters, pool) for c in channels]
 
-    smearing = np.inf if given.noise == "smeared" else -np.inf
-    if given.noise is None and given.photo and given.allows("dense"):
+    smearing = np.inf if parameters.noise == "smeared" else -np.inf
+    if parameters.noise is None and parameters.photo and parameters.allows("dense"):
         smearing = photographs.log_odds_of_smearing(frame)
     if smearing > _SURELY_SMEARED:
-        return (yield from photographs.remove_smeared(frame, given, effort.best, pool))
-    diagnoses = [_first_diagnosis(block, c, frame.z, given, pool) for c in channels]
+        return (yield from photographs.remove_smeared(frame, parameters, effort.best, pool))
+    diagnoses = [_first_diagnosis(block, c, frame.z, parameters, pool) for c in channels]
     if smearing > 0 and any(diagnosis.is_dense for diagnosis in diagnoses):
-        return (yield from photographs.remove_smeared(frame, given, effort.best, pool))
+        return (yield from photographs.remove_smeared(frame, parameters, effort.best, pool))
 
-    if given.noise == "clean":
+    if parameters.noise == "clean":
         return diagnoses
-    shift = given.search_settings(block.units[0], learned=True).shift
-    if given.dust and given.allows("patch"):
+    shift = parameters.search_settings(block.units[0], learned=True).shift
+    if parameters.dust and parameters.allows("patch"):
         if all((diagnosis.density or 0) < _DENSER_THAN_DUST for diagnosis in diagnoses):
-            dust = yield from photographs.find_dust(frame, shift, given.max_size, pool)
-            return [_with_dust(block, c, frame.z, dust, given, pool) for c in channels]
-    elif given.photo and given.allows("spike") and not any(diagnosis.is_dense for diagnosis in diagnoses):
+            dust = yield from photographs.find_dust(frame, shift, parameters.max_size, pool)
+            return [_with_dust(block, c, frame.z, dust, parameters, pool) for c in channels]
+    elif (
+        parameters.photo
+        and parameters.allows("spike")
+        and not any(diagnosis.is_dense for diagnosis in diagnoses)
+    ):
         yield from photographs.remove_hot_pixels(frame, diagnoses, shift, pool)
     return diagnoses
 
 
 def _with_dust(
-    block: Block, c: int, z: int, dust: Specks, given: DiagnosedParameters, pool: Pool
+    block: Block, c: int, z: int, dust: Specks, parameters: DiagnosedParameters, pool: Pool
 ) -> Diagnosis:
     """Diagnose a plane with its dust set aside. The search for dust stands in for that for sparse defects."""
     unknown = union(block.invalid_in(c, z), dust.repaired)
-    diagnosis = diagnose_dense(block.pixels[c, z], unknown, block.units[c], given, pool)
+    diagnosis = diagnose_dense(block.pixels[c, z], unknown, block.units[c], parameters, pool)
     if diagnosis.noise == "clean":  # a page of two values, which is not clean if it has dust
-        diagnosis.noise = given.noise
-        diagnosis.density = given.density
+        diagnosis.noise = parameters.noise
+        diagnosis.density = parameters.density
     diagnosis.may_have_defects = False
     diagnosis.dust = dust.repaired if dust.repaired.any() else None
     diagnosis.add_judged(dust.indices, dust.probabilities)
     return diagnosis
 
 
-def _first_diagnosis(block: Block, c: int, z: int, given: SparseParameters, pool: Pool) -> Diagnosis:
+def _first_diagnosis(block: Block, c: int, z: int, parameters: SparseParameters, pool: Pool) -> Diagnosis:
     """Return what can be said of a plane by itself. The user's own mask stands in for all detection."""
     pixels = block.pixels[c, z]
     invalid = block.invalid_in(c, z)
-    if isinstance(given, DiagnosedParameters):
+    if isinstance(parameters, DiagnosedParameters):
         if block.mask is None:
-            return diagnose_dense(pixels, invalid, block.units[c], given, pool)
-        return Diagnosis(given.noise, given.density, given.salt_fraction, given.gaussian)
+            return diagnose_dense(pixels, invalid, block.units[c], parameters, pool)
+        return Diagnosis(parameters.noise, parameters.density, parameters.salt_fraction, parameters.gaussian)
     if block.mask is not None:
         return Diagnosis("hot-pixels", gaussian=0.0, defects=block.mask[c, z])
     if invalid is not None and invalid.all():
@@ -137,12 +143,12 @@ def _add_defects(
     masks.ravel()[found.indices[found.repaired]] = True
     if (darks := block.overlays.get("dark_frame")) is not None:
         masks |= warm_pixels(frames, darks[planes], settings.step, settings.sensitivity) & ~np.isnan(frames)
-    owners, indices = np.divmod(found.indices, frames[0].size)
+    frame_numbers, indices = np.divmod(found.indices, frames[0].size)
     for frame in np.flatnonzero(searched):
         diagnosis = diagnoses[frame]
         diagnosis.defects = masks[frame]
-        diagnosis.lines = [line for owner, line in found.lines if owner == frame]
-        diagnosis.add_judged(indices[owners == frame], found.probabilities[owners == frame])
+        diagnosis.lines = [line for number, line in found.lines if number == frame]
+        diagnosis.add_judged(indices[frame_numbers == frame], found.probabilities[frame_numbers == frame])
 
 
 def measurements(diagnoses: list[Diagnosis], block: Block, planes: tuple[int, slice]) -> np.ndarray:
@@ -161,8 +167,11 @@ def measurements(diagnoses: list[Diagnosis], block: Block, planes: tuple[int, sl
     return frames
 
 
-def _name_the_noise(diagnosis: Diagnosis) -> None:
-    """Call a plane without dense noise hot or clean. Given back, its density must lead to the same search."""
+def _set_hot_or_clean(diagnosis: Diagnosis) -> None:
+    """Set the noise of a plane without dense noise to "hot-pixels" or "clean", and set its density.
+
+    The density is capped, so that a run that is given it as a parameter makes the same search.
+    """
     defects = union(diagnosis.defects, diagnosis.dust, diagnosis.mended)
     share = 0.0 if defects is None else int(np.count_nonzero(defects)) / defects.size
     diagnosis.complete(noise="hot-pixels" if share else "clean", density=min(round(share, 5), CROWDED))

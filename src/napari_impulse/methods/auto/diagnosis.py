@@ -42,7 +42,7 @@ class Diagnosis:
     judged: np.ndarray = field(default_factory=lambda: np.empty(0, np.intp))
     """The flat indices of the defects that the search found, and of the suspects that it left."""
     probabilities: np.ndarray = field(default_factory=lambda: np.empty(0))
-    """Theirs; NaN where a rule decided, and not the classifier."""
+    """The probability of each of those; NaN where a rule decided, and not the classifier."""
 
     def complete(self, **values: str | float) -> None:
         """Set those of the named parameters that the user did not give."""
@@ -58,14 +58,17 @@ class Diagnosis:
 
     @property
     def is_dense(self) -> bool:
+        """Whether the plane has salt and pepper or random values."""
         return self.random_range is not None or self.extremes is not None
 
     @property
     def extreme_share(self) -> float:
+        """The share of the pixels that are salt or pepper."""
         return 0.0 if self.extremes is None else int(np.count_nonzero(self.extremes)) / self.extremes.size
 
     @property
     def detector(self) -> str:
+        """The name of the detector for the heaviest noise in the plane."""
         if self.random_range is not None:
             return "random-valued"
         return "hot-pixels" if self.extremes is None else "salt-pepper"
@@ -82,10 +85,10 @@ Diagnoses = dict[tuple[int, int], Diagnosis]
 
 def union(*masks: np.ndarray | None) -> np.ndarray | None:
     """Return the union of the masks that are not None, or None if all are."""
-    given = [mask for mask in masks if mask is not None]
-    if len(given) < 2:
-        return given[0] if given else None
-    return np.asarray(np.logical_or.reduce(given))
+    present = [mask for mask in masks if mask is not None]
+    if len(present) < 2:
+        return present[0] if present else None
+    return np.asarray(np.logical_or.reduce(present))
 
 
 def block_mask(

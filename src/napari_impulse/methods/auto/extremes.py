@@ -43,19 +43,19 @@ _LEAST_RATE = 1e-3
 
 
 def _is_between(near: np.ndarray) -> np.ndarray:
-    """The pixels with two opposite neighbours that are `near`: a stroke runs through them, and not only past."""
+    """Return the pixels with two opposite neighbours that are `near`, so that a stroke runs through them."""
+    height, width = near.shape
     padded = np.pad(near, 1)
     between = np.zeros(near.shape, bool)
     for y, x in ((0, 0), (0, 1), (0, 2), (1, 0)):
-        between |= (
-            padded[y:, x:][: len(near), : near.shape[1]]
-            & padded[2 - y :, 2 - x :][: len(near), : near.shape[1]]
-        )
+        neighbour = padded[y:, x:][:height, :width]
+        opposite = padded[2 - y :, 2 - x :][:height, :width]
+        between |= neighbour & opposite
     return between
 
 
 def _strokes(unit: np.ndarray, at_end: np.ndarray, end: int, rate: float) -> np.ndarray:
-    """Pixels at an end that join up into more than noise of this rate would."""
+    """Return the pixels at one `end` of 0..1 that form larger clusters than noise of this `rate` would."""
     growth = _SHAPES_PER_PIXEL * max(rate, _LEAST_RATE)
     size = 1 + math.log(_BY_CHANCE) / math.log(growth) if growth < 1 else math.inf
     if size > _LONGEST_CHANCE_CLUSTER:
@@ -63,28 +63,34 @@ def _strokes(unit: np.ndarray, at_end: np.ndarray, end: int, rate: float) -> np.
     labels, _ = ndimage.label(at_end | (np.abs(unit - end) < _CREST), np.ones((3, 3)))
     joined, _ = ndimage.label(at_end, np.ones((3, 3)))
     # A crest lies on a narrow stroke, and not on a bright area.
-    crests = (np.bincount(labels.ravel()) >= size)[labels] & (
-        ndimage.uniform_filter(np.abs(unit - end), 5) > 2 * _CREST
-    )
+    crests = (np.bincount(labels.ravel()) >= size)[labels]
+    crests &= ndimage.uniform_filter(np.abs(unit - end), 5) > 2 * _CREST
     crests &= _is_between(np.abs(unit - end) < 0.5)
     return np.asarray(at_end & ((np.bincount(joined.ravel()) >= size)[joined] | crests))
 
 
-def _bars(ends: list[np.ndarray], end: int, density: float) -> np.ndarray:
-    """Pixels at an end in a straight run without greys that noise would not make. Noise may fall on the run itself."""
-    length = (
-        math.ceil(math.log(_RUN_BY_CHANCE) / math.log(min(max(density, _LEAST_RATE), 1 - _LEAST_RATE))) | 1
-    )
-    bars = np.zeros(ends[end].shape, bool)
-    for axis in (0, 1) if length <= _LONGEST_RUN else ():
-        whole = ndimage.minimum_filter1d(ends[0] | ends[1], length, axis, mode="constant")
-        mostly = ndimage.uniform_filter1d(ends[end].astype(np.float32), length, axis) > _MOST_OF_BAR
+def _bars(at_ends: list[np.ndarray], end: int, density: float) -> np.ndarray:
+    """Return the pixels at one `end` that lie in a straight run without greys, too long for noise to make.
+
+    `at_ends` holds the masks of the lowest and the highest value. Noise may fall on the run itself.
+    """
+    rate = min(max(density, _LEAST_RATE), 1 - _LEAST_RATE)
+    length = math.ceil(math.log(_RUN_BY_CHANCE) / math.log(rate)) | 1  # odd
+    bars = np.zeros(at_ends[end].shape, bool)
+    if length > _LONGEST_RUN:
+        return bars
+    for axis in (0, 1):
+        whole = ndimage.minimum_filter1d(at_ends[0] | at_ends[1], length, axis, mode="constant")
+        mostly = ndimage.uniform_filter1d(at_ends[end].astype(np.float32), length, axis) > _MOST_OF_BAR
         bars |= ndimage.maximum_filter1d(whole & mostly, length, axis)
-    return np.asarray(bars & ends[end])
+    return np.asarray(bars & at_ends[end])
 
 
-def _stranded(unit: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    """The specks of salt that chance made look saturated. Far above a dim scene, each would be a gross error."""
+def _isolated_salt(unit: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Return the small specks among the `kept` salt, which only chance made look saturated.
+
+    Far above a dim scene, each would be a gross error.
+    """
     if not kept.any():
         return kept
     labels, _ = ndimage.label(kept, np.ones((3, 3)))
@@ -92,27 +98,33 @@ def _stranded(unit: np.ndarray, kept: np.ndarray) -> np.ndarray:
     return np.asarray(kept & (np.bincount(labels.ravel()) < _LEAST_SATURATED)[labels] & ~rises_to_it)
 
 
-def _cores(unit: np.ndarray, ends: list[np.ndarray]) -> np.ndarray:
-    """The saturated cores of stars in a dim scene. Chance makes such clumps of salt too, but not inside a glow."""
-    glow = (unit > _GLOW) & ~ends[1]
+def _star_cores(unit: np.ndarray, at_ends: list[np.ndarray]) -> np.ndarray:
+    """Return the saturated cores of stars in a dim scene. Salt forms such clumps too, but not inside a glow."""
+    glow = (unit > _GLOW) & ~at_ends[1]
     if not 0 < np.count_nonzero(glow) < _RARE * glow.size:
         return np.zeros(unit.shape, bool)
-    cores = ndimage.minimum_filter(ends[0] | ends[1] | glow, 3) & ndimage.maximum_filter(glow, 5) & ends[1]
-    return np.asarray(ndimage.maximum_filter(cores, 3) & ends[1])
+    cores = (
+        ndimage.minimum_filter(at_ends[0] | at_ends[1] | glow, 3)
+        & ndimage.maximum_filter(glow, 5)
+        & at_ends[1]
+    )
+    return np.asarray(ndimage.maximum_filter(cores, 3) & at_ends[1])
 
 
-def extremes_in(
+def salt_pepper_mask(
     pixels: np.ndarray, found: SaltPepper, density: float, sensor: tuple[float, float], pool: Pool
 ) -> np.ndarray:
-    """NaN marks a pixel that is no measurement."""
-    ends = [
+    """Return the mask of a plane's salt and pepper, without the scene's black and saturated pixels.
+
+    `sensor` is the lowest and highest possible value. NaN in `pixels` marks what is no measurement.
+    """
+    at_ends = [
         pixels == value if rate else np.zeros(pixels.shape, bool)
         for value, rate in ((found.low, found.pepper), (found.high, found.salt))
     ]
     sample = pixels.ravel()[:: 1 + pixels.size // 20_000]
-    least, most = quantiles(
-        sample[~np.isnan(sample) & (sample != found.low) & (sample != found.high)], 0.001, 0.999
-    )
+    is_scene = ~np.isnan(sample) & (sample != found.low) & (sample != found.high)
+    least, most = quantiles(sample[is_scene], 0.001, 0.999)
     limits = found.low if found.pepper else sensor[0], found.high if found.salt else sensor[1]
     low, high = with_room((least, most), limits)
     unit = np.clip(
@@ -120,26 +132,25 @@ def extremes_in(
         JUST_ABOVE_ZERO,
         JUST_BELOW_ONE,
     )
-    unit = np.maximum(unit * ~ends[0], ends[1])
-    window = (
-        None if density * max(found.pepper, found.salt) / (found.pepper + found.salt) > _AMF_LIMIT else WIDEST
-    )
+    unit = np.maximum(unit * ~at_ends[0], at_ends[1])
+    commoner_share = density * max(found.pepper, found.salt) / (found.pepper + found.salt)
+    window = None if commoner_share > _AMF_LIMIT else WIDEST
     mask = extreme_candidates(unit[None], pool, max_window=window, keep_saturated=True)[0]
-    if has_flat_areas(pixels, ends[0] | ends[1] | np.isnan(pixels)):
+    if has_flat_areas(pixels, at_ends[0] | at_ends[1] | np.isnan(pixels)):
         # Without noise, nothing strays to an end from a level beside it, such as the lowest label's.
-        for at_end in ends:
+        for at_end in at_ends:
             mask |= at_end & (ndimage.uniform_filter(at_end.astype(np.float32), 3) < _SPECK)
     for end, rate in enumerate((found.pepper, found.salt)):
         if rate and found.clumped[end].any():
-            drawn = _bars(ends, end, density) | _strokes(unit, ends[end], end, rate)
+            drawn = _bars(at_ends, end, density) | _strokes(unit, at_ends[end], end, rate)
             mask &= ~(drawn & per_pixel(ndimage.binary_dilation(found.clumped[end]), mask.shape))
     if high < limits[1] and found.salt:
-        mask |= _stranded(unit, ends[1] & ~mask)
+        mask |= _isolated_salt(unit, at_ends[1] & ~mask)
     elif found.salt:
-        mask &= ~_cores(unit, ends)
+        mask &= ~_star_cores(unit, at_ends)
     if found.natural:
         guess = smooth_fill(np.nan_to_num(pixels)[None], (mask | np.isnan(pixels))[None], pool)[0]
         # Only where more than half of the pixels at that end are the scene's own.
-        own = ndimage.uniform_filter(ends[0].astype(np.float32), _WINDOW) > 2 * found.pepper
-        mask &= ~(ends[0] & own & (guess - found.low <= found.natural))
+        mostly_scene = ndimage.uniform_filter(at_ends[0].astype(np.float32), _WINDOW) > 2 * found.pepper
+        mask &= ~(at_ends[0] & mostly_scene & (guess - found.low <= found.natural))
     return mask if found.where is None else mask & per_pixel(found.where, mask.shape)

@@ -21,7 +21,7 @@ _PATCHES_SHARE = 0.7
 
 
 def first_fill(block: Block, bad: np.ndarray, noise: Noise, effort: Effort, pool: Pool) -> Solver:
-    """For salt and pepper, a given mask, and pixels without a value."""
+    """Fill the `bad` pixels along the contours: salt and pepper, a given mask, and pixels without a value."""
     scattered = noise.detector == "salt-pepper" and block.invalid is None
 
     def fill(channel: int) -> Solver:
@@ -56,12 +56,14 @@ def refine(filled: np.ndarray, bad: np.ndarray, noise: Noise, effort: Effort, po
         joint = filled.shape[:2] != (1, 1)
         crowding = crowding_of(bad) if noise.detector == "mask" else density
         if not patches or (crowding < _FEW and not joint):
-            return Outcome((yield from learned_fill.improve(filled, bad, pool)))
+            improved = yield from learned_fill.improve(filled, bad, pool)
+            return Outcome(improved)
         if not joint:
             rounds = nonlocal_rounds.fill_briefly(filled, bad, crowding, sigma, pool)
             patched = yield from stage(rounds, 0, _PATCHES_SHARE)
             combining = learned_fill.combine(filled, patched, bad, pool)
-            return Outcome((yield from stage(combining, _PATCHES_SHARE, 1)))
+            combined = yield from stage(combining, _PATCHES_SHARE, 1)
+            return Outcome(combined)
         # With other channels or slices to draw on, the patches know more than the network, and have the last word.
         filled = yield from quietly(learned_fill.improve(filled, bad, pool))
     if patches:
@@ -70,7 +72,9 @@ def refine(filled: np.ndarray, bad: np.ndarray, noise: Noise, effort: Effort, po
 
 
 def denoise(filled: np.ndarray, bad: np.ndarray, noise: Noise, effort: Effort, pool: Pool) -> Solver:
-    search = Search(5 if len(filled) > 1 else 7, 60, 3 if effort.best else 2)
+    """Remove the Gaussian noise of a filled block by similar patches."""
+    search = Search(patch=5 if len(filled) > 1 else 7, neighbours=60, rounds=3 if effort.best else 2)
     if not search.fits(filled.shape) or not noise.gaussian:
         return Outcome(filled)
-    return Outcome((yield from nonlocal_rounds.denoise(filled, bad, noise.gaussian, search, pool)))
+    denoised = yield from nonlocal_rounds.denoise(filled, bad, noise.gaussian, search, pool)
+    return Outcome(denoised)

@@ -13,16 +13,16 @@ from ...runtime.execution import execute
 from ...runtime.job import Job
 from ...runtime.method import Mask, Plan, iteration_cap, tolerance
 from ...runtime.progress import Step, pausing
-from ...runtime.strength import Searching, Strength, Weighted, weight_of
+from ...runtime.strength import Searching, Strength, Weighted, weight_parameter
 from ...runtime.stretched import Stretched
 from ..catalogue import DETECTORS, METHODS
 from ..steps.blur import BOUNDARY, Blurred, is_blurred
 from .deblurring import START, Deblurring
 from .effort import Effort
-from .parameters import Denoise, DiagnosedParameters, Learned, Quality
+from .parameters import Denoise, DiagnosedParameters, LearnedFlag, Quality
 from .plan import plan_for
 
-_STRENGTH = weight_of(
+_STRENGTH = weight_parameter(
     "When deblurring, the weight of total variation; cross-validated if not given.", (1e-6, 0.1), basic=False
 )
 _MAX_ITER = iteration_cap("The most iterations of deblurring.")
@@ -38,7 +38,7 @@ class Auto(Stretched, Blurred, Weighted, DiagnosedParameters):
     )
 
     quality: Quality = "fast"
-    learned: Learned = True
+    learned: LearnedFlag = True
     denoise: Denoise = False
     mask: Mask = None
     boundary: Annotated[str, replace(BOUNDARY, applies=is_blurred)] = "open"
@@ -56,17 +56,20 @@ class Auto(Stretched, Blurred, Weighted, DiagnosedParameters):
                 f"strength is {self.weight}, but 'auto' has a weight only when it deblurs; give psf or blur."
             )
         deblur = None if psf is None else self._deblurring(psf)
-        effort = Effort(self.quality == "best", self.denoise, learned=self.learned)
+        effort = Effort(best=self.quality == "best", denoise=self.denoise, learned=self.learned)
         return replace(plan_for(self, scene, effort, deblur), wraps=self.periodic)
 
     def _deblurring(self, psf: np.ndarray) -> Deblurring:
-        return Deblurring(psf, self.weight or START, self.periodic, self.max_iter, self.tol)
+        return Deblurring(
+            psf, strength=self.weight or START, periodic=self.periodic, max_iter=self.max_iter, tol=self.tol
+        )
 
     def tuned(self, scene: Scene, pool: Pool) -> Generator[Step, None, Self]:
-        blank = None if self.kernel() is None else "auto"
-        return Weighted.tuned(replace(self, strength=self.weight or blank), scene, pool)
+        default = None if self.kernel() is None else "auto"
+        return Weighted.tuned(replace(self, strength=self.weight or default), scene, pool)
 
     def search_strength(self, scene: Scene, pool: Pool) -> Searching:
+        """Return the strength for deblurring, cross-validated on a few crops whose impulses have been filled."""
         psf = self.kernel()
         crops = []
         depth = self.spatial_ndim == 3
@@ -86,7 +89,8 @@ class Auto(Stretched, Blurred, Weighted, DiagnosedParameters):
         deblurring = replace(
             self._deblurring(psf), gaussian=(found.gaussian or 0.0) * stretch, random_valued=random_valued
         )
-        return (yield from deblurring.cross_validate(crops, part.array.shape == scene.array.shape, pool))
+        is_whole = part.array.shape == scene.array.shape
+        return (yield from deblurring.cross_validate(crops, is_whole, pool))
 
 
 @DETECTORS.add
@@ -97,7 +101,7 @@ class AutoDetector(DiagnosedParameters):
     description = "Works out what noise each plane has, and picks the detector."
 
     quality: Quality = "fast"
-    learned: Learned = True
+    learned: LearnedFlag = True
 
     def plan(self, scene: Scene) -> Plan:
-        return plan_for(self, scene, Effort(self.quality == "best", learned=self.learned))
+        return plan_for(self, scene, Effort(best=self.quality == "best", learned=self.learned))

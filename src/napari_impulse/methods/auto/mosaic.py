@@ -10,7 +10,7 @@ from ...images.block import Block
 from ...runtime.method import Solution
 from ...solvers.iteration import Outcome, worst
 from .diagnosis import Diagnoses
-from .report import Note
+from .report import PlaneNote
 
 
 def colours_of(block: Block) -> list[tuple[Any, Block]]:
@@ -19,8 +19,8 @@ def colours_of(block: Block) -> list[tuple[Any, Block]]:
     for colour in COLOURS:
         if block.pixels[colour].size:
             inner = tuple(
-                slice((side.start - own.start + 1) // 2, (side.stop - own.start + 1) // 2)
-                for side, own in zip(block.inner_box, colour[1:], strict=True)
+                slice((side.start - phase.start + 1) // 2, (side.stop - phase.start + 1) // 2)
+                for side, phase in zip(block.inner_box, colour[1:], strict=True)
             )
             parts.append((colour, replace(block.part(colour), inner=inner)))
     return parts
@@ -31,13 +31,13 @@ def spare_real_spots(block: Block, diagnoses: list[tuple[Any, Diagnoses]]) -> No
     known = block.overlays.get("defects")
     for plane in np.ndindex(block.pixels.shape[:2]):
         hits = np.zeros(block.pixels.shape[2:], bool)
-        for colour, own in diagnoses:
-            hits[colour].flat[own[plane].judged] = True
+        for colour, of_colour in diagnoses:
+            hits[colour].flat[of_colour[plane].judged] = True
         if not hits.any():
             continue
         real = shown_in_other_colours(block.pixels[plane], hits)
-        for colour, own in diagnoses:
-            diagnosis = own[plane]
+        for colour, of_colour in diagnoses:
+            diagnosis = of_colour[plane]
             spared = real[colour] if known is None else real[colour] & ~known[plane][colour]
             kept = ~spared.take(diagnosis.judged)
             diagnosis.judged = diagnosis.judged[kept]
@@ -59,8 +59,8 @@ def joined(block: Block, solutions: list[tuple[Any, Solution]]) -> Solution:
         if solution.outcome is not None:
             restored[colour] = solution.outcome.pixels
             statuses.append(solution.outcome.status)
-        for c, z, plain in solution.notes:
-            note = Note(*plain)
+        for c, z, fields in solution.notes:
+            note = PlaneNote(*fields)
             lines = [(is_row, 2 * index + colour[-1 - is_row].start) for is_row, index in note.lines]
             notes.append((c, z, tuple(note._replace(lines=lines))))
     outcome = Outcome(restored, worst(*statuses)) if statuses else None

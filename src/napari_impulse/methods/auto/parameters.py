@@ -1,4 +1,4 @@
-"""What the user can tell `auto` and its kin about the noise."""
+"""The parameters that describe the noise to `auto` and its related methods."""
 
 from dataclasses import replace
 from typing import Annotated, Any, Self
@@ -34,7 +34,7 @@ MODALITIES: dict[str, dict[str, Any]] = {
 _SEARCHES_SPARSE = when_detecting("hot-pixels", "salt-pepper")
 
 Denoise = Annotated[bool, Flag("Remove Gaussian noise too, which changes every pixel.", basic=True)]
-Learned = Annotated[
+LearnedFlag = Annotated[
     bool,
     Flag(
         "Use the trained model where it does better. Turn this off if nothing may be learned from other images."
@@ -189,11 +189,12 @@ class SparseParameters(Method):
 
 
 def _share(help: str, slider: tuple[float, float] | None = None) -> Number:
+    """Return the declaration of a share from 0 to 1 that is estimated if it is blank."""
     return Number(f"{help}; estimated for each plane if not given.", low=0, high=1, slider=slider)
 
 
 class DiagnosedParameters(SparseParameters):
-    """With those of a method that also tells the kinds of noise apart."""
+    """The parameters of a method that also tells the kinds of noise apart."""
 
     noise: Annotated[
         str | None,
@@ -225,6 +226,7 @@ class DiagnosedParameters(SparseParameters):
     ] = None
 
     def allows(self, kind: str) -> bool:
+        """Return whether this kind of defect may be repaired."""
         return self.kinds is None or kind in self.kinds
 
     def with_modality(self) -> Self:

@@ -27,17 +27,21 @@ _NOISE_SIGMAS = 4.0
 
 
 @dataclass(frozen=True, eq=False)
-class _Canvas:
-    """Each channel's own range sent to 0..1, where the solvers work."""
+class _UnitScaling:
+    """The map from each channel's range to 0..1, where the solvers work. The arrays are (C, 1, 1, 1)."""
 
     lows: np.ndarray
     widths: np.ndarray
 
     @classmethod
-    def of(cls, block: Block, diagnoses: Diagnoses, holes: np.ndarray, deblurring: bool) -> "_Canvas":
+    def of(cls, block: Block, diagnoses: Diagnoses, holes: np.ndarray, deblurring: bool) -> "_UnitScaling":
         ranges = []
         for c, (pixels, units) in enumerate(zip(block.pixels, block.units, strict=True)):
-            random = [v.random_range for (own, _), v in diagnoses.items() if own == c and v.random_range]
+            random = [
+                diagnosis.random_range
+                for (channel, _), diagnosis in diagnoses.items()
+                if channel == c and diagnosis.random_range
+            ]
             if deblurring:  # one strength must mean the same in every region
                 ranges.append((units.working(units.scale.low), units.working(units.scale.high)))
             elif random:
@@ -55,62 +59,65 @@ class _Canvas:
     def from_unit(self, unit: np.ndarray) -> np.ndarray:
         return np.asarray(unit * self.widths + self.lows)
 
-    def shown(self, solver: Generator[Iterate, None, T]) -> Generator[Iterate, None, T]:
+    def run(self, solver: Generator[Iterate, None, T]) -> Generator[Iterate, None, T]:
+        """Run a solver that works on 0..1, and yield its iterates in the block's units."""
         return relay(
             solver,
             lambda step: step if step.pixels is None else replace(step, pixels=self.from_unit(step.pixels)),
         )
 
 
-def _noise_of(block: Block, diagnoses: Diagnoses, canvas: _Canvas) -> Noise:
-    """Of the block as a whole, which the solvers take in one piece."""
-    heaviest = next(
-        d
-        for d in ("random-valued", "salt-pepper", "hot-pixels")
-        if any(v.detector == d for v in diagnoses.values())
-    )
-    worst_hit = {plane: own for plane, own in diagnoses.items() if own.detector == heaviest}
+def _noise_of(block: Block, diagnoses: Diagnoses, scaling: _UnitScaling) -> Noise:
+    """Return the heaviest noise among a block's planes, since the solvers take the block in one piece."""
+    detectors = {diagnosis.detector for diagnosis in diagnoses.values()}
+    heaviest = next(name for name in ("random-valued", "salt-pepper", "hot-pixels") if name in detectors)
+    worst_hit = {plane: diagnosis for plane, diagnosis in diagnoses.items() if diagnosis.detector == heaviest}
     sigmas = [
-        (own.gaussian or 0.0) * block.units[c].span / canvas.widths[c].item()
-        for (c, _), own in worst_hit.items()
+        (diagnosis.gaussian or 0.0) * block.units[c].span / scaling.widths[c].item()
+        for (c, _), diagnosis in worst_hit.items()
     ]
     detector = heaviest if block.mask is None else "mask"
-    return Noise(detector, fmean(own.density or 0.0 for own in worst_hit.values()), fmean(sigmas))
+    density = fmean(diagnosis.density or 0.0 for diagnosis in worst_hit.values())
+    return Noise(detector, density, gaussian=fmean(sigmas))
 
 
 def _find_random_values(
     block: Block,
     diagnoses: Diagnoses,
-    canvas: _Canvas,
+    scaling: _UnitScaling,
     unit: np.ndarray,
     holes: np.ndarray,
     noise: Noise,
     effort: Effort,
     pool: Pool,
 ) -> Generator[Iterate, None, np.ndarray]:
-    """Their mask, within the planes and the parts that have them. They and the `holes` there are filled in `unit`."""
+    """Return the mask of the random-valued impulses, within the planes and the areas that have them.
+
+    They and the `holes` of their channels are filled in `unit`, and those holes are cleared.
+    """
     channels = sorted({c for (c, _), diagnosis in diagnoses.items() if diagnosis.random_range})
     allowed = np.zeros(unit.shape, bool)
     for plane, diagnosis in diagnoses.items():
-        allowed[plane] = diagnosis.random_range is not None and (
-            True if diagnosis.random_area is None else diagnosis.random_area
-        )
+        if diagnosis.random_range is not None:
+            allowed[plane] = True if diagnosis.random_area is None else diagnosis.random_area
     finding = random_valued.find_and_fill(unit[channels].clip(0, 1), holes[channels], noise, effort, pool)
-    mask, filled = yield from (
-        finding if len(channels) == len(unit) else relay(finding, lambda step: replace(step, pixels=None))
-    )
+    if len(channels) < len(unit):  # Iterates of some channels are no picture of the block.
+        finding = relay(finding, lambda step: replace(step, pixels=None))
+    mask, filled = yield from finding
     if noise.density < _FEW:
-        count = finest_step(np.sort(unit[channels][~mask][:: 1 + mask.size // 20_000]))
-        # A dim scene has too few levels to show a ladder, but integers have their step all the same.
-        count = max(count, *(block.units[c].step / canvas.widths[c].item() for c in channels))
-        mask = mask & (np.abs(filled - unit[channels]) > _NOISE_SIGMAS * (noise.gaussian + count))
+        quantisation_step = finest_step(np.sort(unit[channels][~mask][:: 1 + mask.size // 20_000]))
+        # A dim scene has too few levels to show their spacing, but integers have their step all the same.
+        quantisation_step = max(
+            quantisation_step, *(block.units[c].step / scaling.widths[c].item() for c in channels)
+        )
+        mask = mask & (np.abs(filled - unit[channels]) > _NOISE_SIGMAS * (noise.gaussian + quantisation_step))
     allowed[channels] &= mask
     unit[channels] = np.where(allowed[channels] | holes[channels], filled, unit[channels])
     holes[channels] = False
     return allowed
 
 
-def found_in(block: Block, diagnoses: Diagnoses) -> np.ndarray:
+def known_bad_pixels(block: Block, diagnoses: Diagnoses) -> np.ndarray:
     """Return the mask of the bad and the missing pixels that are known before the repair."""
     mask = block_mask(diagnoses, block.pixels.shape, lambda diagnosis: diagnosis.found)
     return block.with_invalid(np.zeros(block.pixels.shape, bool) if mask is None else mask)
@@ -147,14 +154,14 @@ def repair(
 ) -> Solving:
     """Repair a block. Unless it `is_volume`, each frame is filled from its own pixels alone."""
     fill_defects(block, diagnoses, pool)
-    bad = found_in(block, diagnoses)
+    bad = known_bad_pixels(block, diagnoses)
     everywhere = effort.denoise or deblur is not None
     if everywhere or effort.best or _has_holes(block, diagnoses):
         fill = partial(_fill_holes, effort=effort, deblur=deblur, pool=pool)
-        is_whole = is_volume or block.pixels.shape[1] == 1
-        bad, outcome = yield from (
-            fill(block, diagnoses) if is_whole else _frame_by_frame(fill, block, diagnoses)
-        )
+        if is_volume or block.pixels.shape[1] == 1:
+            bad, outcome = yield from fill(block, diagnoses)
+        else:
+            bad, outcome = yield from _frame_by_frame(fill, block, diagnoses)
     else:
         outcome = Outcome(block.pixels)
     if not everywhere:
@@ -168,7 +175,7 @@ def detect(block: Block, diagnoses: Diagnoses, pool: Pool, *, effort: Effort, is
     if any(diagnosis.random_range for diagnosis in diagnoses.values()):
         solution = yield from repair(block, diagnoses, pool, effort=effort, deblur=None, is_volume=is_volume)
         return Solution(solution.mask)
-    return Solution(found_in(block, diagnoses))
+    return Solution(known_bad_pixels(block, diagnoses))
 
 
 def _has_holes(block: Block, diagnoses: Diagnoses) -> bool:
@@ -183,6 +190,7 @@ _Filling = Generator[Iterate, None, tuple[np.ndarray, Outcome]]
 def _frame_by_frame(
     fill: Callable[[Block, Diagnoses], _Filling], block: Block, diagnoses: Diagnoses
 ) -> _Filling:
+    """Apply `fill` to each frame of a block by itself, and return the joined mask and outcome."""
     channels, count = block.pixels.shape[:2]
     bad = np.empty(block.pixels.shape, bool)
     restored = block.pixels.copy()
@@ -198,8 +206,8 @@ def _frame_by_frame(
 
     for z in range(count):
         frame = np.s_[:, z : z + 1]
-        own = {(c, 0): diagnoses[c, z] for c in range(channels)}
-        bad[frame], outcome = yield from relay(fill(block.part(frame), own), partial(in_block, z))
+        of_frame = {(c, 0): diagnoses[c, z] for c in range(channels)}
+        bad[frame], outcome = yield from relay(fill(block.part(frame), of_frame), partial(in_block, z))
         restored[frame] = outcome.pixels
         outcomes.append(outcome)
     status = worst(*(outcome.status for outcome in outcomes))
@@ -211,7 +219,7 @@ def _fill_holes(
 ) -> _Filling:
     """Fill the dense noise and the missing pixels, refine all fills, and denoise or deblur. Return the mask too."""
     shape = block.pixels.shape
-    bad = found_in(block, diagnoses)
+    bad = known_bad_pixels(block, diagnoses)
     if not (_has_holes(block, diagnoses) or effort.denoise or deblur or (effort.best and bad.any())):
         return bad, Outcome(block.pixels)
 
@@ -222,33 +230,35 @@ def _fill_holes(
     dust = block_mask(diagnoses, shape, lambda diagnosis: diagnosis.dust)
     for mask in (extremes, dust, block.mask, block.invalid, blank):
         holes |= False if mask is None else mask
-    canvas = _Canvas.of(block, diagnoses, holes, deblur is not None)
-    unit = canvas.to_unit(block.pixels)
-    noise = _noise_of(block, diagnoses, canvas)
+    scaling = _UnitScaling.of(block, diagnoses, holes, deblurring=deblur is not None)
+    unit = scaling.to_unit(block.pixels)
+    noise = _noise_of(block, diagnoses, scaling)
     random = noise.detector == "random-valued"
     if random:
         yield Stage(until=0.5 if effort.denoise or deblur else 0.9)
-        finding = _find_random_values(block, diagnoses, canvas, unit, holes, noise, effort, pool)
-        bad = bad | (yield from canvas.shown(finding))
+        finding = _find_random_values(
+            block, diagnoses, scaling=scaling, unit=unit, holes=holes, noise=noise, effort=effort, pool=pool
+        )
+        bad = bad | (yield from scaling.run(finding))
         bad = bad if blank is None else bad & ~blank
     if holes.any():
         yield Stage(until=0.55 if not random else 0.9)
         first_fill = filling.first_fill(Block(unit, block.invalid), holes, noise, effort, pool)
-        unit = (yield from canvas.shown(first_fill)).pixels
+        unit = (yield from scaling.run(first_fill)).pixels
     unseen = bad if blank is None else bad | blank
     outcome = Outcome(unit)
     if effort.best and not random and deblur is None:
         yield Stage(until=0.8 if effort.denoise else 1)
         flips = block_mask(diagnoses, shape, lambda diagnosis: diagnosis.flips)
-        refined = yield from canvas.shown(filling.refine(unit, unseen, noise, effort, pool))
+        refined = yield from scaling.run(filling.refine(unit, unseen, noise, effort, pool))
         outcome = refined if flips is None else Outcome(np.where(flips, unit, refined.pixels))
     if deblur is not None:
         yield Stage(until=1)
         suited = replace(deblur, gaussian=noise.gaussian, random_valued=random)
-        outcome = yield from canvas.shown(suited(unit, unseen, pool))
+        outcome = yield from scaling.run(suited(unit, unseen, pool))
     elif effort.denoise:
         yield Stage(until=1)
-        outcome = yield from canvas.shown(filling.denoise(outcome.pixels, unseen, noise, effort, pool))
-    restored = canvas.from_unit(outcome.pixels)
+        outcome = yield from scaling.run(filling.denoise(outcome.pixels, unseen, noise, effort, pool))
+    restored = scaling.from_unit(outcome.pixels)
     restored = restored if blank is None else np.where(blank, block.pixels, restored)
     return bad, replace(outcome, pixels=restored)

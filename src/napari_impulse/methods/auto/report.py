@@ -15,7 +15,7 @@ from ...models import networks
 from ...runtime.method import Conclusion, Solution
 from ...runtime.progress import Finding
 from ..steps.noise import NOTABLE_GAUSSIAN
-from ..taught import taught_in_words, taught_warnings
+from ..taught import describe_taught, taught_warnings
 from .diagnosis import Diagnoses, Diagnosis, union
 from .effort import Effort
 from .parameters import DiagnosedParameters, SparseParameters
@@ -31,7 +31,7 @@ _NOISES_FROM_LEAST = ("clean", "hot-pixels", "salt-pepper", "random-valued", "sm
 _DIAGNOSED = ("noise", "density", "salt_fraction", "gaussian")
 
 
-class Note(NamedTuple):
+class PlaneNote(NamedTuple):
     """What is kept of a diagnosis. It is plain data, so that it can be stored with a tile."""
 
     noise: str | None
@@ -52,7 +52,7 @@ class Note(NamedTuple):
     """Whether a network for photographs gave any of the new values."""
 
 
-class Balances:
+class SignalBalance:
     """Remembers the values that a repair is about to replace, to tell how much signal it adds or removes."""
 
     def __init__(self, block: Block, diagnoses: Diagnoses) -> None:
@@ -86,18 +86,18 @@ def _count_suspects(diagnosis: Diagnosis, mask: np.ndarray, inner: tuple[slice, 
 
 
 def notes(
-    block: Block, diagnoses: Diagnoses, solution: Solution, balances: Balances
+    block: Block, diagnoses: Diagnoses, solution: Solution, balance: SignalBalance
 ) -> list[tuple[int, int, tuple[Any, ...]]]:
     """Return a note for each plane of a block, with its channel and z."""
-    made = []
+    plane_notes = []
     for (c, z), diagnosis in diagnoses.items():
         mask = solution.mask[c, z]
-        added, signal = balances.of((c, z), solution)
+        added, signal = balance.of((c, z), solution)
         if solution.outcome is not None:
             mended = diagnosis.mended_signal * block.units[c].size
             added += mended
             signal -= mended
-        note = Note(
+        note = PlaneNote(
             noise=diagnosis.noise,
             density=diagnosis.density,
             salt_fraction=diagnosis.salt_fraction,
@@ -115,11 +115,12 @@ def notes(
             has_dust=diagnosis.dust is not None,
             is_mended=diagnosis.mended is not None,
         )
-        made.append((c, z, tuple(note)))
-    return made
+        plane_notes.append((c, z, tuple(note)))
+    return plane_notes
 
 
 def suspects_warning(count: int) -> str:
+    """Return the warning that `count` doubtful spots were left as they are."""
     return (
         f"Left {count:,} suspect{'s' * (count > 1)}, which may be real (see result.suspects). "
         "A sensitivity of 2 repairs such spots."
@@ -127,22 +128,28 @@ def suspects_warning(count: int) -> str:
 
 
 def _listed(names: Sequence[str]) -> str:
-    shown = [*names[:_NAMED], *([f"{len(names) - _NAMED:,} more"] if len(names) > _NAMED else [])]
+    """Return the names as a list in prose, with only a count for those after the first few."""
+    shown = list(names[:_NAMED])
+    if len(names) > _NAMED:
+        shown.append(f"{len(names) - _NAMED:,} more")
     return shown[0] if len(shown) == 1 else f"{', '.join(shown[:-1])} and {shown[-1]}"
 
 
 def _percent(share: float) -> str:
+    """Return a share as a percentage with two significant digits, without the sign."""
     return f"{float(f'{100 * share:.2g}'):g}"
 
 
-def _noise_in_words(notes: Sequence[Note]) -> str:
+def _describe_noise(notes: Sequence[PlaneNote]) -> str:
+    """Return a phrase for the noise in these notes, which are all of one kind."""
     densities = [note.density or 0.0 for note in notes]
     if max(densities) <= max(_ALIKE * min(densities), min(densities) + 0.02):
         share = f"{_percent(fmean(densities))}%"
     else:
         share = f"{_percent(min(densities))} to {_percent(max(densities))}%"
     salt = fmean(0.5 if note.salt_fraction is None else note.salt_fraction for note in notes)
-    extremes = "salt-and-pepper" if 0.02 < salt < 0.98 else "salt" if salt > 0.5 else "pepper"
+    commoner = "salt" if salt > 0.5 else "pepper"
+    extremes = "salt-and-pepper" if 0.02 < salt < 0.98 else commoner
     return {
         "clean": "no impulse noise",
         "salt-pepper": f"{share} {extremes} noise",
@@ -158,12 +165,12 @@ class Findings:
     def __init__(self, findings: Iterable[Finding], layout: Layout) -> None:
         self._layout = layout
         self._axes = [axis for axis in range(len(layout.shape)) if axis not in layout.grid_axes[-2:]]
-        self._notes: dict[tuple[int, ...], list[Note]] = defaultdict(list)
+        self._notes: dict[tuple[int, ...], list[PlaneNote]] = defaultdict(list)
         self._changed: dict[tuple[int, ...], int] = defaultdict(int)
         self._lines: set[tuple[bool, int]] = set()
-        for corner, changed, plain in sorted(findings, key=lambda finding: finding[0]):
+        for corner, changed, fields in sorted(findings, key=lambda finding: finding[0]):
             plane = tuple(corner[axis] for axis in self._axes)
-            note = Note(*plain)
+            note = PlaneNote(*fields)
             self._notes[plane].append(note)
             self._changed[plane] += changed
             for is_row, index in note.lines:
@@ -177,7 +184,7 @@ class Findings:
 
     @property
     def detectors(self) -> list[str]:
-        """Those that found something, the heaviest first."""
+        """The detectors that found something, the heaviest noise first."""
         used = {note.detector for note in self._all if note.noise != "clean"}
         return sorted(used, key=_NOISES_FROM_LEAST.index, reverse=True)
 
@@ -189,39 +196,46 @@ class Findings:
     def any_classified(self) -> bool:
         return any(note.is_classified for note in self._all)
 
-    def fill_in_words(self, effort: Effort, detector: str) -> str:
+    def describe_fill(self, effort: Effort, detector: str) -> str:
         """Return where the new values came from."""
         if detector == "hot-pixels" and any(note.is_mended for note in self._all):
             return f"and their halos with the help of the trained model {networks.NAME}"
         if detector == "hot-pixels" and any(note.has_dust for note in self._all) and not effort.best:
             return "along the contours"
-        return effort.in_words(detector)
+        return effort.describe_fill(detector)
 
     def _name(self, plane: tuple[int, ...]) -> str:
+        """Return a plane's name for the summary, such as "frame 2 of 5, channel 1"."""
         shape = self._layout.shape
-        channels = self._layout.channel_axis
+        channel_axis = self._layout.channel_axis
         steps = {axis: step for axis, step in zip(self._axes, plane, strict=True) if shape[axis] > 1}
-        channel = [f"channel {steps.pop(channels)}"] if channels is not None and channels in steps else []
+        channel = (
+            [f"channel {steps.pop(channel_axis)}"]
+            if channel_axis is not None and channel_axis in steps
+            else []
+        )
         frame = [f"frame {step} of {shape[axis]}" for axis, step in steps.items()]
         return ", ".join((frame if len(frame) < 2 else [f"plane {tuple(steps.values())}"]) + channel)
 
-    def in_words(self) -> str:
+    def describe_noise(self) -> str:
         """Return what was found, with no full stop."""
-        by_noise: dict[str, dict[tuple[int, ...], list[Note]]] = defaultdict(dict)
+        by_noise: dict[str, dict[tuple[int, ...], list[PlaneNote]]] = defaultdict(dict)
         for plane, notes in self._notes.items():
             noise = max((str(note.noise) for note in notes), key=_NOISES_FROM_LEAST.index)
             by_noise[noise][plane] = [note for note in notes if note.noise == noise]
         sigma = float(np.median([note.gaussian or 0.0 for note in self._all]))
-        opening = "Found " + f"Gaussian noise (σ {sigma:.0%} of the range) and " * (sigma >= NOTABLE_GAUSSIAN)
+        opening = "Found "
+        if sigma >= NOTABLE_GAUSSIAN:
+            opening += f"Gaussian noise (σ {sigma:.0%} of the range) and "
         parts: list[str] = []
         for _, planes in sorted(by_noise.items(), key=lambda item: (len(item[1]), item[0] == "clean")):
-            words = _noise_in_words([note for notes in planes.values() for note in notes])
+            words = _describe_noise([note for notes in planes.values() for note in notes])
             is_rest = len(parts) == len(by_noise) - 1 and len(planes) > 1
             where = "the others" if is_rest else _listed(list(map(self._name, planes)))
             parts.append(words if len(by_noise) == 1 else f"{words} in {where}")
         return opening + "; ".join(parts)
 
-    def changes_in_words(self) -> str:
+    def describe_changes(self) -> str:
         """Name the bad lines, and where the changes lie if planes differ by more than chance; with a leading space."""
         names = [f"{'row' if is_row else 'column'} {index}" for is_row, index in sorted(self._lines)]
         lines = f" Mended the bad {_listed(names)}." if names else ""
@@ -235,26 +249,21 @@ class Findings:
         return f"{lines} The changes are {named}{f'; {rest:,} elsewhere' if rest else ''}."
 
     def warnings(self, learned: bool) -> list[str]:
-        """`learned` says whether the user wants the classifier."""
+        """Return the run's warnings. `learned` says whether the user wants the classifier."""
         messages = []
         if count := sum(note.suspects for note in self._all):
             messages.append(suspects_warning(count))
-        channels = self._layout.channel_axis
+        channel_axis = self._layout.channel_axis
         totals = defaultdict[int, np.ndarray](lambda: np.zeros(2))
         for plane, notes in self._notes.items():
+            channel = 0 if channel_axis is None else plane[self._axes.index(channel_axis)]
             for note in notes:
-                totals[0 if channels is None else plane[self._axes.index(channels)]] += (
-                    note.added,
-                    note.signal,
-                )
+                totals[channel] += (note.added, note.signal)
         for channel, (added, signal) in totals.items():
             if 0 < _NOTABLE_CHANGE * signal < abs(added):
-                change = (
-                    f"added {added / signal:,.0%} to"
-                    if added > 0
-                    else f"removed {min(-added / signal, 1):.0%} of"
-                )
-                whose = "the image" if channels is None else f"channel {channel}"
+                share = abs(added) / signal
+                change = f"added {share:,.0%} to" if added > 0 else f"removed {min(share, 1):.0%} of"
+                whose = "the image" if channel_axis is None else f"channel {channel}"
                 messages.append(
                     f"The repairs {change} the summed signal of {whose}. Check in the residual that this is right."
                 )
@@ -265,42 +274,49 @@ class Findings:
         return messages
 
 
-def sources_in_words(given: SparseParameters, findings: Findings, summary: str) -> str:
+def describe_sources(parameters: SparseParameters, findings: Findings, summary: str) -> str:
     """Return sentences on the model, if `summary` lacks it, and on a modality, which may have come from a file."""
-    words = ""
+    sentences = ""
     if findings.any_classified and networks.NAME not in summary:
-        words += f" The trained model {networks.NAME} found the defects."
-    if given.modality:
-        words += f" Used the defaults for {given.modality}."
-    return words
+        sentences += f" The trained model {networks.NAME} found the defects."
+    if parameters.modality:
+        sentences += f" Used the defaults for {parameters.modality}."
+    return sentences
 
 
 def conclude(
-    given: DiagnosedParameters, masked: bool, effort: Effort, task: str, notes: list[Finding], layout: Layout
+    parameters: DiagnosedParameters,
+    masked: bool,
+    effort: Effort,
+    task: str,
+    notes: list[Finding],
+    layout: Layout,
 ) -> Conclusion:
-    """Return the report of `auto` or one of its kin. `task` is "restore", "deblur" or "detect"."""
+    """Return the report of `auto` or a related method. `task` is "restore", "deblur" or "detect"."""
     findings = Findings(notes, layout)
     agreed = findings.agreed()
     detector = "mask" if masked else next(iter(findings.detectors), None)
-    summary = "Took the given mask" if masked else findings.in_words()
+    summary = "Took the given mask" if masked else findings.describe_noise()
     if task == "deblur":
         summary += ", and deblurred the image from its good pixels."
     elif effort.denoise and agreed["gaussian"] != 0:
         summary += ", and removed the Gaussian noise too, by similar patches."
     elif task == "restore" and detector:
-        summary += f", and filled the bad pixels {findings.fill_in_words(effort, detector)}."
+        summary += f", and filled the bad pixels {findings.describe_fill(effort, detector)}."
     elif task == "restore" and findings.any_changed:
         summary += ", and filled the pixels that were missing or known to be bad."
     else:
         summary += "."
     warnings = findings.warnings(effort.learned)
     if detector and (credit := effort.credit(detector)):
-        summary += "" if effort.in_words(detector) in summary else credit
-        warnings += [] if effort.uses_networks(detector) else [credit.strip()]
+        if effort.describe_fill(detector) not in summary:
+            summary += credit
+        if not effort.uses_networks(detector):
+            warnings.append(credit.strip())
     if task == "restore" and not effort.denoise:
-        summary += findings.changes_in_words()
-    summary += sources_in_words(given, findings, summary)
+        summary += findings.describe_changes()
+    summary += describe_sources(parameters, findings, summary)
     if not masked:
-        summary += taught_in_words(given.taught, effort.learned)
-        warnings += taught_warnings(given.taught, effort.learned)
-    return Conclusion(replace(given, **agreed), summary, warnings)
+        summary += describe_taught(parameters.taught, effort.learned)
+        warnings += taught_warnings(parameters.taught, effort.learned)
+    return Conclusion(replace(parameters, **agreed), summary, warnings)

@@ -11,7 +11,7 @@ from ...solvers.iteration import Solver
 
 
 @dataclass(frozen=True)
-class Settings:
+class AdmmSettings:
     """A preset, or the parameters as resolved. The defaults make the convex model, which runs one round."""
 
     strength: float
@@ -38,11 +38,16 @@ class Settings:
     @property
     def splitting(self) -> Splitting:
         return Splitting(
-            1 / self.strength, self.admm_regulariser, self.admm_data, self.admm_proximal, self.proximal_weight,
+            1 / self.strength,
+            self.admm_regulariser,
+            self.admm_data,
+            self.admm_proximal,
+            self.proximal_weight,
             l1_proximal=self.concavity > 0,
-        )  # fmt: skip
+        )
 
     def penalty_in_round(self, outer: int) -> Penalty:
+        """Return the data penalty of an outer iteration, counted from 1."""
         kind = PENALTIES.index(self.data_penalty)
         if kind != SCAD:
             return Penalty(kind, self.data_concavity)
@@ -51,12 +56,20 @@ class Settings:
         return Penalty(SCAD, self.scad_low, self.scad_high)
 
     def solve(self, problem: Subproblem) -> Solver:
+        """Solve a problem by the difference-of-convex algorithm, with these settings."""
+        regulariser = Penalty(LOG, self.concavity) if self.concavity else Penalty(L1)
         return dca(
-            problem, self.penalty_in_round, Penalty(LOG, self.concavity) if self.concavity else Penalty(L1),
-            outer_iter=self.outer_iter, inner_iter=self.inner_iter or self.max_iter, max_iter=self.max_iter,
-            tol=self.tol, convex_first=self.start == "convex", warm_start=self.warm_start,
+            problem,
+            self.penalty_in_round,
+            regulariser,
+            outer_iter=self.outer_iter,
+            inner_iter=self.inner_iter or self.max_iter,
+            max_iter=self.max_iter,
+            tol=self.tol,
+            convex_first=self.start == "convex",
+            warm_start=self.warm_start,
             least_inner=1 if self.published else 2,
-        )  # fmt: skip
+        )
 
 
 def _positive(help: str, slider: tuple[float, float]) -> Number:
@@ -80,9 +93,9 @@ class Admm(Parameters):
         float, tolerance("An ADMM run ends when the image changes by less than this fraction.")
     ] = 1e-4
 
-    def settled(self, preset: Settings, weight: float | None) -> Settings:
-        """What was asked for, with the blanks filled from `preset`."""
-        settings = replace(self.over(preset), strength=weight or preset.strength)
+    def settled(self, preset: AdmmSettings, weight: float | None) -> AdmmSettings:
+        """Return the requested settings, with the blanks filled from `preset`."""
+        settings = replace(self.applied_to(preset), strength=weight or preset.strength)
         if settings.scad_low >= settings.scad_high:
             raise ValueError(
                 f"scad_low is {settings.scad_low}; it must be less than scad_high, {settings.scad_high}."

@@ -25,7 +25,7 @@ class Bounded(ImageParameters):
         return self.boundary == "periodic"
 
     def for_crop(self) -> Self:
-        """A crop has an open border even where the whole image wraps."""
+        """Return the method with an open boundary, which a crop has even where the whole image wraps."""
         return replace(self, boundary="open")
 
 
@@ -68,7 +68,7 @@ class Blurred(Bounded):
     ] = None
 
     def kernel(self) -> np.ndarray | None:
-        """(Z, Y, X), with odd sides."""
+        """Return the blur kernel as (Z, Y, X) with odd sides, or None if there is no blur."""
         if self.psf is not None and self.blur != "none":
             raise ValueError(f"Both blur={self.blur!r} and psf are given; choose one of them.")
         if self.psf is not None:
@@ -82,4 +82,5 @@ BLUR_PARAMETERS = tuple(parameter.name for parameter in Blurred.declared if not 
 
 
 def is_blurred(arguments: Mapping[str, Any]) -> bool:
+    """Return whether the arguments give a blur, built in or as a PSF."""
     return arguments.get("psf") is not None or arguments.get("blur") not in (None, "none")

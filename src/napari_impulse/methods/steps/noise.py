@@ -1,4 +1,4 @@
-"""The noise as diagnosed, which the steps of `auto` and its kin are told."""
+"""The diagnosed noise, as the steps of `auto` and its related methods receive it."""
 
 from dataclasses import dataclass
 
