@@ -102,7 +102,7 @@ class HotPixelDetector(SparseParameters):
         else:
             summary += f", and filled the bad pixels from the neighbours.{findings.describe_changes()}"
         summary += describe_sources(self, findings, summary)
-        warnings = findings.warnings(self.learned and not masked)
+        warnings = findings.warnings(self.learned and not masked, self.sensitivity)
         if not masked:
             summary += describe_taught(self.taught, self.learned)
             warnings += taught_warnings(self.taught, self.learned)

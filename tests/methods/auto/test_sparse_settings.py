@@ -13,6 +13,7 @@ from trials.scenes import X, Y
 
 import napari_impulse as ni
 from napari_impulse.methods.auto.parameters import MODALITIES
+from napari_impulse.methods.auto.report import suspects_warning
 from napari_impulse.models import networks
 
 pytestmark = pytest.mark.filterwarnings("ignore:The repairs", "ignore:Left .* suspect")
@@ -205,3 +206,18 @@ def test_shot_gain_spares_what_photons_of_that_height_explain(rng, learned):
     arguments = {"value_range": (0, 4000), "learned": learned}
     assert ni.detect(image, **arguments)[[40, 90], [40, 90]].all()
     assert np.argwhere(ni.detect(image, shot_gain=50 / 4000, **arguments)).tolist() == [[90, 90]]
+
+
+@pytest.mark.parametrize("method", ["auto", "hot-pixels"])
+@pytest.mark.parametrize("sensitivity, suggested", [(0.5, "1"), (0.7, "1.4")])
+def test_the_warning_of_suspects_suggests_twice_the_sensitivity(rng, method, sensitivity, suggested):
+    warm = rng.random((300, 300)) < 0.01
+    image = rng.normal(100, 5, warm.shape) + warm * rng.uniform(10, 50, warm.shape)
+    with pytest.warns(UserWarning, match=f"suspect.* A sensitivity of {suggested} repairs"):
+        ni.restore(image, method, sensitivity=sensitivity)
+
+
+def test_a_high_sensitivity_is_doubled_up_to_the_limit():
+    assert "A sensitivity of 4 " in suspects_warning(3, sensitivity=2)
+    assert "A sensitivity of 10 " in suspects_warning(3, sensitivity=5)
+    assert suspects_warning(3, sensitivity=6) == "Left 3 suspects, which may be real (see result.suspects)."

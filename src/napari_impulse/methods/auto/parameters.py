@@ -12,6 +12,7 @@ from ..taught import Taught, correction_of
 
 NOISES = ("clean", "salt-pepper", "random-valued", "hot-pixels", "smeared")
 KINDS = ("spike", "track", "line", "patch", "dense")
+MAX_SENSITIVITY = 10
 _INSTRUMENT = {"photo": False}
 MODALITIES: dict[str, dict[str, Any]] = {
     "camera": {**_INSTRUMENT, "sparse": False},
@@ -58,7 +59,7 @@ class SparseParameters(Method):
         Number(
             "Higher repairs less certain defects, and lower only the surest. 2 multiplies the odds of a defect by 64.",
             low=0.01,
-            high=10,
+            high=MAX_SENSITIVITY,
             log=True,
             slider=(0.1, 3),
             applies=_SEARCHES_SPARSE,

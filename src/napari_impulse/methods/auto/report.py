@@ -18,7 +18,7 @@ from ..steps.noise import NOTABLE_GAUSSIAN
 from ..taught import describe_taught, taught_warnings
 from .diagnosis import Diagnoses, Diagnosis, union
 from .effort import Effort
-from .parameters import DiagnosedParameters, SparseParameters
+from .parameters import MAX_SENSITIVITY, DiagnosedParameters, SparseParameters
 
 _NAMED = 5
 # Densities within this ratio, or two points, are given as one figure.
@@ -119,12 +119,13 @@ def notes(
     return plane_notes
 
 
-def suspects_warning(count: int) -> str:
-    """Return the warning that `count` doubtful spots were left as they are."""
-    return (
-        f"Left {count:,} suspect{'s' * (count > 1)}, which may be real (see result.suspects). "
-        "A sensitivity of 2 repairs such spots."
-    )
+def suspects_warning(count: int, sensitivity: float = 1.0) -> str:
+    """Return the warning that `count` doubtful spots were left. It suggests twice the sensitivity, if that is legal."""
+    noun = "suspects" if count > 1 else "suspect"
+    warning = f"Left {count:,} {noun}, which may be real (see result.suspects)."
+    if 2 * sensitivity <= MAX_SENSITIVITY:
+        warning += f" A sensitivity of {2 * sensitivity:g} repairs such spots."
+    return warning
 
 
 def _listed(names: Sequence[str]) -> str:
@@ -248,11 +249,11 @@ class Findings:
         rest = sum(counts.values()) - sum(counts[plane] for plane in top)
         return f"{lines} The changes are {named}{f'; {rest:,} elsewhere' if rest else ''}."
 
-    def warnings(self, learned: bool) -> list[str]:
+    def warnings(self, learned: bool, sensitivity: float) -> list[str]:
         """Return the run's warnings. `learned` says whether the user wants the classifier."""
         messages = []
         if count := sum(note.suspects for note in self._all):
-            messages.append(suspects_warning(count))
+            messages.append(suspects_warning(count, sensitivity))
         channel_axis = self._layout.channel_axis
         totals = defaultdict[int, np.ndarray](lambda: np.zeros(2))
         for plane, notes in self._notes.items():
@@ -307,7 +308,7 @@ def conclude(
         summary += ", and filled the pixels that were missing or known to be bad."
     else:
         summary += "."
-    warnings = findings.warnings(effort.learned)
+    warnings = findings.warnings(effort.learned, parameters.sensitivity)
     if detector and (credit := effort.credit(detector)):
         if effort.describe_fill(detector) not in summary:
             summary += credit
