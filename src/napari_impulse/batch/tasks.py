@@ -57,7 +57,7 @@ def without_unused_frames(report: Report, shape: Sequence[int]) -> Report:
     parameters = report.parameters
     sides = [side for axis, side in enumerate(shape) if axis != parameters.get("channel_axis")]
     is_used = len(sides) > 2 and sides[-3] > 1 and parameters.get("mask") is None
-    if is_used or not parameters.get("use_frames"):
+    if is_used or "use_frames" not in parameters:
         return report
     return replace(report, parameters=parameters | {"use_frames": False})
 

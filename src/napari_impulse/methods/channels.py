@@ -159,6 +159,7 @@ class ChannelRuns:
             "channel_axis": self.layout.channel_axis,
             "alpha": self.layout.alpha,
         }
+        parameters |= requested.unused_on(self.layout)
         parameters |= {"channels": dict(self.channels), "channel_names": self.names}
         report = tally.report(self.method.name, parameters, summary, seconds)
         return replace(report, warnings=self.warnings() + tally.warnings)

@@ -51,7 +51,10 @@ class Job:
         if tally.status != "pending":
             count = tally.pixels_in_mask if method.only_detects else tally.pixels_changed
             summary += in_numbers(method, count, math.prod(layout.shape))
-        report = tally.report(method.name, method.keywords() | self.overlays, summary, seconds)
+        parameters = method.keywords() | self.overlays
+        if self.inner is None:  # A crop's layout says nothing about the image's.
+            parameters |= method.unused_on(layout)
+        report = tally.report(method.name, parameters, summary, seconds)
         return replace(report, warnings=report.warnings + warnings)
 
 

@@ -12,7 +12,7 @@ from ..images.scene import Scene
 from ..kernels.threads import Pool
 from ..solvers.iteration import Iterate, Outcome
 from .image_parameters import ImageParameters
-from .parameters import Condition, Number, Picture
+from .parameters import Condition, Keywords, Number, Picture
 from .progress import Finding, Step
 
 Mask = Annotated[Any, Picture("Your own bad pixels, in place of detection.", aligned=True, labels=True)]
@@ -58,6 +58,10 @@ class Method(ImageParameters):
         """Return the method with values for any parameters that take trial runs to choose."""
         yield from ()  # Overrides run trials, which must be cancellable.
         return self
+
+    def unused_on(self, layout: Layout) -> Keywords:
+        """Return None for each parameter that has no effect on an image of this layout, to blank it in the report."""
+        return {}
 
     def for_crop(self) -> Self:
         """Return the method as it should run on a crop of the image, for a trial."""

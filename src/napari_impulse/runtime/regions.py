@@ -140,7 +140,8 @@ def _report_for_part(job: Job, result: Result, before: np.ndarray, after: np.nda
     old_ending = in_numbers(method, report.pixels_changed, result.image.size)
     if summary.endswith(old_ending):
         summary = summary.removesuffix(old_ending) + in_numbers(method, changed, after.size)
-    return replace(report, pixels_changed=changed, summary=summary)
+    parameters = report.parameters | method.unused_on(job.scene.layout)
+    return replace(report, parameters=parameters, pixels_changed=changed, summary=summary)
 
 
 def _cropped(step: Step, inner: Box) -> Step:

@@ -9,7 +9,9 @@ from trials import scenes
 from trials.scenes import X, Y
 
 import napari_impulse as ni
+from napari_impulse.files.recipes import Recipe
 from napari_impulse.images.tiles import frame_groups
+from napari_impulse.methods.catalogue import METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore:Left .* suspect")
 FIXED = (Y % 40 == 3) & (X % 40 == 3)
@@ -91,3 +93,23 @@ def test_a_lost_frame_is_an_error_in_memory_and_stays_lost_in_a_lazy_series(rng)
         ni.restore(stack)
     with pytest.warns(UserWarning, match="no good pixel"):
         np.testing.assert_array_equal(ni.restore(da.from_array(stack)).image, stack)
+
+
+@pytest.mark.parametrize("method", ["auto", "hot-pixels"])
+@pytest.mark.parametrize("channels", [None, {"channel 0": {"sensitivity": 1.5}}])
+def test_a_single_frame_reports_no_use_of_frames_and_leaves_them_on_for_stacks(rng, method, channels):
+    stack = rng.poisson(200, (3, 48, 48)).astype(np.uint16)
+    stack[:, 20, 30] = 4000
+    result = ni.restore(stack[0], method, channels=channels)
+    parameters = result.report.parameters
+    assert parameters["use_frames"] is None
+    np.testing.assert_array_equal(ni.restore(stack[0], method, **parameters).image, result.image)
+    assert ni.restore(stack, method, **parameters).report.parameters["use_frames"] is True
+
+    switched_off = ni.restore(stack[0], method, channels=channels, use_frames=False)
+    assert switched_off.report.parameters["use_frames"] is False
+
+
+def test_the_recipe_of_a_single_frame_leaves_frames_on(rng):
+    report = ni.restore(rng.poisson(200, (48, 48))).report
+    assert Recipe.of(METHODS["auto"], report.parameters).parameters["use_frames"] is True

@@ -4,10 +4,11 @@ from dataclasses import replace
 from typing import Annotated, Any, Self
 
 from ...detection.sparse import Settings
+from ...images.layout import Layout
 from ...images.units import ChannelUnits
 from ...models import networks
 from ...runtime.method import Method, when_detecting
-from ...runtime.parameters import Choice, Flag, Number, Picture, Subset
+from ...runtime.parameters import Choice, Flag, Keywords, Number, Picture, Subset
 from ..taught import Taught, correction_of
 
 NOISES = ("clean", "salt-pepper", "random-valued", "hot-pixels", "smeared")
@@ -172,6 +173,12 @@ class SparseParameters(Method):
         defaults = MODALITIES.get(self.modality or "", {})
         blanks = {name for name, value in self.keywords().items() if value is None}
         return replace(self, **{name: value for name, value in defaults.items() if name in blanks})
+
+    def unused_on(self, layout: Layout) -> Keywords:
+        # Blank and not False, so that the reported parameters leave the frames of a stack in use.
+        axes = layout.grid_axes
+        has_frames = len(axes) > 2 and layout.shape[axes[-3]] > 1
+        return {"use_frames": None} if self.use_frames and not has_frames else {}
 
     def search_settings(self, units: ChannelUnits, learned: bool) -> Settings:
         """Return the settings of the search in one channel, in that channel's units."""
