@@ -24,8 +24,8 @@ from ...files.recipes import OF_THE_SENSOR, Recipe
 from ...methods.catalogue import METHODS
 from ...qc import is_qc
 from ...results import Progress
+from ...runtime.progress import Step, pausing
 from ...runtime.tiles import IMAGE, MASK
-from ...solvers.iteration import relay
 from ..layers import restorations
 from ..layers.restorations import Restoration
 from ..layers.sources import result_path
@@ -277,17 +277,17 @@ class FolderWidget(Dock):
         self.debounce.stop()
         self.planner.cancel()
 
-        def work() -> Generator[Progress, None, None]:
+        def work() -> Generator[Step, None, None]:
             with self._turn, scheduler("threads", None) as workers:
-                yield Progress(0.0)
+                yield Step(Progress(0.0))
                 batch = make()
-                rows.extend((yield from relay(read_rows(batch.items, target), lambda _: Progress(0.0))))
+                rows.extend((yield from pausing(read_rows(batch.items, target))))
                 with closing(batch.run(workers)) as events:
                     for event in events:
                         if isinstance(event, FileResult):
                             results.append(event)
                         within = 0.0 if isinstance(event, FileResult) else event.progress.fraction
-                        yield Progress((len(results) + within) / len(rows))
+                        yield Step(Progress((len(results) + within) / len(rows)))
 
         def done(_: None) -> None:
             self._show_results()
@@ -320,7 +320,7 @@ class FolderWidget(Dock):
             self.table.show_result(result, self._running_with)
         self._shown += len(new)
 
-    def show_step(self, step: Any) -> None:
+    def show_step(self, step: Step) -> None:
         super().show_step(step)
         if self._is_running:
             self._show_results()

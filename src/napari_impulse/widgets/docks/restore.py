@@ -166,10 +166,10 @@ class MethodWidget(Host):
             # A run that was cancelled or failed has left its own curve beside the last result's residual.
             self.inspector.show_result_convergence()
 
-    def show_step(self, step: Any) -> None:
+    def show_step(self, step: Step) -> None:
         super().show_step(step)
-        if history := getattr(step, "history", None):
-            self.inspector.show_convergence(list(history))
+        if step.history:
+            self.inspector.show_convergence(list(step.history))
 
     def _tune(self) -> None:
         """Choose the strength automatically, and put it into the form."""

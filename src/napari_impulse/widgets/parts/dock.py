@@ -8,6 +8,7 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QProgressBar, QSizePolicy
 
 from ...kernels.jit import is_compiling
+from ...runtime.progress import Step
 from ..layers.compat import list_events
 from ..layers.removal import guard_removals
 from . import tabs, warming
@@ -83,7 +84,7 @@ class Dock(Container):
         must_finish: bool = False,
         result_of: Callable[[Any], Any] = lambda value: value,
     ) -> Call:
-        """Run `work`, which reads `layers` and yields `Progress` or `Step`s, in a worker.
+        """Run `work`, which reads `layers` and yields `Step`s, in a worker.
 
         It replaces the work in hand, unless that was launched with `must_finish`. Once `on_done` has shown
         the value of the work, the returned future gets `result_of` that value.
@@ -123,8 +124,8 @@ class Dock(Container):
         self.runner.start(noting_errors, done, failed, self.show_step)
         return call
 
-    def show_step(self, step: Any) -> None:
-        self.progress.setValue(round(99 * getattr(step, "progress", step).fraction))
+    def show_step(self, step: Step) -> None:
+        self.progress.setValue(round(99 * step.progress.fraction))
 
     def show_busy(self, busy: bool) -> None:
         self.cancel_button.enabled = busy

@@ -67,7 +67,8 @@ def several_warnings(reports: Mapping[str, Report]) -> list[str]:
     warned = [name for name, report in reports.items() if other_warnings(report)]
     warnings = [f"See Channels for a warning on {some_of(warned, 2)}."] if warned else []
     if suspects := sum(map(suspects_in, reports.values())):
-        warnings.append(suspects_warning(suspects))
+        sensitivity = max(report.parameters.get("sensitivity", 1.0) for report in reports.values())
+        warnings.append(suspects_warning(suspects, sensitivity))
     return warnings
 
 

@@ -17,7 +17,7 @@ from ...review.model import Review
 from ...review.storage import SavedLayer
 from ...runtime import execution
 from ...runtime.parameters import Keywords, Picture
-from ...solvers.iteration import relay
+from ...runtime.progress import Step, pausing
 from ..layers import appearance
 from ..layers.restorations import Finished
 from ..layers.sources import SourceImage, lineage, notes
@@ -160,7 +160,7 @@ class Reopening:
         is_quick = self._source.is_file() and self._source.stat().st_size <= _MOST_BYTES_CHECKED
         return bool(recorded and is_quick and checksums.of_file(self._source)["sha256"] != recorded)
 
-    def execute(self) -> Generator[Progress, None, list[Finished]]:
+    def execute(self) -> Generator[Step, None, list[Finished]]:
         if self._raw_file_differs():
             raise ValueError(
                 f"{self._source.name} is not the file that {self._path.name} was made from, or has changed since: "
@@ -168,9 +168,9 @@ class Reopening:
             )
         finished = list[Finished]()
         for channel in self._channels:
-            progress = Progress(len(finished) / len(self._channels))
-            yield progress
-            finished.append((yield from relay(self._reopen(channel), lambda _, step=progress: step)))  # type: ignore[misc]
+            fraction = len(finished) / len(self._channels)
+            yield Step(Progress(fraction))
+            finished.append((yield from pausing(self._reopen(channel), fraction)))
         return finished
 
     def _reopen(self, channel: _Channel) -> Generator[Any, None, Finished]:

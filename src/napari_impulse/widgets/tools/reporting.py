@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ... import qc
 from ...results import Progress
+from ...runtime.progress import Step
 from ..layers.restorations import Restoration, restoration_of, restorations, with_other_channels
 from ..layers.sources import notes
 from ..parts.dialogs import ask_where_to_save
@@ -55,8 +56,8 @@ def write_report(
     path = path if path.suffix else path.with_suffix(".html")
     qc.require_writable(path, overwrite=True)
 
-    def work() -> Generator[Progress, None, int]:
-        yield Progress(0.0)
+    def work() -> Generator[Step, None, int]:
+        yield Step(Progress(0.0))
         return qc.write_qc(path, subject, overwrite=True)
 
     def done(flagged: int) -> None:

@@ -17,6 +17,7 @@ from ...images.values import residual, residual_dtype
 from ...results import Progress
 from ...review.decisions import Decisions
 from ...review.storage import SavedLayer, SavedReview, decisions_path, write_decisions
+from ...runtime.progress import Step
 from ...runtime.tiles import IMAGE, MASK, RESIDUAL
 from ...samples import METADATA_KEY
 from ..layers.channels import channels_of
@@ -103,7 +104,7 @@ class _Scene:
 
     def saved_layers(
         self, decisions: dict[Restoration, Decisions]
-    ) -> Generator[Progress, None, list[SavedLayer]]:
+    ) -> Generator[Step, None, list[SavedLayer]]:
         """Return the decisions on each channel that has a result, with the run's values that they overrule."""
         layers = []
         for channel, run in enumerate(self.runs):
@@ -112,7 +113,7 @@ class _Scene:
             indices = [np.empty(0, np.int64)]
             values = [np.empty(0, run.review.image.dtype)]
             for part_indices, part_values in run.review.overruled(decisions[run]):
-                yield Progress(0.0)
+                yield Step(Progress(0.0))
                 indices.append(part_indices)
                 values.append(part_values)
             layers.append(

@@ -11,6 +11,7 @@ from ...results import Progress
 from ...review.listing import Listing, Sheet, csv_header, csv_rows
 from ...review.model import Review
 from ...review.parts import Index
+from ...runtime.progress import Step
 from ..layers.large import VIEWABLE_PIXELS
 from ..layers.restorations import Restoration
 from ..layers.viewport import capped, slice_box, visible_box
@@ -44,20 +45,20 @@ def all_parts(runs: list[Restoration]) -> PartList:
     ]
 
 
-def visit_parts(parts: PartList, visit: Callable[[Sheet], Any]) -> Generator[Progress, None, None]:
+def visit_parts(parts: PartList, visit: Callable[[Sheet], Any]) -> Generator[Step, None, None]:
     """Compute each part in turn, and call `visit` with its sheet."""
     for done, (channel, review, index) in enumerate(parts):
-        yield Progress(done / len(parts))
+        yield Step(Progress(done / len(parts)))
         visit(Sheet(channel, review, review.parts[index]))
 
 
-def listing_of(parts: PartList) -> Generator[Progress, None, Listing]:
+def listing_of(parts: PartList) -> Generator[Step, None, Listing]:
     sheets: list[Sheet] = []
     yield from visit_parts(parts, sheets.append)
     return Listing(sheets)
 
 
-def export_csv(parts: PartList, names: list[str], path: Path) -> Generator[Progress, None, None]:
+def export_csv(parts: PartList, names: list[str], path: Path) -> Generator[Step, None, None]:
     """Write the spots as CSV, a part at a time. The file appears only when it is whole."""
     with tempfile.TemporaryDirectory(dir=path.parent, prefix=".partial-") as folder:
         draft = Path(folder, path.name)

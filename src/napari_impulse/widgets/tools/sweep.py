@@ -15,7 +15,6 @@ from ...kernels.threads import Pool
 from ...methods.auto.parameters import SparseParameters
 from ...methods.guided import best_estimate
 from ...metrics import psnr
-from ...results import Progress
 from ...runtime.execution import prepare
 from ...runtime.job import Job
 from ...runtime.parameters import Choice, Number, Parameter, parse_value
@@ -185,7 +184,7 @@ class Sweep:
         whole = slice_box(self._viewer, source)
         visible = visible_box(self._viewer, source) or whole
 
-        def work() -> Generator[Progress | Step, None, Any]:
+        def work() -> Generator[Step, None, Any]:
             images = []
             reports = []
             scores = []
