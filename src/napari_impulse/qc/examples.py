@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from ..batch.balance import EXAMPLES, plane_axes
-from .evidence import Evidence
+from .summaries import ImageSummary
 
 CROP_RADIUS = 10
 """A crop shows so many pixels on each side of the repair."""
@@ -19,7 +19,7 @@ _MAX_ATTEMPTS = 4 * EXAMPLES
 
 @dataclass(frozen=True, eq=False)
 class RepairExample:
-    image: Evidence
+    image: ImageSummary
     index: tuple[int, ...]
     values: tuple[float, float]
     """The values of that pixel, before and after."""
@@ -64,7 +64,9 @@ def _to_grey_alpha(before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, n
     return grey[0], grey[1]
 
 
-def _examples(images: Sequence[Evidence], kind: str, rank: Callable[[float], float]) -> list[RepairExample]:
+def _examples(
+    images: Sequence[ImageSummary], kind: str, rank: Callable[[float], float]
+) -> list[RepairExample]:
     """Return crops of the first `EXAMPLES` repairs of a `kind` in the images' balances, sorted by `rank`."""
     candidates = [(image, flat_index, value) for image in images for flat_index, value in image.balance[kind]]
     candidates.sort(key=lambda example: rank(example[2]))
@@ -90,9 +92,9 @@ def _examples(images: Sequence[Evidence], kind: str, rank: Callable[[float], flo
     return examples
 
 
-def largest(images: Sequence[Evidence]) -> list[RepairExample]:
+def largest(images: Sequence[ImageSummary]) -> list[RepairExample]:
     return _examples(images, "largest", lambda change: -abs(change))
 
 
-def least_certain(images: Sequence[Evidence]) -> list[RepairExample]:
+def least_certain(images: Sequence[ImageSummary]) -> list[RepairExample]:
     return _examples(images, "least_certain", lambda probability: probability)

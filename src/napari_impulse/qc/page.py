@@ -9,10 +9,10 @@ from importlib import resources
 from ..files.picture import some_of
 from ..version import __version__
 from . import examples, pictures
-from .evidence import Experiment
 from .paragraph import count_with_noun, methods_paragraph, percent
 from .rows import MIN_IMAGES_TO_COMPARE, NOTABLE_SIGNAL, OUTLIER_RATIO, OUTLIER_SIGMAS, ChannelRow, by_channel
 from .sensor import MIN_FRAMES, sensor_map
+from .summaries import ExperimentSummary
 
 _MAX_ROWS = 5000
 """The limit for any table of the page, which keeps it small enough to send. The CSV holds them all."""
@@ -60,7 +60,7 @@ def _table(titles: Sequence[str], lines: Sequence[str], numbers: range = range(0
     return table + rest if len(lines) > _MAX_ROWS else table
 
 
-def _flagged_section(experiment: Experiment, rows: Sequence[ChannelRow]) -> str:
+def _flagged_section(experiment: ExperimentSummary, rows: Sequence[ChannelRow]) -> str:
     lines = [
         _table_row(map(_cell, (file, "", "", reason)), is_flagged=True)
         for file, reason in experiment.failures
@@ -162,7 +162,7 @@ def _gallery(found: Sequence[examples.RepairExample], text_if_empty: str) -> str
     return f'{legend}<div class="gallery">{"".join(map(_figure, found))}</div>'
 
 
-def _sensor_section(experiment: Experiment) -> str:
+def _sensor_section(experiment: ExperimentSummary) -> str:
     sensor = sensor_map(experiment.images)
     if sensor is None:
         return "<p>There is no map, since the images were changed all over, are too large, or cannot be read.</p>"
@@ -184,7 +184,7 @@ def _sensor_section(experiment: Experiment) -> str:
     return f"<p>{escape(text)}</p>{pictures.map_picture(sensor)}"
 
 
-def _run_section(experiment: Experiment) -> str:
+def _run_section(experiment: ExperimentSummary) -> str:
     """Return the tables of the files that the run used, with their checksums, and of its warnings."""
     files_by_message = defaultdict(list)
     is_one_file = len({image.file for image in experiment.images}) == 1
@@ -214,7 +214,7 @@ def _run_section(experiment: Experiment) -> str:
     return text
 
 
-def _sections(experiment: Experiment, rows: Sequence[ChannelRow]) -> dict[str, str]:
+def _sections(experiment: ExperimentSummary, rows: Sequence[ChannelRow]) -> dict[str, str]:
     """Return the HTML of each section, by its heading."""
     images = experiment.images
     sections = {"Flagged": _flagged_section(experiment, rows)}
@@ -236,7 +236,7 @@ def _sections(experiment: Experiment, rows: Sequence[ChannelRow]) -> dict[str, s
     }
 
 
-def page_of(experiment: Experiment, rows: Sequence[ChannelRow]) -> str:
+def page_of(experiment: ExperimentSummary, rows: Sequence[ChannelRow]) -> str:
     """Return the whole report as one HTML document."""
     sections = _sections(experiment, rows)
     title = escape(f"Quality control: {experiment.title}")

@@ -7,8 +7,8 @@ from typing import Any
 from ..methods.catalogue import METHODS
 from ..methods.channels import LEAVE_ALONE
 from ..models import networks
-from .evidence import Evidence
 from .rows import ChannelRow
+from .summaries import ImageSummary
 
 _ARRAY_LABELS = {"dark_frame": "a dark frame", "defects": "a map of known defects", "mask": "a given mask"}
 _DESCRIBED_SEPARATELY = (
@@ -74,7 +74,7 @@ def describe_run(run: Mapping[str, Any]) -> str:
     return "; ".join([f'method "{run["method"]}"', *words, rest])
 
 
-def _scope_phrase(chosen: Sequence[Evidence], images: Sequence[Evidence]) -> str:
+def _scope_phrase(chosen: Sequence[ImageSummary], images: Sequence[ImageSummary]) -> str:
     """Return "" if `chosen` is all the images, and otherwise a phrase such as " for 3 images" or " for GFP"."""
     if len(chosen) == len(images):
         return ""
@@ -84,11 +84,11 @@ def _scope_phrase(chosen: Sequence[Evidence], images: Sequence[Evidence]) -> str
     return f" for {count_with_noun(_count_scenes(chosen), 'image')}"
 
 
-def _count_scenes(images: Sequence[Evidence]) -> int:
+def _count_scenes(images: Sequence[ImageSummary]) -> int:
     return len({(image.file, image.scene) for image in images})
 
 
-def _uses(image: Evidence, name: str) -> bool:
+def _uses(image: ImageSummary, name: str) -> bool:
     """Return whether a parameter was set for the image, or for any of its channels."""
     parameters = image.run["parameters"]
     channel_settings = [
@@ -99,7 +99,7 @@ def _uses(image: Evidence, name: str) -> bool:
     )
 
 
-def _describe_extra_inputs(images: Sequence[Evidence]) -> list[str]:
+def _describe_extra_inputs(images: Sequence[ImageSummary]) -> list[str]:
     """Return a sentence for each thing that the run drew on: a model, examples, calibration or other frames."""
     sentences = []
     if learned := [image for image in images if networks.NAME in image.run["summary"]]:
@@ -118,13 +118,13 @@ def _describe_extra_inputs(images: Sequence[Evidence]) -> list[str]:
     return sentences
 
 
-def _has_frames(image: Evidence) -> bool:
+def _has_frames(image: ImageSummary) -> bool:
     sides = [side for axis, side in enumerate(image.shape) if axis != image.channel_axis]
     is_stack = len(sides) > 2 and sides[-3] > 1
     return is_stack and _uses(image, "use_frames") and not _uses(image, "mask")
 
 
-def _describe_review(images: Sequence[Evidence]) -> list[str]:
+def _describe_review(images: Sequence[ImageSummary]) -> list[str]:
     reviews = [image.review for image in images if image.review is not None]
     if not reviews:
         return []
@@ -141,7 +141,7 @@ def _describe_review(images: Sequence[Evidence]) -> list[str]:
     return sentences
 
 
-def methods_paragraph(images: Sequence[Evidence], rows: Sequence[ChannelRow]) -> str:
+def methods_paragraph(images: Sequence[ImageSummary], rows: Sequence[ChannelRow]) -> str:
     """Return the paragraph: what was restored, with which settings, any review, and how much changed."""
     versions = _join_with_and(sorted({image.run["version"] for image in images}))
     settings = {image: describe_run(image.run) for image in images}

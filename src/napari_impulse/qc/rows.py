@@ -9,7 +9,7 @@ from typing import Any
 
 from ..comparison import as_csv
 from ..methods.channels import LEAVE_ALONE
-from .evidence import Evidence, Experiment
+from .summaries import ExperimentSummary, ImageSummary
 
 NOTABLE_SIGNAL = 0.1
 """Repairs that add or remove more than this share of a channel's signal are flagged."""
@@ -38,7 +38,7 @@ _COLUMNS = (
 
 @dataclass(frozen=True, eq=False)
 class ChannelRow:
-    image: Evidence
+    image: ImageSummary
     name: str
     """The channel's name."""
     pixels: int
@@ -85,13 +85,13 @@ def _flag_outliers(peers: Sequence[ChannelRow]) -> None:
             row.flags.append(f"Pixels changed: {row.changed:,}, where about {expected:,.0f} is usual.")
 
 
-def rows_of(experiment: Experiment) -> list[ChannelRow]:
+def rows_of(experiment: ExperimentSummary) -> list[ChannelRow]:
     """Return a row for each channel of each image, with its flags."""
     rows = [
         ChannelRow(image, **channel) for image in experiment.images for channel in image.balance["channels"]
     ]
     for row in rows:
-        row.flags.extend(row.image.doubts)
+        row.flags.extend(row.image.caveats)
         if row.image.run["status"] not in ("converged", "pending"):
             row.flags.append(f"The solver did not converge ({row.image.run['status']}).")
         if row.net is not None and abs(row.net) > NOTABLE_SIGNAL:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..batch.balance import changed_in, plane_axes
-from .evidence import Evidence
+from .summaries import ImageSummary
 
 MIN_FRAMES = 3
 """Fewer cannot tell a defect from a passing hit."""
@@ -29,7 +29,7 @@ class SensorMap:
     """How many images were left out for being of another size."""
 
 
-def _plane_shape(image: Evidence) -> tuple[int, ...]:
+def _plane_shape(image: ImageSummary) -> tuple[int, ...]:
     return tuple(image.shape[axis] for axis in plane_axes(len(image.shape), image.channel_axis))
 
 
@@ -37,12 +37,12 @@ def _evenly_spaced(items: Sequence[Any], max_count: int) -> list[Any]:
     return [items[number] for number in np.unique(np.linspace(0, len(items) - 1, max_count).astype(int))]
 
 
-def _frame_axes(image: Evidence) -> list[int]:
+def _frame_axes(image: ImageSummary) -> list[int]:
     others = (*plane_axes(len(image.shape), image.channel_axis), image.channel_axis)
     return [axis for axis in range(len(image.shape)) if axis not in others]
 
 
-def _repairs_by_channel(images: Sequence[Evidence], max_frames: int) -> dict[str, list[np.ndarray]]:
+def _repairs_by_channel(images: Sequence[ImageSummary], max_frames: int) -> dict[str, list[np.ndarray]]:
     """Return the flat indices of the repairs in up to about `max_frames` frames of each channel."""
     by_channel_names = defaultdict(list)
     for image in images:
@@ -66,7 +66,7 @@ def _repairs_by_channel(images: Sequence[Evidence], max_frames: int) -> dict[str
     return repairs
 
 
-def sensor_map(images: Sequence[Evidence]) -> SensorMap | None:
+def sensor_map(images: Sequence[ImageSummary]) -> SensorMap | None:
     """Return the map of the commonest size of plane, from evenly spaced frames, or None if none can be read."""
     masked = [image for image in images if image.is_masked]
     if not masked:

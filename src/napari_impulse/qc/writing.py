@@ -5,10 +5,10 @@ from pathlib import Path
 
 from ..batch.earlier import read_run
 from ..files.text import write_text
-from .evidence import Experiment, Restored, experiment_in_memory
 from .folders import experiment_of
 from .page import page_of
 from .rows import csv_of, rows_of
+from .summaries import ExperimentSummary, Restored, experiment_in_memory
 
 _SIGNATURES = {".html": b"<title>Quality control: ", ".csv": b'"file","scene","channel","pixels",'}
 _HEAD_BYTES = 400
@@ -37,7 +37,7 @@ def require_writable(path: Path, overwrite: bool) -> None:
             raise FileExistsError(f"{output} exists; pass overwrite=True to replace it.")
 
 
-def _experiment(subject: Path | Sequence[Restored]) -> Experiment:
+def _experiment(subject: Path | Sequence[Restored]) -> ExperimentSummary:
     if not isinstance(subject, Path):
         return experiment_in_memory(subject)
     run = read_run(subject) or read_run(Path(f"{subject}.report.json"))

@@ -33,8 +33,8 @@ class Restored:
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
-    """One image: a scene of a file."""
+class ImageSummary:
+    """What the report knows of one image, which is a scene of a file."""
 
     file: str
     scene: str
@@ -49,7 +49,7 @@ class Evidence:
     """None if nobody has reviewed it."""
     pixels: Callable[[], tuple[Any, Any] | None]
     """Gives the raw and the restored pixels, or None if they can no longer be read."""
-    doubts: Sequence[str] = ()
+    caveats: Sequence[str] = ()
     """Why its figures or pictures may be wrong or missing."""
 
     def channel_at(self, index: Sequence[Any]) -> str:
@@ -59,14 +59,16 @@ class Evidence:
 
 
 @dataclass(frozen=True, eq=False)
-class Experiment:
+class ExperimentSummary:
+    """All the images and the failed files that one report covers."""
+
     title: str
-    images: list[Evidence]
+    images: list[ImageSummary]
     failures: list[tuple[str, str]] = field(default_factory=list)
     """The files with no result to report, each with the reason."""
 
 
-def _evidence_of(restored: Restored, sources: Mapping[Path, checksums.Source]) -> Evidence:
+def _summary_of(restored: Restored, sources: Mapping[Path, checksums.Source]) -> ImageSummary:
     report = restored.result.report
     after = restored.result.image if restored.image is None else restored.image
     shape = tuple(after.shape)
@@ -90,7 +92,7 @@ def _evidence_of(restored: Restored, sources: Mapping[Path, checksums.Source]) -
     }
     result = restored.result
     changed_outside_mask = (result.image != restored.original) & (result.image == result.image) & ~result.mask
-    return Evidence(
+    return ImageSummary(
         file=restored.name,
         scene=restored.scene,
         shape=shape,
@@ -103,10 +105,10 @@ def _evidence_of(restored: Restored, sources: Mapping[Path, checksums.Source]) -
     )
 
 
-def experiment_in_memory(results: Sequence[Restored]) -> Experiment:
+def experiment_in_memory(results: Sequence[Restored]) -> ExperimentSummary:
     """Return what the report needs to know of results in memory."""
     if not results:
         raise ValueError("There is no result to report on; restore an image first.")
     sources = {path: checksums.of_file(path) for path in {restored.source for restored in results} if path}
     title = ", ".join(dict.fromkeys(restored.name for restored in results))
-    return Experiment(title, [_evidence_of(restored, sources) for restored in results])
+    return ExperimentSummary(title, [_summary_of(restored, sources) for restored in results])
