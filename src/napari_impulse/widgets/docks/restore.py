@@ -11,6 +11,7 @@ from ...review.listing import Listing, Sheet
 from ...runtime import execution
 from ...runtime.job import Job
 from ...runtime.parameters import Keywords
+from ...runtime.progress import Step
 from ...runtime.strength import Weighted
 from ..layers import appearance, restorations
 from ..layers.channels import channels_of
