@@ -10,26 +10,34 @@ from .quantisation import quantiles
 
 # So many rows and columns are looked at. A blank covers this share of them, in areas of at least so many pixels.
 _ROWS_SAMPLED = 48
-_LEAST_SHARE, _LEAST_AREA = 0.002, 64
+_LEAST_SHARE = 0.002
+_LEAST_AREA = 64
 # Clipped scenery fades out. From a sentinel, three steps in four are this many times the scene's own usual step,
 # or nine in ten exceed it.
 _CLIFF = 2.2
 # Blank areas are solid, so their pixels have like neighbours far more often than scattered ones would.
 _CLUMPING = 0.1
 # A rim is soft if this share of its pixels lie at least this much of the way from the scene to the sentinel.
-_SOFT_RIM, _PARTLY = 0.25, 0.15
+_SOFT_RIM = 0.25
+_PARTLY = 0.15
 # A measurement has an inside: squares of this side without a blank.
 _INSIDE = 7
 # A gap is wider than a bad line. Gaps hold under this share of the rows, and the rows beside one under this share of
 # its value; more are the ground of a page.
-_NARROWEST_GAP, _MOST_IN_GAPS, _RIM_ALIKE = 4, 0.25, 0.6
+_NARROWEST_GAP = 4
+_MOST_IN_GAPS = 0.25
+_RIM_ALIKE = 0.6
 
 
 def _is_sentinel(lines: np.ndarray, value: float, zero: float) -> bool:
     """From the pairs of neighbours along some lines."""
-    first, second = lines[:, :-1], lines[:, 1:]
-    left, right = first == value, second == value
-    share, rim, inside = left.mean(), left != right, ~left & ~right
+    first = lines[:, :-1]
+    second = lines[:, 1:]
+    left = first == value
+    right = second == value
+    share = left.mean()
+    rim = left != right
+    inside = ~left & ~right
     if (
         share < _LEAST_SHARE
         or not inside.any()
@@ -51,7 +59,8 @@ def _only_repeated(views: list[np.ndarray], pairs: list[np.ndarray]) -> float | 
     """A value that runs on for four pixels in a scene where no other does, as 0 may amid noise about 0."""
     runs = [own[:, 2:] & own[:, 1:-1] & own[:, :-2] for own in pairs]
     repeats = np.concatenate([view[:, 3:][own] for view, own in zip(views, runs, strict=True)])
-    (value,), size = quantiles(repeats, 0.5), sum(view.size for view in views)
+    (value,) = quantiles(repeats, 0.5)
+    size = sum(view.size for view in views)
     own = np.count_nonzero(repeats == value)
     others = (len(repeats) - own) / (size - own)
     return value if own > _LEAST_SHARE * size and others < _LEAST_SHARE and own < size / 2 else None
@@ -95,7 +104,8 @@ def _bands(pixels: np.ndarray) -> np.ndarray:
         gaps[rows] = (pixels[rows] == pixels[rows, :1]).all(axis=1)
         labels, _ = ndimage.label(gaps)
         for (band,) in ndimage.find_objects(labels):
-            value, rims = pixels[band.start, 0], pixels[[band.start - 1, band.stop % len(pixels)]]
+            value = pixels[band.start, 0]
+            rims = pixels[[band.start - 1, band.stop % len(pixels)]]
             is_wide = band.stop - band.start >= _NARROWEST_GAP
             gaps[band] = is_wide and (pixels[band] == value).all() and (rims == value).mean() < _RIM_ALIKE
     return gaps

@@ -14,15 +14,19 @@ from .quantisation import quantiles
 COLOURS: list[Any] = [np.s_[..., row::2, column::2] for row in (0, 1) for column in (0, 1)]
 
 # Some thousands of pixels show a mosaic plainly.
-_LINES_SAMPLED, _ALONG_A_LINE = 32, 128
+_LINES_SAMPLED = 32
+_ALONG_A_LINE = 128
 # In any other picture, a pixel is at least as near to its neighbour as to the next but one.
 _NEARER = 1.5
 # A real spot shows beside it in the other colours, by this share of its height and this many σ.
-_SHOWS, _SHOWS_SIGMAS = 0.06, 2.0
+_SHOWS = 0.06
+_SHOWS_SIGMAS = 2.0
 # It does so on this many sides; a cluster of defects or a track has two at most.
 _SIDES = 3
 # So many stars show a mosaic, among the first so many pixels of hits, if their colour rises again by this share.
-_FEWEST_STARS, _HITS_ASKED, _REBOUND = 8, 2000, 0.05
+_FEWEST_STARS = 8
+_HITS_ASKED = 2000
+_REBOUND = 0.05
 # A smaller picture has too few pixels of each colour to tell.
 _SMALLEST = 16
 # A little above the median, which is zero where half of a picture is flat.
@@ -33,7 +37,8 @@ def is_mosaic(pixels: np.ndarray) -> bool:
     if min(pixels.shape) < _SMALLEST:
         return False
     for view in (pixels, pixels.T):
-        lines, every = view[:: len(view) // _LINES_SAMPLED | 1], view.shape[1] // _ALONG_A_LINE | 1
+        lines = view[:: len(view) // _LINES_SAMPLED | 1]
+        every = view.shape[1] // _ALONG_A_LINE | 1
         next_door, next_but_one = (
             quantiles(np.abs(lines[:, k::every] - lines[:, :-k:every]).ravel(), _TYPICAL_STEP)[0]
             for k in (1, 2)
@@ -57,7 +62,8 @@ def hits_show_mosaic(pixels: np.ndarray, hits: np.ndarray) -> bool:
     )
     peaks = pixels[y, x] > np.maximum(corners, beyond).max(axis=0)
     # Along both axes, since a line or a track is bright two steps out along one.
-    near, far = np.median(corners, axis=0), np.minimum(beyond[0] + beyond[1], beyond[2] + beyond[3]) / 2
+    near = np.median(corners, axis=0)
+    far = np.minimum(beyond[0] + beyond[1], beyond[2] + beyond[3]) / 2
     rebounds = peaks & (far - near > _REBOUND * (pixels[y, x] - near))
     most = np.bincount(2 * (y % 2) + x % 2, rebounds, minlength=4).max()
     return bool(most >= max(_FEWEST_STARS, peaks.sum() / 2))
@@ -65,7 +71,8 @@ def hits_show_mosaic(pixels: np.ndarray, hits: np.ndarray) -> bool:
 
 def shown_in_other_colours(pixels: np.ndarray, hits: np.ndarray) -> np.ndarray:
     """Those of the `hits` that are real spots. One colour's pixels lie too far apart to show the optics."""
-    deviations, floor = np.zeros(pixels.shape, np.float32), np.zeros(pixels.shape, np.float32)
+    deviations = np.zeros(pixels.shape, np.float32)
+    floor = np.zeros(pixels.shape, np.float32)
     groups = np.zeros(pixels.shape, np.int32)
     for k, colour in enumerate(COLOURS):
         if pixels[colour].size:
@@ -75,7 +82,9 @@ def shown_in_other_colours(pixels: np.ndarray, hits: np.ndarray) -> np.ndarray:
             floor[colour] = np.median(noise.sigmas)
             groups[colour] = (4 * labels + k) * (labels > 0)
     y, x = np.nonzero(hits)
-    own, padded, floor = deviations[y, x], np.pad(deviations, 1), np.pad(floor, 1)
+    own = deviations[y, x]
+    padded = np.pad(deviations, 1)
+    floor = np.pad(floor, 1)
     up, down, left, right = (
         np.sign(own) * padded[y + j, x + i]
         > np.maximum(_SHOWS * np.abs(own), _SHOWS_SIGMAS * floor[y + j, x + i])

@@ -6,7 +6,9 @@ The figures here were set on the tuning trials.
 import numpy as np
 
 # A value is a rung if three pixels hold it; where enough are held by this share, a caption's shades are left out.
-_REPEATS, _COMMON, _FEWEST_LEVELS = 3, 0.002, 3
+_REPEATS = 3
+_COMMON = 0.002
+_FEWEST_LEVELS = 3
 # Steps that differ by rounding alone lie within this factor.
 _EQUAL_STEPS = 1.01
 # A flat field moves a count by less than this.

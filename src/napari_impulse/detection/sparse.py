@@ -142,7 +142,8 @@ def _judge(frames: np.ndarray, searched: np.ndarray, settings: Settings) -> _Jud
     if settings.learned and len(candidates):
         indices, log_odds = classify(noise, series, candidates, settings.sparse, settings.spot_sigma)
     else:
-        indices, log_odds = candidates, rules.contrast_rule(noise, candidates)
+        indices = candidates
+        log_odds = rules.contrast_rule(noise, candidates)
     return _Judged(noise, candidates, indices, log_odds, lines, doubtful_lines)
 
 

@@ -7,7 +7,8 @@ import numpy as np
 _BIT_DEPTHS = (8, 10, 12, 14, 16, 24, 32, 64)
 _SAMPLE_PIXELS = 1 << 18
 # A sentinel is this many times the typical value, and this many times the greatest other one.
-_FAR_BEYOND, _GAP = 5e3, 256
+_FAR_BEYOND = 5e3
+_GAP = 256
 
 
 def infer_range(pixels: np.ndarray) -> tuple[float, float]:
@@ -26,14 +27,16 @@ def infer_range(pixels: np.ndarray) -> tuple[float, float]:
 
 
 def finite_extremes(pixels: np.ndarray) -> tuple[float, float]:
-    least, most = pixels.min(), pixels.max()
+    least = pixels.min()
+    most = pixels.max()
     if not (np.isfinite(least) and np.isfinite(most)):
         finite = np.isfinite(pixels)
         if not finite.any():
             raise ValueError(
                 "image holds only NaN or infinite values, so there is nothing to restore it from."
             )
-        least, most = pixels.min(where=finite, initial=np.inf), pixels.max(where=finite, initial=-np.inf)
+        least = pixels.min(where=finite, initial=np.inf)
+        most = pixels.max(where=finite, initial=-np.inf)
     return (float(least), float(most)) if pixels.dtype.kind == "f" else (int(least), int(most))
 
 

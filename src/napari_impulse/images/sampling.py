@@ -7,8 +7,10 @@ import numpy as np
 from .layout import Layout
 from .tiles import Box
 
-_PATCH, _PATCHES = 256, 16
-_TRIAL_PIXELS, _TRIAL_PLANES = 320**2, 16
+_PATCH = 256
+_PATCHES = 16
+_TRIAL_PIXELS = 320**2
+_TRIAL_PLANES = 16
 
 
 def patch_boxes(layout: Layout) -> list[Box]:
@@ -28,7 +30,8 @@ def patch_boxes(layout: Layout) -> list[Box]:
     boxes = []
     for number in sorted(chosen):
         *plane, i, j = (int(place) for place in np.unravel_index(number, grid))
-        top, left = min(i * rows, height - rows), min(j * columns, width - columns)
+        top = min(i * rows, height - rows)
+        left = min(j * columns, width - columns)
         sides = {axis: slice(place, place + 1) for axis, place in zip(others, plane, strict=True)}
         sides |= {down: slice(top, top + rows), across: slice(left, left + columns)}
         boxes.append(tuple(sides[axis] for axis in range(len(layout.shape))))
@@ -37,7 +40,8 @@ def patch_boxes(layout: Layout) -> list[Box]:
 
 def trial_boxes(layout: Layout, depth: bool) -> list[Box]:
     """A few crops of the image itself, small enough to be solved many times over."""
-    shape, axes = layout.shape, layout.grid_axes
+    shape = layout.shape
+    axes = layout.grid_axes
     planes = min(shape[axes[-3]], _TRIAL_PLANES) if depth and len(axes) > 2 else 1
     pixels = shape[axes[-2]] * shape[axes[-1]]
     whole = pixels * planes <= _TRIAL_PIXELS

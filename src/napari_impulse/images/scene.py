@@ -77,7 +77,8 @@ class Scene:
         pictures: Mapping[str, Any] = {},
         memo: Memo | None = None,
     ) -> "Scene":
-        array, masked = as_image(image, lazy=True), None
+        array = as_image(image, lazy=True)
+        masked = None
         if not is_lazy(array):
             # The restored image, the mask and the residual.
             needed = array.size * (array.itemsize + 1 + residual_dtype(array.dtype).itemsize)
@@ -90,7 +91,8 @@ class Scene:
             array, masked = np.asarray(array), np.ma.getmaskarray(array)
             masks = {**masks, "masked": masked}
         elif (parts := split_masked(array)) is not None:
-            array, masks = parts[0], {**masks, "masked": parts[1]}
+            array = parts[0]
+            masks = {**masks, "masked": parts[1]}
         known = Memo() if memo is None else memo
         unscaled = cls(array, layout, Scale(0, 1), memo=known.recall((layout, "patches"), Memo))
         value_range = value_range or known.recall(
@@ -114,7 +116,8 @@ class Scene:
 
     def crop(self, region: Box, memo: Memo | None = None) -> "Scene":
         """A part of the scene, in memory, that keeps the whole's value range."""
-        array, origin = np.asarray(self.array[region]), self.origin or (0,) * len(region)
+        array = np.asarray(self.array[region])
+        origin = self.origin or (0,) * len(region)
         return Scene(
             array,
             replace(self.layout, shape=array.shape),
@@ -130,7 +133,8 @@ class Scene:
         """A bounded sample for settling global choices, in the image's own units."""
 
         def sample() -> list[np.ndarray]:
-            places, masked = self._patch_places(), self.masks.get("masked")
+            places = self._patch_places()
+            masked = self.masks.get("masked")
             parts = zip(places, read([self.array[box] for box, _ in places]), strict=True)
             patches = []
             for (box, transparent), part in parts:
@@ -194,7 +198,8 @@ class Scene:
     def plane_box(self, index: Index, channel: int, z: int) -> Box:
         """Where one plane of a block with a channel axis lies in this scene."""
         *leading, channels, planes = index
-        axes, places = self.layout.grid_axes[:-2], [*leading, planes.start + z]
+        axes = self.layout.grid_axes[:-2]
+        places = [*leading, planes.start + z]
         steps = dict(zip(axes, places, strict=False)) | {self.layout.channel_axis: channels.start + channel}
         return tuple(
             slice(steps[a], steps[a] + 1) if a in steps else slice(0, n)
@@ -203,7 +208,8 @@ class Scene:
 
     def block(self, index: Index, own_units: bool = False) -> Block:
         """With `own_units`, each channel is scaled by its own pixels, so that nothing else in the image affects it."""
-        raw, masks = self.part(self.array, index), self.masks.items()
+        raw = self.part(self.array, index)
+        masks = self.masks.items()
         overlays = {name: np.not_equal(self.part(mask, index), 0, order="C") for name, mask in masks}
         invalid = overlays.pop("masked", None)
         transparent = self.transparent_in(index)
@@ -219,10 +225,8 @@ class Scene:
         overlays |= {
             name: scale.to_unit(self.part(picture, index)) for name, picture in self.pictures.items()
         }
-        pixels, memo = (
-            scale.to_unit(raw),
-            self.memo.recall(repr(index), Memo) if self.keeps_blocks else Memo(),
-        )
+        pixels = scale.to_unit(raw)
+        memo = self.memo.recall(repr(index), Memo) if self.keeps_blocks else Memo()
         if invalid is not None:
             # A typical value, so that detectors neither see an impulse there nor judge the neighbours by one.
             for plane, holes in zip(pixels, invalid, strict=True) if own_units else [(pixels, invalid)]:

@@ -9,7 +9,8 @@ from .values import JUST_ABOVE_ZERO, JUST_BELOW_ONE, Scale
 # A scene that fills half of the sensor's range is taken as it is, so ordinary photographs keep the papers' weights.
 _ROOM = 2.0
 # Three pixels in a row agree if they differ by this share of their height, beyond three times the calmest tenth.
-_AGREE, _CALMEST = 0.1, 0.1
+_AGREE = 0.1
+_CALMEST = 0.1
 _TAILS = (0.005, 0.995)
 # If more pixels than this lie far beyond those that agree, they are impulses and not bright details.
 _MOST_DETAIL = 0.02
@@ -19,7 +20,8 @@ _END = 0.05
 
 def with_room(scene: tuple[float, float], sensor: tuple[float, float]) -> tuple[float, float]:
     """A range round the scene's, within the sensor's if the scene is."""
-    (least, most), (low, high) = scene, (min(sensor[0], scene[0]), max(sensor[1], scene[1]))
+    (least, most) = scene
+    (low, high) = (min(sensor[0], scene[0]), max(sensor[1], scene[1]))
     width = _ROOM * (most - least)
     if not 0 < width < high - low:
         return (low, high) if low < high else (low, low + 1)
@@ -42,7 +44,8 @@ def infer_scene_range(patches: list[np.ndarray], sensor: Scale) -> tuple[float, 
     least, most = np.quantile(middle[high - low <= slack], _TAILS)
     first, last = with_room((least, most), ends)
     if np.mean((values < first) | (values > last)) < _MOST_DETAIL:
-        least, most = min(least, high.min()), max(most, low.max())
+        least = min(least, high.min())
+        most = max(most, low.max())
     first, last = with_room((float(least), float(most)), ends)
     return ends if (first, last) == ends else (float(first), float(last))
 
@@ -68,12 +71,11 @@ class Stretch(Scale):
         )
 
     def to_unit(self, values: np.ndarray) -> np.ndarray:
-        low, high = (
-            _END if self.low > self.whole.low else JUST_ABOVE_ZERO,
-            1 - _END if self.high < self.whole.high else JUST_BELOW_ONE,
-        )
+        low = _END if self.low > self.whole.low else JUST_ABOVE_ZERO
+        high = 1 - _END if self.high < self.whole.high else JUST_BELOW_ONE
         unit = np.clip(super().to_unit(values), np.float32(low), np.float32(high))
-        unit[values <= self.whole.low], unit[values >= self.whole.high] = 0, 1
+        unit[values <= self.whole.low] = 0
+        unit[values >= self.whole.high] = 1
         return unit
 
     def from_unit(

@@ -57,8 +57,10 @@ class Tiling:
         With a `depth_margin`, Z is cut like the rows. Other axes go singly, or `group` at a time.
         With `even`, a plane's tiles are all about as large.
         """
-        axes, margin = layout.grid_axes, _round_up(margin, grid)
-        lengths, margins = list(group) or [1] * len(layout.shape), [0] * len(layout.shape)
+        axes = layout.grid_axes
+        margin = _round_up(margin, grid)
+        lengths = list(group) or [1] * len(layout.shape)
+        margins = [0] * len(layout.shape)
         for axis in axes[-2:]:
             size = layout.shape[axis]
             length = math.ceil(size / max(round(size / side), 1)) if side and even else side
@@ -90,7 +92,8 @@ class Tiling:
 
     def boxes(self, index: Sequence[int]) -> tuple[Box, Box]:
         """A tile, without and with its margins."""
-        box, outer = [], []
+        box = []
+        outer = []
         for place, own, margin in zip(index, self.chunks, self.margins, strict=True):
             start = place * own[0]
             box.append(slice(start, start + own[place]))

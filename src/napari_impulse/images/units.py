@@ -12,8 +12,10 @@ from .values import Scale, cast
 # Values this far beyond the scene are capped, so that their squares fit in float32.
 _LIMIT = 1e15
 # This quantile of the distinct values is the scene's own, and no sentinel. It stays below this working value.
-_BRIGHT, _HEADROOM = 0.98, 1e6
-_SAMPLE, _ON_RUNG = 4096, 2e-3
+_BRIGHT = 0.98
+_HEADROOM = 1e6
+_SAMPLE = 4096
+_ON_RUNG = 2e-3
 
 
 def _ladder_step(ranked: np.ndarray) -> float:

@@ -123,7 +123,8 @@ def total(typing_context: Any, vector: Any) -> Any:
     """The sum of the lanes, by halves."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        sums, width = arguments[0], LANES
+        sums = arguments[0]
+        width = LANES
         while width > 1:
             width //= 2
             sums = builder.fadd(
@@ -203,9 +204,13 @@ def select(values: np.ndarray, count: int, rank: int) -> float:
     """The value of a rank among the first `count`, by counting. It overwrites what lies past them."""
     for i in range(count, -(-count // LANES) * LANES):
         values[i] = -np.inf
-    best, one, zero = splat(-np.inf), splat(1), splat(0)
+    best = splat(-np.inf)
+    one = splat(1)
+    zero = splat(0)
     for start in range(0, count, LANES):
-        own, even, odd = load(values, start), zero, zero
+        own = load(values, start)
+        even = zero
+        odd = zero
         for k in range(0, count, 2):
             even += if_less(spread(values, k), own, one, zero)
         for k in range(1, count, 2):

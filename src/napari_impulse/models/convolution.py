@@ -18,7 +18,9 @@ def _wrap_rows(source: np.ndarray, out: np.ndarray, start: int, stop: int) -> No
     reach = (out.shape[2] - width) // 2
     for row in range(start, stop):
         z, y = divmod(row, height)
-        line, target, middle = source[z, y], out[z, y], out[z, y, reach:]
+        line = source[z, y]
+        target = out[z, y]
+        middle = out[z, y, reach:]
         for x in range(width):
             middle[x] = line[x]
         for x in range(reach):
@@ -32,23 +34,29 @@ def _correlate_rows(
     """For rows of at least `LANES` pixels. Offsets in Z and Y wrap."""
     source, offsets, weights, out = borrowed((source, offsets, weights, out))
     depth, height, width = out.shape
-    flat, stride, last = source.ravel(), source.shape[2], width - LANES
+    flat = source.ravel()
+    stride = source.shape[2]
+    last = width - LANES
     places = np.empty(len(weights), np.int64)
     for row in range(start, stop):
         z, y = divmod(row, height)
         for tap in range(len(weights)):
-            k, j = z + offsets[tap, 0], y + offsets[tap, 1]
+            k = z + offsets[tap, 0]
+            j = y + offsets[tap, 1]
             places[tap] = (
                 (k - depth * (k >= depth)) * height + j - height * (j >= height)
             ) * stride + offsets[tap, 2]
         target = out[z, y]
         # Four sums at a time keep the adders busy. At the row's end they overlap, rather than overhang.
         for x in range(0, width, 4 * LANES):
-            a, b = min(x, last), min(x + LANES, last)
-            c, d = min(x + 2 * LANES, last), min(x + 3 * LANES, last)
+            a = min(x, last)
+            b = min(x + LANES, last)
+            c = min(x + 2 * LANES, last)
+            d = min(x + 3 * LANES, last)
             sum_a = sum_b = sum_c = sum_d = splat(0)
             for tap in range(len(weights)):
-                weight, place = spread(weights, tap), places[tap]
+                weight = spread(weights, tap)
+                place = places[tap]
                 sum_a += weight * load(flat, place + a)
                 sum_b += weight * load(flat, place + b)
                 sum_c += weight * load(flat, place + c)
@@ -63,8 +71,10 @@ class _Pass:
     """Correlation with one small kernel."""
 
     def __init__(self, taps: np.ndarray, shape: tuple[int, ...]) -> None:
-        places, radii = np.argwhere(taps), np.array(taps.shape) // 2
-        self._weights, self._offsets = taps[taps != 0].astype(np.float32), np.ascontiguousarray(places)
+        places = np.argwhere(taps)
+        radii = np.array(taps.shape) // 2
+        self._weights = taps[taps != 0].astype(np.float32)
+        self._offsets = np.ascontiguousarray(places)
         self._offsets[:, :2] = (self._offsets[:, :2] - radii[:2]) % shape[:2]
         self._wide = np.empty((*shape[:2], shape[2] + 2 * radii[2]), np.float32) if radii[2] else None
         self._out = np.empty(shape, np.float32)
@@ -97,7 +107,8 @@ class Convolution:
     """K, for a centred kernel that sums to 1. Results are valid until the next call."""
 
     def __init__(self, psf: np.ndarray, spectrum: Spectrum, pool: Pool) -> None:
-        self._spectrum, self._pool = spectrum, pool
+        self._spectrum = spectrum
+        self._pool = pool
         self.eigenvalues = spectrum.of_kernel(psf).astype(np.complex64)
         self._conjugate = self.eigenvalues.conj()
         factors = _factors(psf)

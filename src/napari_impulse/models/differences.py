@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-ROWS, COLUMNS = -2, -1
+ROWS = -2
+COLUMNS = -1
 
 
 def length(field: np.ndarray) -> np.ndarray:

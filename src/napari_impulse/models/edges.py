@@ -25,7 +25,8 @@ def _weigh_rows(
     depth, height, _ = u.shape
     for row in range(start, stop):
         z, y = divmod(row, height)
-        line, flags = u[z, y], bad[z, y]
+        line = u[z, y]
+        flags = bad[z, y]
         total = 0.0
         if busy[z, y]:
             total += weigh_edges(kind, shape, line[1:], line[:-1], flags[1:], flags[:-1], across[z, y, 1:-1])
@@ -92,17 +93,30 @@ def pull_on_row(
 ) -> None:
     """Σ w·(neighbour − u), which is minus the gradient, and Σ w, for each pixel of a row."""
     depth, height, width = u.shape
-    line, above, below = u[z, y], u[z, max(y - 1, 0)], u[z, min(y + 1, height - 1)]
-    sides, w_above, w_below = across[z, y], down[z, y], down[z, y + 1]
+    line = u[z, y]
+    above = u[z, max(y - 1, 0)]
+    below = u[z, min(y + 1, height - 1)]
+    sides = across[z, y]
+    w_above = down[z, y]
+    w_below = down[z, y + 1]
     one = np.uint64(1)  # unsigned indices spare the test for negative ones, which hinders SIMD
     for i in range(one, np.uint64(width - 1)):
-        here, left, right, up, under = line[i], sides[i], sides[i + one], w_above[i], w_below[i]
+        here = line[i]
+        left = sides[i]
+        right = sides[i + one]
+        up = w_above[i]
+        under = w_below[i]
         stiffness[i] = left + right + up + under
         vertical = up * (above[i] - here) + under * (below[i] - here)
         pull[i] = left * (line[i - one] - here) + right * (line[i + one] - here) + vertical
     for x in (0, width - 1):
-        here, left, right, up, under = line[x], sides[x], sides[x + 1], w_above[x], w_below[x]
-        before, after = line[max(x - 1, 0)], line[min(x + 1, width - 1)]
+        here = line[x]
+        left = sides[x]
+        right = sides[x + 1]
+        up = w_above[x]
+        under = w_below[x]
+        before = line[max(x - 1, 0)]
+        after = line[min(x + 1, width - 1)]
         stiffness[x] = left + right + up + under
         pull[x] = (
             left * (before - here)
@@ -111,8 +125,10 @@ def pull_on_row(
             + under * (below[x] - here)
         )
     if depth > 1:
-        front, back = u[max(z - 1, 0), y], u[min(z + 1, depth - 1), y]
-        w_front, w_back = deep[z, y], deep[z + 1, y]
+        front = u[max(z - 1, 0), y]
+        back = u[min(z + 1, depth - 1), y]
+        w_front = deep[z, y]
+        w_back = deep[z + 1, y]
         for x in range(width):
             pull[x] += w_front[x] * (front[x] - line[x]) + w_back[x] * (back[x] - line[x])
             stiffness[x] += w_front[x] + w_back[x]

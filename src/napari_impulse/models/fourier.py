@@ -13,7 +13,8 @@ class Spectrum:
     """The transform that suits a boundary: Fourier if it wraps round, cosine if it mirrors."""
 
     def __init__(self, shape: tuple[int, ...], periodic: bool, pool: Pool) -> None:
-        self.shape, self.periodic = shape, periodic
+        self.shape = shape
+        self.periodic = periodic
         self._axes = tuple(axis for axis in range(len(shape)) if shape[axis] > 1 or axis == len(shape) - 1)
         self._workers = pool.workers if np.prod(shape) >= _PIXELS_FOR_THREADS else 1
 

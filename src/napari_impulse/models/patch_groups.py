@@ -22,11 +22,18 @@ def measure_row(
     """Squared distances from the `reference` patch to the patches at the SEARCH_WIDTH places from `place`."""
     a = b = c = d = splat(0)
     for k in range(0, len(offsets) - 1, 2):
-        first, second = place + offsets[np.uint64(k)], place + offsets[np.uint64(k + 1)]
-        value, other = spread(reference, k), spread(reference, k + 1)
-        e, f = load(guide, first) - value, load(guide, first + LANES) - value
-        g, h = load(guide, second) - other, load(guide, second + LANES) - other
-        a, b, c, d = a + e * e, b + f * f, c + g * g, d + h * h
+        first = place + offsets[np.uint64(k)]
+        second = place + offsets[np.uint64(k + 1)]
+        value = spread(reference, k)
+        other = spread(reference, k + 1)
+        e = load(guide, first) - value
+        f = load(guide, first + LANES) - value
+        g = load(guide, second) - other
+        h = load(guide, second + LANES) - other
+        a = a + e * e
+        b = b + f * f
+        c = c + g * g
+        d = d + h * h
     store(out, at, a + c)
     store(out, at + LANES, b + d)
 
@@ -43,7 +50,8 @@ def nearest(distances: np.ndarray, wanted: int, chosen: np.ndarray, scratch: np.
     # Non-negative floats sort like their bits, so a bisection on those finds a cut with few to spare.
     low, high = 0, 0x70000000
     while high - low > 1:
-        cut, count = np.int32((low + high) // 2), np.int32(0)
+        cut = np.int32((low + high) // 2)
+        count = np.int32(0)
         for i in range(len(bits)):
             count = np.int32(count + np.int32(bits[i] < cut))
         if count < wanted:
@@ -60,9 +68,11 @@ def nearest(distances: np.ndarray, wanted: int, chosen: np.ndarray, scratch: np.
     # Counting the smaller ones gives each its rank, without the branches of a sort.
     found = int(np.int64(size))
     ranks = len(scratch) - LANES
-    one, zero = splat(1), splat(0)
+    one = splat(1)
+    zero = splat(0)
     for start in range(0, found, LANES):
-        own, rank = load(scratch, start), zero
+        own = load(scratch, start)
+        rank = zero
         for k in range(found):
             rank += if_less(spread(scratch, k), own, one, zero)
         store(scratch, ranks, rank)
@@ -76,11 +86,16 @@ def _covary(patches: np.ndarray, count: int, wide: int, i: int, column: int, cov
     """Fill eight rows of one vector's width. With fewer sums at a time, each would wait for its last term."""
     a = b = c = d = e = f = g = h = splat(0)
     for row in range(0, count * wide, wide):
-        x, at = load(patches, row + column), row + i
-        a, b = a + spread(patches, at) * x, b + spread(patches, at + 1) * x
-        c, d = c + spread(patches, at + 2) * x, d + spread(patches, at + 3) * x
-        e, f = e + spread(patches, at + 4) * x, f + spread(patches, at + 5) * x
-        g, h = g + spread(patches, at + 6) * x, h + spread(patches, at + 7) * x
+        x = load(patches, row + column)
+        at = row + i
+        a = a + spread(patches, at) * x
+        b = b + spread(patches, at + 1) * x
+        c = c + spread(patches, at + 2) * x
+        d = d + spread(patches, at + 3) * x
+        e = e + spread(patches, at + 4) * x
+        f = f + spread(patches, at + 5) * x
+        g = g + spread(patches, at + 6) * x
+        h = h + spread(patches, at + 7) * x
     for k, sums in enumerate((a, b, c, d, e, f, g, h)):
         store(covariance, (i + k) * wide + column, sums)
 
@@ -100,7 +115,9 @@ def fit_gaussian(
 
     A patch's rows are `side` long, and are copied a vector at a time, so `patches` needs room for one more.
     """
-    n, wide, count = len(offsets), len(mean), len(places)
+    n = len(offsets)
+    wide = len(mean)
+    count = len(places)
     for j in range(count):
         for i in range(0, n, side):
             store(patches, j * wide + i, load(guide, places[j] + offsets[np.uint64(i)]))
@@ -139,16 +156,21 @@ def factorise(matrix: np.ndarray, size: int, stride: int, least: float) -> None:
     """
     step = stride * LANES
     for j in range(size):
-        pivot_row, end = j * step, j * LANES
+        pivot_row = j * step
+        end = j * LANES
         scale = splat(0)
         for i in range(j, size + 1, 4):
             at = i * step
-            a, b = load(matrix, at + end), load(matrix, at + step + end)
-            c, d = load(matrix, at + 2 * step + end), load(matrix, at + 3 * step + end)
+            a = load(matrix, at + end)
+            b = load(matrix, at + step + end)
+            c = load(matrix, at + 2 * step + end)
+            d = load(matrix, at + 3 * step + end)
             for k in range(0, end, LANES):
                 x = load(matrix, pivot_row + k)
-                a, b = a - x * load(matrix, at + k), b - x * load(matrix, at + step + k)
-                c, d = c - x * load(matrix, at + 2 * step + k), d - x * load(matrix, at + 3 * step + k)
+                a = a - x * load(matrix, at + k)
+                b = b - x * load(matrix, at + step + k)
+                c = c - x * load(matrix, at + 2 * step + k)
+                d = d - x * load(matrix, at + 3 * step + k)
             if i == j:
                 scale = splat(1) / root(larger(a, splat(least)))
             store(matrix, at + end, scale if i == j else a * scale)
@@ -182,15 +204,26 @@ def inverse_diagonal(
     for j in range(0, size, 4):
         first = second = third = fourth = splat(0)
         for i in range(j, size):
-            a, b, c, d = splat(i == j), splat(i == j + 1), splat(i == j + 2), splat(i == j + 3)
+            a = splat(i == j)
+            b = splat(i == j + 1)
+            c = splat(i == j + 2)
+            d = splat(i == j + 3)
             for k in range(j * LANES, i * LANES, LANES):
                 x = load(matrix, i * step + k)
-                a, b = a - x * load(columns, 4 * k), b - x * load(columns, 4 * k + LANES)
-                c, d = c - x * load(columns, 4 * k + 2 * LANES), d - x * load(columns, 4 * k + 3 * LANES)
+                a = a - x * load(columns, 4 * k)
+                b = b - x * load(columns, 4 * k + LANES)
+                c = c - x * load(columns, 4 * k + 2 * LANES)
+                d = d - x * load(columns, 4 * k + 3 * LANES)
             x = load(matrix, i * step + i * LANES)
-            a, b, c, d = a * x, b * x, c * x, d * x
+            a = a * x
+            b = b * x
+            c = c * x
+            d = d * x
             for n, entry in enumerate((a, b, c, d)):
                 store(columns, (4 * i + n) * LANES, entry)
-            first, second, third, fourth = first + a * a, second + b * b, third + c * c, fourth + d * d
+            first = first + a * a
+            second = second + b * b
+            third = third + c * c
+            fourth = fourth + d * d
         for n, length in enumerate((first, second, third, fourth)):
             store(out, (j + n) * LANES, length)

@@ -37,7 +37,9 @@ def penalty_sum(kind: int, first: float, second: float, sizes: np.ndarray) -> fl
     """Σ φ over a line of magnitudes."""
     total: Any = 0.0
     if kind == SCAD:
-        low, high, bend = np.float32(first), np.float32(second), np.float32(0.5 / (second - first))
+        low = np.float32(first)
+        high = np.float32(second)
+        bend = np.float32(0.5 / (second - first))
         narrow = np.float32(0)
         for i in range(len(sizes)):
             size = min(sizes[i], high)
@@ -48,7 +50,8 @@ def penalty_sum(kind: int, first: float, second: float, sizes: np.ndarray) -> fl
         # One logarithm serves a run of factors, whose product is SIMD work and cannot overflow.
         length = 256 if first < 0.5 else 32
         for run in range(0, len(sizes), length):
-            factors, product = sizes[run : run + length], 1.0
+            factors = sizes[run : run + length]
+            product = 1.0
             for i in range(len(factors)):
                 product *= 1 + min(first * factors[i], 14.0 if length == 256 else 1e9)
             total += math.log(product) / first

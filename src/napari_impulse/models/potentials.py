@@ -91,7 +91,9 @@ def weigh_edges(
 ) -> float:
     """For a line of edges with t = a − b: store φ'(t)/t, and sum φ(t) over those that touch a bad pixel."""
     s = np.float32(shape)
-    zero, half, one = np.float32(0), np.float32(0.5), np.float32(1)
+    zero = np.float32(0)
+    half = np.float32(0.5)
+    one = np.float32(1)
     total: Any = zero
     if kind == SQRT:
         for i in range(len(a)):

@@ -35,7 +35,8 @@ SCALINGS = {
 @kernel
 def apply_scaling(kind: int, b: float, k: float, line: np.ndarray) -> None:
     """Replace each s² in `line` with ψ(s)."""
-    one, offset = np.float32(1), np.float32(b)
+    one = np.float32(1)
+    offset = np.float32(b)
     if kind == ONE:
         line[:] = 1
     elif kind == EXPONENTIAL:

@@ -20,7 +20,8 @@ def built_in_kernel(kind: str, size: int, sigma: float, angle: float) -> np.ndar
         if kind == "disk":
             covered = np.hypot(y, x) <= size / 2
         else:
-            cos, sin = np.cos(np.radians(angle)), np.sin(np.radians(angle))
+            cos = np.cos(np.radians(angle))
+            sin = np.sin(np.radians(angle))
             covered = (np.abs(x * cos - y * sin) <= size / 2) & (np.abs(x * sin + y * cos) <= 0.5)
         kernel = covered.reshape(size, _SUBPIXELS, size, _SUBPIXELS).mean(axis=(1, 3))
     return kernel / kernel.sum()

@@ -19,7 +19,8 @@ def hot_pixel_sites(
     rng: np.random.Generator, shape: tuple[int, ...], density: float, touching: float
 ) -> np.ndarray:
     """A (Z, Y, X) mask in which a share `touching` of the pixels form in-plane clusters of two to four."""
-    sizes, shares = np.array([2, 3, 4]), np.array([0.6, 0.25, 0.15])
+    sizes = np.array([2, 3, 4])
+    shares = np.array([0.6, 0.25, 0.15])
     mask = rng.random(shape) < density * (1 - touching)
     z, y, x = np.nonzero(rng.random(shape) < density * touching / (sizes @ shares))
     size = rng.choice(sizes, len(z), p=shares)

@@ -51,7 +51,9 @@ def conjugate_gradient(
         if not found:
             flat = line.gg <= _ROUNDING_GRADIENT**2 * int(line.model.bad.sum())
             return ending("converged" if flat else "stalled")
-        g0g0, g0d, drop = line.gg, line.slope, line.value - line.trial_value
+        g0g0 = line.gg
+        g0d = line.slope
+        drop = line.value - line.trial_value
         line.accept()
         if not line.value <= 2 * first_value:
             return ending("diverged")

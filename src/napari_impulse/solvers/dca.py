@@ -14,7 +14,8 @@ DUAL_STEP = 1.618
 """α of (23)."""
 
 # The first rounds only have to tell impulses from good pixels, so with a warm start they may end sooner.
-_LOOSE_ROUNDS, _LOOSENESS = 2, 5.0
+_LOOSE_ROUNDS = 2
+_LOOSENESS = 5.0
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,10 @@ def dca(
     With `warm_start` a round inherits the last one's multipliers, where the paper starts them at zero.
     With them at zero, the first step barely moves whether or not it is near the end, hence `least_inner`.
     """
-    total, change, first, objective = 0, math.inf, 0.0, 0.0
+    total = 0
+    change = math.inf
+    first = 0.0
+    objective = 0.0
     for outer in range(outer_iter):
         if convex_first and outer == 0 < outer_iter - 1:
             problem.linearise(Penalty(L1), Penalty(L1))
@@ -75,7 +79,8 @@ def dca(
             objective, change = problem.step()
             if not math.isfinite(objective + change):
                 return Outcome(problem.pixels, "diverged")
-            total, first = total + 1, first or objective
+            total = total + 1
+            first = first or objective
             done = (outer + fraction_done(inner, inner_iter, change, goal)) / outer_iter
             yield Iterate(problem.pixels, objective, max(done, total / max_iter))
             if change < goal and inner >= least_inner:

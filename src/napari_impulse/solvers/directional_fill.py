@@ -25,7 +25,8 @@ _WEIGHT_FLOOR = 0.02
 _DIAGONAL_WEIGHT = 0.15
 _BLUR = np.exp(-(np.arange(-4, 5) ** 2) / 9).astype(np.float32)
 # The interval of eigenvalues, after Jacobi scaling, that the iteration damps. The top is a bound.
-_LOWEST, _HIGHEST = 0.03, 4.05
+_LOWEST = 0.03
+_HIGHEST = 4.05
 # A pixel's state is 0 outside the image, 1 if it is good and 2 if it is bad.
 
 
@@ -47,9 +48,11 @@ def _variation(
     stop: int,
 ) -> None:
     u, state, out = borrowed((u, state, out))
-    slope, bend = splat((1 - _CURVATURE_SHARE) / 4 / length2), splat(2 * _CURVATURE_SHARE / length2**2)
+    slope = splat((1 - _CURVATURE_SHARE) / 4 / length2)
+    bend = splat(2 * _CURVATURE_SHARE / length2**2)
     for i in range(first + LANES * start, first + LANES * stop, LANES):
-        a, b = load(u, i + offset) - load(u, i), load(u, i - offset) - load(u, i)
+        a = load(u, i + offset) - load(u, i)
+        b = load(u, i - offset) - load(u, i)
         store(out, i, (slope * (a - b) * (a - b) + bend * (a + b) * (a + b)) * _validity(state, i, offset))
 
 
@@ -77,9 +80,11 @@ def _to_weights(
 ) -> None:
     """Replace each direction's variation with its weight; a pixel's weights sum to 1."""
     w, state, offsets, priors = borrowed((w, state, offsets, priors))
-    size, count = len(state), len(offsets)
+    size = len(state)
+    count = len(offsets)
     for i in range(first + LANES * start, first + LANES * stop, LANES):
-        mean, total = splat(1e-14), splat(1e-12)
+        mean = splat(1e-14)
+        total = splat(1e-12)
         for d in range(count):
             mean += load(w, d * size + i) * splat(1 / count)
         for d in range(count):
@@ -123,11 +128,15 @@ def _chebyshev_step(
 ) -> None:
     """The next iterate replaces `older`."""
     u, older, w, offsets, inverse = borrowed((u, older, w, offsets, inverse))
-    own, other = splat(2 + _TENSION), splat(1 + _TENSION)
+    own = splat(2 + _TENSION)
+    other = splat(1 + _TENSION)
     for i in range(first + LANES * start, first + LANES * stop, LANES):
-        centre, slope = load(u, i), splat(0)
+        centre = load(u, i)
+        slope = splat(0)
         for d, o in enumerate(offsets):
-            at, before, after = d * len(u) + i, load(u, i - o), load(u, i + o)
+            at = d * len(u) + i
+            before = load(u, i - o)
+            after = load(u, i + o)
             slope += own * load(w, at) * (centre - before + centre - after)
             slope += load(w, at - o) * (load(u, i - 2 * o) - before + other * (centre - before))
             slope += load(w, at + o) * (load(u, i + 2 * o) - after + other * (centre - after))
@@ -140,12 +149,14 @@ def _chebyshev_step(
 
 @kernel
 def _bending(u: np.ndarray, w: np.ndarray, offsets: np.ndarray, first: int, chunks: int) -> float:
-    lanes, total = np.empty(LANES, np.float32), 0.0
+    lanes = np.empty(LANES, np.float32)
+    total = 0.0
     for run in range(0, chunks, 256):
         part = splat(0)
         for i in range(first + LANES * run, first + LANES * min(run + 256, chunks), LANES):
             for d, o in enumerate(offsets):
-                a, b = load(u, i + o) - load(u, i), load(u, i - o) - load(u, i)
+                a = load(u, i + o) - load(u, i)
+                b = load(u, i - o) - load(u, i)
                 part += load(w, d * len(u) + i) * ((a + b) * (a + b) + splat(_TENSION) * (a * a + b * b))
         store(lanes, 0, part)
         for k in range(LANES):
@@ -154,10 +165,13 @@ def _bending(u: np.ndarray, w: np.ndarray, offsets: np.ndarray, first: int, chun
 
 
 def _coefficients(count: int, lowest: float) -> list[tuple[float, float]]:
-    centre, half = (_HIGHEST + lowest) / 2, (_HIGHEST - lowest) / 2
-    pairs, rho = [(0.0, 1 / centre)], half / centre
+    centre = (_HIGHEST + lowest) / 2
+    half = (_HIGHEST - lowest) / 2
+    pairs = [(0.0, 1 / centre)]
+    rho = half / centre
     for _ in range(count - 1):
-        last, rho = rho, 1 / (2 * centre / half - rho)
+        last = rho
+        rho = 1 / (2 * centre / half - rho)
         pairs.append((rho * last, 2 * rho / half))
     return pairs
 
@@ -175,13 +189,16 @@ def directional_fill(
         slice(before, before + side) for (before, _), side in zip(padding, pixels.shape, strict=True)
     )
     state = np.pad(bad + np.float32(1), padding).ravel()
-    row, plane = volume.shape[2], volume[0].size
+    row = volume.shape[2]
+    plane = volume[0].size
     offsets = np.array([1, row, row + 1, row - 1, plane][: 4 + deep])
     priors = np.array([1, 1, _DIAGONAL_WEIGHT, _DIAGONAL_WEIGHT, 1], np.float32)
     first = inside[0].start * plane + inside[1].start * row
     chunks = math.ceil(((depth - 1) * plane + height * row) / LANES)
     u = volume.ravel()
-    older, spare, w = u.copy(), np.zeros_like(u), np.zeros((len(offsets), u.size), np.float32)
+    older = u.copy()
+    spare = np.zeros_like(u)
+    w = np.zeros((len(offsets), u.size), np.float32)
 
     def sweep(function: object, *arguments: object) -> None:
         pool.split(function, chunks, LANES, *arguments, first)  # type: ignore[arg-type]

@@ -35,14 +35,20 @@ def _gradient_rows(
         (u, bad, busy, across, down, deep, old, direction, gradient, sums)
     )
     _, height, width = u.shape
-    pull, stiffness = np.empty(width, np.float32), np.empty(width, np.float32)
-    factor, zero = np.float32(-multiplicity), np.float32(0)
+    pull = np.empty(width, np.float32)
+    stiffness = np.empty(width, np.float32)
+    factor = np.float32(-multiplicity)
+    zero = np.float32(0)
     for row in range(start, stop):
         z, y = divmod(row, height)
         gg = gy = yy = gd = uu = zero
         if busy[z, y]:
             pull_on_row(u, across, down, deep, z, y, pull, stiffness)
-            flags, line, g, g0, d = bad[z, y], u[z, y], gradient[z, y], old[z, y], direction[z, y]
+            flags = bad[z, y]
+            line = u[z, y]
+            g = gradient[z, y]
+            g0 = old[z, y]
+            d = direction[z, y]
             for x in range(width):
                 unknown = np.float32(flags[x])
                 new = factor * unknown * pull[x]
@@ -53,7 +59,11 @@ def _gradient_rows(
                 gd += new * d[x]
                 uu += unknown * line[x] * line[x]
                 g[x] = new
-        sums[0, row], sums[1, row], sums[2, row], sums[3, row], sums[4, row] = gg, gy, yy, gd, uu
+        sums[0, row] = gg
+        sums[1, row] = gy
+        sums[2, row] = yy
+        sums[3, row] = gd
+        sums[4, row] = uu
 
 
 @kernel
@@ -69,22 +79,30 @@ def _turn_rows(
     stop: int,
 ) -> None:
     g, g0, d, sums = borrowed((g, g0, d, sums))
-    wa, wb, wc = np.float32(a), np.float32(b), np.float32(c)
+    wa = np.float32(a)
+    wb = np.float32(b)
+    wc = np.float32(c)
     for row in range(start, stop):
         z, y = divmod(row, g.shape[1])
-        new, old, line = g[z, y], g0[z, y], d[z, y]
+        new = g[z, y]
+        old = g0[z, y]
+        line = d[z, y]
         dd = gd = np.float32(0)
         for x in range(len(line)):
             value = wa * new[x] + wb * old[x] + wc * line[x]
             line[x] = value
             dd += value * value
             gd += value * new[x]
-        sums[0, row], sums[1, row] = dd, gd
+        sums[0, row] = dd
+        sums[1, row] = gd
 
 
 @kernel
 def _move(u: np.ndarray, direction: np.ndarray, step: float, out: np.ndarray) -> None:
-    origin, along, target, size = u.ravel(), direction.ravel(), out.ravel(), np.float32(step)
+    origin = u.ravel()
+    along = direction.ravel()
+    target = out.ravel()
+    size = np.float32(step)
     for i in range(len(target)):
         target[i] = origin[i] + size * along[i]
 
@@ -98,7 +116,8 @@ class Line:
         """`multiplicity` is how often the paper's functional counts each edge."""
         self.model = EdgeModel(bad, potential, pool)
         self.multiplicity = multiplicity
-        self.u, self._trial = u, u.copy()
+        self.u = u
+        self._trial = u.copy()
         self.gradient, self._spare, self.direction = (np.zeros_like(u) for _ in range(3))
         self._sums = np.zeros((5, u.shape[0] * u.shape[1]))
         self.evaluations = 0

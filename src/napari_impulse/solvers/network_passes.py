@@ -28,7 +28,8 @@ def _spans(size: int, longest: int) -> list[slice]:
 def _boxes(shape: tuple[int, ...], views: int) -> list[tuple[slice, ...]]:
     """Return the tiles of a plane. One that would make a single job is halved, so that two threads can share it."""
     height, width = shape
-    rows, columns = _spans(height, _TILE[0]), _spans(width, _TILE[1])
+    rows = _spans(height, _TILE[0])
+    columns = _spans(width, _TILE[1])
     if len(rows) * len(columns) * views == 1 and height >= _LEAST_HALVED:
         rows = _spans(height, math.ceil(height / 2))
     return list(itertools.product(rows, columns))

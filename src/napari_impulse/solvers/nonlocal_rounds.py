@@ -27,7 +27,9 @@ _DOUBT = 6e-4
 _FLOORS = 2e-6, 1e-4
 # For a review, set on crops of ten photographs outside Set12 and BSD68: the first and last nugget; the share of the
 # model's variance that fits the law's narrow peak, in light and in heavy noise; and the weight of the first verdict.
-_REVIEW_NUGGETS, _REVIEW_NARROWING, _FIRST_VOICE = (1.0, 0.01), (0.25, 0.4), 0.2
+_REVIEW_NUGGETS = (1.0, 0.01)
+_REVIEW_NARROWING = (0.25, 0.4)
+_FIRST_VOICE = 0.2
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,8 @@ def _fill_by(schedule: _Schedule, start: np.ndarray, bad: np.ndarray, sigma: flo
             floor=_TINY_VARIANCE,
             sharpness=schedule.sharpness,
         )
-        begun, ended = done / search.rounds, (done + 1) / search.rounds
+        begun = done / search.rounds
+        ended = (done + 1) / search.rounds
         guide = estimate + np.float32(schedule.momentum) * (estimate - last)
         last = estimate
         predicted, _ = yield from stage(predict(guide, start, noise, settings, pool), begun, ended)
@@ -156,7 +159,8 @@ def weigh_pixels(
     prediction against the uniform law of an impulse. Doubtful pixels then count for less in the next.
     """
     heavy = _heaviness(density)
-    floor, last_nugget = _between(*_FLOORS, heavy), _between(0.005, 0.06, heavy)
+    floor = _between(*_FLOORS, heavy)
+    last_nugget = _between(0.005, 0.06, heavy)
     good = np.where(suspect, np.float32(_between(0.2, 0.02, heavy)), np.float32(0.98)) * ~lost
     for done in range(search.rounds):
         share = done / max(search.rounds - 1, 1)
@@ -182,7 +186,8 @@ def weigh_pixels(
         )
         odds = (1 - density) * _likelihood(data - predicted, scale)
         good = odds / (odds + density) * ~lost
-        last, guide = guide, predicted + (1 - 0.15 * heavy) * good * (data - predicted)
+        last = guide
+        guide = predicted + (1 - 0.15 * heavy) * good * (data - predicted)
         yield Iterate(guide, root_mean_square(guide - last), (done + 1) / search.rounds)
     return guide.clip(0, 1), good
 
@@ -192,8 +197,11 @@ def review(
 ) -> Generator[Iterate, None, Verdict]:
     """Rounds like those of `weigh_pixels`, which start from another model's verdict and keep it as a second voice."""
     heavy = _heaviness(density)
-    floor, narrowing = _between(*_FLOORS, heavy), _between(*_REVIEW_NARROWING, heavy)
-    lost, verdict, guide = first.log_odds >= CERTAIN, first, first.expected(data)
+    floor = _between(*_FLOORS, heavy)
+    narrowing = _between(*_REVIEW_NARROWING, heavy)
+    lost = first.log_odds >= CERTAIN
+    verdict = first
+    guide = first.expected(data)
     for done in range(search.rounds):
         doubt = _DOUBT * np.exp(verdict.log_odds.clip(-CERTAIN, CERTAIN))
         nugget = _between(*_REVIEW_NUGGETS, done / max(search.rounds - 1, 1))
@@ -210,7 +218,8 @@ def review(
         mixed = own.mixed_with(first, _FIRST_VOICE / len(data))
         # The next round starts from the patches' own estimate, or it could never leave the first one.
         verdict = Verdict(own.estimate, np.where(lost, CERTAIN, mixed.log_odds))
-        last, guide = guide, verdict.expected(data)
+        last = guide
+        guide = verdict.expected(data)
         yield Iterate(guide, root_mean_square(guide - last), (done + 1) / search.rounds)
     return Verdict(mixed.estimate, verdict.log_odds)
 

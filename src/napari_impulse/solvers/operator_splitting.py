@@ -18,7 +18,10 @@ from .iteration import Iterate, Outcome, Solver, fraction_done
 U, PSI, U_HALF, V_HALF, PSI_HALF, PX_HALF, PY_HALF, H_HALF = range(8)
 XX, XY, YX, YY = range(4)
 PX_BAR, PY_BAR, XX_BAR, XY_BAR, YY_BAR, _FIELDS = range(H_HALF + 4, H_HALF + 10)
-_ZERO, _ONE, _TWO, _TINY = np.float32(0), np.float32(1), np.float32(2), np.float32(1e-30)
+_ZERO = np.float32(0)
+_ONE = np.float32(1)
+_TWO = np.float32(2)
+_TINY = np.float32(1e-30)
 
 
 @dataclass(frozen=True)
@@ -34,26 +37,35 @@ class Model:
 @kernel
 def _derivatives(u: np.ndarray, y: int, out: np.ndarray) -> None:
     """p and H of a row: out[0] to out[4] get ∂x, ∂y, ∂xx, ∂xy and ∂yy."""
-    left, here, right, up, down, corner = u[y], u[y, 1:], u[y, 2:], u[y - 1, 1:], u[y + 1, 1:], u[y + 1, 2:]
-    px, py, xx, xy, yy = out[0], out[1], out[2], out[3], out[4]
+    left = u[y]
+    here = u[y, 1:]
+    right = u[y, 2:]
+    up = u[y - 1, 1:]
+    down = u[y + 1, 1:]
+    corner = u[y + 1, 2:]
+    px = out[0]
+    py = out[1]
+    xx = out[2]
+    xy = out[3]
+    yy = out[4]
     for x in range(len(px)):
-        px[x], py[x] = right[x] - here[x], down[x] - here[x]
+        px[x] = right[x] - here[x]
+        py[x] = down[x] - here[x]
     for x in range(len(px)):
         xx[x] = px[x] - here[x] + left[x]
     for x in range(len(px)):
-        xy[x], yy[x] = corner[x] - down[x] - px[x], py[x] - here[x] + up[x]
+        xy[x] = corner[x] - down[x] - px[x]
+        yy[x] = py[x] - here[x] + up[x]
 
 
 @kernel
 def _scale_rows(fields: np.ndarray, scaling: tuple[int, float, float], start: int, stop: int) -> None:
     (fields,) = borrowed((fields,))
     for y in range(start + 1, stop + 1):
-        here, right, down, psi = (
-            fields[U, y, 1:],
-            fields[U, y, 2:],
-            fields[U, y + 1, 1:],
-            fields[PSI, y, 1:-1],
-        )
+        here = fields[U, y, 1:]
+        right = fields[U, y, 2:]
+        down = fields[U, y + 1, 1:]
+        psi = fields[PSI, y, 1:-1]
         for x in range(len(psi)):
             psi[x] = (right[x] - here[x]) ** 2 + (down[x] - here[x]) ** 2
         apply_scaling(scaling[0], scaling[1], scaling[2], psi)
@@ -75,28 +87,44 @@ def _gradient_rows(
     fields, sums = borrowed((fields, sums))
     width = fields.shape[2] - 2
     lines = np.empty((8, width), np.float32)
-    px, py, xx, xy, yy = lines[0], lines[1], lines[2], lines[3], lines[4]
-    gx, gy, keep = lines[5], lines[6], lines[7]
-    cut, t, t_in = np.float32(threshold), np.float32(inertia), np.float32(carry)
+    px = lines[0]
+    py = lines[1]
+    xx = lines[2]
+    xy = lines[3]
+    yy = lines[4]
+    gx = lines[5]
+    gy = lines[6]
+    keep = lines[7]
+    cut = np.float32(threshold)
+    t = np.float32(inertia)
+    t_in = np.float32(carry)
     for y in range(start + 1, stop + 1):
         _derivatives(fields[U], y, lines)
-        psi, right, down = fields[PSI, y, 1:], fields[PSI, y, 2:], fields[PSI, y + 1, 1:]
+        psi = fields[PSI, y, 1:]
+        right = fields[PSI, y, 2:]
+        down = fields[PSI, y + 1, 1:]
         for x in range(width):
-            gx[x], gy[x] = right[x] - psi[x], down[x] - psi[x]
+            gx[x] = right[x] - psi[x]
+            gy[x] = down[x] - psi[x]
         total = _ZERO
         for x in range(width):
-            a, d = px[x] * gx[x] + psi[x] * xx[x], py[x] * gy[x] + psi[x] * yy[x]
-            b, c = px[x] * gy[x] + psi[x] * xy[x], py[x] * gx[x] + psi[x] * xy[x]
+            a = px[x] * gx[x] + psi[x] * xx[x]
+            d = py[x] * gy[x] + psi[x] * yy[x]
+            b = px[x] * gy[x] + psi[x] * xy[x]
+            c = py[x] * gx[x] + psi[x] * xy[x]
             total += abs(a + d) if divergence else np.sqrt(a * a + b * b + c * c + d * d)
         sums[0, y - 1] = total
-        hx, hy, psi_half = fields[PX_HALF, y, 1:], fields[PY_HALF, y, 1:], fields[PSI_HALF, y, 1:-1]
+        hx = fields[PX_HALF, y, 1:]
+        hy = fields[PY_HALF, y, 1:]
+        psi_half = fields[PSI_HALF, y, 1:-1]
         for x in range(width):
             size = (px[x] + t_in * (px[x] - hx[x])) ** 2 + (py[x] + t_in * (py[x] - hy[x])) ** 2
             keep[x] = max(_ONE - cut * np.sqrt((gx[x] * gx[x] + gy[x] * gy[x]) / (size + _TINY)), _ZERO)
         for p, half, bar in ((px, hx, fields[PX_BAR, y, 1:]), (py, hy, fields[PY_BAR, y, 1:])):
             for x in range(width):
                 new = keep[x] * (p[x] + t_in * (p[x] - half[x]))
-                half[x], bar[x] = new, new + t * (new - p[x])
+                half[x] = new
+                bar[x] = new + t * (new - p[x])
         for x in range(width):
             psi_half[x] = hx[x] * hx[x] + hy[x] * hy[x]
         apply_scaling(scaling[0], scaling[1], scaling[2], psi_half)
@@ -109,7 +137,9 @@ def _scaled_jacobian(fields: np.ndarray, y: int, hessian: np.ndarray, carry: flo
     for part in (XX, XY, YX, YY):
         p = fields[PX_HALF if part in (XX, XY) else PY_HALF, y, 1:]
         next_psi = fields[PSI_HALF, y + 1, 1:] if part in (XY, YY) else fields[PSI_HALF, y, 2:]
-        h, half, target = hessian[(part + 1) // 2], fields[H_HALF + part, y, 1:], m[part]
+        h = hessian[(part + 1) // 2]
+        half = fields[H_HALF + part, y, 1:]
+        target = m[part]
         for x in range(len(target)):
             half[x] = h[x] + carry * (h[x] - half[x])
         for x in range(len(target)):
@@ -121,7 +151,11 @@ def _shrink_hessian(
     fields: np.ndarray, y: int, m: np.ndarray, divergence: bool, cut: float, share: np.ndarray
 ) -> None:
     """Take a share of M from H̄. The divergence form shrinks M's trace alone."""
-    psi, xx, xy, yx, yy = fields[PSI_HALF, y, 1:], m[XX], m[XY], m[YX], m[YY]
+    psi = fields[PSI_HALF, y, 1:]
+    xx = m[XX]
+    xy = m[XY]
+    yx = m[YX]
+    yy = m[YY]
     if divergence:
         for x in range(len(share)):
             xx[x] = yy[x] = (xx[x] + yy[x]) / _TWO
@@ -130,7 +164,8 @@ def _shrink_hessian(
         size = abs(xx[x]) if divergence else np.sqrt(xx[x] ** 2 + xy[x] ** 2 + yx[x] ** 2 + yy[x] ** 2)
         share[x] = min(cut * psi[x] / (size + _TINY), _ONE / psi[x])
     for part in range(4):
-        half, source = fields[H_HALF + part, y, 1:], m[part]
+        half = fields[H_HALF + part, y, 1:]
+        source = m[part]
         for x in range(len(share)):
             half[x] -= share[x] * source[x]
 
@@ -142,8 +177,10 @@ def _extrapolate_hessian(fields: np.ndarray, y: int, hessian: np.ndarray, t: flo
         half = fields[H_HALF + part, y, 1:]
         for x in range(len(h)):
             bar[x] = half[x] + t * (half[x] - h[x])
-    xy, yx = fields[H_HALF + XY, y, 1:], fields[H_HALF + YX, y, 1:]
-    h, bar = hessian[1], fields[XY_BAR, y, 1:]
+    xy = fields[H_HALF + XY, y, 1:]
+    yx = fields[H_HALF + YX, y, 1:]
+    h = hessian[1]
+    bar = fields[XY_BAR, y, 1:]
     for x in range(len(h)):
         bar[x] = (_ONE + t) * (xy[x] + yx[x]) - _TWO * t * h[x]
 
@@ -161,7 +198,9 @@ def _hessian_rows(
     """(4.12)"""
     (fields,) = borrowed((fields,))
     lines = np.empty((10, fields.shape[2] - 2), np.float32)
-    hessian, share, m = lines[2:5], lines[5], lines[6:]
+    hessian = lines[2:5]
+    share = lines[5]
+    m = lines[6:]
     for y in range(start + 1, stop + 1):
         _derivatives(fields[U], y, lines)
         _scaled_jacobian(fields, y, hessian, np.float32(carry), m)
@@ -186,10 +225,16 @@ def _assemble_rows(
     """The data term at step n; (4.10), or (4.21) and (4.22); and the right-hand side of (4.13) or (4.23), over γ."""
     fields, data, trust, out, sums = borrowed((fields, data, trust, out, sums))
     width = out.shape[1]
-    step, t, t_in = np.float32(1 / gamma), np.float32(inertia), np.float32(carry)
+    step = np.float32(1 / gamma)
+    t = np.float32(inertia)
+    t_in = np.float32(carry)
     for y in range(start + 1, stop + 1):
-        u, f, w, target = fields[U, y, 1:], data[y - 1], trust[y - 1], out[y - 1]
-        u_half, v_half = fields[U_HALF, y, 1:], fields[V_HALF, y, 1:]
+        u = fields[U, y, 1:]
+        f = data[y - 1]
+        w = trust[y - 1]
+        target = out[y - 1]
+        u_half = fields[U_HALF, y, 1:]
+        v_half = fields[V_HALF, y, 1:]
         total = _ZERO
         for x in range(width):
             misfit = abs(u[x] - f[x])
@@ -198,22 +243,25 @@ def _assemble_rows(
         for x in range(width):
             pull = step * w[x] if squared else _ZERO
             new = (u[x] + t_in * (u[x] - u_half[x]) + pull * f[x]) / (_ONE + pull)
-            u_half[x], target[x] = new, new + t * (new - u[x])
+            u_half[x] = new
+            target[x] = new + t * (new - u[x])
         if not squared:
             for x in range(width):
                 v = u[x] - f[x]
-                bar, limit = v + t_in * (v - v_half[x]), step * w[x]
+                bar = v + t_in * (v - v_half[x])
+                limit = step * w[x]
                 new = bar - min(max(bar, -limit), limit)
                 v_half[x] = new
                 target[x] += f[x] + new + t * (new - v)
-        px, py, py_up = fields[PX_BAR, y], fields[PY_BAR, y, 1:], fields[PY_BAR, y - 1, 1:]
-        xx, yy, yy_up, yy_down = (
-            fields[XX_BAR, y],
-            fields[YY_BAR, y, 1:],
-            fields[YY_BAR, y - 1, 1:],
-            fields[YY_BAR, y + 1, 1:],
-        )
-        xy, xy_up = fields[XY_BAR, y], fields[XY_BAR, y - 1]
+        px = fields[PX_BAR, y]
+        py = fields[PY_BAR, y, 1:]
+        py_up = fields[PY_BAR, y - 1, 1:]
+        xx = fields[XX_BAR, y]
+        yy = fields[YY_BAR, y, 1:]
+        yy_up = fields[YY_BAR, y - 1, 1:]
+        yy_down = fields[YY_BAR, y + 1, 1:]
+        xy = fields[XY_BAR, y]
+        xy_up = fields[XY_BAR, y - 1]
         for x in range(width):
             target[x] += px[x] - px[x + 1] + py_up[x] - py[x] + xx[x] - _TWO * xx[x + 1] + xx[x + 2]
         for x in range(width):
@@ -245,12 +293,15 @@ def split_operators(
     """Denoise a (1, Y, X) plane. An open boundary mirrors; its differences, and their ghosts, stay zero."""
     data, trust, shape = data[0], trust[0], data.shape[1:]
     spectrum = Spectrum(shape, periodic, pool)
-    minus_laplacian, kind = spectrum.minus_laplacian(), np.complex64 if periodic else np.float32
+    minus_laplacian = spectrum.minus_laplacian()
+    kind = np.complex64 if periodic else np.float32
     inverse = (1 / ((1 if model.squared_data else 2) + minus_laplacian + minus_laplacian**2)).astype(kind)
     u = spectrum.apply((1 / (1 + minus_laplacian)).astype(kind), data) if start is None else start[0]
     fields = np.zeros((_FIELDS, shape[0] + 2, shape[1] + 2), np.float32)
-    right_side, sums = np.empty(shape, np.float32), np.zeros((2, shape[0]))
-    scaling, threshold = tuple(model.scaling), model.strength / gamma
+    right_side = np.empty(shape, np.float32)
+    sums = np.zeros((2, shape[0]))
+    scaling = tuple(model.scaling)
+    threshold = model.strength / gamma
     energy = first = math.inf
     for iteration in range(max_iter + 1):
         pace = inertia, inertia if iteration else 0.0
@@ -266,7 +317,8 @@ def split_operators(
         pool.rows(
             _assemble_rows, shape, fields, data, trust, model.squared_data, gamma, *pace, right_side, sums
         )
-        previous, energy = energy, float(model.strength * sums[0].sum() + sums[1].sum())
+        previous = energy
+        energy = float(model.strength * sums[0].sum() + sums[1].sum())
         # The floor is what float32 rounding leaves of the energy of a flat image.
         floor = 1e-3 * data.size * (1 + model.strength)
         first = first if iteration else energy

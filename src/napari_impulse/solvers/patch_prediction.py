@@ -86,9 +86,12 @@ def _find_group(
     own = (z * height + y) * width + x
     for k in range(len(offsets)):
         reference[k] = guide[own + offsets[k]]
-    top, bottom = max(y - _RADIUS, 0), min(y + _RADIUS, height - s.patch) + 1
+    top = max(y - _RADIUS, 0)
+    bottom = min(y + _RADIUS, height - s.patch) + 1
     left = max(min(x - LANES, width - s.patch + 1 - SEARCH_WIDTH), 0)
-    front, rows, used = max(z - 1, 0), bottom - top, 0
+    front = max(z - 1, 0)
+    rows = bottom - top
+    used = 0
     for k in range(front, min(z + 2, depth)):
         for j in range(top, bottom):
             measure_row(guide, offsets, reference, (k * height + j) * width + left, distances, used)
@@ -99,7 +102,8 @@ def _find_group(
         distances[i] += _NEAR
     distances[((z - front) * rows + y - top) * SEARCH_WIDTH + x - left] = _NEAR / 2
     count = nearest(distances[:used], s.neighbours, chosen, scratch)
-    total, reach = 0.0, distances[chosen[count // 2]]
+    total = 0.0
+    reach = distances[chosen[count // 2]]
     for n in range(count):
         line, column = divmod(chosen[n], SEARCH_WIDTH)
         plane = (line >= rows) + (line >= 2 * rows)
@@ -127,7 +131,8 @@ def _pose(
     matrix: np.ndarray,
 ) -> int:
     """In each lane, the covariance among a patch's observed pixels, and below it their departures from the mean."""
-    n, wide = len(offsets), len(mean)
+    n = len(offsets)
+    wide = len(mean)
     size = 0
     for lane in range(LANES):
         count = 0
@@ -135,7 +140,8 @@ def _pose(
             for i in range(n):
                 known[lane, count] = i
                 count += noise[np.uint64(places[lane] + offsets[i])] < UNOBSERVED
-        counts[lane], size = count, max(size, count)
+        counts[lane] = count
+        size = max(size, count)
     shared = counts[: len(places)].min() == n
     for a in range(size):
         for b in range(a + 1):
@@ -143,13 +149,16 @@ def _pose(
     for lane in range(LANES):
         indices = known[lane]
         for a in range(size):
-            diagonal, right = (a * n + a) * LANES + lane, (size * n + a) * LANES + lane
+            diagonal = (a * n + a) * LANES + lane
+            right = (size * n + a) * LANES + lane
             if a >= counts[lane]:
-                matrix[diagonal], matrix[right] = matrix[diagonal] + 1, 0
+                matrix[diagonal] = matrix[diagonal] + 1
+                matrix[right] = 0
                 continue
             i = indices[a]
             if not shared:
-                row, target = np.uint64(i * wide), np.uint64(a * n * LANES + lane)
+                row = np.uint64(i * wide)
+                target = np.uint64(a * n * LANES + lane)
                 for b in range(np.uint64(a + 1)):
                     matrix[target + b * np.uint64(LANES)] = covariance[row + np.uint64(indices[b])]
             at = places[lane] + offsets[i]
@@ -165,7 +174,8 @@ def _add_left_out(
 ) -> None:  # fmt: skip
     """Each pixel of a patch as the others predict it, and that prediction's variance."""
     for i in range(len(offsets)):
-        at, inverse = np.uint64(place + offsets[i]), 1 / precision[i * LANES + lane]
+        at = np.uint64(place + offsets[i])
+        inverse = 1 / precision[i * LANES + lane]
         sums[at, _WEIGHT] += trust
         sums[at, _VALUE] += trust * (data[at] - solution[i * LANES + lane] * inverse)
         sums[at, _VARIANCE] += trust * max(inverse - noise[at], nugget)
@@ -211,23 +221,33 @@ def _predict_cells(
     stop: int,
 ) -> None:
     """Add to `sums` the predictions of the groups of some cells, each a range of `rows` and one of `columns`."""
-    (guide, data, noise), (offsets, sums) = borrowed(image), borrowed((offsets, sums))
+    (guide, data, noise) = borrowed(image)
+    (offsets, sums) = borrowed((offsets, sums))
     n = len(offsets)
     wide = -(-n // LANES) * LANES
     # Room for finding a group, for its Gaussian, and for the linear systems of its nearest members, one in each lane.
-    reference, distances = _zeros(wide), np.empty(3 * (2 * _RADIUS + 1) * SEARCH_WIDTH, np.float32)
-    chosen, places = np.empty(len(distances) + 1, np.int64), np.empty(s.neighbours, np.int64)
-    weights, patches = _zeros(s.neighbours), _zeros(s.neighbours * wide + LANES)
-    mean, covariance, estimate = _zeros(wide), _zeros(wide * wide), _zeros(wide)
+    reference = _zeros(wide)
+    distances = np.empty(3 * (2 * _RADIUS + 1) * SEARCH_WIDTH, np.float32)
+    chosen = np.empty(len(distances) + 1, np.int64)
+    places = np.empty(s.neighbours, np.int64)
+    weights = _zeros(s.neighbours)
+    patches = _zeros(s.neighbours * wide + LANES)
+    mean = _zeros(wide)
+    covariance = _zeros(wide * wide)
+    estimate = _zeros(wide)
     matrix = _zeros((n + 5) * n * LANES)
-    known, counts = np.empty((LANES, n + 1), np.int64), np.empty(LANES, np.int64)
-    solution, precision = _zeros((n + 1) * LANES), _zeros((n + 3) * LANES)
+    known = np.empty((LANES, n + 1), np.int64)
+    counts = np.empty(LANES, np.int64)
+    solution = _zeros((n + 1) * LANES)
+    precision = _zeros((n + 3) * LANES)
     scratch = _zeros(max(4 * n * LANES, s.neighbours + 3 * LANES))
 
     for top, bottom, left, right in cells[start:stop]:
         for point in range((bottom - top) * (right - left)):
-            y, x = rows[top + point // (right - left)], columns[left + point % (right - left)]
-            own, wanted = (z * shape[1] + y) * shape[2] + x, s.everywhere
+            y = rows[top + point // (right - left)]
+            x = columns[left + point % (right - left)]
+            own = (z * shape[1] + y) * shape[2] + x
+            wanted = s.everywhere
             for offset in offsets:
                 wanted |= noise[np.uint64(own + offset)] >= UNOBSERVED
             if not wanted:
@@ -238,7 +258,8 @@ def _predict_cells(
             variance = fit_gaussian(
                 guide, offsets, s.patch, places[:count], weights, patches, mean, covariance
             )
-            nugget, members = s.nugget * variance + s.floor, places[: min(count, LANES)]
+            nugget = s.nugget * variance + s.floor
+            members = places[: min(count, LANES)]
             size = _pose(data, noise, offsets, members, mean, covariance, nugget, known, counts, matrix)
             factorise(matrix, size, n, 0.5 * nugget + 1e-6 * variance)
             back_substitute(matrix, size, n, solution)
@@ -262,7 +283,8 @@ def _independent_cells(rows: np.ndarray, columns: np.ndarray) -> list[np.ndarray
         edges = np.searchsorted(points, np.arange(0, points[-1] + side + 1, side))
         return list(itertools.pairwise(edges))
 
-    down, across = ranges(rows, _CELL[0]), ranges(columns, _CELL[1])
+    down = ranges(rows, _CELL[0])
+    across = ranges(columns, _CELL[1])
     # Column by column, so that each thread gets its share of the last row, which is the shortest.
     sets = [[(*high, *wide) for wide in across[j::2] for high in down[i::2]] for i in (0, 1) for j in (0, 1)]
     return [np.array(cells, np.int64) for cells in sets if cells]
@@ -285,7 +307,8 @@ def predict(
     offsets = np.add.outer(np.add.outer(np.arange(channels) * guide[0].size, side * width), side).ravel()
     image = np.concatenate([guide.ravel(), np.zeros(SEARCH_WIDTH, np.float32)]), data.ravel(), noise.ravel()
     sums = np.zeros((guide.size, 3), np.float32)
-    rows, columns = _grid(height, settings, settings.phase), _grid(width, settings, settings.phase * 3 // 2)
+    rows = _grid(height, settings, settings.phase)
+    columns = _grid(width, settings, settings.phase * 3 // 2)
     most = _CELLS_AT_A_TIME * pool.workers
     batches = [
         cells[k : k + most] for cells in _independent_cells(rows, columns) for k in range(0, len(cells), most)

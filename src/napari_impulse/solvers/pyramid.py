@@ -13,20 +13,31 @@ def _average_rows(
     """Give each hole the weighted mean of the known pixels in its 3×3 window, where there are any."""
     values, holes, out, left_open = borrowed((values, holes, out, left_open))
     _, height, width = values.shape
-    zero, one, two = np.float32(0), np.float32(1), np.float32(2)
-    total, weight = np.zeros(width + 2, np.float32), np.zeros(width + 2, np.float32)
-    total_mid, weight_mid, total_right, weight_right = total[1:], weight[1:], total[2:], weight[2:]
+    zero = np.float32(0)
+    one = np.float32(1)
+    two = np.float32(2)
+    total = np.zeros(width + 2, np.float32)
+    weight = np.zeros(width + 2, np.float32)
+    total_mid = total[1:]
+    weight_mid = weight[1:]
+    total_right = total[2:]
+    weight_right = weight[2:]
     for row in range(start, stop):
         z, y = divmod(row, height)
         total[:] = 0
         weight[:] = 0
         for near in range(max(y - 1, 0), min(y + 2, height)):
-            line, flags, share = values[z, near], holes[z, near], two if near == y else one
+            line = values[z, near]
+            flags = holes[z, near]
+            share = two if near == y else one
             for x in range(width):
                 w = zero if flags[x] else share
                 total_mid[x] += w * line[x]
                 weight_mid[x] += w
-        line, flags, target, still = values[z, y], holes[z, y], out[z, y], left_open[z, y]
+        line = values[z, y]
+        flags = holes[z, y]
+        target = out[z, y]
+        still = left_open[z, y]
         for x in range(width):
             w = weight[x] + two * weight_mid[x] + weight_right[x]
             mean = (total[x] + two * total_mid[x] + total_right[x]) / max(w, one)
@@ -42,13 +53,16 @@ def smooth_fill(pixels: np.ndarray, bad: np.ndarray, pool: Pool) -> np.ndarray:
         known = np.flatnonzero(~empty)
         for z in np.flatnonzero(empty):
             place = np.interp(z, known, np.arange(len(known)))
-            before, after, share = known[int(place)], known[int(np.ceil(place))], np.float32(place % 1)
+            before = known[int(place)]
+            after = known[int(np.ceil(place))]
+            share = np.float32(place % 1)
             filled[z] = (1 - share) * filled[before] + share * filled[after]
     return filled
 
 
 def _fill_planes(pixels: np.ndarray, bad: np.ndarray, pool: Pool) -> np.ndarray:
-    filled, left_open = np.empty_like(pixels), np.empty(bad.shape, bool)
+    filled = np.empty_like(pixels)
+    left_open = np.empty(bad.shape, bool)
     pool.rows(_average_rows, pixels.shape, pixels, bad.view(np.uint8), filled, left_open.view(np.uint8))
     if max(pixels.shape[1:]) > 2 and left_open.any():
         # Every known pixel has just reached a neighbour at even coordinates, so none is lost here.
@@ -62,8 +76,10 @@ def _copy_from_coarse(coarse: np.ndarray, holes: np.ndarray, out: np.ndarray, st
     _, height, width = out.shape
     for row in range(start, stop):
         z, y = divmod(row, height)
-        above, below = coarse[z, y // 2], coarse[z, min((y + 1) // 2, coarse.shape[1] - 1)]
+        above = coarse[z, y // 2]
+        below = coarse[z, min((y + 1) // 2, coarse.shape[1] - 1)]
         for x in range(width):
             if holes[z, y, x]:
-                left, right = x // 2, min((x + 1) // 2, len(above) - 1)
+                left = x // 2
+                right = min((x + 1) // 2, len(above) - 1)
                 out[z, y, x] = 0.25 * (above[left] + above[right] + below[left] + below[right])

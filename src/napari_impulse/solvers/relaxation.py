@@ -16,7 +16,8 @@ from ..models.potentials import GREY_LEVELS, Potential, slope_and_curvature
 from .iteration import Iterate, Outcome, Solver, fraction_done
 from .stopping import distance
 
-_NEWTON_STEPS, _NEWTON_TOL = 60, 1e-6
+_NEWTON_STEPS = 60
+_NEWTON_TOL = 1e-6
 _RED, _BLACK, _EVERY = range(3)
 # A sweep in order pauses after about this many pixels, for progress and Cancel.
 _PIXELS_BETWEEN_PAUSES = 1 << 17
@@ -89,7 +90,8 @@ def _relax_rows(
                 if 0 <= k < depth and 0 <= j < height and 0 <= i < width:
                     near[count] = u[k, j, i]
                     count += 1
-            old, observed = np.float64(u[z, y, x]), np.float64(data[z, y, x])
+            old = np.float64(u[z, y, x])
+            observed = np.float64(data[z, y, x])
             known = not math.isnan(observed)
             new = _minimise(
                 kind, shape, 1 / beta if known else 0.0, observed if known else old, old, near, count
@@ -102,7 +104,8 @@ def _relax_rows(
 
 def _sweep(u: np.ndarray, problem: tuple, sums: np.ndarray, in_order: bool, pool: Pool) -> Iterator[Iterate]:
     """`problem` holds the kernel's arguments before the colour."""
-    rows, width = sums.shape[1], u.shape[2]
+    rows = sums.shape[1]
+    width = u.shape[2]
     if in_order:
         band = max(_PIXELS_BETWEEN_PAUSES // width, 1)
         for start in range(0, rows, band):
@@ -128,12 +131,14 @@ def relax(
     in_order: bool,
 ) -> Solver:
     """Improve the bad pixels of `u` in place. Where `data` is NaN there is no data term."""
-    model, value = EdgeModel(bad, potential, pool), math.inf
+    model = EdgeModel(bad, potential, pool)
+    value = math.inf
     for iteration in range(1, max_iter + 1):
         sums = np.zeros((3, u.shape[0] * u.shape[1]))
         yield from _sweep(u, (*potential, beta, u, data, model.bad), sums, in_order, pool)
         moved, size, misfit = sums.sum(axis=1).tolist()
-        previous, value = value, GREY_LEVELS * (misfit + beta * model.evaluate(u))
+        previous = value
+        value = GREY_LEVELS * (misfit + beta * model.evaluate(u))
         left = distance("both", previous - value, value, math.sqrt(moved), math.sqrt(size))
         yield Iterate(u, value, fraction_done(iteration, max_iter, left, tol))
         if left <= tol:

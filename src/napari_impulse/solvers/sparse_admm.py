@@ -11,7 +11,8 @@ from ..models.sensing import Basis
 from .dca import DUAL_STEP, Splitting
 from .iteration import Iterate
 
-_POWER_STEPS, _APPROACH_STEPS = 20, 30
+_POWER_STEPS = 20
+_APPROACH_STEPS = 30
 
 
 def _shrink(t: np.ndarray, limit: Any, quadratic: bool = False) -> np.ndarray:
@@ -47,8 +48,12 @@ class SparseRecovery:
         basis: Basis,
         splitting: Splitting,
     ) -> None:
-        self._samples, self._trust, self._operator, self._tight = samples, trust, operator, tight
-        self._basis, self.weights = basis, splitting
+        self._samples = samples
+        self._trust = trust
+        self._operator = operator
+        self._tight = tight
+        self._basis = basis
+        self.weights = splitting
         # No image near 0..1 gives a sample beyond √n, and wilder ones would take long to undo.
         reach = 3 * operator.shape[1] ** 0.5
         self._x = self._back(np.clip(samples, -reach, reach))
@@ -65,8 +70,11 @@ class SparseRecovery:
         return self._basis.analyse(np.ravel(self._operator.rmatvec(samples)))
 
     def linearise(self, data: Penalty, regulariser: Penalty, warm: bool = False) -> None:
-        x, weights = self._x, self.weights
-        self._data, self._regulariser, self._anchor = data, regulariser, x
+        x = self._x
+        weights = self.weights
+        self._data = data
+        self._regulariser = regulariser
+        self._anchor = x
         self._p = np.sign(x) * regulariser.relief(np.abs(x)) / weights.beta_w
         self._q = np.sign(self.misfit) * data.relief(np.abs(self.misfit)) * self._trust
         self._bd = np.zeros_like(x)
@@ -74,7 +82,8 @@ class SparseRecovery:
             self._bw, self._bz = np.zeros_like(x), np.zeros_like(self.misfit)
 
     def step(self) -> tuple[float, float]:
-        x, weights = self._x, self.weights
+        x = self._x
+        weights = self.weights
         objective = self._regulariser.total(x) + weights.mu * self._data.total(self.misfit * self._trust)
         w = _shrink(x + self._bw + self._p, 1 / weights.beta_w)
         ratio = weights.mu / weights.beta_z

@@ -28,7 +28,8 @@ def _mean_of_good(plane: np.ndarray, places: np.ndarray, means: np.ndarray, star
                 for i in range(max(x - radius, 0), min(x + radius + 1, width)):
                     if plane[j, i] == plane[j, i]:
                         nearness = 1 / ((j - y) ** 2 + (i - x) ** 2)
-                        total, weight = total + nearness * plane[j, i], weight + nearness
+                        total = total + nearness * plane[j, i]
+                        weight = weight + nearness
             if weight >= _ENOUGH:
                 break
         means[n] = total / weight
@@ -37,10 +38,8 @@ def _mean_of_good(plane: np.ndarray, places: np.ndarray, means: np.ndarray, star
 @exact_kernel
 def _curved(w: np.ndarray, mean: float) -> float:
     """From the mean towards the smoothest surface through a 5×5 window, as far as the gap exceeds the noise in it."""
-    sides, corners = (
-        np.float64(w[1, 2]) + w[3, 2] + w[2, 1] + w[2, 3],
-        np.float64(w[1, 1]) + w[1, 3] + w[3, 1] + w[3, 3],
-    )
+    sides = np.float64(w[1, 2]) + w[3, 2] + w[2, 1] + w[2, 3]
+    corners = np.float64(w[1, 1]) + w[1, 3] + w[3, 1] + w[3, 3]
     gap = (8 * sides - 2 * corners - (np.float64(w[0, 2]) + w[4, 2] + w[2, 0] + w[2, 4])) / 20 - mean
     # The mixed differences see noise alone, and nothing of a ramp or a straight edge along the grid.
     rough = 0.0
@@ -55,14 +54,16 @@ def _curved(w: np.ndarray, mean: float) -> float:
 
 @exact_kernel
 def _is_coarse(plane: np.ndarray, y: int, x: int, step: float) -> bool:
-    across, down = abs(plane[y, x - 1] - plane[y, x + 1]), abs(plane[y - 1, x] - plane[y + 1, x])
+    across = abs(plane[y, x - 1] - plane[y, x + 1])
+    down = abs(plane[y - 1, x] - plane[y + 1, x])
     return across + down > _COARSE * step
 
 
 @exact_kernel
 def _dither(plane: np.ndarray, y: int, x: int, step: float) -> float:
     """From −½ to ½, repeatably, and the same if the picture is turned, mirrored or offset."""
-    seed, own = 0, int(np.rint(plane[y, x] / step))
+    seed = 0
+    own = int(np.rint(plane[y, x] / step))
     for j in range(max(y - _MAX_RADIUS, 0), min(y + _MAX_RADIUS + 1, plane.shape[0])):
         for i in range(max(x - _MAX_RADIUS, 0), min(x + _MAX_RADIUS + 1, plane.shape[1])):
             if plane[j, i] == plane[j, i]:
@@ -96,10 +97,8 @@ def fill_spots(
     plane: np.ndarray, places: np.ndarray, unknown: np.ndarray | None, step: float, pool: Pool
 ) -> None:
     """Fill a C-ordered plane in place, leaving `unknown` pixels aside. `step` is one unit of an integer type."""
-    before, work = (
-        plane.ravel()[places],
-        plane if unknown is None else np.where(unknown, np.float32("nan"), plane),
-    )
+    before = plane.ravel()[places]
+    work = plane if unknown is None else np.where(unknown, np.float32("nan"), plane)
     work.ravel()[places] = np.nan
     means, values = np.empty((2, len(places)), np.float32)
     pool.split(_mean_of_good, len(places), 200, work, places, means)

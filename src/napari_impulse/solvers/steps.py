@@ -43,7 +43,9 @@ def armijo(line: Line, *, decrease: float, shrink: float, first: float) -> Searc
 
 def plain_wolfe(line: Line, *, decrease: float, curvature: float) -> Searching:
     """The first step to meet (7) and (8) of the BNC paper, which names no search: from 1, double or bisect."""
-    low, step, high = 0.0, 1.0, math.inf
+    low = 0.0
+    step = 1.0
+    high = math.inf
     for _ in range(_MAX_TRIALS if line.slope < 0 else 0):
         if line.try_step(step) > line.value + decrease * step * line.slope:
             high = step
@@ -63,18 +65,24 @@ def wolfe(line: Line, *, decrease: float, curvature: float) -> Searching:
     keep too much of the old direction, and take many short steps.
     """
     step = line.last_move / math.sqrt(line.dd) or 1.0
-    low, low_value, low_slope, high = 0.0, line.value, line.slope, math.inf
+    low = 0.0
+    low_value = line.value
+    low_slope = line.slope
+    high = math.inf
     for _ in range(_MAX_TRIALS):
         value = line.try_step(step)
         descends = value <= line.value + decrease * step * line.slope
         if not descends or (slope := line.trial_slope()) > -_OVERSHOOT * line.slope:
-            high, width = step, step - low
+            high = step
+            width = step - low
             bend = value - low_value - low_slope * width
             share = -low_slope * width / (2 * bend) if bend > 0 else 0.5
             step = low + width * min(max(share, 0.1), 0.9)
         elif slope < curvature * line.slope:
             secant = (step - low) * -slope / (slope - low_slope) if slope > low_slope else math.inf
-            low, low_value, low_slope = step, value, slope
+            low = step
+            low_value = value
+            low_slope = slope
             step = low + min(max(secant, 0.1 * low), 9 * low, (high - low) / 2)
         else:
             return True

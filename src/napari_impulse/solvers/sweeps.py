@@ -30,15 +30,19 @@ def _relax_rows(
 ) -> None:
     u, bad, busy, across, down, deep = borrowed((u, bad, busy, across, down, deep))
     _, height, width = u.shape
-    pull, stiffness = np.empty(width, np.float32), np.empty(width, np.float32)
+    pull = np.empty(width, np.float32)
+    stiffness = np.empty(width, np.float32)
     factors = np.zeros(width + 1, np.float32)
     factors[::2] = omega
-    zero, tiny = np.float32(0), np.float32(1e-20)
+    zero = np.float32(0)
+    tiny = np.float32(1e-20)
     for row in range(start, stop):
         z, y = divmod(row, height)
         if busy[z, y]:
             pull_on_row(u, across, down, deep, z, y, pull, stiffness)
-            line, flags, factor = u[z, y], bad[z, y], factors[(z + y + colour) & 1 :]
+            line = u[z, y]
+            flags = bad[z, y]
+            factor = factors[(z + y + colour) & 1 :]
             # The other colour moves by exactly zero, so threads may read it meanwhile.
             for x in range(width):
                 line[x] += (factor[x] if flags[x] else zero) * pull[x] / (stiffness[x] + tiny)
@@ -57,12 +61,15 @@ def sweep(
     model = EdgeModel(bad, potential, pool)
     hole = clustering(bad)
     omega = min(1.25 + 0.7 * hole**2, 1.9)
-    value, drop = model.evaluate(u), math.inf
+    value = model.evaluate(u)
+    drop = math.inf
     for iteration in range(1, max_iter + 1):
         for colour in (0, 1):
             pool.rows(_relax_rows, u.shape, u, *model.grid, omega, colour)
-        previous, value = value, model.evaluate(u)
-        last_drop, drop = drop, max(previous - value, 0.0)
+        previous = value
+        value = model.evaluate(u)
+        last_drop = drop
+        drop = max(previous - value, 0.0)
         # Drops shrink geometrically, so their sum to infinity estimates the distance to the minimum.
         # Large holes settle slowly, however fast the first drops fall.
         rate = min(max(drop / max(last_drop, 1e-30), hole**3), 0.995)

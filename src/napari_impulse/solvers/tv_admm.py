@@ -17,19 +17,24 @@ from ..models.penalties import L2, Penalty, penalty_sum
 from .dca import DUAL_STEP, Splitting
 
 _ALPHA = np.float32(DUAL_STEP)
-_ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-30)
+_ZERO = np.float32(0)
+_ONE = np.float32(1)
+_TINY = np.float32(1e-30)
 
 
 @kernel
 def _differences(u: np.ndarray, z: int, y: int, out: np.ndarray) -> None:
     """Forward differences of a row along X, Y and, if `out` has a third line, Z."""
     depth, height, width = u.shape
-    line, ahead, along = u[z, y], u[z, y, 1:], out[0]
+    line = u[z, y]
+    ahead = u[z, y, 1:]
+    along = out[0]
     for x in range(width - 1):
         along[x] = ahead[x] - line[x]
     along[width - 1] = line[0] - line[width - 1]
     for axis in range(1, len(out)):
-        beyond, target = u[z, (y + 1) % height] if axis == 1 else u[(z + 1) % depth, y], out[axis]
+        beyond = u[z, (y + 1) % height] if axis == 1 else u[(z + 1) % depth, y]
+        target = out[axis]
         for x in range(width):
             target[x] = beyond[x] - line[x]
 
@@ -51,24 +56,25 @@ def _gradient_rows(
 ) -> None:
     """(24) and its multiplier; `out` gets w − b."""
     u, tilt, state, out, sums = borrowed((u, tilt, state, out, sums))
-    axes, (_, height, width) = len(state), u.shape
+    axes = len(state)
+    (_, height, width) = u.shape
     lines = np.empty((3 * axes + 2, width), np.float32)
-    du, live, shifted, norm, size = (
-        lines[:axes],
-        lines[axes : 2 * axes],
-        lines[2 * axes :],
-        lines[-2],
-        lines[-1],
-    )
+    du = lines[:axes]
+    live = lines[axes : 2 * axes]
+    shifted = lines[2 * axes :]
+    norm = lines[-2]
+    size = lines[-1]
     for x in range(width):
         live[0, x] = linked[2][x]
-    cut, alpha = np.float32(threshold), np.float32(carry)
+    cut = np.float32(threshold)
+    alpha = np.float32(carry)
     for row in range(start, stop):
         z, y = divmod(row, height)
         _differences(u, z, y, du)
         total = 0.0
         for axis in range(1, axes):
-            on, link = live[axis], linked[1][y] if axis == 1 else linked[0][z]
+            on = live[axis]
+            link = linked[1][y] if axis == 1 else linked[0][z]
             for x in range(width):
                 on[x] = link
         # Isotropic TV shrinks all axes by one norm, and anisotropic TV each by its own.
@@ -77,7 +83,11 @@ def _gradient_rows(
             for x in range(width):
                 norm[x] = size[x] = 0
             for axis in range(first, last):
-                d, on, t, s, p = du[axis], live[axis], shifted[axis], state[axis, z, y], tilt[axis, z, y]
+                d = du[axis]
+                on = live[axis]
+                t = shifted[axis]
+                s = state[axis, z, y]
+                p = tilt[axis, z, y]
                 for x in range(width):
                     t[x] = d[x] + s[x] + alpha * d[x] + p[x]
                 for x in range(width):
@@ -88,10 +98,16 @@ def _gradient_rows(
                 size[x] = np.sqrt(size[x])
             total += penalty_sum(penalty[0], penalty[1], penalty[2], size)
             for axis in range(first, last):
-                d, on, t, s, v = du[axis], live[axis], shifted[axis], state[axis, z, y], out[axis, z, y]
+                d = du[axis]
+                on = live[axis]
+                t = shifted[axis]
+                s = state[axis, z, y]
+                v = out[axis, z, y]
                 for x in range(width):
-                    b, w = s[x] + alpha * d[x], t[x] * (_ONE - on[x] * norm[x])
-                    s[x], v[x] = b - _ALPHA * w, w - b
+                    b = s[x] + alpha * d[x]
+                    w = t[x] * (_ONE - on[x] * norm[x])
+                    s[x] = b - _ALPHA * w
+                    v[x] = w - b
         sums[0, row] = total
 
 
@@ -113,19 +129,27 @@ def _pointwise_rows(
     """(25) or (26) for `value` − `centre`, and its multiplier; `out` gets the right-hand side's term."""
     value, centre, weight, tilt, state, out, sums = borrowed((value, centre, weight, tilt, state, out, sums))
     _, height, width = value.shape
-    cut, alpha, quadratic = np.float32(threshold), np.float32(carry), penalty[0] == L2
+    cut = np.float32(threshold)
+    alpha = np.float32(carry)
+    quadratic = penalty[0] == L2
     size = np.empty(width, np.float32)
     for row in range(start, stop):
         z, y = divmod(row, height)
         # A weight or a tilt that is the same for all rows has only one.
-        w, q = weight[z % len(weight), y % weight.shape[1]], tilt[z % len(tilt), y % tilt.shape[1]]
-        a, f, s, v = value[z, y], centre[z, y], state[z, y], out[z, y]
+        w = weight[z % len(weight), y % weight.shape[1]]
+        q = tilt[z % len(tilt), y % tilt.shape[1]]
+        a = value[z, y]
+        f = centre[z, y]
+        s = state[z, y]
+        v = out[z, y]
         for x in range(width):
             r = a[x] - f[x]
             b = s[x] + alpha * r
-            t, limit = r + b + q[x], cut * w[x]
+            t = r + b + q[x]
+            limit = cut * w[x]
             shrunk = t / (_ONE + limit) if quadratic else t - min(max(t, -limit), limit)
-            s[x], v[x] = b - _ALPHA * shrunk, shrunk - b + f[x]
+            s[x] = b - _ALPHA * shrunk
+            v[x] = shrunk - b + f[x]
         if len(sums):
             for x in range(width):
                 size[x] = abs(a[x] - f[x]) * min(w[x], _ONE)
@@ -146,10 +170,14 @@ def _assemble_rows(
     """The right-hand side of (27)."""
     field, data, anchor, out = borrowed((field, data, anchor, out))
     depth, height, width = out.shape
-    wz, wd = np.float32(data_weight), np.float32(anchor_weight)
+    wz = np.float32(data_weight)
+    wd = np.float32(anchor_weight)
     for row in range(start, stop):
         z, y = divmod(row, height)
-        target, along, a, b = out[z, y], field[0, z, y], data[z, y], anchor[z, y]
+        target = out[z, y]
+        along = field[0, z, y]
+        a = data[z, y]
+        b = anchor[z, y]
         for x in range(width):
             target[x] = wz * a[x] + wd * b[x] - along[x]
         target[0] += along[width - 1]
@@ -171,11 +199,15 @@ def _squared_change_and_size(new: np.ndarray, old: np.ndarray, box: np.ndarray) 
     left, right = box[2]
     for z in range(box[0, 0], box[0, 1]):
         for y in range(box[1, 0], box[1, 1]):
-            a, b, line_change, line_size = new[z, y, left:right], old[z, y, left:right], _ZERO, _ZERO
+            a = new[z, y, left:right]
+            b = old[z, y, left:right]
+            line_change = _ZERO
+            line_size = _ZERO
             for x in range(len(a)):
                 line_change += (a[x] - b[x]) * (a[x] - b[x])
                 line_size += b[x] * b[x]
-            change, size = change + float(line_change), size + float(line_size)
+            change = change + float(line_change)
+            size = size + float(line_size)
     return change, size
 
 
@@ -195,8 +227,11 @@ class TotalVariation:
         start: np.ndarray | None = None,
     ) -> None:
         self._canvas = canvas = Canvas(data.shape, psf, periodic)
-        self._weights, self._pool, self._isotropic = splitting, pool, isotropic
-        self._data, self._trust = canvas.mirror(data), canvas.embed(trust)
+        self._weights = splitting
+        self._pool = pool
+        self._isotropic = isotropic
+        self._data = canvas.mirror(data)
+        self._trust = canvas.embed(trust)
         self._box = np.array([(side.start, side.stop) for side in canvas.inside])
         self._u = canvas.mirror(data if start is None else start)
         self._spectrum = Spectrum(canvas.shape, True, pool)
@@ -226,7 +261,8 @@ class TotalVariation:
         return self._u if self._blur is None else self._blur(self._u)
 
     def linearise(self, data: Penalty, regulariser: Penalty, warm: bool = False) -> None:
-        u, weights = self._u, self._weights
+        u = self._u
+        weights = self._weights
         self._penalties = tuple(data), tuple(regulariser)
         links = np.ix_(*self._canvas.linked)
         du = np.stack([(np.roll(u, -1, axis) - u) * links[axis] for axis in self._axes])
@@ -236,13 +272,20 @@ class TotalVariation:
         # Pixels that are trusted outright get no relief, and those without data need none.
         relief = np.sign(misfit) * data.relief(np.abs(misfit)) * (self._trust == 1)
         self._q = relief * np.float32(weights.mu / weights.beta_z)
-        self._anchor, self._states[1] = u, 0
+        self._anchor = u
+        self._states[1] = 0
         if not warm:
-            self._carry, self._states[:] = 0.0, 0
+            self._carry = 0.0
+            self._states[:] = 0
 
     def step(self) -> tuple[float, float]:
-        u, weights, states, terms = self._u, self._weights, self._states, self._terms
-        rows, shape, (data, regulariser) = self._pool.rows, u.shape, self._penalties
+        u = self._u
+        weights = self._weights
+        states = self._states
+        terms = self._terms
+        rows = self._pool.rows
+        shape = u.shape
+        (data, regulariser) = self._penalties
         rows(
             _gradient_rows, shape, u, self._canvas.linked, self._isotropic, 1 / weights.beta_w, self._carry,
             regulariser, self._p, states[2:], terms[2:], self._sums,
@@ -262,7 +305,8 @@ class TotalVariation:
             _assemble_rows, shape, terms[2:], data_term, weights.beta_z / weights.beta_w, terms[1],
             weights.beta_d / weights.beta_w, self._right_side,
         )  # fmt: skip
-        self._u, self._carry = self._spectrum.apply(self._inverse, self._right_side), DUAL_STEP
+        self._u = self._spectrum.apply(self._inverse, self._right_side)
+        self._carry = DUAL_STEP
         change, size = _squared_change_and_size(self._u, u, self._box)
         variation, fit = self._sums.sum(axis=1).tolist()
         return variation + weights.mu * fit, math.sqrt(change) / (1 + math.sqrt(size))

@@ -28,8 +28,10 @@ def sort_eight(lines: np.ndarray) -> None:
     for k in range(len(_NETWORK)):
         low, high = lines[_NETWORK[k, 0]], lines[_NETWORK[k, 1]]
         for x in range(len(low)):
-            a, b = low[x], high[x]
-            low[x], high[x] = min(a, b), max(a, b)
+            a = low[x]
+            b = high[x]
+            low[x] = min(a, b)
+            high[x] = max(a, b)
 
 
 @exact_kernel
@@ -37,7 +39,8 @@ def gather_neighbours(padded: np.ndarray, y: int, lines: np.ndarray) -> None:
     """The eight neighbours of each pixel in row `y` of a plane that is padded by one."""
     for k in range(8):
         place = k + (k > 3)
-        source, target = padded[y + place // 3, place % 3 :], lines[k]
+        source = padded[y + place // 3, place % 3 :]
+        target = lines[k]
         for x in range(len(target)):
             target[x] = source[x]
 
@@ -48,11 +51,14 @@ def _acwmf_rows(
 ) -> None:
     padded, thresholds, mask = borrowed((padded, thresholds, mask))
     _, height, width = mask.shape
-    ranked, spread = np.empty((8, width), np.float32), np.empty((8, width), np.float32)
-    median, slack = np.empty(width, np.float32), np.empty(width, np.float32)
+    ranked = np.empty((8, width), np.float32)
+    spread = np.empty((8, width), np.float32)
+    median = np.empty(width, np.float32)
+    slack = np.empty(width, np.float32)
     for row in range(start, stop):
         z, y = divmod(row, height)
-        centre, flags = padded[z, y + 1, 1:], mask[z, y]
+        centre = padded[z, y + 1, 1:]
+        flags = mask[z, y]
         gather_neighbours(padded[z], y, ranked)
         sort_eight(ranked)
         for x in range(width):
@@ -65,7 +71,9 @@ def _acwmf_rows(
             slack[x] = mad_factor * min(max(abs(centre[x] - median[x]), spread[3, x]), spread[4, x])
         # With weight 2k + 1, the median is the centre clamped between two ranks of the neighbours.
         for k in range(4):
-            low, high, threshold = ranked[3 - k], ranked[4 + k], thresholds[k]
+            low = ranked[3 - k]
+            high = ranked[4 + k]
+            threshold = thresholds[k]
             for x in range(width):
                 flags[x] |= max(low[x] - centre[x], centre[x] - high[x]) > slack[x] + threshold
 

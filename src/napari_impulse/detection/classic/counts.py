@@ -9,10 +9,14 @@ import numpy as np
 from ...kernels.jit import kernel
 
 MAX_RADIUS = 19
-LOW, HIGH = 1, 2
+LOW = 1
+HIGH = 2
 """Values of a pixel's `end`; 0 is a grey pixel."""
 
-_HIGHS, _LOW_CONTACTS, _HIGH_CONTACTS, _FLIPS = 11, 22, 35, 48
+_HIGHS = 11
+_LOW_CONTACTS = 22
+_HIGH_CONTACTS = 35
+_FLIPS = 48
 
 
 def ends_of(pixels: np.ndarray) -> np.ndarray:
@@ -26,21 +30,27 @@ def tabulate(ends: np.ndarray, table: np.ndarray, start: int, stop: int) -> None
     _, height, width = ends.shape
     packed = np.empty(width, np.int64)
     wide = np.empty(width + 2, np.uint8)
-    line, after = wide[1:], wide[2:]
+    line = wide[1:]
+    after = wide[2:]
     for z in range(start, stop):
         table[z, 0] = 0
         for y in range(height):
-            above, here, below = ends[z, max(y - 1, 0)], ends[z, y], ends[z, min(y + 1, height - 1)]
+            above = ends[z, max(y - 1, 0)]
+            here = ends[z, y]
+            below = ends[z, min(y + 1, height - 1)]
             for x in range(width):
                 line[x] = here[x]
-            wide[0], wide[-1] = here[0], here[-1]
+            wide[0] = here[0]
+            wide[-1] = here[-1]
             for x in range(width):
-                low, high = np.int64(line[x] == LOW), np.int64(line[x] == HIGH)
+                low = np.int64(line[x] == LOW)
+                high = np.int64(line[x] == HIGH)
                 greys = np.int64(above[x] == 0) + (below[x] == 0) + (wide[x] == 0) + (after[x] == 0)
                 flip = np.int64(line[x] + after[x] == LOW + HIGH)
                 contacts = low * greys << _LOW_CONTACTS | high * greys << _HIGH_CONTACTS
                 packed[x] = low | high << _HIGHS | contacts | flip << _FLIPS
-            previous, current = table[z, y, 1:], table[z, y + 1, 1:]
+            previous = table[z, y, 1:]
+            current = table[z, y + 1, 1:]
             table[z, y + 1, 0] = running = 0
             for x in range(width):
                 running += packed[x]
@@ -55,10 +65,16 @@ def window(table: np.ndarray, z: int, y: int, x: int, radius: int) -> tuple[int,
 @kernel
 def rectangle(table: np.ndarray, z: int, y: int, x: int, rows: int, columns: int) -> tuple[int, int]:
     """The packed counts and the area within so many rows and columns of a pixel, cut off at the borders."""
-    top, bottom = max(y - rows, 0), min(y + rows + 1, table.shape[1] - 1)
-    left, right = max(x - columns, 0), min(x + columns + 1, table.shape[2] - 1)
+    top = max(y - rows, 0)
+    bottom = min(y + rows + 1, table.shape[1] - 1)
+    left = max(x - columns, 0)
+    right = min(x + columns + 1, table.shape[2] - 1)
     # Unsigned indices spare the test for negative ones.
-    t, b, s, e, p = np.uint64(top), np.uint64(bottom), np.uint64(left), np.uint64(right), np.uint64(z)
+    t = np.uint64(top)
+    b = np.uint64(bottom)
+    s = np.uint64(left)
+    e = np.uint64(right)
+    p = np.uint64(z)
     return table[p, b, e] - table[p, t, e] - table[p, b, s] + table[p, t, s], (bottom - top) * (right - left)
 
 

@@ -8,7 +8,8 @@ from scipy import ndimage
 
 CELL = 32
 # A cell that shows under a fifth of the impulses expected of it, when that is at least this many, lacks the noise.
-_LEAST_EXPECTED, _LACKING = 12, 0.2
+_LEAST_EXPECTED = 12
+_LACKING = 0.2
 # Fewer impulses give no usable rate.
 FEWEST_HITS = 8
 # One cell alone may owe its count to scenery, so it takes this many cells together.
@@ -33,7 +34,8 @@ def noisy_cells(
         return 0.0, nowhere, nowhere
     # The rate in the cell of a typical impulse, which cells without the noise do not dilute.
     typical = float((hits * np.maximum(hits - 1, 0) / np.maximum(trials, 1)).sum() / hits.sum())
-    expected, near = typical * trials, typical * _nearby(trials)
+    expected = typical * trials
+    near = typical * _nearby(trials)
     lacks = (expected > _LEAST_EXPECTED) & (hits < _LACKING * expected)
     lacks |= (near > _LEAST_EXPECTED) & (_nearby(hits) < _LACKING * near) & (hits < expected / 2)
     has = (hits >= FEWEST_HITS / 2) & (hits > expected / 2)

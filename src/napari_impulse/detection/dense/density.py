@@ -36,7 +36,8 @@ def random_valued_density(patches: list[np.ndarray]) -> float:
     """From how often neighbours lie far apart, against how often a uniform value would lie far from a pixel."""
     first, second = neighbour_pairs(patches)
     grey = (first > 0) & (first < 1) & (second > 0) & (second < 1)
-    first, second = first[grey], second[grey]
+    first = first[grey]
+    second = second[grey]
     if not len(first):
         return 0.0
     apart = float(np.mean(np.abs(first - second) > _FAR))

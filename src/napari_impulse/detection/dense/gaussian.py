@@ -12,12 +12,15 @@ from .cells import CELL
 _LEAST_PAIRS = 40
 # Differences in this band are too large for noise, so they measure the impulses: of those between two uniform
 # values, 26% fall in it.
-_BAND, _BAND_CHANCE = (0.35, 0.6), 0.26
-_ONE_SIGMA, _HALVINGS = 0.683, 14
+_BAND = (0.35, 0.6)
+_BAND_CHANCE = 0.26
+_ONE_SIGMA = 0.683
+_HALVINGS = 14
 # Within this many σ of an end of the range, clipping has narrowed the noise.
 _CLIPPED = 1.5
 # Texture only adds to the differences, so the smoothest cells are believed; unclipped ones, if a tenth are.
-_SMOOTHEST, _LEAST_UNCLIPPED = 0.2, 0.1
+_SMOOTHEST = 0.2
+_LEAST_UNCLIPPED = 0.1
 # Above this share of impulses, too few good pairs are left to correct for them.
 _MOST_IMPULSES = 0.9
 
@@ -29,14 +32,18 @@ def _cell_sigmas(plane: np.ndarray, out: np.ndarray) -> None:
     sizes = np.empty(CELL * CELL, np.float32)
     for cell in range(out.size):
         top, left = divmod(cell, out.shape[1])
-        count, level = 0, 0.0
+        count = 0
+        level = 0.0
         for y in range(top * CELL, min(top * CELL + CELL, height)):
             for x in range(left * CELL, min(left * CELL + CELL, width)):
-                a, b = plane[y, x], plane[y, x + 1] if x + 1 < width else plane[min(y + 1, height - 1), x]
+                a = plane[y, x]
+                b = plane[y, x + 1] if x + 1 < width else plane[min(y + 1, height - 1), x]
                 if 0 < a < 1 and 0 < b < 1 and (x + 1 < width or y + 1 < height):
                     sizes[count] = abs(a - b)
-                    count, level = count + 1, level + a
-        scale, own = np.nan, sizes[:count]
+                    count = count + 1
+                    level = level + a
+        scale = np.nan
+        own = sizes[:count]
         if count >= _LEAST_PAIRS:
             impulses = min(
                 ((own > _BAND[0]) & (own <= _BAND[1])).sum() / _BAND_CHANCE / count, _MOST_IMPULSES
@@ -44,7 +51,8 @@ def _cell_sigmas(plane: np.ndarray, out: np.ndarray) -> None:
             low, high = np.float32(0), np.float32(_BAND[0])
             # Find the reach under which, less the impulses' share, lie as many differences as under a Gaussian's σ.
             for _ in range(_HALVINGS):
-                reach, under = (low + high) / np.float32(2), 0
+                reach = (low + high) / np.float32(2)
+                under = 0
                 for k in range(len(own)):
                     under += own[k] < reach
                 share = (under / count - impulses * reach * (2 - reach)) / (1 - impulses)

@@ -20,14 +20,19 @@ _SAMPLE = 1 << 14
 # This share of the values at either end may lie outside the impulses' range.
 _STRAYS = 0.0002
 # The calmest pixels are asked: this share of them, and any whose neighbours agree within this share of the range.
-_CALMEST, _CALM = 0.25, 0.03
+_CALMEST = 0.25
+_CALM = 0.03
 # An outlier lies this many σ and counts from its neighbours, and at least this share of the impulses' own range.
-_SIGMAS, _COUNTS, _FAR = 5.0, 8, 0.22
+_SIGMAS = 5.0
+_COUNTS = 8
+_FAR = 0.22
 # If the noise reaches farther than this, nothing is left to tell impulses by. So few of them must span a range that
 # is wide against the noise, or they are as likely the tail of a sensor's own pixels.
-_FARTHEST, _FEW = 0.5, 0.03
+_FARTHEST = 0.5
+_FEW = 0.03
 # Hot pixels leave these bands of distances empty, or the first at least.
-_NEAREST, _NEAR = (0.04, 0.1), (0.1, 0.2)
+_NEAREST = (0.04, 0.1)
+_NEAR = (0.1, 0.2)
 # Each band must show this share of the overall rate.
 _EVEN = 0.4
 # A thin line stands out too, but beside its like: within this share of the range.
@@ -35,7 +40,9 @@ _ALIKE = 0.1
 # Outliers of which this share hold three values at most are dead or stuck pixels, or were drawn.
 _PILED = 0.6
 # The least density over a plane and in a patch of it, and the most at which neighbours still agree anywhere.
-_LEAST_DENSITY, _LEAST_PATCH, _MOST_DENSITY = 0.004, 0.08, 0.7
+_LEAST_DENSITY = 0.004
+_LEAST_PATCH = 0.08
+_MOST_DENSITY = 0.7
 # Impulses that span this share of the sensor's range are taken to fill it.
 _FILLS_RANGE = 0.9
 # Outliers thin out, as noise does, if the farthest band has under this share of the rate in the nearest.
@@ -105,8 +112,10 @@ def find_outliers(pixels: np.ndarray, ends: list[float]) -> Outliers | None:
     calm = spreads <= max(_CALM, quantiles(spreads[~np.isnan(spreads)], _CALMEST)[0])
     if not calm.any():
         return None
-    value, level = (pixels.take(places[calm]) - low) / (high - low), (answers[0, calm] - low) / (high - low)
-    offset, lone = value - level, answers[2, calm] > _ALIKE * (high - low)
+    value = (pixels.take(places[calm]) - low) / (high - low)
+    level = (answers[0, calm] - low) / (high - low)
+    offset = value - level
+    lone = answers[2, calm] > _ALIKE * (high - low)
     ranked = np.sort(np.abs(offset))
 
     def band(start: float, stop: float) -> tuple[np.ndarray, np.ndarray]:
@@ -114,12 +123,15 @@ def find_outliers(pixels: np.ndarray, ends: list[float]) -> Outliers | None:
         return (offset > start) & (offset <= stop), np.clip(level + stop, 0, 1) - np.clip(level + start, 0, 1)
 
     # The noise's σ is that of the good pixels, whose share depends on it in turn; from above, this settles quickly.
-    density, count = _MOST_DENSITY, finest_step(values) / (high - low)
+    density = _MOST_DENSITY
+    count = finest_step(values) / (high - low)
     for _ in range(5):
         sigma = ranked[int(len(ranked) * (1 - density) / 2)] * MEDIAN_TO_SIGMA
         far = max(_FAR, _SIGMAS * float(sigma), _COUNTS * count)
-        (above, up), (below, down) = band(far, 2), band(-2, -far)
-        outlier, chance = above | below, up + down
+        (above, up) = band(far, 2)
+        (below, down) = band(-2, -far)
+        outlier = above | below
+        chance = up + down
         # An impulse is lone unless another beside it happens to be alike.
         rate = min(np.count_nonzero(outlier) / max(chance.sum(), 1), 1.0)
         density = min(

@@ -20,20 +20,29 @@ from .cells import CELL, noisy_cells
 # Enough to find both ends at the least density.
 _SAMPLE = 1 << 15
 # A value counts as an end if it is held by three pixels, and by four times as many as lie beyond it.
-_LEAST_PILE, _PILE_OVER_STRAYS, _MOST_STRAYS = 3, 4, 256
+_LEAST_PILE = 3
+_PILE_OVER_STRAYS = 4
+_MOST_STRAYS = 256
 # An end is out of a cell's reach at this many times the mean step between its other pixels. Poisson counts get there
 # at a mean of 11, where one pixel in 60,000 is zero.
-_OUT_OF_REACH, _ROUGHLY = 3.0, 2.0
+_OUT_OF_REACH = 3.0
+_ROUGHLY = 2.0
 # Neighbours at an end may be correlated this much, or by this many standard errors, and still count as scattered.
-_SCATTERED, _SCATTERED_ERRORS, _CHANCE_PAIRS = 0.1, 3.5, 8
+_SCATTERED = 0.1
+_SCATTERED_ERRORS = 3.5
+_CHANCE_PAIRS = 8
 # A pixel is near an end within this share of the way to its cell's mean, or at the next count.
-_NEAR, _NEXT_COUNT = 0.25, 1.5
+_NEAR = 0.25
+_NEXT_COUNT = 1.5
 # A witness has so many other pixels. Witnesses are heard from this share of the plane on, and agree from so many.
-_LEAST_GREYS, _FEWEST_WITNESSES, _FEWEST_AGREEING = 8, 0.02, 3
+_LEAST_GREYS = 8
+_FEWEST_WITNESSES = 0.02
+_FEWEST_AGREEING = 3
 # Pepper alone needs witnesses with this share of the area in which the scene itself is black.
 _MINORITY = 0.2
 # A plane's noise is salt and pepper from this share on, or this share in some cells. Below, it is a few hot pixels.
-LEAST_DENSITY, _LEAST_PATCH = 0.004, 0.02
+LEAST_DENSITY = 0.004
+_LEAST_PATCH = 0.02
 # Strays lie within the outermost of so many parts of the values.
 _OUTERMOST = 20
 # With under this share of a plane at its ends, not even a patch is worth looking for.
@@ -45,7 +54,8 @@ _MANY_ZEROS = math.exp(-1)
 # In a picture, the ranks of nearby pixels have at least this correlation.
 _PICTURE = 0.5
 # There is a gap below the top if it holds under these shares of the pixels at the top, and of the others.
-_GAP_OF_END, _GAP_OF_GREYS = 0.1, 0.02
+_GAP_OF_END = 0.1
+_GAP_OF_GREYS = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,12 +99,18 @@ def _count_greys(
     cell: np.ndarray, low: float, high: float, smallest: float
 ) -> tuple[float, float, float, float]:
     """Of the pixels at neither end: their number, mean, mean step along a winding path, and how many are `smallest`."""
-    greys, ones, total, steps, last = 0, 0, 0.0, 0.0, np.nan
+    greys = 0
+    ones = 0
+    total = 0.0
+    steps = 0.0
+    last = np.nan
     for y in range(len(cell)):
         for value in cell[y] if y % 2 else cell[y, ::-1]:
             grey = (value == value) & (value != low) & (value != high)
             steps += abs(value - last) if grey & (last == last) else 0.0
-            greys, ones, total = greys + grey, ones + (value == smallest), total + (value if grey else 0.0)
+            greys = greys + grey
+            ones = ones + (value == smallest)
+            total = total + (value if grey else 0.0)
             last = value if grey else last
     return float(greys), total / max(greys, 1), steps / max(greys, 1), float(ones)
 
@@ -103,22 +119,31 @@ def _count_greys(
 def _count_end(cell: np.ndarray, end: float, near: float) -> tuple[float, float, float]:
     """The pixels at an end; those between it and `near`; and 1 if they clump, or form a pattern such as a dither."""
     known = at_end = beside = squares = along = across = 0
-    flat, least, most = cell.ravel(), np.float32(min(end, near)), np.float32(max(end, near))
+    flat = cell.ravel()
+    least = np.float32(min(end, near))
+    most = np.float32(max(end, near))
     for k in range(len(flat)):
-        known, at_end = known + (flat[k] == flat[k]), at_end + (flat[k] == end)
+        known = known + (flat[k] == flat[k])
+        at_end = at_end + (flat[k] == end)
         beside += (least < flat[k]) & (flat[k] < most)
     # So few cannot differ from chance by more than the slack.
     for y in range(len(cell) - 1 if 4 * at_end > _CHANCE_PAIRS else 0):
-        line, below = cell[y], cell[y + 1]
+        line = cell[y]
+        below = cell[y + 1]
         # In each square of four pixels, the unlike pairs along two sides, and across both diagonals.
         for x in range(len(line) - 1):
-            a, b, c, d = line[x], line[x + 1], below[x], below[x + 1]
-            whole, p, q, r, s = a + b + c + d == a + b + c + d, a == end, b == end, c == end, d == end
+            a = line[x]
+            b = line[x + 1]
+            c = below[x]
+            d = below[x + 1]
+            whole = a + b + c + d == a + b + c + d
+            p = a == end
+            q = b == end
+            r = c == end
+            s = d == end
             squares += whole
-            along, across = (
-                along + whole * (np.int64(p != q) + (p != r)),
-                across + whole * (np.int64(p != s) + (q != r)),
-            )
+            along = along + whole * (np.int64(p != q) + (p != r))
+            across = across + whole * (np.int64(p != s) + (q != r))
     expected = 4 * squares * at_end * (known - at_end) / max(known, 1) ** 2
     slack = max(_SCATTERED, _SCATTERED_ERRORS / np.sqrt(max(2 * squares, 1))) * expected + _CHANCE_PAIRS
     ordered = min(along, across) < expected - slack or max(along, across) > expected + 2 * slack
@@ -203,13 +228,12 @@ def _at_the_ends(pixels: np.ndarray, unit: float) -> tuple[SaltPepper | None, fl
         return None, None
     smallest = float(ranked[min(int(np.searchsorted(ranked, low, "right")), len(ranked) - 1)])
     shape = [-(-side // CELL) for side in pixels.shape]
-    of_greys, of_ends = np.empty((*shape, 4)), np.empty((2, *shape, 3))
+    of_greys = np.empty((*shape, 4))
+    of_ends = np.empty((2, *shape, 3))
     count = max(finest_step(ranked) or blurred_step(ranked), unit)
     _count(pixels, low, high, smallest, count, of_greys, of_ends)
-    (greys, level, scatter, ones), (at_end, near_end, clumped) = (
-        np.moveaxis(of_greys, -1, 0),
-        np.moveaxis(of_ends, -1, 0),
-    )
+    (greys, level, scatter, ones) = np.moveaxis(of_greys, -1, 0)
+    (at_end, near_end, clumped) = np.moveaxis(of_ends, -1, 0)
     known = greys + at_end.sum(axis=0)
     # Single counts among zeros are all alike, yet each is a whole step from the next count.
     scatter = np.where(
@@ -258,7 +282,8 @@ def _at_the_ends(pixels: np.ndarray, unit: float) -> tuple[SaltPepper | None, fl
     natural = (
         _OUT_OF_REACH * max(float(np.quantile(scatter[dim], 0.25)), count) if dim.any() and pepper else 0.0
     )
-    noisy, quiet = dark.has | light.has, dark.lacks | light.lacks
+    noisy = dark.has | light.has
+    quiet = dark.lacks | light.lacks
     where = ~quiet | ndimage.binary_dilation(noisy, np.ones((3, 3))) if (quiet & ~noisy).any() else None
     solid = [
         end

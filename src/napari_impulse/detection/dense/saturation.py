@@ -25,16 +25,19 @@ REACH = MAX_RADIUS + 1 + _MAX_PAINT + _GROWTH_STEPS
 _AGAINST_GREY = 16.0
 _AGAINST_OTHER_END = 10.0
 # How near to the end, on 0..1, the nearest and the mean grey neighbour of a clipped pixel lie.
-_NEAREST_GREY, _MEAN_GREY = 0.032, 0.1
+_NEAREST_GREY = 0.032
+_MEAN_GREY = 0.1
 _ONE_GREY_LEVEL = 1.01 / 255
 # The rate of flips counts as much as this many neighbours of grey pixels.
 _PRIOR = 20
 # No density is taken for certain, so that its logarithms stay finite.
 _SURE = 0.99
 # In dense noise only lines of this radius count, and they need this much less evidence.
-_LONG_LINE, _DENSE_ALLOWANCE = 12, 5
+_LONG_LINE = 12
+_DENSE_ALLOWANCE = 5
 # A window with this share of its pixels at the ends has no greys to speak of; so many greys give a density.
-_MOSTLY_ENDS, _ENOUGH_GREYS = 7 / 8, 40
+_MOSTLY_ENDS = 7 / 8
+_ENOUGH_GREYS = 40
 # A hair under two, so that rounding cannot decide a tie.
 _TWICE = 1.999
 # Within this radius of a clipped pixel, its own end outnumbers the other.
@@ -50,7 +53,8 @@ def _densities(packed: int, area: int, end: int) -> tuple[float, float]:
     """
     samples = 4 * (area - count(packed, LOW) - count(packed, HIGH))
     prior = _PRIOR / 2 * (1 - math.sqrt(max(1 - 2 * flips(packed) / area, 0.0)))
-    own, other = contacts(packed, end) + prior, contacts(packed, LOW + HIGH - end) + prior
+    own = contacts(packed, end) + prior
+    other = contacts(packed, LOW + HIGH - end) + prior
     size = max(samples + _PRIOR, own + other)
     spread = math.sqrt(own * (1 - own / size))
     return min((own + spread + 1) / size, _SURE), min((other + 1) / size, _SURE)
@@ -61,10 +65,12 @@ def _plateau_radius(table: np.ndarray, z: int, y: int, x: int, end: int) -> int:
     """The radius of the smallest window round a pixel that shows a plateau at `end`, or 0."""
     wide, wide_area = window(table, z, y, x, MAX_RADIUS)
     own, other = _densities(wide, wide_area, end)
-    gain, rival_gain = math.log((1 - other) / own), math.log((1 - own) / other)
+    gain = math.log((1 - other) / own)
+    rival_gain = math.log((1 - own) / other)
     for radius in _RADII:
         packed, area = window(table, z, y, x, radius)
-        same, opposite = count(packed, end), count(packed, LOW + HIGH - end)
+        same = count(packed, end)
+        opposite = count(packed, LOW + HIGH - end)
         evidence = same * gain
         if same + opposite < area:
             # A small highlight does not fill even the first window; its arrangement costs evidence.
@@ -82,7 +88,8 @@ def _is_on_line(table: np.ndarray, z: int, y: int, x: int, end: int, dense: bool
             if dense and radius < _LONG_LINE:
                 continue
             packed, area = rectangle(table, z, y, x, radius * down, radius * (1 - down))
-            same, opposite = count(packed, end), count(packed, LOW + HIGH - end)
+            same = count(packed, end)
+            opposite = count(packed, LOW + HIGH - end)
             if same + opposite < area:
                 break
             wide, wide_area = window(table, z, y, x, MAX_RADIUS)
@@ -102,13 +109,17 @@ def _is_on_line(table: np.ndarray, z: int, y: int, x: int, end: int, dense: bool
 def _is_clipped(pixels: np.ndarray, z: int, y: int, x: int, end: int) -> bool:
     """Whether the grey pixels of the 5×5 window come as near to `end` as they are to each other."""
     _, height, width = pixels.shape
-    nearest, farthest, total, greys = 1.0, 0.0, 0.0, 0
+    nearest = 1.0
+    farthest = 0.0
+    total = 0.0
+    greys = 0
     for j in range(max(y - 2, 0), min(y + 3, height)):
         for i in range(max(x - 2, 0), min(x + 3, width)):
             value = pixels[z, j, i]
             if 0 < value < 1:
                 distance = value if end == LOW else 1 - value
-                nearest, farthest = min(nearest, distance), max(farthest, distance)
+                nearest = min(nearest, distance)
+                farthest = max(farthest, distance)
                 if abs(j - y) < 2 and abs(i - x) < 2:
                     total += distance
                     greys += 1
@@ -154,7 +165,8 @@ def _paint(ends: np.ndarray, seeds: np.ndarray, real: np.ndarray, start: int, st
     for z in range(start, stop):
         for y in range(height):
             for x in range(width):
-                radius, end = int(seeds[z, y, x]) - 1, ends[z, y, x]
+                radius = int(seeds[z, y, x]) - 1
+                end = ends[z, y, x]
                 if radius > 0:
                     for j in range(max(y - radius, 0), min(y + radius + 1, height)):
                         for i in range(max(x - radius, 0), min(x + radius + 1, width)):
@@ -170,9 +182,12 @@ def _grow_rows(
     _, height, width = ends.shape
     for row in range(start, stop):
         z, y = divmod(row, height)
-        above, here, below = real[z, max(y - 1, 0)], real[z, y], real[z, min(y + 1, height - 1)]
+        above = real[z, max(y - 1, 0)]
+        here = real[z, y]
+        below = real[z, min(y + 1, height - 1)]
         for x in range(width):
-            left, right = max(x - 1, 0), min(x + 1, width - 1)
+            left = max(x - 1, 0)
+            right = min(x + 1, width - 1)
             beside = above[left] | above[x] | above[right] | below[left] | below[x] | below[right]
             if not beside | here[left] | here[right] or here[x] or not ends[z, y, x]:
                 continue

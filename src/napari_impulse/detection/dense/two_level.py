@@ -13,11 +13,13 @@ from scipy import ndimage
 _BITS = np.array([[1, 2, 4], [8, 0, 16], [32, 64, 128]], np.uint8)
 _SIDES = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]], bool)
 # Surroundings are judged in a square of this side, and a rate needs so many pixels.
-_CALM_WINDOW, _LEAST_CALM = 7, 200
+_CALM_WINDOW = 7
+_LEAST_CALM = 200
 # Later rounds read the patterns from a picture that is already cleaner.
 _ROUNDS = 3
 # Neighbours must agree more than distant pixels do by this many standard errors for there to be a picture.
-_STRUCTURE, _DISTANT = 5.0, 6
+_STRUCTURE = 5.0
+_DISTANT = 6
 # The rates are read from this share of the pixels, which have the plainest surroundings.
 _PLAINEST = 0.2
 
@@ -75,7 +77,8 @@ def find_flips(light: np.ndarray, known: np.ndarray, rise: float, fall: float) -
         patterns = _up_to_symmetry()[ndimage.correlate((light ^ flips).view(np.uint8), _BITS, mode="mirror")]
         darks, lights = np.bincount((2 * patterns + light)[known], minlength=512).reshape(256, 2).T
         # Undoing the noise gives the true counts, up to a common factor; a spare standard error guards rare patterns.
-        truly_dark, truly_light = darks * (1 - fall) - lights * fall, lights * (1 - rise) - darks * rise
+        truly_dark = darks * (1 - fall) - lights * fall
+        truly_light = lights * (1 - rise) - darks * rise
         to_dark = rise * truly_dark > (1 - fall) * (truly_light + lights**0.5 / 2)
         to_light = fall * truly_light > (1 - rise) * (truly_dark + darks**0.5 / 2)
         flips = known & np.where(light, (to_dark & (rise > 0))[patterns], (to_light & (fall > 0))[patterns])

@@ -21,7 +21,8 @@ _BY_CHANCE = 1e-3
 # A line is of one value if this share of its pixels hold it.
 _MOSTLY = 0.8
 # Where this share of the neighbours repeat, the picture was drawn, unless so many lone pixels are one step off.
-_NOISELESS, _FLICKERS = 0.95, 3
+_NOISELESS = 0.95
+_FLICKERS = 3
 # They are quiet from this share on.
 _QUIET = 0.4
 CHUNK = 2 * CELL
@@ -50,12 +51,15 @@ def _median(values: np.ndarray, count: int) -> float:
 @exact_kernel
 def _steps(grid: np.ndarray, x: int, start: int, stop: int, steps: np.ndarray, scratch: np.ndarray) -> float:
     """Store the typical steps between the columns round `x`, and return the σ of one row's outermost steps."""
-    chunks, noise = max((stop - start) // CHUNK, 1), 0.0
+    chunks = max((stop - start) // CHUNK, 1)
+    noise = 0.0
     steps[:] = 0
     for chunk in range(chunks):
-        first, last = start + (stop - start) * chunk // chunks, start + (stop - start) * (chunk + 1) // chunks
+        first = start + (stop - start) * chunk // chunks
+        last = start + (stop - start) * (chunk + 1) // chunks
         for k in range(len(steps)):
-            count, left = 0, x + k - _REACH
+            count = 0
+            left = x + k - _REACH
             for y in range(first, last):
                 scratch[count] = grid[y, left + 1] - grid[y, left]
                 count += scratch[count] == scratch[count]
@@ -70,7 +74,8 @@ def _steps(grid: np.ndarray, x: int, start: int, stop: int, steps: np.ndarray, s
 @exact_kernel
 def _measure(grid: np.ndarray, runs: np.ndarray, out: np.ndarray) -> None:
     """For each run (x, start, stop) that is an offset line: its first column, width, height and one pixel's σ."""
-    steps, scratch = np.empty(2 * _REACH), np.empty(2 * CHUNK, np.float32)
+    steps = np.empty(2 * _REACH)
+    scratch = np.empty(2 * CHUNK, np.float32)
     for n in range(len(runs)):
         x, start, stop = runs[n]
         noise = _steps(grid, x + BORDER, start, stop, steps, scratch)
@@ -79,10 +84,8 @@ def _measure(grid: np.ndarray, runs: np.ndarray, out: np.ndarray) -> None:
             for first in range(_REACH - width + 1, _REACH + 1):
                 before, after = steps[first - 2], steps[first + width]
                 before, after = before if before == before else after, after if after == after else before
-                up, down = (
-                    steps[first - 1] - (before + after) / 2,
-                    (before + after) / 2 - steps[first + width - 1],
-                )
+                up = steps[first - 1] - (before + after) / 2
+                down = (before + after) / 2 - steps[first + width - 1]
                 height = (up + down) / 2
                 shoulder = (before - after) / 2 * np.sign(height)
                 even = up * down > 0 and min(abs(up), abs(down)) > _SYMMETRY * max(abs(up), abs(down))
@@ -102,25 +105,29 @@ def _runs(flags: np.ndarray) -> np.ndarray:
 
 def _stretch(gains: np.ndarray, middle: int) -> slice:
     """The span round `middle` with the greatest sum, taken to the border if little speaks against that."""
-    ahead, behind = np.cumsum(gains[middle:]), np.cumsum(gains[middle::-1])
+    ahead = np.cumsum(gains[middle:])
+    behind = np.cumsum(gains[middle::-1])
     lengths = [len(sums) if sums[-1] > sums.max() - 2 else int(sums.argmax()) + 1 for sums in (behind, ahead)]
     return slice(middle + 1 - lengths[0], middle + lengths[1])
 
 
 def _is_drawn(grid: np.ndarray, along: slice, left: int, right: int, step: float) -> bool:
     """From the columns on either side of a line. Even the quietest sensor flickers by a count somewhere near."""
-    beside, near = grid[along][:, [left, right]], grid[along, left - _REACH : right + _REACH + 1]
+    beside = grid[along][:, [left, right]]
+    near = grid[along, left - _REACH : right + _REACH + 1]
     if len(beside) < 2:
         return True
     if np.mean(beside[1:] == beside[:-1], axis=0).max() <= _NOISELESS:
         return False
-    rise, own = np.abs(near[1:-1] - near[:-2]), near[1:-1]
+    rise = np.abs(near[1:-1] - near[:-2])
+    own = near[1:-1]
     lone = (near[2:] == near[:-2]) & (own != np.roll(own, 1, axis=1)) & (own != np.roll(own, -1, axis=1))
     return bool(np.count_nonzero(lone & (rise > 0) & (rise < ROUNDING * step)) < _FLICKERS)
 
 
 def offset_lines(grid: np.ndarray, votes: np.ndarray, step: float) -> Iterator[tuple[int, int, slice, bool]]:
-    length, pairs = len(grid), votes[1:] + votes[:-1]
+    length = len(grid)
+    pairs = votes[1:] + votes[:-1]
     runs = _runs(np.abs(pairs) >= VOTES) * (1, CELL, CELL) + (0, 0, CELL)
     faint = np.flatnonzero(np.abs(votes.sum(axis=0)) > faint_votes(length))
     runs = np.concatenate([runs, np.outer(faint, (1, 0, 0)) + np.array([0, 0, length])])
@@ -131,7 +138,8 @@ def offset_lines(grid: np.ndarray, votes: np.ndarray, step: float) -> Iterator[t
     for (_, start, stop), (x, width, height, sigma) in zip(
         runs[found[:, 1] > 0], found[found[:, 1] > 0], strict=True
     ):
-        left, right = int(x) + BORDER - 1, int(x + width) + BORDER
+        left = int(x) + BORDER - 1
+        right = int(x + width) + BORDER
         excess = grid[:, left + 1 : right].mean(axis=1) - (grid[:, left] + grid[:, right]) / 2
         # A line whose gain is off fades where the scene is dark, so any clear excess carries it on.
         unit = np.sign(height) * max(min(abs(height), 2 * _GLARING * sigma), abs(height) / 4)
@@ -151,7 +159,8 @@ def stuck_lines(grid: np.ndarray, repeats: np.ndarray, step: float) -> Iterator[
         if not 0 < width <= WIDEST or shares[_REACH - 1] > _MOSTLY or along.stop - along.start < 2:
             continue
         beside, beyond = (near[along][:, [_REACH - k, _REACH + width - 1 + k]] for k in (1, 2))
-        height, shoulder = np.median(near[middle, _REACH] - beside), np.median(beside - beyond)
+        height = np.median(near[middle, _REACH] - beside)
+        shoulder = np.median(beside - beyond)
         # A real line that saturates is of one value too, but rises to it.
         saturated = (
             abs(height) > 0

@@ -8,7 +8,8 @@ from ..noise_model import NoiseModel, sample_of
 from .line import ROUNDING, WIDEST, Line
 
 # So much of a screenshot lies in areas of one exact value, or the lesser share if a photograph is set in it.
-_FLAT, _PARTLY_FLAT = 0.4, 0.03
+_FLAT = 0.4
+_PARTLY_FLAT = 0.03
 # So many lines may well be a part of the scene.
 _RULED = 3
 # This share of a grid's lines are evenly spaced, which among many bad lines a few are by chance.

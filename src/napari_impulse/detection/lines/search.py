@@ -15,7 +15,8 @@ from .votes import CELL, count_votes, may_have_lines
 # Shorter lines pass for the strokes of a caption or a thin scale bar.
 _SHORTEST = 40
 # Pieces that cover this share of a line stand for all of it; and one piece of this share is too long to be drawn.
-_MUCH, _NEARLY_ALL = 0.4, 0.75
+_MUCH = 0.4
+_NEARLY_ALL = 0.75
 
 
 def _joined(lines: list[Line], shape: tuple[int, int]) -> list[Line]:

@@ -5,7 +5,8 @@ import numpy as np
 from ...kernels.jit import exact_kernel
 
 # Of the 32 pixels of two cells, this many must stand out the same way, or repeat the one before. By chance, 2 in 10⁶.
-VOTES, REPEATS = 26, 22
+VOTES = 26
+REPEATS = 22
 # A line must stand out by this many standard errors.
 CERTAIN = 6.0
 # Votes are counted over stretches of this length.
