@@ -6,7 +6,7 @@ from napari_impulse.kernels.threads import Pool
 from napari_impulse.models import patch_groups
 from napari_impulse.solvers import patch_prediction
 from napari_impulse.solvers.iteration import finish
-from napari_impulse.solvers.patch_prediction import UNOBSERVED, Settings, predict
+from napari_impulse.solvers.patch_prediction import UNOBSERVED, PredictionSettings, predict
 
 
 @pytest.mark.parametrize("size", [1, 4, 5, 14])
@@ -69,7 +69,9 @@ def test_every_grid_point_lies_in_one_cell(shape):
 def test_threads_do_not_change_a_prediction(photo, rng, patch):
     guide = np.tile(photo / np.float32(255), (1, 1, 2, 2))
     noise = UNOBSERVED * (rng.random(guide.shape) < 0.8)
-    settings = Settings(patch, stride=8, phase=2, neighbours=32, nugget=0.1, floor=1e-9, sharpness=1.0)
+    settings = PredictionSettings(
+        patch, stride=8, phase=2, neighbours=32, nugget=0.1, floor=1e-9, sharpness=1.0
+    )
     one, five = (finish(predict(guide, guide, noise, settings, Pool(n)))[0] for n in (1, 5))
     np.testing.assert_array_equal(one, five)
     assert 0 < np.abs(one - guide).mean() < 0.05

@@ -14,23 +14,23 @@ _LEAST_SHARE = 0.002
 _LEAST_AREA = 64
 # Clipped scenery fades out. From a sentinel, three steps in four are this many times the scene's own usual step,
 # or nine in ten exceed it.
-_CLIFF = 2.2
+_EDGE_STEP_RATIO = 2.2
 # Blank areas are solid, so their pixels have like neighbours far more often than scattered ones would.
 _CLUMPING = 0.1
 # A rim is soft if this share of its pixels lie at least this much of the way from the scene to the sentinel.
 _SOFT_RIM = 0.25
-_PARTLY = 0.15
+_BLEND_SHARE = 0.15
 # A measurement has an inside: squares of this side without a blank.
-_INSIDE = 7
+_INTERIOR_SIDE = 7
 # A gap is wider than a bad line. Gaps hold under this share of the rows, and the rows beside one under this share of
-# its value; more are the ground of a page.
+# its value; more are the background of a page.
 _NARROWEST_GAP = 4
 _MOST_IN_GAPS = 0.25
 _RIM_ALIKE = 0.6
 
 
 def _is_sentinel(lines: np.ndarray, value: float, zero: float) -> bool:
-    """From the pairs of neighbours along some lines."""
+    """Return whether `value` marks missing data, judging by the pairs of neighbours along some lines."""
     first = lines[:, :-1]
     second = lines[:, 1:]
     left = first == value
@@ -47,31 +47,33 @@ def _is_sentinel(lines: np.ndarray, value: float, zero: float) -> bool:
     if value < zero and not np.any((lines < zero) & (lines != value)):
         return True
     steps = np.abs(first - second)
-    moving = inside & (steps > 0)
+    changing = inside & (steps > 0)
     # The scene along the rim may be dimmer, and so quieter, than the rest.
-    beside = moving & (np.roll(rim, 1, axis=1) | np.roll(rim, -1, axis=1))
-    usual = min(quantiles(steps[own], 0.5)[0] for own in (moving, beside if beside.any() else moving))
+    beside = changing & (np.roll(rim, 1, axis=1) | np.roll(rim, -1, axis=1))
+    usual = min(
+        quantiles(steps[selection], 0.5)[0] for selection in (changing, beside if beside.any() else changing)
+    )
     least, low = quantiles(steps[rim], 0.1, 0.25)
-    return not rim.any() or (usual > 0 and (low > _CLIFF * usual or least > usual))
+    return not rim.any() or (usual > 0 and (low > _EDGE_STEP_RATIO * usual or least > usual))
 
 
 def _only_repeated(views: list[np.ndarray], pairs: list[np.ndarray]) -> float | None:
-    """A value that runs on for four pixels in a scene where no other does, as 0 may amid noise about 0."""
-    runs = [own[:, 2:] & own[:, 1:-1] & own[:, :-2] for own in pairs]
-    repeats = np.concatenate([view[:, 3:][own] for view, own in zip(views, runs, strict=True)])
+    """Return a value that runs on for four pixels in a scene where no other does, as 0 may amid noise about 0."""
+    runs = [equal[:, 2:] & equal[:, 1:-1] & equal[:, :-2] for equal in pairs]
+    repeats = np.concatenate([view[:, 3:][run] for view, run in zip(views, runs, strict=True)])
     (value,) = quantiles(repeats, 0.5)
     size = sum(view.size for view in views)
-    own = np.count_nonzero(repeats == value)
-    others = (len(repeats) - own) / (size - own)
-    return value if own > _LEAST_SHARE * size and others < _LEAST_SHARE and own < size / 2 else None
+    count = np.count_nonzero(repeats == value)
+    other_share = (len(repeats) - count) / (size - count)
+    return value if count > _LEAST_SHARE * size and other_share < _LEAST_SHARE and count < size / 2 else None
 
 
-def _solid(same: np.ndarray) -> np.ndarray:
-    """The large solid areas with nothing in them, and the whole rows and columns along the border."""
+def _solid_areas(same: np.ndarray) -> np.ndarray:
+    """Return the large unbroken areas of a mask, and its whole rows and columns along the border."""
     square = np.ones((3, 3), bool)
     cores = ndimage.minimum_filter(same, 3, mode="nearest")
     labels, _ = ndimage.label(ndimage.maximum_filter(cores, 3), square)
-    # An area with specks in it is a ground that noise has hit, such as a white sky.
+    # An area with specks in it is a background that noise has hit, such as a white sky.
     specks = ~same & (ndimage.correlate(same.view(np.uint8), square.view(np.uint8), mode="constant") == 8)
     keep = np.bincount(labels.ravel()) >= _LEAST_AREA
     keep[0] = keep[labels.ravel()[np.flatnonzero(specks) - 1]] = False
@@ -82,22 +84,26 @@ def _solid(same: np.ndarray) -> np.ndarray:
 
 
 def _has_soft_rim(pixels: np.ndarray, solid: np.ndarray, value: float) -> bool:
-    """Pixels that are partly of the area's value show it to be a drawn ground, without which they would stand out."""
+    """Return whether the pixels round a solid area blend into its value.
+
+    Such an area is a drawn background, and without it those pixels would stand out.
+    """
     y, x = np.nonzero(ndimage.maximum_filter(solid, 3) & ~solid)
-    rows, columns = (
-        np.clip(own[:, None] + steps.ravel(), 0, side - 1)
-        for own, steps, side in zip((y, x), np.mgrid[-2:3, -2:3], pixels.shape, strict=True)
-    )
-    scene = np.nanmedian(
+    dy, dx = np.mgrid[-2:3, -2:3]
+    rows = np.clip(y[:, None] + dy.ravel(), 0, pixels.shape[0] - 1)
+    columns = np.clip(x[:, None] + dx.ravel(), 0, pixels.shape[1] - 1)
+    scene_distance = np.nanmedian(
         np.where(solid[rows, columns], np.nan, np.abs(pixels[rows, columns] - value)), axis=1
     )
-    own = np.abs(pixels[y, x] - value)
+    rim_distance = np.abs(pixels[y, x] - value)
     # Noise takes as many farther from the sentinel as it brings nearer.
-    return bool(np.mean(own < (1 - _PARTLY) * scene) - np.mean(own > (1 + _PARTLY) * scene) > _SOFT_RIM)
+    nearer = np.mean(rim_distance < (1 - _BLEND_SHARE) * scene_distance)
+    farther = np.mean(rim_distance > (1 + _BLEND_SHARE) * scene_distance)
+    return bool(nearer - farther > _SOFT_RIM)
 
 
-def _bands(pixels: np.ndarray) -> np.ndarray:
-    """Which rows form gaps of one value right across a scene, even if that is quiet enough to repeat the value."""
+def _gap_rows(pixels: np.ndarray) -> np.ndarray:
+    """Return which rows form gaps of one value right across a scene, even one quiet enough to repeat the value."""
     rows = np.flatnonzero((pixels[:, :: 1 + pixels.shape[1] // _ROWS_SAMPLED] == pixels[:, -1:]).all(axis=1))
     gaps = np.zeros(len(pixels), bool)
     if _NARROWEST_GAP <= len(rows) < _MOST_IN_GAPS * len(pixels):
@@ -112,40 +118,52 @@ def _bands(pixels: np.ndarray) -> np.ndarray:
 
 
 def _without_bad_lines(blank: np.ndarray, possible: np.ndarray) -> np.ndarray:
-    """Whole rows or columns inside a scene, too few for a gap and of a value that a sensor gives, are stuck."""
-    for view, own in ((blank, possible), (blank.T, possible.T)):
+    """Clear the stuck rows and columns from `blank`, in place, and return it.
+
+    They lie inside the scene, are too few for a gap, and hold a value that is `possible` for a sensor.
+    """
+    for view, possible_view in ((blank, possible), (blank.T, possible.T)):
         for (band,) in ndimage.find_objects(ndimage.label(view.all(axis=1))[0]):
-            if band.start > 0 and band.stop < min(len(view), band.start + _NARROWEST_GAP) and own[band].all():
+            if (
+                band.start > 0
+                and band.stop < min(len(view), band.start + _NARROWEST_GAP)
+                and possible_view[band].all()
+            ):
                 view[band] = view[band.start - 1] & view[band.stop]
     return blank
 
 
 def find_blanks(pixels: np.ndarray, zero: float) -> np.ndarray | None:
-    """A sentinel is the plane's lowest or highest value, its only repeated one, or that of whole rows or columns.
+    """Return the mask of a plane's pixels that hold a sentinel value, or None if there are none.
 
-    `zero` stands for no light."""
-    if min(pixels.shape) <= _INSIDE:
+    A sentinel is the plane's lowest or highest value, its only repeated one, or that of whole rows or columns. `zero`
+    is the value that stands for no light.
+    """
+    if min(pixels.shape) <= _INTERIOR_SIDE:
         return None
     views = [
         view[np.arange(_ROWS_SAMPLED) * (len(view) - 1) // (_ROWS_SAMPLED - 1)] for view in (pixels, pixels.T)
     ]
     # A blank shows as a run of one value in the sampled lines, whichever way they cross it.
     pairs = [view[:, 1:] == view[:, :-1] for view in views]
-    if not any((own[:, 2:] & own[:, 1:-1] & own[:, :-2]).any() for own in pairs):
+    if not any((equal[:, 2:] & equal[:, 1:-1] & equal[:, :-2]).any() for equal in pairs):
         return None
-    ends = {min(view.min() for view in views), max(view.max() for view in views)}
-    lone = _only_repeated(views, pairs)
-    blank = None if lone is None or lone in ends else _solid(pixels == lone)
-    for value in ends:
+    extremes = {min(view.min() for view in views), max(view.max() for view in views)}
+    repeated = _only_repeated(views, pairs)
+    blank = None if repeated is None or repeated in extremes else _solid_areas(pixels == repeated)
+    for value in extremes:
         if any(_is_sentinel(view, value, zero) for view in views):
-            solid = _solid(pixels == value)
+            solid = _solid_areas(pixels == value)
             # Writing on a plain page is all rim, where a measurement has an inside.
-            has_inside = solid.any() and ndimage.minimum_filter(~solid, _INSIDE).mean() > (~solid).mean() / 2
+            has_inside = (
+                solid.any() and ndimage.minimum_filter(~solid, _INTERIOR_SIDE).mean() > (~solid).mean() / 2
+            )
             if has_inside and not _has_soft_rim(pixels, solid, value):
                 blank = solid if blank is None else blank | solid
     if blank is not None:
         blank = _without_bad_lines(blank, pixels >= zero)
-    rows, columns = _bands(pixels), _bands(pixels.T)
+    rows = _gap_rows(pixels)
+    columns = _gap_rows(pixels.T)
     if rows.any() or columns.any():
         blank = (rows[:, None] | columns) | (False if blank is None else blank)
     return blank

@@ -31,27 +31,27 @@ def screen(noise: NoiseModel, series: Series | None) -> np.ndarray:
 
 
 @exact_kernel
-def _join(indices: np.ndarray, row: int, parents: np.ndarray) -> None:
-    """Union-find over sorted indices. Each pixel ends with the first pixel of its group as its parent."""
+def _join(indices: np.ndarray, row_length: int, parents: np.ndarray) -> None:
+    """Run union-find over sorted flat indices. Each pixel ends with the first pixel of its group as its parent."""
     above = 0
-    for own in range(len(indices)):
-        parents[own] = own
-        while indices[above] < indices[own] - row - 1:
+    for current in range(len(indices)):
+        parents[current] = current
+        while indices[above] < indices[current] - row_length - 1:
             above += 1
         # The three pixels above, if they are there, and then the one to the left.
         for step in range(4):
-            other = min(above + step, own) if step < 3 else max(own - 1, 0)
-            distance = indices[own] - indices[other]
-            if distance == 1 or abs(distance - row) <= 1:
+            other = min(above + step, current) if step < 3 else max(current - 1, 0)
+            distance = indices[current] - indices[other]
+            if distance == 1 or abs(distance - row_length) <= 1:
                 first = other
-                second = own
+                second = current
                 while parents[first] != first:
                     first = parents[first]
                 while parents[second] != second:
                     second = parents[second]
-                parents[first] = parents[second] = parents[other] = parents[own] = min(first, second)
-    for own in range(len(indices)):
-        parents[own] = parents[parents[own]]
+                parents[first] = parents[second] = parents[other] = parents[current] = min(first, second)
+    for current in range(len(indices)):
+        parents[current] = parents[parents[current]]
 
 
 def label_touching(indices: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -32,7 +32,7 @@ class _Context:
     facts: np.ndarray
 
 
-def _sums(rows: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
+def _group_sums(rows: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
     """Add up the rows of each group."""
     membership = csc_array(
         (np.ones(len(rows), np.float32), groups, np.arange(len(rows) + 1)), (count, len(rows))
@@ -44,11 +44,11 @@ def _batches(count: int) -> list[slice]:
     return [slice(start, start + _BATCH) for start in range(0, count, _BATCH)]
 
 
-def _encode(describer: Describer, indices: np.ndarray, shapes: np.ndarray | None) -> list[np.ndarray]:
+def _encode(extractor: Describer, indices: np.ndarray, shapes: np.ndarray | None) -> list[np.ndarray]:
     """Return the embeddings, the attributes and the orientations of some pixels."""
     outputs: list[np.ndarray] = []
     for rows in _batches(len(indices)):
-        features, orientations = describer.describe(
+        features, orientations = extractor.describe(
             indices[rows], None if shapes is None else shapes[:, rows]
         )
         parts = [*ENCODER.run(features), orientations]
@@ -58,14 +58,14 @@ def _encode(describer: Describer, indices: np.ndarray, shapes: np.ndarray | None
     return outputs
 
 
-def _judge(
+def _predict_log_odds(
     embeddings: np.ndarray, attributes: np.ndarray, objects: np.ndarray, context: _Context
 ) -> np.ndarray:
     """Return the log-odds of each pixel in the first column, and those of its eight neighbours in the others."""
     pooled = (context.in_object, context.elsewhere, context.facts)
     return np.concatenate(
         [
-            HEAD.run(embeddings[rows], attributes[rows], *(own[objects[rows]] for own in pooled))[0]
+            HEAD.run(embeddings[rows], attributes[rows], *(summary[objects[rows]] for summary in pooled))[0]
             for rows in _batches(len(objects))
         ]
     )
@@ -74,15 +74,16 @@ def _judge(
 def _pool(
     attributes: np.ndarray, objects: np.ndarray, frames: np.ndarray, facts: tuple[float, float, float]
 ) -> _Context:
+    """Sum the candidates' attributes over each object, and over the rest of its frame."""
     sizes = np.bincount(objects).astype(np.float32)
-    sums = _sums(attributes, objects, len(sizes))
+    sums = _group_sums(attributes, objects, len(sizes))
     frame_of_object = np.empty(len(sizes), np.intp)
     frame_of_object[objects] = frames
-    totals = _sums(sums, frame_of_object, frames[-1] + 1)
+    totals = _group_sums(sums, frame_of_object, frames[-1] + 1)
     return _Context(
-        sums / sizes[:, None],
-        totals[frame_of_object] - sums,
-        np.tile(np.array(facts, np.float32), (len(sizes), 1)),
+        in_object=sums / sizes[:, None],
+        elsewhere=totals[frame_of_object] - sums,
+        facts=np.tile(np.array(facts, np.float32), (len(sizes), 1)),
     )
 
 
@@ -122,13 +123,13 @@ def classify(
     """
     shape = noise.values.shape
     area = shape[1] * shape[2]
-    describer = Describer(noise, series)
+    extractor = Describer(noise, series)
     indices = candidates
     objects = label_touching(indices, shape)
-    embeddings, attributes, orientations = _encode(describer, indices, describer.shapes(indices, objects))
+    embeddings, attributes, orientations = _encode(extractor, indices, extractor.shapes(indices, objects))
     facts = (area, {True: 1, False: -1, None: 0}[sparse], spot_sigma or 0)
     context = _pool(attributes, objects, indices // area, facts)
-    log_odds = _judge(embeddings, attributes, objects, context)
+    log_odds = _predict_log_odds(embeddings, attributes, objects, context)
 
     found = [(indices, log_odds[:, 0])]
     judged = np.zeros(noise.values.size, bool)
@@ -140,8 +141,8 @@ def classify(
         objects = objects[parents]
         # The network has learned about neighbours of true defects only, so they are no surer than those.
         ceiling = log_odds[parents, 0]
-        embeddings, attributes, orientations = _encode(describer, indices, None)
-        log_odds = _judge(embeddings, attributes, objects, context)
+        embeddings, attributes, orientations = _encode(extractor, indices, None)
+        log_odds = _predict_log_odds(embeddings, attributes, objects, context)
         log_odds[:, 0] = np.minimum(log_odds[:, 0], ceiling)
         found.append((indices, log_odds[:, 0]))
     all_indices, all_log_odds = map(np.concatenate, zip(*found, strict=True))

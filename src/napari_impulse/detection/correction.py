@@ -41,20 +41,24 @@ _BATCH = 4096
 
 
 def _compressed(log_odds: np.ndarray) -> np.ndarray:
+    """Return log-odds on a scale that is linear near 0 and logarithmic far from it."""
     return np.asarray(_LINEAR * np.arcsinh(log_odds / _LINEAR))
 
 
 def _positions(rows: np.ndarray) -> np.ndarray:
-    """Return where some finds lie in the space in which likeness is nearness."""
+    """Return the features of some finds, each divided by its length scale."""
     return np.asarray(rows[:, [COLUMNS.index(name) for name in _LENGTHS]] / list(_LENGTHS.values()))
 
 
 def _covariances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return the squared-exponential covariance between two sets of positions."""
     return np.asarray(_AMPLITUDE**2 * np.exp(-cdist(first, second, "sqeuclidean") / 2))
 
 
 @dataclass(frozen=True, eq=False)
 class Correction:
+    """A fitted correction: the examples' positions in feature space, and their weights."""
+
     positions: np.ndarray
     weights: np.ndarray
     explaining: np.ndarray
@@ -71,17 +75,17 @@ class Correction:
         variances, axes = np.linalg.eigh(covariances)
         root = axes * np.sqrt(variances.clip(0))
 
-        def pulls(whitened: np.ndarray) -> np.ndarray:
+        def likelihood_gradient(whitened: np.ndarray) -> np.ndarray:
             return np.asarray(labels * expit(-labels * (margins + root @ whitened)))
 
         def objective(whitened: np.ndarray) -> tuple[float, np.ndarray]:
             misfit = np.logaddexp(0, -labels * (margins + root @ whitened)).sum()
-            return misfit + whitened @ whitened / 2, whitened - root.T @ pulls(whitened)
+            return misfit + whitened @ whitened / 2, whitened - root.T @ likelihood_gradient(whitened)
 
         options = {"ftol": 0, "gtol": 1e-8}
         best = minimize(objective, np.zeros(len(rows)), jac=True, method="L-BFGS-B", options=options)
-        # At the optimum, an example's weight is its pull (equation 3.17). The variance is that of algorithm 3.2.
-        weights = pulls(best.x)
+        # At the optimum, an example's weight is this gradient (equation 3.17). The variance follows algorithm 3.2.
+        weights = likelihood_gradient(best.x)
         precisions = np.sqrt(np.abs(weights) * (1 - np.abs(weights)))
         lower = np.linalg.cholesky(np.eye(len(rows)) + np.outer(precisions, precisions) * covariances)
         return cls(positions, weights, solve_triangular(lower, np.diag(precisions), lower=True))

@@ -20,10 +20,12 @@ UNIT = 16
 
 
 def _square(radius: int) -> np.ndarray:
+    """Return the (dy, dx) of each pixel in a square, row by row."""
     return np.mgrid[-radius : radius + 1, -radius : radius + 1].reshape(2, -1).T.copy()
 
 
 def _cross(*distances: int) -> np.ndarray:
+    """Return the (dy, dx) of the pixels at these distances along the row and the column."""
     return np.array([(dy * d, dx * d) for d in distances for dy, dx in ((0, 1), (0, -1), (1, 0), (-1, 0))])
 
 
@@ -45,7 +47,10 @@ _PATCH_FEATURES = int(_ENDS[-1])
 
 
 def _turned(offsets: np.ndarray, orientation: int) -> np.ndarray:
-    """The bits of an orientation say whether X is flipped, whether Y is, and whether they are then swapped."""
+    """Return offsets in one of eight orientations.
+
+    The bits of `orientation` say whether X is flipped, whether Y is, and whether they are then swapped.
+    """
     swapped = offsets[:, ::-1] if orientation & 4 else offsets
     return swapped * (-1 if orientation & 2 else 1, -1 if orientation & 1 else 1)
 
@@ -56,7 +61,7 @@ TURNED_NEIGHBOURS = np.stack([_turned(NEIGHBOURS, orientation) for orientation i
 
 @cache
 def _permutations() -> np.ndarray:
-    """For each orientation, the patch feature that each position of the turned patch comes from."""
+    """Return, for each orientation, the patch feature that each position of the turned patch comes from."""
     table = np.empty((8, _PATCH_FEATURES), np.uint16)
     for name, offsets in PATCHES.items():
         for orientation in range(8):
@@ -67,10 +72,13 @@ def _permutations() -> np.ndarray:
 
 @cache
 def _moment_weights() -> np.ndarray:
-    """Whole numbers, so that the first moments along Y and X are exact. Near pixels weigh most; far ones break ties."""
+    """Return the weight of each patch feature in the first moments along Y and X.
+
+    They are whole numbers, so that the moments are exact. Near pixels weigh most, and far ones break ties.
+    """
     offsets = np.concatenate(list(PATCHES.values())).T
     distances = (offsets**2).sum(axis=0)
-    patch = np.repeat(np.arange(len(PATCHES)), [len(own) for own in PATCHES.values()])
+    patch = np.repeat(np.arange(len(PATCHES)), [len(patch_offsets) for patch_offsets in PATCHES.values()])
     near = np.rint(20_000 * offsets * np.exp(-distances / 4)) * (patch == 0)
     far = np.sign(offsets) * (1 + (7 * np.abs(offsets) + 3 * distances + 11 * patch) % 31)
     return np.asarray(near + far, np.int32)
@@ -78,7 +86,10 @@ def _moment_weights() -> np.ndarray:
 
 @inlined
 def _compressed(ratio: float) -> Any:
-    """The bits of a float are its logarithm, with straight lines between the powers of two."""
+    """Return about UNIT·log₂(1 + |ratio|), with the ratio's sign and at most 127.
+
+    The bits of a float are its logarithm, with straight lines between the powers of two.
+    """
     bits: Any = np.float32(np.float32(1) + abs(ratio)).view(np.int32)
     size = min((bits - (127 << 23) + (1 << 18)) >> 19, 127)
     return size if ratio > 0 else -size
@@ -130,20 +141,20 @@ def _orient(
             down += row[k] * weights[0, k]
             across += row[k] * weights[1, k]
         orientations[n] = (across < 0) + 2 * (down < 0) + 4 * (abs(down) > abs(across))
-        order = permutations[orientations[n]]
+        permutation = permutations[orientations[n]]
         for k in range(count):
-            row[k] = original[order[k]]
+            row[k] = original[permutation[k]]
 
 
 def _compress(ratios: np.ndarray) -> np.ndarray:
-    """As the kernels do, for a float32 array. NaN gives 0."""
+    """Return `_compressed` of each element of a float32 array, as int8. NaN gives 0."""
     bits = (1 + np.fmax(np.abs(ratios), np.float32(0))).view(np.int32)
     sizes = np.minimum((bits - (127 << 23) + (1 << 18)) >> 19, 127).astype(np.int8)
     return np.where(ratios > 0, sizes, -sizes)
 
 
 def _correlations(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Of the signs of two arrays, row by row, so that outliers do not sway it."""
+    """Return the correlation of the signs of two arrays, row by row, which outliers do not sway."""
     products = first * second
     agree = np.count_nonzero(products > 0, axis=1)
     disagree = np.count_nonzero(products < 0, axis=1)
@@ -229,8 +240,8 @@ class Describer:
         ]
         if self.series is None:
             return np.array(ratios + [np.zeros(len(values))] * 4, np.float32)
-        for own in (values - middle[:, None], deviations):
-            likeness = [8 * _correlations(own, own[other]) for other in self._adjacent_frames]
+        for sample in (values - middle[:, None], deviations):
+            likeness = [8 * _correlations(sample, sample[other]) for other in self._adjacent_frames]
             ratios += [np.minimum(*likeness), np.maximum(*likeness)]
         return np.array(ratios, np.float32)
 
@@ -256,9 +267,9 @@ class Describer:
         positions = np.array(np.unravel_index(indices, noise.values.shape))
         frame, y, x = positions
         cells = noise.cells_at(frame, y, x)
-        own = noise.values.take(indices)
+        value = noise.values.take(indices)
         deviation = noise.deviations.take(indices)
-        level = own - deviation
+        level = value - deviation
         sigma, height = self._scales(indices, cells)
         sign = np.where(deviation < 0, np.float32(-1), np.float32(1))
 
@@ -271,10 +282,10 @@ class Describer:
             height / frame_sigma,
             4 * sigma / frame_sigma,
             height / np.maximum(noise.steps[frame], sigma / 16) / 4,
-            3 * (own == lowest),
-            3 * (own == highest),
-            *(4 * (mark - own) / height for mark in (lowest, highest)),
-            *(4 * (level - mark) / height for mark in (low, middle, high)),
+            3 * (value == lowest),
+            3 * (value == highest),
+            *(4 * (reference_level - value) / height for reference_level in (lowest, highest)),
+            *(4 * (level - reference_level) / height for reference_level in (low, middle, high)),
             (level - low) / sigma,
             *(np.zeros((6, len(indices))) if shapes is None else shapes),
             *self._frame_ratios[:, frame],
@@ -293,16 +304,16 @@ class Describer:
         cell_positions = np.array(cells)
         gather("heights", noise.values, positions, level, 6 * sign / height)
         gather("sigmas", noise.values, positions, level, sign / sigma)
-        gather("equal or missing", noise.values, positions, own, zero)
+        gather("equal or missing", noise.values, positions, value, zero)
         gather("row and column", noise.deviations, positions, zero, 4 * sign / height)
         gather("noise of cells", noise.sigmas, cell_positions, sigma, 2 / sigma)
         gather("peaks of cells", noise.peaks, cell_positions, zero, 4 / height)
         if self.series is not None:
             for name, others in zip(("frame before", "frame after"), self._adjacent_frames, strict=True):
-                there = np.array([others[frame], y, x])
+                other_positions = np.array([others[frame], y, x])
                 # The frames may differ in brightness, which is no change of the scene.
                 shifted = level - middle + self._levels[3, others[frame]]
-                gather(name, noise.values, there, shifted, 6 * sign / height)
+                gather(name, noise.values, other_positions, shifted, 6 * sign / height)
         orientations = np.empty(len(indices), np.uint8)
         _orient(features, _moment_weights(), _permutations(), orientations)
         return features, orientations
@@ -310,7 +321,7 @@ class Describer:
     def _across_frames(
         self, positions: np.ndarray, cells: tuple[np.ndarray, ...], sign: np.ndarray, height: np.ndarray
     ) -> list[np.ndarray]:
-        """How the same pixel deviates in the other frames, against their noise and against its height here."""
+        """Return how the same pixel deviates in the other frames, against their noise and against its height here."""
         frame, y, x = positions
         if self.series is None:
             return [np.zeros(len(frame))] * 14

@@ -14,6 +14,8 @@ _MEAN_SIZE = (2 / np.pi) ** 0.5
 
 @dataclass(frozen=True, eq=False)
 class Series:
+    """The deviations of several frames, split into their mean and each frame's change from it."""
+
     mean: np.ndarray
     """(1, Y, X): the mean deviation of each pixel. It has less noise than one frame."""
     mean_sigmas: np.ndarray
@@ -36,7 +38,13 @@ class Series:
         mean_step = noise.steps.mean(keepdims=True) / np.float32(count**0.5)
         change_sigmas = cell_noise(changes, noise.steps)[0]
         sizes = np.zeros(noise.values.shape[1:], np.float32)
-        for own, sigmas in zip(changes, change_sigmas, strict=True):
-            sizes += np.fmax(np.minimum(np.abs(own) / noise.per_pixel(sigmas), _CLIP), 0)
+        for change, sigmas in zip(changes, change_sigmas, strict=True):
+            sizes += np.fmax(np.minimum(np.abs(change) / noise.per_pixel(sigmas), _CLIP), 0)
         flicker = (sizes / count - _MEAN_SIZE) * (count / (1 - _MEAN_SIZE**2)) ** 0.5
-        return cls(mean, cell_noise(mean, mean_step)[0], changes, change_sigmas, flicker)
+        return cls(
+            mean=mean,
+            mean_sigmas=cell_noise(mean, mean_step)[0],
+            changes=changes,
+            change_sigmas=change_sigmas,
+            flicker=flicker,
+        )

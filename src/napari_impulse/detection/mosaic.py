@@ -25,7 +25,7 @@ _SHOWS_SIGMAS = 2.0
 _SIDES = 3
 # So many stars show a mosaic, among the first so many pixels of hits, if their colour rises again by this share.
 _FEWEST_STARS = 8
-_HITS_ASKED = 2000
+_HITS_SAMPLED = 2000
 _REBOUND = 0.05
 # A smaller picture has too few pixels of each colour to tell.
 _SMALLEST = 16
@@ -34,6 +34,7 @@ _TYPICAL_STEP = 0.6
 
 
 def is_mosaic(pixels: np.ndarray) -> bool:
+    """Return whether a plane is a 2×2 colour mosaic, whose pixels resemble the next but one more than the next."""
     if min(pixels.shape) < _SMALLEST:
         return False
     for view in (pixels, pixels.T):
@@ -49,11 +50,11 @@ def is_mosaic(pixels: np.ndarray) -> bool:
 
 
 def hits_show_mosaic(pixels: np.ndarray, hits: np.ndarray) -> bool:
-    """Whether the hits are coloured stars, on a mosaic whose grey sky does not show it.
+    """Return whether the hits are coloured stars, on a mosaic whose grey sky does not show it.
 
     Their peaks keep to one colour, which is brighter two steps out than the nearer corners are.
     """
-    y, x = np.divmod(np.flatnonzero(hits)[:_HITS_ASKED], hits.shape[1])
+    y, x = np.divmod(np.flatnonzero(hits)[:_HITS_SAMPLED], hits.shape[1])
     inside = (np.minimum(y, x) >= 2) & (y < len(pixels) - 2) & (x < pixels.shape[1] - 2)
     y, x = y[inside], x[inside]
     corners, beyond = (
@@ -70,7 +71,10 @@ def hits_show_mosaic(pixels: np.ndarray, hits: np.ndarray) -> bool:
 
 
 def shown_in_other_colours(pixels: np.ndarray, hits: np.ndarray) -> np.ndarray:
-    """Those of the `hits` that are real spots. One colour's pixels lie too far apart to show the optics."""
+    """Return the `hits` that also show in the other colours, and so are real spots.
+
+    One colour's pixels lie too far apart to show the optics.
+    """
     deviations = np.zeros(pixels.shape, np.float32)
     floor = np.zeros(pixels.shape, np.float32)
     groups = np.zeros(pixels.shape, np.int32)
@@ -82,15 +86,17 @@ def shown_in_other_colours(pixels: np.ndarray, hits: np.ndarray) -> np.ndarray:
             floor[colour] = np.median(noise.sigmas)
             groups[colour] = (4 * labels + k) * (labels > 0)
     y, x = np.nonzero(hits)
-    own = deviations[y, x]
+    heights = deviations[y, x]
     padded = np.pad(deviations, 1)
     floor = np.pad(floor, 1)
     up, down, left, right = (
-        np.sign(own) * padded[y + j, x + i]
-        > np.maximum(_SHOWS * np.abs(own), _SHOWS_SIGMAS * floor[y + j, x + i])
+        np.sign(heights) * padded[y + j, x + i]
+        > np.maximum(_SHOWS * np.abs(heights), _SHOWS_SIGMAS * floor[y + j, x + i])
         for j, i in ((0, 1), (2, 1), (1, 0), (1, 2))
     )
-    # A spot's flanks were taken for the halo of its peak, so they are acquitted with it.
-    order = np.argsort(-np.abs(own), kind="stable")
-    peaks = order[np.unique(groups[y, x][order], return_index=True)[1]]
-    return np.isin(groups, groups[y, x][peaks][(np.sum([up, down, left, right], axis=0) >= _SIDES)[peaks]])
+    # A spot's flanks were taken for the halo of its peak, so they are kept with it.
+    strongest_first = np.argsort(-np.abs(heights), kind="stable")
+    peaks = strongest_first[np.unique(groups[y, x][strongest_first], return_index=True)[1]]
+    shows_beside = np.sum([up, down, left, right], axis=0) >= _SIDES
+    real_peaks = peaks[shows_beside[peaks]]
+    return np.isin(groups, groups[y, x][real_peaks])

@@ -51,7 +51,9 @@ class NoiseModel:
         steps = np.maximum(_quantisation_steps(values, differences), np.float32(least_step))
         (roughness,) = sorted_quantiles(differences, 0.75)
         sigmas, peaks = cell_noise(deviations, steps)
-        return cls(values, deviations, steps, roughness, sigmas, peaks)
+        return cls(
+            values=values, deviations=deviations, steps=steps, roughness=roughness, sigmas=sigmas, peaks=peaks
+        )
 
     def cells_at(self, frame: np.ndarray, y: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return the index into `sigmas` and `peaks` for some pixels."""
@@ -113,23 +115,22 @@ def sorted_quantiles(ranked: np.ndarray, *shares: float | np.ndarray) -> list[np
     last = np.maximum(_counts_below(ranked, np.nan) - 1, 0)
     rows = np.arange(len(ranked))
     found = [ranked[rows, np.rint(share * last).astype(np.intp)] for share in shares]
-    return [np.where(own == own, own, np.float32(0)) for own in found]
+    return [np.where(quantile == quantile, quantile, np.float32(0)) for quantile in found]
 
 
 def neighbour_steps(frames: np.ndarray, distance: int) -> np.ndarray:
     """Return a sorted row for each frame, of the differences between sampled pixels and others so far away."""
-    own = sample_of(frames)
+    centres = sample_of(frames)
     offsets = ((0, distance), (0, -distance), (distance, 0), (-distance, 0))
-    steps = np.concatenate([np.abs(sample_of(frames, dy, dx) - own) for dy, dx in offsets], axis=1)
+    steps = np.concatenate([np.abs(sample_of(frames, dy, dx) - centres) for dy, dx in offsets], axis=1)
     steps.sort(axis=1)
     return steps
 
 
 def _quantisation_steps(frames: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """Return the size of the small steps between neighbours, for each frame. In sparse counts it is one count."""
-    equal = _counts_below(steps, float(np.finfo(np.float32).tiny)) / np.maximum(
-        _counts_below(steps, np.nan), 1
-    )
+    zeros = _counts_below(steps, float(np.finfo(np.float32).tiny))
+    equal = zeros / np.maximum(_counts_below(steps, np.nan), 1)
     lowest_decile, common = sorted_quantiles(steps, equal + (1 - equal) / 10, 1 - _COMMON_STEP)
     low, high = sorted_quantiles(np.sort(sample_of(frames), axis=1), 0.05, 0.95)
     return np.maximum(np.minimum(lowest_decile, common), np.float32(_FINEST) * (high - low))
@@ -152,6 +153,7 @@ def _opposites(a: float, b: float) -> tuple[float, float]:
 
 @exact_kernel
 def _subtract_medians(values: np.ndarray, out: np.ndarray) -> None:
+    """Store each pixel less the median of its eight neighbours."""
     count, height, width = values.shape
     rows = np.empty((3, width + 2), np.float32)
     for frame in range(count):
@@ -197,7 +199,10 @@ def _trimmed_means(
     means: np.ndarray,
     peaks: np.ndarray,
 ) -> None:
-    """Work on a band of cells at a time, with a sum for each column of pixels, which compiles to SIMD."""
+    """Store each cell's trimmed mean of the deviations' sizes, and their largest size.
+
+    It works on a band of cells at a time, with a sum for each column of pixels, which compiles to SIMD.
+    """
     width = deviations.shape[2]
     limits = np.empty(width, np.float32)
     counts = np.empty(width, np.float32)

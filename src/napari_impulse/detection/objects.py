@@ -20,6 +20,8 @@ _SMALLEST_PATCH = 9
 
 @dataclass(frozen=True, eq=False)
 class Objects:
+    """Groups of touching pixels, with their measurements."""
+
     indices: np.ndarray
     """The flat index of each pixel."""
     order: np.ndarray
@@ -49,10 +51,20 @@ class Objects:
         starts = np.cumsum(sizes) - sizes
         _, *coordinates = np.unravel_index(by_object, noise.values.shape)
         extents = [
-            np.maximum.reduceat(own, starts) - np.minimum.reduceat(own, starts) + 1 for own in coordinates
+            np.maximum.reduceat(coordinate, starts) - np.minimum.reduceat(coordinate, starts) + 1
+            for coordinate in coordinates
         ]
         cores = np.bincount(labels, weights) / weights[strongest_first[starts]]
-        return cls(indices, order, labels, by_object[starts], sizes, cores, np.array(extents), means)
+        return cls(
+            indices=indices,
+            order=order,
+            labels=labels,
+            peaks=by_object[starts],
+            sizes=sizes,
+            cores=cores,
+            extents=np.array(extents),
+            probabilities=means,
+        )
 
     def kinds(self, noise: NoiseModel) -> np.ndarray:
         """Return "spike", "track", "line" or "patch" for each object, by its shape."""

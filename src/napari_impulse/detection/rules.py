@@ -15,8 +15,8 @@ _GROWTH_STEPS = 2
 _TEXTURE = 0.92
 # A frame's sharpest detail lies in this tail of its deviations.
 _DETAIL = 0.005
-# Pixel sampling and noise may leave a real spot with only this share of the shoulders that its σ gives it.
-_SHOULDER_SLACK = 0.7
+# Pixel sampling and noise may leave a real spot with only this share of the PSF wings that its σ gives it.
+_WING_SLACK = 0.7
 # The pulses of single photons spread widely, and reach about this many times their median height.
 _PHOTON_TAIL = 12.0
 # Fewer bright candidates than this do not show how high a photon is.
@@ -33,7 +33,7 @@ def windows(frames: np.ndarray, indices: np.ndarray, radius: int) -> np.ndarray:
 
 
 def _quantile(squares: np.ndarray, share: float) -> np.ndarray:
-    """Of each square, ignoring NaN."""
+    """Return a quantile of each square, ignoring NaN."""
     ranked = np.sort(squares.reshape(len(squares), squares.shape[1] ** 2), axis=1)
     last = np.count_nonzero(ranked == ranked, axis=1) - 1
     return np.asarray(ranked[np.arange(len(ranked)), (share * last).astype(np.intp)])
@@ -72,14 +72,14 @@ def contrast_rule(noise: NoiseModel, candidates: np.ndarray) -> np.ndarray:
 
 
 def is_as_wide_as(noise: NoiseModel, peaks: np.ndarray, spot_sigma: float) -> np.ndarray:
-    """Return whether each peak has, along both axes, the shoulders of a bright Gaussian spot of this σ."""
+    """Return whether each peak has, along both axes, the PSF wings of a bright Gaussian spot of this σ."""
     squares = windows(noise.values, peaks, 3 + round(spot_sigma))
     above = squares - _quantile(squares, 0.25)[:, None, None]
     middle = squares.shape[1] // 2
     beside = [middle - 1, middle + 1]
-    shoulders = np.fmin(above[:, middle, beside].mean(axis=1), above[:, beside, middle].mean(axis=1))
-    least = _SHOULDER_SLACK * np.exp(-1 / (2 * spot_sigma**2)) * above[:, middle, middle]
-    return np.asarray((noise.deviations.take(peaks) > 0) & (shoulders > least))
+    wings = np.fmin(above[:, middle, beside].mean(axis=1), above[:, beside, middle].mean(axis=1))
+    least = _WING_SLACK * np.exp(-1 / (2 * spot_sigma**2)) * above[:, middle, middle]
+    return np.asarray((noise.deviations.take(peaks) > 0) & (wings > least))
 
 
 def is_within_shot_noise(noise: NoiseModel, peaks: np.ndarray, gain: float) -> np.ndarray:

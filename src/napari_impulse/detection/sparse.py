@@ -72,8 +72,8 @@ class Defects:
 
 
 @dataclass(frozen=True, eq=False)
-class _Judged:
-    """The pixels that the search has judged, before any decision."""
+class _ScoredPixels:
+    """The pixels that the search has scored, before any decision."""
 
     noise: NoiseModel
     candidates: np.ndarray
@@ -85,29 +85,29 @@ class _Judged:
 
 def find_defects(frames: np.ndarray, searched: np.ndarray, settings: Settings) -> Defects:
     """Search float32 (frame, Y, X) in which NaN marks what is no measurement. Only the `searched` frames get finds."""
-    judged = _judge(frames, searched, settings)
+    scored = _score_pixels(frames, searched, settings)
 
     # 5. Correct the log-odds by what the user has taught.
-    log_odds = judged.log_odds
+    log_odds = scored.log_odds
     if settings.correction is not None and settings.learned and len(log_odds):
-        rows, finds = _describe_finds(judged, settings)
+        rows, finds = _describe_finds(scored, settings)
         shifts = settings.correction.shifts(rows)
         log_odds = shifted(log_odds, np.where(finds < 0, 0, shifts[finds]))
 
     # 6. Group the pixels into objects, and decide.
     indices, probabilities, repaired = _decide(
-        judged.noise, judged.candidates, judged.indices, log_odds, settings
+        scored.noise, scored.candidates, scored.indices, log_odds, settings
     )
     if not settings.learned:
         probabilities[:] = np.nan
-    on_lines = _pixels_of(judged.lines, frames.shape)
-    suspect_lines = _pixels_of(judged.doubtful_lines, frames.shape)
+    on_lines = _pixels_of(scored.lines, frames.shape)
+    suspect_lines = _pixels_of(scored.doubtful_lines, frames.shape)
     suspect_lines = suspect_lines[~np.isin(suspect_lines, np.append(indices, on_lines))]
     return Defects(
-        np.concatenate([indices, on_lines, suspect_lines]),
-        np.concatenate([probabilities, np.full(len(on_lines) + len(suspect_lines), np.nan)]),
-        np.concatenate([repaired, np.ones(len(on_lines), bool), np.zeros(len(suspect_lines), bool)]),
-        judged.lines,
+        indices=np.concatenate([indices, on_lines, suspect_lines]),
+        probabilities=np.concatenate([probabilities, np.full(len(on_lines) + len(suspect_lines), np.nan)]),
+        repaired=np.concatenate([repaired, np.ones(len(on_lines), bool), np.zeros(len(suspect_lines), bool)]),
+        lines=scored.lines,
     )
 
 
@@ -115,16 +115,17 @@ def describe_finds(
     frames: np.ndarray, searched: np.ndarray, settings: Settings
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return a row of `examples.COLUMNS` for each find that can be taught, and each pixel's row, or −1."""
-    judged = _judge(frames, searched, settings)
+    scored = _score_pixels(frames, searched, settings)
     numbers = np.full(frames.shape, -1, np.int32)
-    if not len(judged.indices):
+    if not len(scored.indices):
         return np.empty((0, len(examples.COLUMNS))), numbers
-    rows, finds = _describe_finds(judged, settings)
-    numbers.flat[judged.indices] = finds
+    rows, finds = _describe_finds(scored, settings)
+    numbers.flat[scored.indices] = finds
     return rows, numbers
 
 
-def _judge(frames: np.ndarray, searched: np.ndarray, settings: Settings) -> _Judged:
+def _score_pixels(frames: np.ndarray, searched: np.ndarray, settings: Settings) -> _ScoredPixels:
+    """Return the candidates with their log-odds, and the bad lines: steps 1 to 4 of the search."""
     # 1. Estimate the noise, and set bad lines aside, since they are no measurement either.
     noise = NoiseModel.of(frames, settings.step)
     lines, doubtful_lines = _bad_lines(noise, searched, settings)
@@ -144,7 +145,14 @@ def _judge(frames: np.ndarray, searched: np.ndarray, settings: Settings) -> _Jud
     else:
         indices = candidates
         log_odds = rules.contrast_rule(noise, candidates)
-    return _Judged(noise, candidates, indices, log_odds, lines, doubtful_lines)
+    return _ScoredPixels(
+        noise=noise,
+        candidates=candidates,
+        indices=indices,
+        log_odds=log_odds,
+        lines=lines,
+        doubtful_lines=doubtful_lines,
+    )
 
 
 def _bad_lines(
@@ -168,6 +176,7 @@ def _bad_lines(
 
 
 def _pixels_of(lines: list[tuple[int, Line]], shape: tuple[int, ...]) -> np.ndarray:
+    """Return the flat indices of the pixels on some lines."""
     if not lines:
         return np.empty(0, np.intp)
     mask = np.zeros(shape, bool)
@@ -177,6 +186,7 @@ def _pixels_of(lines: list[tuple[int, Line]], shape: tuple[int, ...]) -> np.ndar
 
 
 def _is_likely(log_odds: np.ndarray, settings: Settings) -> np.ndarray:
+    """Return which pixels are likely enough to be repaired or listed as suspects."""
     return np.asarray(log_odds + max(settings.shift, 0) > logit(SUSPECT))
 
 
@@ -189,24 +199,24 @@ def _least_log_odds(
     return np.asarray(np.log(faintness**2 * cores ** (_SIZE_POWER if settings.cautious else 0)))
 
 
-def _describe_finds(judged: _Judged, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
-    """Return a row for each find, and the row of each judged pixel.
+def _describe_finds(scored: _ScoredPixels, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+    """Return a row for each find, and the row of each scored pixel.
 
     A find is a likely object, or an unlikely pixel. One that touches a likely object is its fringe, and gets −1.
     """
-    noise = judged.noise
-    likely = _is_likely(judged.log_odds, settings)
+    noise = scored.noise
+    likely = _is_likely(scored.log_odds, settings)
     in_objects = np.zeros(noise.values.shape, bool)
-    in_objects.flat[judged.indices[likely]] = True
-    alone = ~rules.windows(in_objects, judged.indices, 1).any(axis=(1, 2))
-    peaks = judged.indices[alone]
+    in_objects.flat[scored.indices[likely]] = True
+    alone = ~rules.windows(in_objects, scored.indices, 1).any(axis=(1, 2))
+    peaks = scored.indices[alone]
     cores = np.ones(len(peaks))
-    log_odds = judged.log_odds[alone]
-    finds = np.full(len(judged.indices), -1)
+    log_odds = scored.log_odds[alone]
+    finds = np.full(len(scored.indices), -1)
     finds[alone] = np.arange(len(peaks))
     if likely.any():
-        probabilities = expit(judged.log_odds[likely], dtype=np.float64)
-        objects = Objects.of(noise, judged.indices[likely], probabilities)
+        probabilities = expit(scored.log_odds[likely], dtype=np.float64)
+        objects = Objects.of(noise, scored.indices[likely], probabilities)
         finds[np.flatnonzero(likely)[objects.order]] = len(peaks) + objects.labels
         peaks = np.append(peaks, objects.peaks)
         cores = np.append(cores, objects.cores)
@@ -245,7 +255,7 @@ def _decide(
 
 
 def _allowed(noise: NoiseModel, objects: Objects, candidates: np.ndarray, settings: Settings) -> np.ndarray:
-    """Return which objects may be defects, by what the user has said."""
+    """Return which objects the user's settings allow to be defects."""
     allowed = np.ones(len(objects.peaks), bool)
     if settings.kinds is not None:
         allowed &= np.isin(objects.kinds(noise), list(settings.kinds))

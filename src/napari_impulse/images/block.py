@@ -16,6 +16,7 @@ class Memo(dict[Hashable, Any]):
     """Results that depend on the pixels alone. A caller that runs on the same pixels again may keep one."""
 
     def recall(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Return the value stored under `key`, computing and storing it the first time."""
         if key not in self:
             self[key] = compute()
         return cast(T, self[key])
@@ -23,7 +24,7 @@ class Memo(dict[Hashable, Any]):
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """(Z, Y, X), or (C, Z, Y, X) for methods that join channels."""
+    """The pixels that a solver works on: (Z, Y, X), or (C, Z, Y, X) for methods that join channels."""
 
     pixels: np.ndarray
     """float32, finite, C-ordered, and the solver's to overwrite. They are on 0..1, unless `scale` is `Units`."""
@@ -47,7 +48,7 @@ class Block:
 
     @property
     def units(self) -> Units:
-        assert isinstance(self.scale, Units), "the plan must ask for own_units"
+        assert isinstance(self.scale, Units), "the plan must ask for per_channel_units"
         return self.scale
 
     @property
@@ -56,9 +57,9 @@ class Block:
 
     def invalid_in(self, channel: int, z: int) -> np.ndarray | None:
         """Return the pixels without a value in one plane, or None if it has none."""
-        return (
-            None if self.invalid is None or not self.invalid[channel, z].any() else self.invalid[channel, z]
-        )
+        if self.invalid is None or not self.invalid[channel, z].any():
+            return None
+        return self.invalid[channel, z]
 
     def part(self, index: Any) -> "Block":
         """Return a copy of some planes or pixels, with all the channels."""
@@ -67,11 +68,17 @@ class Block:
         overlays = {name: np.ascontiguousarray(array[index]) for name, array in self.overlays.items()}
         transparent = None if invalid is None or self.transparent is None else self.transparent[index]
         return Block(
-            self.pixels[index].copy(), invalid, overlays, Memo(), self.scale, transparent=transparent
+            pixels=self.pixels[index].copy(),
+            invalid=invalid,
+            overlays=overlays,
+            scale=self.scale,
+            transparent=transparent,
         )
 
     def with_invalid(self, mask: np.ndarray) -> np.ndarray:
+        """Return `mask` with the pixels that had no value added."""
         return mask if self.invalid is None else mask | self.invalid
 
     def without_transparent(self, mask: np.ndarray) -> np.ndarray:
+        """Return `mask` with the transparent pixels cleared."""
         return mask if self.transparent is None else mask & ~self.transparent

@@ -10,7 +10,10 @@ from .lazy import as_dask
 
 @dataclass(frozen=True)
 class Layout:
-    """Z is the axis before the rows. It has length 1 in a plain 2D image, as C has in a grey one."""
+    """The roles of an image's axes.
+
+    Z is the axis before the rows. It has length 1 in a plain 2D image, as C has in a grey one.
+    """
 
     shape: tuple[int, ...]
     channel_axis: int | None
@@ -25,6 +28,10 @@ class Layout:
         spatial_ndim: int = 2,
         alpha: bool | None = None,
     ) -> "Layout":
+        """Return the layout of an image, after checking the arguments.
+
+        By default, a last axis of 4 channels has alpha.
+        """
         ndim = len(shape)
         if channel_axis is not None:
             if not -ndim <= channel_axis < ndim:
@@ -54,7 +61,7 @@ class Layout:
         return 1 if self.channel_axis is None else self.shape[self.channel_axis] - self.alpha
 
     def arrange(self, array: Any) -> Any:
-        """A (..., C, Z, Y, X) view of an array of the image's shape, without the alpha channel."""
+        """Return a (..., C, Z, Y, X) view of an array of the image's shape, without the alpha channel."""
         view = self._arranged(array)
         return view[..., :-1, :, :, :] if self.alpha else view
 
@@ -77,21 +84,25 @@ class Layout:
         return view if len(axes) > 2 else view[:, None]
 
     def align(self, array: Any, name: str, lazy: bool) -> Any:
-        """`array` stretched over the image: it may lack the channel axis and leading axes."""
+        """Return `array` broadcast to the image's shape. It may lack the channel axis and leading axes."""
         array = as_dask(array) if lazy else np.asarray(array)
         shape = tuple(array.shape)
         if shape == self.shape:
             return array
         axes = self.grid_axes
         with_channels = list(range(len(self.shape)))
-        of_frame = [axis for axis in with_channels if axis not in axes[:-2]]
+        frame_axes = [axis for axis in with_channels if axis not in axes[:-2]]
         # A defect map is a frame, channels and all, even where there are as many frames as channels.
         for candidates in (
-            (of_frame, axes, with_channels) if name == "defects" else (axes, with_channels, of_frame)
+            (frame_axes, axes, with_channels) if name == "defects" else (axes, with_channels, frame_axes)
         ):
-            own = candidates[-len(shape) :]
-            if len(shape) >= 2 and set(axes[-2:]) <= set(own) and shape == tuple(self.shape[a] for a in own):
-                index = tuple(slice(None) if axis in own else None for axis in with_channels)
+            array_axes = candidates[-len(shape) :]
+            if (
+                len(shape) >= 2
+                and set(axes[-2:]) <= set(array_axes)
+                and shape == tuple(self.shape[a] for a in array_axes)
+            ):
+                index = tuple(slice(None) if axis in array_axes else None for axis in with_channels)
                 return np.broadcast_to(array[index], self.shape)
         raise ValueError(
             f"{name} has shape {shape}, which does not match the image's {self.shape}. "
@@ -99,7 +110,7 @@ class Layout:
         )
 
     def doubts(self) -> list[str]:
-        """Readings of the axes that are probably not what the user meant."""
+        """Return a warning if the axes are probably not read as the user meant."""
         if self.channel_axis is not None or len(self.shape) < 3:
             return []
         width = self.shape[-1]

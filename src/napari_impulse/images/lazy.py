@@ -7,6 +7,7 @@ import numpy as np
 
 
 def is_lazy(array: Any) -> bool:
+    """Return whether an array is chunked, as dask and zarr arrays are."""
     return getattr(array, "chunks", None) is not None and hasattr(array, "dtype") and hasattr(array, "shape")
 
 
@@ -15,7 +16,7 @@ def is_dask(array: Any) -> bool:
 
 
 def unwrapped(array: Any) -> Any:
-    """The array inside an xarray."""
+    """Return the array inside an xarray, or any other array as it is."""
     return array.data if hasattr(array, "dims") and hasattr(array, "coords") else array
 
 
@@ -34,14 +35,13 @@ def as_dask(array: Any) -> Any:
 
 
 def split_masked(array: Any) -> tuple[Any, Any] | None:
-    """The values and the mask of a dask array whose chunks are masked arrays."""
+    """Return the values and the mask of a dask array whose chunks are masked arrays, or else None."""
     if not (is_dask(array) and isinstance(array._meta, np.ma.MaskedArray)):
         return None
     import dask.array as da
 
-    return da.map_blocks(np.asarray, array, meta=np.asarray(array._meta)), da.ma.getmaskarray(array).astype(
-        bool
-    )
+    values = da.map_blocks(np.asarray, array, meta=np.asarray(array._meta))
+    return values, da.ma.getmaskarray(array).astype(bool)
 
 
 def chunk_shape(array: Any) -> tuple[int, ...]:
@@ -49,7 +49,7 @@ def chunk_shape(array: Any) -> tuple[int, ...]:
 
 
 def read(parts: Sequence[Any]) -> list[np.ndarray]:
-    """Some crops, in memory. Those of dask arrays are computed together, since they may share chunks."""
+    """Return some crops in memory. Those of dask arrays are computed together, since they may share chunks."""
     if any(map(is_dask, parts)):
         import dask
 

@@ -12,21 +12,22 @@ _GAP = 256
 
 
 def infer_range(pixels: np.ndarray) -> tuple[float, float]:
-    """The range that the data type and bit depth suggest, unless impulses pile up short of its ends."""
+    """Return the range that the data type and bit depth suggest, unless impulses lie short of its ends."""
     if pixels.dtype.kind == "b":
         return 0, 1
     least, most = _without_sentinels(pixels, *finite_extremes(pixels))
     low, high = _nominal_range(pixels, least, most)
     if least > low or most < high:
         sample = _sample_rows(pixels)
-        if least > low and _impulses_pile_up(sample, least, most):
+        if least > low and _has_impulses_at(sample, least, most):
             low = least
-        if most < high and _impulses_pile_up(sample, most, least):
+        if most < high and _has_impulses_at(sample, most, least):
             high = most
     return low, high
 
 
 def finite_extremes(pixels: np.ndarray) -> tuple[float, float]:
+    """Return the least and the greatest finite value, or raise ValueError if there is none."""
     least = pixels.min()
     most = pixels.max()
     if not (np.isfinite(least) and np.isfinite(most)):
@@ -41,7 +42,10 @@ def finite_extremes(pixels: np.ndarray) -> tuple[float, float]:
 
 
 def _without_sentinels(pixels: np.ndarray, least: float, most: float) -> tuple[float, float]:
-    """Detectors mark dead pixels with values such as 2³² − 1 or 1e6, beside which all else would be flat."""
+    """Return the least and the greatest value that is not a sentinel.
+
+    Detectors mark dead pixels with values such as 2³² − 1 or 1e6, beside which all else would be flat.
+    """
     largest = max(-least, most)
     if pixels.dtype.itemsize <= 2:
         return least, most
@@ -50,14 +54,15 @@ def _without_sentinels(pixels: np.ndarray, least: float, most: float) -> tuple[f
     limit = _FAR_BEYOND * float(np.quantile(sizes, 0.5, method="lower")) if len(sizes) else math.inf
     if limit >= largest:
         return least, most
-    tame = (pixels > -limit) & (pixels < limit)
-    low, high = finite_extremes(pixels[tame])
+    ordinary = (pixels > -limit) & (pixels < limit)
+    low, high = finite_extremes(pixels[ordinary])
     # Bright scenery has flanks; a sentinel lies across a gap.
-    across_gap = np.nanmin(np.abs(pixels[~tame], dtype=np.float64)) > _GAP * max(-low, high)
+    across_gap = np.nanmin(np.abs(pixels[~ordinary], dtype=np.float64)) > _GAP * max(-low, high)
     return (low, high) if across_gap else (least, most)
 
 
 def _nominal_range(pixels: np.ndarray, least: float, most: float) -> tuple[float, float]:
+    """Return the usual range for the data type that holds the values from `least` to `most`."""
     if pixels.dtype.kind != "f":
         return _integer_range(pixels, least, most)
     if least >= 0 and (1 / 256 <= most <= 1 or most == 0):
@@ -69,6 +74,7 @@ def _nominal_range(pixels: np.ndarray, least: float, most: float) -> tuple[float
 
 
 def _integer_range(pixels: np.ndarray, least: float, most: float) -> tuple[float, float]:
+    """Return the range of the least common bit depth that holds the values from `least` to `most`."""
     if least < 0:
         half = next(2 ** (bits - 1) for bits in _BIT_DEPTHS if max(-least, most + 1) <= 2 ** (bits - 1))
         return -half, half - 1
@@ -79,7 +85,7 @@ def _integer_range(pixels: np.ndarray, least: float, most: float) -> tuple[float
 
 
 def _sample_rows(pixels: np.ndarray) -> np.ndarray:
-    """Evenly spaced rows or, where those are short, lines along the longest axis."""
+    """Return evenly spaced rows or, where those are short, lines along the longest axis."""
     lines = np.atleast_2d(pixels)
     if lines.shape[-1] < 16:
         lines = np.moveaxis(lines, int(np.argmax(lines.shape)), -1)
@@ -88,8 +94,8 @@ def _sample_rows(pixels: np.ndarray) -> np.ndarray:
     return lines[np.unravel_index(chosen, lines.shape[:-1])][:, :_SAMPLE_PIXELS]
 
 
-def _impulses_pile_up(sample: np.ndarray, end: float, other_end: float) -> bool:
-    """Whether many scattered pixels hold exactly `end`, as salt or pepper would and scenery would not."""
+def _has_impulses_at(sample: np.ndarray, end: float, other_end: float) -> bool:
+    """Return whether many scattered pixels hold exactly `end`, as salt or pepper would and scenery would not."""
     at_end = sample == end
     count = np.count_nonzero(at_end)
     if count < max(8, sample.size // 5000):

@@ -1,4 +1,4 @@
-"""Bounded samples of an image, from which everything global is settled."""
+"""Bounded samples of an image, from which the choices for the whole image are made."""
 
 import math
 
@@ -14,7 +14,7 @@ _TRIAL_PLANES = 16
 
 
 def patch_boxes(layout: Layout) -> list[Box]:
-    """Up to 16 patches of 65,536 pixels, each in one plane, spread over planes, channels and places."""
+    """Return up to 16 patches of 65,536 pixels, each in one plane, spread over planes, channels and positions."""
     *others, down, across = layout.grid_axes
     others += [] if layout.channel_axis is None else [layout.channel_axis]
     height, width = layout.shape[down], layout.shape[across]
@@ -29,17 +29,17 @@ def patch_boxes(layout: Layout) -> list[Box]:
     )
     boxes = []
     for number in sorted(chosen):
-        *plane, i, j = (int(place) for place in np.unravel_index(number, grid))
+        *plane, i, j = (int(index) for index in np.unravel_index(number, grid))
         top = min(i * rows, height - rows)
         left = min(j * columns, width - columns)
-        sides = {axis: slice(place, place + 1) for axis, place in zip(others, plane, strict=True)}
+        sides = {axis: slice(index, index + 1) for axis, index in zip(others, plane, strict=True)}
         sides |= {down: slice(top, top + rows), across: slice(left, left + columns)}
         boxes.append(tuple(sides[axis] for axis in range(len(layout.shape))))
     return boxes
 
 
 def trial_boxes(layout: Layout, depth: bool) -> list[Box]:
-    """A few crops of the image itself, small enough to be solved many times over."""
+    """Return a few crops of the image itself, small enough to be solved many times over."""
     shape = layout.shape
     axes = layout.grid_axes
     planes = min(shape[axes[-3]], _TRIAL_PLANES) if depth and len(axes) > 2 else 1

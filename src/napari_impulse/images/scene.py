@@ -22,11 +22,11 @@ Index = tuple[Any, ...]
 
 
 def _without_masked(array: np.ndarray, masked: Any) -> np.ndarray:
-    """With a value of the image's own in place of whatever lies under a masked array's mask."""
+    """Return the array with a typical value in place of each masked pixel."""
     if masked is None or not masked.any() or masked.all():
         return array
-    seen = array[~masked][:: 1 + array.size // 50_000]
-    return np.where(masked, np.sort(seen)[len(seen) // 2], array)
+    visible = array[~masked][:: 1 + array.size // 50_000]
+    return np.where(masked, np.sort(visible)[len(visible) // 2], array)
 
 
 def _without_transparent(array: np.ndarray, transparent: np.ndarray | None) -> np.ndarray:
@@ -40,19 +40,21 @@ def _measured(array: np.ndarray, masked: np.ndarray | None, layout: Layout) -> n
     """Return the arranged view, with a typical value wherever there is no measurement."""
     if not layout.alpha:
         return np.asarray(layout.arrange(_without_masked(array, masked)))
-    unseen = layout.opacity(array) == 0
+    transparent = layout.opacity(array) == 0
     return _without_transparent(
-        layout.arrange(array), unseen if masked is None else unseen | layout.arrange(masked)
+        layout.arrange(array), transparent if masked is None else transparent | layout.arrange(masked)
     )
 
 
 def group_size(count: int, most: int) -> int:
-    """Of the groups, as even as may be, in which channels are solved."""
+    """Return the size of the groups of at most `most`, as even as may be, in which `count` channels are solved."""
     return math.ceil(count / math.ceil(count / most))
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
+    """An image with its layout and value range, and the `masks` and `pictures` that are aligned with it."""
+
     array: Any
     layout: Layout
     scale: Scale
@@ -77,6 +79,7 @@ class Scene:
         pictures: Mapping[str, Any] = {},
         memo: Memo | None = None,
     ) -> "Scene":
+        """Return the scene for a user's image, after checking it and inferring any range that is not given."""
         array = as_image(image, lazy=True)
         masked = None
         if not is_lazy(array):
@@ -88,26 +91,29 @@ class Scene:
             require_memory(needed, f"The result for an image of shape {array.shape}", way_out)
         layout = Layout.of(array.shape, channel_axis, spatial_ndim, alpha)
         if isinstance(array, np.ma.MaskedArray):
-            array, masked = np.asarray(array), np.ma.getmaskarray(array)
+            masked = np.ma.getmaskarray(array)
+            array = np.asarray(array)
             masks = {**masks, "masked": masked}
         elif (parts := split_masked(array)) is not None:
             array = parts[0]
             masks = {**masks, "masked": parts[1]}
-        known = Memo() if memo is None else memo
-        unscaled = cls(array, layout, Scale(0, 1), memo=known.recall((layout, "patches"), Memo))
-        value_range = value_range or known.recall(
+        cache = Memo() if memo is None else memo
+        unscaled = cls(array, layout, Scale(0, 1), memo=cache.recall((layout, "patches"), Memo))
+        value_range = value_range or cache.recall(
             layout,
             lambda: infer_range(
                 np.stack(unscaled.patches()) if is_lazy(array) else _measured(array, masked, layout)
             ),
         )
         return cls(
-            array,
-            layout,
-            Scale(*value_range),
-            {name: layout.align(mask, name, is_lazy(array)) for name, mask in masks.items()},
-            {name: layout.align(picture, name, is_lazy(array)) for name, picture in pictures.items()},
-            known.recall((layout, value_range), lambda: Memo(unscaled.memo)),
+            array=array,
+            layout=layout,
+            scale=Scale(*value_range),
+            masks={name: layout.align(mask, name, is_lazy(array)) for name, mask in masks.items()},
+            pictures={
+                name: layout.align(picture, name, is_lazy(array)) for name, picture in pictures.items()
+            },
+            memo=cache.recall((layout, value_range), lambda: Memo(unscaled.memo)),
         )
 
     @property
@@ -115,37 +121,37 @@ class Scene:
         return "mask" in self.masks
 
     def crop(self, region: Box, memo: Memo | None = None) -> "Scene":
-        """A part of the scene, in memory, that keeps the whole's value range."""
+        """Return a part of the scene, in memory, that keeps the whole's value range."""
         array = np.asarray(self.array[region])
         origin = self.origin or (0,) * len(region)
         return Scene(
-            array,
-            replace(self.layout, shape=array.shape),
-            self.scale,
-            {name: np.asarray(mask[region]) for name, mask in self.masks.items()},
-            {name: np.asarray(picture[region]) for name, picture in self.pictures.items()},
-            Memo() if memo is None else memo,
-            memo is not None,
-            tuple(start + side.start for start, side in zip(origin, region, strict=True)),
+            array=array,
+            layout=replace(self.layout, shape=array.shape),
+            scale=self.scale,
+            masks={name: np.asarray(mask[region]) for name, mask in self.masks.items()},
+            pictures={name: np.asarray(picture[region]) for name, picture in self.pictures.items()},
+            memo=Memo() if memo is None else memo,
+            keeps_blocks=memo is not None,
+            origin=tuple(start + side.start for start, side in zip(origin, region, strict=True)),
         )
 
     def patches(self) -> list[np.ndarray]:
-        """A bounded sample for settling global choices, in the image's own units."""
+        """Return a bounded sample of patches, in the image's own units, for choices about the whole image."""
 
         def sample() -> list[np.ndarray]:
-            places = self._patch_places()
+            boxes = self._visible_patch_boxes()
             masked = self.masks.get("masked")
-            parts = zip(places, read([self.array[box] for box, _ in places]), strict=True)
+            parts = zip(boxes, read([self.array[box] for box, _ in boxes]), strict=True)
             patches = []
             for (box, transparent), part in parts:
-                seen = _without_transparent(part, transparent)
-                seen = _without_masked(seen, None if masked is None else masked[box])
-                patches.append(seen.reshape([seen.shape[axis] for axis in self.layout.grid_axes[-2:]]))
+                patch = _without_transparent(part, transparent)
+                patch = _without_masked(patch, None if masked is None else masked[box])
+                patches.append(patch.reshape([patch.shape[axis] for axis in self.layout.grid_axes[-2:]]))
             return patches
 
         return self.memo.recall("patches", sample)
 
-    def _patch_places(self) -> list[tuple[Box, np.ndarray | None]]:
+    def _visible_patch_boxes(self) -> list[tuple[Box, np.ndarray | None]]:
         """Return the box of each patch and its transparent pixels. Patches that show nothing are a last resort."""
         boxes = patch_boxes(self.layout)
         if not self.layout.alpha:
@@ -153,15 +159,15 @@ class Scene:
 
         def visible() -> list[tuple[Box, np.ndarray | None]]:
             opacities = read([self.array[self.layout.alpha_box(box)] for box in boxes])
-            places = [(box, opacity == 0) for box, opacity in zip(boxes, opacities, strict=True)]
-            return [(box, transparent) for box, transparent in places if not transparent.all()] or [places[0]]
+            pairs = [(box, opacity == 0) for box, opacity in zip(boxes, opacities, strict=True)]
+            return [(box, transparent) for box, transparent in pairs if not transparent.all()] or [pairs[0]]
 
-        return self.memo.recall("patch places", visible)
+        return self.memo.recall("patch boxes", visible)
 
     def samples(self) -> list[np.ndarray]:
-        """The `patches` on 0..1. Pixels without a value are NaN."""
+        """Return the `patches` on 0..1. Pixels without a value are NaN."""
         samples = []
-        for raw, (_, transparent) in zip(self.patches(), self._patch_places(), strict=True):
+        for raw, (_, transparent) in zip(self.patches(), self._visible_patch_boxes(), strict=True):
             known = np.isfinite(raw)
             if transparent is not None and not transparent.all():
                 known &= ~transparent.reshape(raw.shape)
@@ -173,11 +179,19 @@ class Scene:
         if not self.layout.alpha:
             return 0.0
         if is_lazy(self.array):
-            return float(np.mean([np.mean(own) for _, own in self._patch_places() if own is not None]))
+            return float(
+                np.mean(
+                    [
+                        np.mean(transparent)
+                        for _, transparent in self._visible_patch_boxes()
+                        if transparent is not None
+                    ]
+                )
+            )
         return float(np.mean(self.layout.opacity(self.array)[..., 0, :, :, :] == 0))
 
     def indices(self, channels: int, depth: bool, series: bool = False) -> list[Index]:
-        """Where the blocks lie in the arranged view. They hold up to so many `channels`; 0 leaves that axis out.
+        """Return where the blocks lie in the arranged view. They hold up to so many `channels`; 0 leaves that axis out.
 
         A block holds all of Z with `depth`, a group of frames with `series`, and otherwise one plane.
         """
@@ -192,22 +206,27 @@ class Scene:
         return list(itertools.product(*map(range, leading), groups, planes))
 
     def part(self, array: Any, index: Index) -> np.ndarray:
-        """The view of `array`, which has the image's shape, that lies under a block."""
+        """Return the view of `array`, which has the image's shape, that lies under a block."""
         return self.layout.arrange(array)[index]
 
     def plane_box(self, index: Index, channel: int, z: int) -> Box:
-        """Where one plane of a block with a channel axis lies in this scene."""
+        """Return where one plane of a block with a channel axis lies in this scene."""
         *leading, channels, planes = index
         axes = self.layout.grid_axes[:-2]
-        places = [*leading, planes.start + z]
-        steps = dict(zip(axes, places, strict=False)) | {self.layout.channel_axis: channels.start + channel}
+        positions = [*leading, planes.start + z]
+        steps = dict(zip(axes, positions, strict=False)) | {
+            self.layout.channel_axis: channels.start + channel
+        }
         return tuple(
             slice(steps[a], steps[a] + 1) if a in steps else slice(0, n)
             for a, n in enumerate(self.array.shape)
         )
 
-    def block(self, index: Index, own_units: bool = False) -> Block:
-        """With `own_units`, each channel is scaled by its own pixels, so that nothing else in the image affects it."""
+    def block(self, index: Index, per_channel_units: bool = False) -> Block:
+        """Return the pixels at one of the `indices`, scaled for a solver.
+
+        With `per_channel_units`, each channel is scaled by its own pixels, whatever else the image holds.
+        """
         raw = self.part(self.array, index)
         masks = self.masks.items()
         overlays = {name: np.not_equal(self.part(mask, index), 0, order="C") for name, mask in masks}
@@ -220,8 +239,8 @@ class Scene:
             missing = np.logical_not(np.isfinite(raw), order="C")
             invalid = missing if invalid is None else invalid | missing
         invalid = invalid if invalid is not None and invalid.any() else None
-        units = Units.of(raw, invalid, self.scale) if own_units else None
-        scale = units or self.scale.suiting(raw)
+        units = Units.of(raw, invalid, self.scale) if per_channel_units else None
+        scale = units or self.scale.for_block(raw)
         overlays |= {
             name: scale.to_unit(self.part(picture, index)) for name, picture in self.pictures.items()
         }
@@ -229,9 +248,13 @@ class Scene:
         memo = self.memo.recall(repr(index), Memo) if self.keeps_blocks else Memo()
         if invalid is not None:
             # A typical value, so that detectors neither see an impulse there nor judge the neighbours by one.
-            for plane, holes in zip(pixels, invalid, strict=True) if own_units else [(pixels, invalid)]:
+            for plane, holes in (
+                zip(pixels, invalid, strict=True) if per_channel_units else [(pixels, invalid)]
+            ):
                 plane[holes] = 0.5 if holes.all() else np.median(plane[~holes][:: 1 + plane.size // 50_000])
-        return Block(pixels, invalid, overlays, memo, scale, transparent=transparent)
+        return Block(
+            pixels=pixels, invalid=invalid, overlays=overlays, memo=memo, scale=scale, transparent=transparent
+        )
 
     def visible_part(self, array: np.ndarray, index: Index) -> np.ndarray:
         """Return `part`, with a typical value in place of each transparent pixel."""

@@ -19,9 +19,10 @@ _END = 0.05
 
 
 def with_room(scene: tuple[float, float], sensor: tuple[float, float]) -> tuple[float, float]:
-    """A range round the scene's, within the sensor's if the scene is."""
-    (least, most) = scene
-    (low, high) = (min(sensor[0], scene[0]), max(sensor[1], scene[1]))
+    """Return a range round the scene's, with room to spare, and within the sensor's if the scene is."""
+    least, most = scene
+    low = min(sensor[0], scene[0])
+    high = max(sensor[1], scene[1])
     width = _ROOM * (most - least)
     if not 0 < width < high - low:
         return (low, high) if low < high else (low, low + 1)
@@ -30,7 +31,7 @@ def with_room(scene: tuple[float, float], sensor: tuple[float, float]) -> tuple[
 
 
 def infer_scene_range(patches: list[np.ndarray], sensor: Scale) -> tuple[float, float]:
-    """From the pixels that agree with their neighbours, which impulses seldom do."""
+    """Return the scene's range, from the pixels that agree with their neighbours, which impulses seldom do."""
     ends = sensor.low, sensor.high
     lines = [(patch if patch.shape[1] >= patch.shape[0] else patch.T) for patch in patches]
     values = np.concatenate(
@@ -60,15 +61,15 @@ class Stretch(Scale):
     def sensor(self) -> Scale:
         return self.whole
 
-    def suiting(self, values: np.ndarray) -> Scale:
-        """A plane that lies outside the range, which was taken from a sample, is not to be flattened."""
+    def for_block(self, values: np.ndarray) -> Scale:
+        """Return the scale for one block: the sensor's if the block lies outside the range.
+
+        The range was taken from a sample, and such a block would be flattened by it.
+        """
         sample = values.ravel()[:: 1 + values.size // 1000]
         sample = sample[(sample != self.whole.low) & (sample != self.whole.high)]
-        return (
-            self
-            if 4 * np.count_nonzero((sample >= self.low) & (sample <= self.high)) >= len(sample)
-            else self.whole
-        )
+        inside = np.count_nonzero((sample >= self.low) & (sample <= self.high))
+        return self if 4 * inside >= len(sample) else self.whole
 
     def to_unit(self, values: np.ndarray) -> np.ndarray:
         low = _END if self.low > self.whole.low else JUST_ABOVE_ZERO
@@ -81,7 +82,7 @@ class Stretch(Scale):
     def from_unit(
         self, unit: np.ndarray, dtype: np.dtype, seen: tuple[float, float] | None = None
     ) -> np.ndarray:
-        """What is filled in amid black or saturated pixels is black or saturated too."""
+        """Return values in `dtype`. What was filled in amid black or saturated pixels is black or saturated too."""
         values = super().from_unit(unit, dtype)
         ends = self.whole.from_unit(np.array([0, 1], np.float32), dtype)
         if self.low > self.whole.low:

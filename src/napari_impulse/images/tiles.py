@@ -14,11 +14,12 @@ _MOST_FRAMES = 16
 
 
 def size_of(box: Box) -> int:
+    """Return the number of pixels in a box."""
     return math.prod(side.stop - side.start for side in box)
 
 
 def within(box: Box, outer: Box) -> Box:
-    """Where `box` lies in a crop to `outer`."""
+    """Return where `box` lies in a crop to `outer`."""
     return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(box, outer, strict=True))
 
 
@@ -26,7 +27,7 @@ def frame_groups(count: int) -> list[range]:
     """Cut a series into the groups of frames that are searched together. All but the last are equally long."""
     lengths = range(min(count, _MOST_FRAMES), _MOST_FRAMES // 2, -1)
     # The last group has the fewest frames to give evidence, so the length is the one that leaves it the most.
-    length = count if count <= _MOST_FRAMES else max(lengths, key=lambda own: (count - 1) % own)
+    length = count if count <= _MOST_FRAMES else max(lengths, key=lambda candidate: (count - 1) % candidate)
     return [range(start, min(start + length, count)) for start in range(0, count, length)]
 
 
@@ -36,6 +37,8 @@ def _round_up(value: int, step: int) -> int:
 
 @dataclass(frozen=True)
 class Tiling:
+    """The tiles of an image, and the margin that each gets along each axis."""
+
     chunks: tuple[tuple[int, ...], ...]
     """The lengths of the tiles along each axis, as dask gives them."""
     margins: tuple[int, ...]
@@ -52,7 +55,9 @@ class Tiling:
         even: bool = False,
         channels: int | None = None,
     ) -> "Tiling":
-        """Tiles of about `side` rows and columns, or whole planes. Channels stay together, or in such groups.
+        """Return tiles of about `side` rows and columns, or whole planes.
+
+        Channels stay together, or go `channels` at a time.
 
         With a `depth_margin`, Z is cut like the rows. Other axes go singly, or `group` at a time.
         With `even`, a plane's tiles are all about as large.
@@ -80,7 +85,10 @@ class Tiling:
                 (length,) * (count - 1) + (length + rest,) if sliver else (length,) * count + (rest,)
             )
         return cls(
-            tuple(chunks), tuple(reach * (len(own) > 1) for reach, own in zip(margins, chunks, strict=True))
+            tuple(chunks),
+            tuple(
+                reach * (len(tile_lengths) > 1) for reach, tile_lengths in zip(margins, chunks, strict=True)
+            ),
         )
 
     @property
@@ -88,14 +96,16 @@ class Tiling:
         return math.prod(map(len, self.chunks))
 
     def indices(self) -> Iterator[tuple[int, ...]]:
-        return itertools.product(*(range(len(own)) for own in self.chunks))
+        return itertools.product(*(range(len(lengths)) for lengths in self.chunks))
 
     def boxes(self, index: Sequence[int]) -> tuple[Box, Box]:
-        """A tile, without and with its margins."""
+        """Return a tile, without and with its margins."""
         box = []
         outer = []
-        for place, own, margin in zip(index, self.chunks, self.margins, strict=True):
-            start = place * own[0]
-            box.append(slice(start, start + own[place]))
-            outer.append(slice(max(start - margin, 0), start + own[place] + margin * (place + 1 < len(own))))
+        for number, lengths, margin in zip(index, self.chunks, self.margins, strict=True):
+            start = number * lengths[0]
+            box.append(slice(start, start + lengths[number]))
+            outer.append(
+                slice(max(start - margin, 0), start + lengths[number] + margin * (number + 1 < len(lengths)))
+            )
         return tuple(box), tuple(outer)

@@ -15,22 +15,26 @@ _LIMIT = 1e15
 _BRIGHT = 0.98
 _HEADROOM = 1e6
 _SAMPLE = 4096
-_ON_RUNG = 2e-3
+_ON_LEVEL = 2e-3
 
 
-def _ladder_step(ranked: np.ndarray) -> float:
-    """The step, if sorted values all lie a whole number of steps apart; else 0."""
+def _quantisation_step(ranked: np.ndarray) -> float:
+    """Return the quantisation step, if sorted values all lie a whole number of steps apart, or else 0."""
     levels = ranked[np.diff(ranked, prepend=-np.inf) > 0]
     if not 2 < len(levels) < len(ranked) / 2:
         return 0.0
     with np.errstate(over="ignore", invalid="ignore"):
         step = (levels[-1] - levels[0]) / np.rint((levels[-1] - levels[0]) / np.diff(levels).min())
-        rungs = (levels - levels[0]) / step
-        return float(step) if rungs[-1] < 2**16 and np.abs(rungs - np.rint(rungs)).max() < _ON_RUNG else 0.0
+        multiples = (levels - levels[0]) / step
+        return (
+            float(step)
+            if multiples[-1] < 2**16 and np.abs(multiples - np.rint(multiples)).max() < _ON_LEVEL
+            else 0.0
+        )
 
 
 def _spread(distances: np.ndarray) -> float:
-    """Their median, unless that would leave no room under the cap for the scene's bright parts.
+    """Return the median distance, unless that would leave no room under the cap for the scene's bright parts.
 
     In a simulated or deconvolved image, most pixels may be the vanishing tails of its spots.
     """
@@ -41,7 +45,7 @@ def _spread(distances: np.ndarray) -> float:
 
 @dataclass(frozen=True)
 class ChannelUnits:
-    """A working value is (value − offset) / size."""
+    """The scaling of one channel. A working value is (value − offset) / size."""
 
     offset: float
     size: float
@@ -53,8 +57,9 @@ class ChannelUnits:
 
     @classmethod
     def of(cls, raw: np.ndarray, invalid: np.ndarray | None, scale: Scale) -> "ChannelUnits":
+        """Return the units that keep a channel's precision in float32, judged from a sample of its valid pixels."""
         if raw.dtype.kind != "f" and raw.dtype.itemsize <= 2:
-            return cls(0.0, 1.0, 1.0, scale)
+            return cls(offset=0.0, size=1.0, step=1.0, scale=scale)
         sample = (
             raw[..., :: max(raw.size // _SAMPLE // raw.shape[-1], 1), :] if invalid is None else raw[~invalid]
         )
@@ -65,13 +70,17 @@ class ChannelUnits:
         # A power of two keeps equal steps equal; and float32 needs no offset to keep what precision it has.
         size = 2.0 ** min(max(math.frexp(spread)[1], -120 if raw.itemsize <= 4 else -1000), 1000)
         is_float = raw.dtype.kind == "f"
-        if is_float and (count := 2 * _ladder_step(halves)):
-            return cls(2 * float(halves[0]), count, 0.0, scale, counted=True)
+        if is_float and (count := 2 * _quantisation_step(halves)):
+            return cls(offset=2 * float(halves[0]), size=count, step=0.0, scale=scale, counted=True)
         return cls(
-            0.0 if is_float and raw.itemsize <= 4 else 2 * middle, size, 0.0 if is_float else 1 / size, scale
+            offset=0.0 if is_float and raw.itemsize <= 4 else 2 * middle,
+            size=size,
+            step=0.0 if is_float else 1 / size,
+            scale=scale,
         )
 
     def working(self, value: float) -> float:
+        """Return one of the image's values as a working value."""
         return float(self.convert(np.array([value], np.float64), np.empty(1, np.float32))[0])
 
     @cached_property
@@ -81,7 +90,7 @@ class ChannelUnits:
 
     @cached_property
     def ends(self) -> tuple[float, float]:
-        """Of the sensor's range."""
+        """The ends of the sensor's range, as working values."""
         return self.working(self.scale.sensor.low), self.working(self.scale.sensor.high)
 
     @property
@@ -90,11 +99,12 @@ class ChannelUnits:
         return min(2 * (self.scale.sensor.half_span / self.size), 1e300)
 
     def convert(self, values: np.ndarray, out: np.ndarray) -> np.ndarray:
+        """Write the working values into `out`, and return it."""
         with np.errstate(over="ignore", invalid="ignore"):
             out[...] = values if (self.offset, self.size) == (0, 1) else self._scaled(values)
             if self.counted:
                 whole = np.rint(out)
-                np.copyto(out, whole, where=np.abs(out - whole) < _ON_RUNG)
+                np.copyto(out, whole, where=np.abs(out - whole) < _ON_LEVEL)
         return out if values.itemsize <= 2 and self.size == 1 else np.clip(out, -_LIMIT, _LIMIT, out=out)
 
     def _scaled(self, values: np.ndarray) -> np.ndarray:
@@ -103,7 +113,7 @@ class ChannelUnits:
         return np.asarray((np.multiply(values, 0.5, dtype=np.float64) - self.offset / 2) / (self.size / 2))
 
     def restore(self, working: np.ndarray, raw: np.ndarray) -> np.ndarray:
-        """In the type of `raw`, and within the sensor's range or as far beyond it as `raw` goes."""
+        """Return working values in the type of `raw`, within the sensor's range or as far beyond it as `raw` goes."""
         exact = raw.dtype.kind != "f" and raw.itemsize <= 2
         with np.errstate(over="ignore"):
             values = (
@@ -119,7 +129,7 @@ class ChannelUnits:
 
 
 class Units(tuple[ChannelUnits, ...]):
-    """For the channels of a (C, Z, Y, X) block."""
+    """The units of each channel of a (C, Z, Y, X) block."""
 
     @classmethod
     def of(cls, raw: np.ndarray, invalid: np.ndarray | None, scale: Scale) -> "Units":
@@ -128,7 +138,8 @@ class Units(tuple[ChannelUnits, ...]):
         )
 
     def to_unit(self, values: np.ndarray) -> np.ndarray:
+        """Return the working values of a block, as float32."""
         working = np.empty(values.shape, np.float32)
-        for own, channel, out in zip(self, values, working, strict=True):
-            own.convert(channel, out)
+        for units, channel, out in zip(self, values, working, strict=True):
+            units.convert(channel, out)
         return working

@@ -15,7 +15,7 @@ _UNIT_LIMIT = 1e6
 
 
 def as_image(image: Any, name: str = "image", min_ndim: int = 2, lazy: bool = False) -> Any:
-    """`image` as an array of real numbers, without copying it. With `lazy`, dask and zarr arrays stay unread."""
+    """Return `image` as an array of real numbers, without copying it. With `lazy`, dask and zarr arrays stay unread."""
     if isinstance(image, str | bytes) or hasattr(image, "__fspath__") or image is None:
         raise TypeError(f"{name} is {image!r}; pass an array, such as imageio.v3.imread(path) returns.")
     try:
@@ -43,7 +43,7 @@ def as_image(image: Any, name: str = "image", min_ndim: int = 2, lazy: bool = Fa
 
 
 def dtype_limits(dtype: np.dtype) -> tuple[float, float]:
-    """The least and greatest float64 that convert to `dtype` without overflow."""
+    """Return the least and greatest float64 that convert to `dtype` without overflow."""
     if dtype.kind == "f":
         top = float(min(np.finfo(dtype).max, np.finfo(np.float64).max))
         return -top, top
@@ -54,7 +54,7 @@ def dtype_limits(dtype: np.dtype) -> tuple[float, float]:
 
 
 def cast(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """Floats as `dtype`: rounded and clipped, never wrapped. `values` is used as scratch space."""
+    """Return floats as `dtype`: rounded and clipped, never wrapped. `values` is used as scratch space."""
     if dtype.kind != "f":
         np.rint(values, out=values)
     if dtype.kind != "f" or dtype.itemsize < values.itemsize:
@@ -63,24 +63,23 @@ def cast(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
 
 
 def residual_dtype(dtype: np.dtype) -> np.dtype:
-    """The smallest signed type that holds the difference of any two values of `dtype`."""
+    """Return the smallest signed type that holds the difference of any two values of `dtype`."""
     if dtype.kind == "f":
         return np.promote_types(dtype, np.float32).newbyteorder("=")
     return np.dtype(f"i{2 * dtype.itemsize}" if dtype.itemsize < 8 else "f8")
 
 
 def residual(image: np.ndarray, restored: np.ndarray) -> np.ndarray:
-    """Input minus restored, signed."""
+    """Return input minus restored, signed."""
     with np.errstate(over="ignore", invalid="ignore"):
         kind = residual_dtype(image.dtype)
-        return (
-            image.astype(kind) - restored.astype(kind)
-            if is_lazy(image)
-            else np.subtract(image, restored, dtype=kind)
-        )
+        if is_lazy(image):
+            return image.astype(kind) - restored.astype(kind)
+        return np.subtract(image, restored, dtype=kind)
 
 
 def count_changes(before: np.ndarray, after: np.ndarray) -> int:
+    """Return the number of pixels that differ, leaving out those that are NaN afterwards."""
     changed = before != after
     return int(np.count_nonzero(changed & ~np.isnan(after) if after.dtype.kind == "f" else changed))
 
@@ -101,12 +100,12 @@ class Scale:
     def sensor(self) -> "Scale":
         return self
 
-    def suiting(self, values: np.ndarray) -> "Scale":
-        """The scale for one block."""
+    def for_block(self, values: np.ndarray) -> "Scale":
+        """Return the scale for one block."""
         return self
 
     def to_unit(self, values: np.ndarray) -> np.ndarray:
-        """C-ordered float32. Exactly the pixels at or beyond an end of the range reach 0 or 1."""
+        """Return C-ordered float32. Exactly the pixels at or beyond an end of the range reach 0 or 1."""
         if self._fits_float32(values.dtype):
             unit = np.subtract(values, self.low, dtype=np.float32, order="C")
             unit /= np.float32(self.high - self.low)
@@ -122,7 +121,7 @@ class Scale:
     def from_unit(
         self, unit: np.ndarray, dtype: np.dtype, seen: tuple[float, float] | None = None
     ) -> np.ndarray:
-        """Back to `dtype`, clipped to the range, or to the values `seen` where those reach beyond it."""
+        """Return values in `dtype`, clipped to the range, or to the values `seen` where those reach beyond it."""
         low, high = (
             (self.low, self.high) if seen is None else (min(self.low, seen[0]), max(self.high, seen[1]))
         )
@@ -135,5 +134,6 @@ class Scale:
         return cast(np.clip(values, low, high, out=values), dtype)
 
     def _fits_float32(self, dtype: np.dtype) -> bool:
+        """Return whether float32 holds every value of `dtype`, less the range's low end, exactly."""
         whole = self.low == int(self.low) and self.high == int(self.high)
         return dtype.kind in "iu" and dtype.itemsize <= 2 and whole and max(-self.low, self.high) < 2**17

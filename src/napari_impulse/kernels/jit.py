@@ -53,18 +53,18 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A named part of a kernel, which compiles as if it were written out there."""
+    """Mark a helper that compiles as if it were written out in the kernel that calls it."""
     return _compile(function, inline="always")
 
 
 def exact_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A kernel with strict IEEE arithmetic, for decisions that must not depend on a pixel's position."""
+    """Compile with strict IEEE arithmetic, for decisions that must not depend on a pixel's position."""
     return _compile(function)
 
 
 @intrinsic
 def borrowed(typing_context: Any, arrays: Any) -> Any:
-    """A tuple of a kernel's array arguments, without their reference counts.
+    """Return a tuple of a kernel's array arguments, without their reference counts.
 
     Each row that a kernel slices otherwise costs two atomic operations on a counter that all threads
     share, which takes longer than the arithmetic. The caller keeps arguments alive, so this is safe
@@ -73,8 +73,10 @@ def borrowed(typing_context: Any, arrays: Any) -> Any:
 
     def strip(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         views = []
-        for place, kind in enumerate(arrays):
-            view = context.make_array(kind)(context, builder, builder.extract_value(arguments[0], place))
+        for position, array_type in enumerate(arrays):
+            view = context.make_array(array_type)(
+                context, builder, builder.extract_value(arguments[0], position)
+            )
             view.meminfo = view.meminfo.type(None)
             views.append(view._getvalue())
         return context.make_tuple(builder, arrays, views)
@@ -103,5 +105,5 @@ event.register("numba:compile", _watcher)
 
 
 def is_compiling() -> bool:
-    """Whether some thread is compiling a kernel, which happens once per installation."""
+    """Return whether some thread is compiling a kernel, which happens once per installation."""
     return _watcher.depth > 0

@@ -35,14 +35,16 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def _is_flat_float32(array: Any) -> bool:
-    return isinstance(array, types.Array) and (array.dtype, array.ndim, array.layout) == (
-        types.float32,
-        1,
-        "C",
+    return (
+        isinstance(array, types.Array)
+        and array.dtype == types.float32
+        and array.ndim == 1
+        and array.layout == "C"
     )
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Emit the address of array[index], from an intrinsic's first two arguments."""
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     return builder.gep(data, [context.cast(builder, arguments[1], signature.args[1], types.intp)])
 
@@ -54,7 +56,7 @@ def _broadcast(builder: Any, scalar: Any) -> Any:
 
 @intrinsic
 def load(typing_context: Any, array: Any, index: Any) -> Any:
-    """array[index : index + LANES]"""
+    """Return array[index : index + LANES] as a vector."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(
@@ -67,7 +69,7 @@ def load(typing_context: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def spread(typing_context: Any, array: Any, index: Any) -> Any:
-    """array[index] in every lane."""
+    """Return a vector with array[index] in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _broadcast(builder, builder.load(_address(context, builder, signature, arguments)))
@@ -77,6 +79,8 @@ def spread(typing_context: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store(typing_context: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Write a vector to array[index : index + LANES]."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         target = builder.bitcast(_address(context, builder, signature, arguments), _IR_VECTOR.as_pointer())
         builder.store(arguments[2], target, align=4)
@@ -86,7 +90,7 @@ def store(typing_context: Any, array: Any, index: Any, vector: Any) -> Any:
 
 @intrinsic
 def splat(typing_context: Any, value: Any) -> Any:
-    """A number in every lane."""
+    """Return a vector with a number in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _broadcast(builder, context.cast(builder, arguments[0], value, types.float32))
@@ -95,6 +99,7 @@ def splat(typing_context: Any, value: Any) -> Any:
 
 
 def _call(builder: Any, name: str, returns: Any, vector: Any) -> Any:
+    """Emit a call of the LLVM vector intrinsic of this name."""
     kind = ir.FunctionType(returns, [_IR_VECTOR])
     return builder.call(
         cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32"), [vector]
@@ -103,14 +108,15 @@ def _call(builder: Any, name: str, returns: Any, vector: Any) -> Any:
 
 @intrinsic
 def root(typing_context: Any, vector: Any) -> Any:
-    return _VECTOR(_VECTOR), lambda context, builder, signature, given: _call(
-        builder, "sqrt", _IR_VECTOR, *given
+    """Return the square root of each lane."""
+    return _VECTOR(_VECTOR), lambda context, builder, signature, arguments: _call(
+        builder, "sqrt", _IR_VECTOR, *arguments
     )
 
 
 @intrinsic
 def largest(typing_context: Any, vector: Any) -> Any:
-    """The greatest lane."""
+    """Return the greatest lane."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _call(builder, "vector.reduce.fmax", ir.FloatType(), *arguments)
@@ -120,7 +126,7 @@ def largest(typing_context: Any, vector: Any) -> Any:
 
 @intrinsic
 def total(typing_context: Any, vector: Any) -> Any:
-    """The sum of the lanes, by halves."""
+    """Return the sum of the lanes, by halves."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         sums = arguments[0]
@@ -137,7 +143,7 @@ def total(typing_context: Any, vector: Any) -> Any:
 
 @intrinsic
 def if_less(typing_context: Any, first: Any, second: Any, then: Any, otherwise: Any) -> Any:
-    """In each lane, `then` if first < second, else `otherwise`."""
+    """Return in each lane, `then` if first < second, else `otherwise`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", *arguments[:2]), *arguments[2:])
@@ -160,7 +166,7 @@ def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
 
 
 def _bitonic(builder: Any, vector: Any, run: int) -> Any:
-    """One pass of Batcher's network, which leaves runs of this length rising and falling in turn."""
+    """Emit one pass of Batcher's network, which leaves runs of this length rising and falling in turn."""
     distance = run // 2
     while distance:
         other = _shuffled(builder, vector, [lane ^ distance for lane in range(LANES)])
@@ -174,7 +180,7 @@ def _bitonic(builder: Any, vector: Any, run: int) -> Any:
 
 @intrinsic
 def rising(typing_context: Any, vector: Any) -> Any:
-    """The lanes sorted. None may be NaN."""
+    """Return the lanes in ascending order. None may be NaN."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return reduce(partial(_bitonic, builder), (2, 4, 8, LANES), arguments[0])
@@ -184,42 +190,50 @@ def rising(typing_context: Any, vector: Any) -> Any:
 
 @intrinsic
 def merged(typing_context: Any, vector: Any) -> Any:
-    """As `rising`, for lanes that rise and then fall, or the reverse."""
-    return _VECTOR(_VECTOR), lambda context, builder, signature, given: _bitonic(builder, given[0], LANES)
+    """Return the lanes in ascending order, given that they rise and then fall, or the reverse."""
+    return _VECTOR(_VECTOR), lambda context, builder, signature, arguments: _bitonic(
+        builder, arguments[0], LANES
+    )
 
 
 @intrinsic
 def backwards(typing_context: Any, vector: Any) -> Any:
+    """Return the lanes in reverse order."""
     order = list(reversed(range(LANES)))
-    return _VECTOR(_VECTOR), lambda context, builder, signature, given: _shuffled(builder, given[0], order)
+    return _VECTOR(_VECTOR), lambda context, builder, signature, arguments: _shuffled(
+        builder, arguments[0], order
+    )
 
 
 @register_jitable
 def magnitude(vector: Any) -> Any:
+    """Return the absolute value of each lane."""
     return larger(splat(0) - vector, vector)
 
 
 @exact_kernel
 def select(values: np.ndarray, count: int, rank: int) -> float:
-    """The value of a rank among the first `count`, by counting. It overwrites what lies past them."""
+    """Return the value of a rank among the first `count`, by counting. It overwrites what lies past them."""
     for i in range(count, -(-count // LANES) * LANES):
         values[i] = -np.inf
     best = splat(-np.inf)
     one = splat(1)
     zero = splat(0)
     for start in range(0, count, LANES):
-        own = load(values, start)
+        block = load(values, start)
         even = zero
         odd = zero
         for k in range(0, count, 2):
-            even += if_less(spread(values, k), own, one, zero)
+            even += if_less(spread(values, k), block, one, zero)
         for k in range(1, count, 2):
-            odd += if_less(spread(values, k), own, one, zero)
-        best = larger(best, if_less(even + odd, splat(rank + 0.5), own, best))
+            odd += if_less(spread(values, k), block, one, zero)
+        best = larger(best, if_less(even + odd, splat(rank + 0.5), block, best))
     return float(largest(best))
 
 
 def _define(operation: Any, instruction: str) -> None:
+    """Make an arithmetic operator act lane by lane on two vectors."""
+
     @type_callable(operation)
     def infer(typing_context: Any) -> Any:
         return lambda first, second: _VECTOR if first == second == _VECTOR else None

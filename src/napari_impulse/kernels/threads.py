@@ -13,6 +13,7 @@ _WORK_PER_THREAD = 400_000
 
 
 def available_cores() -> int:
+    """Return the number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -44,7 +45,10 @@ class Pool:
         self.map(lambda share: kernel(*args, edges[share], edges[share + 1]), range(shares))
 
     def map(self, function: Callable[[int], T], numbers: range) -> list[T]:
-        """One thread for each number, of which there should be no more than `workers`. It must not be nested."""
+        """Return `function` of each number, computed on one thread each.
+
+        There should be no more numbers than `workers`, and calls must not be nested.
+        """
         others = [_executor().submit(function, number) for number in numbers[1:]]
         try:
             first = function(numbers[0])

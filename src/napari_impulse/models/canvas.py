@@ -10,6 +10,8 @@ from scipy import fft
 
 
 class Canvas:
+    """The padded grid. `shape` is its own, and `inside` is the box that holds the (Z, Y, X) image."""
+
     def __init__(self, shape: tuple[int, ...], psf: np.ndarray | None, periodic: bool) -> None:
         radii = [0] * 3 if periodic or psf is None else [side // 2 for side in psf.shape]
         used = [n + 2 * radius for n, radius in zip(shape, radii, strict=True)]
@@ -23,7 +25,9 @@ class Canvas:
         """For each axis, 1 where the difference to the next pixel counts."""
 
     def mirror(self, array: np.ndarray) -> np.ndarray:
+        """Return an image on the canvas, with its mirror image in the margins."""
         return np.pad(array, self._padding, mode="symmetric")
 
     def embed(self, array: np.ndarray) -> np.ndarray:
+        """Return an image on the canvas, with zeros in the margins."""
         return np.pad(array, self._padding)

@@ -31,19 +31,19 @@ def _wrap_rows(source: np.ndarray, out: np.ndarray, start: int, stop: int) -> No
 def _correlate_rows(
     source: np.ndarray, offsets: np.ndarray, weights: np.ndarray, out: np.ndarray, start: int, stop: int
 ) -> None:
-    """For rows of at least `LANES` pixels. Offsets in Z and Y wrap."""
+    """Store the weighted sums of shifted rows, which must have at least `LANES` pixels. Offsets in Z and Y wrap."""
     source, offsets, weights, out = borrowed((source, offsets, weights, out))
     depth, height, width = out.shape
     flat = source.ravel()
     stride = source.shape[2]
     last = width - LANES
-    places = np.empty(len(weights), np.int64)
+    positions = np.empty(len(weights), np.int64)
     for row in range(start, stop):
         z, y = divmod(row, height)
         for tap in range(len(weights)):
             k = z + offsets[tap, 0]
             j = y + offsets[tap, 1]
-            places[tap] = (
+            positions[tap] = (
                 (k - depth * (k >= depth)) * height + j - height * (j >= height)
             ) * stride + offsets[tap, 2]
         target = out[z, y]
@@ -56,11 +56,11 @@ def _correlate_rows(
             sum_a = sum_b = sum_c = sum_d = splat(0)
             for tap in range(len(weights)):
                 weight = spread(weights, tap)
-                place = places[tap]
-                sum_a += weight * load(flat, place + a)
-                sum_b += weight * load(flat, place + b)
-                sum_c += weight * load(flat, place + c)
-                sum_d += weight * load(flat, place + d)
+                position = positions[tap]
+                sum_a += weight * load(flat, position + a)
+                sum_b += weight * load(flat, position + b)
+                sum_c += weight * load(flat, position + c)
+                sum_d += weight * load(flat, position + d)
             store(target, a, sum_a)
             store(target, b, sum_b)
             store(target, c, sum_c)
@@ -71,10 +71,10 @@ class _Pass:
     """Correlation with one small kernel."""
 
     def __init__(self, taps: np.ndarray, shape: tuple[int, ...]) -> None:
-        places = np.argwhere(taps)
+        positions = np.argwhere(taps)
         radii = np.array(taps.shape) // 2
         self._weights = taps[taps != 0].astype(np.float32)
-        self._offsets = np.ascontiguousarray(places)
+        self._offsets = np.ascontiguousarray(positions)
         self._offsets[:, :2] = (self._offsets[:, :2] - radii[:2]) % shape[:2]
         self._wide = np.empty((*shape[:2], shape[2] + 2 * radii[2]), np.float32) if radii[2] else None
         self._out = np.empty(shape, np.float32)
@@ -96,7 +96,7 @@ class _Pass:
 
 
 def _factors(psf: np.ndarray) -> list[np.ndarray]:
-    """One kernel per axis if their product is `psf`, as for average and Gaussian blurs; else `psf` itself."""
+    """Return one kernel per axis if their product is `psf`, as for average and Gaussian blurs; else `psf` itself."""
     lines = [psf.sum(axis=tuple({0, 1, 2} - {axis}), keepdims=True) for axis in range(3)]
     if np.abs(lines[0] * lines[1] * lines[2] - psf).max() <= 1e-7 * np.abs(psf).max():
         return [line for line in lines if line.size > 1] or [psf]
@@ -113,14 +113,14 @@ class Convolution:
         self._conjugate = self.eigenvalues.conj()
         factors = _factors(psf)
         direct = sum(map(np.count_nonzero, factors)) <= _MAX_DIRECT_TAPS and spectrum.shape[2] >= LANES
-        self._forth = [_Pass(np.flip(factor), spectrum.shape) for factor in factors if direct]
-        self._back = [_Pass(factor, spectrum.shape) for factor in factors if direct]
+        self._forward_passes = [_Pass(np.flip(factor), spectrum.shape) for factor in factors if direct]
+        self._adjoint_passes = [_Pass(factor, spectrum.shape) for factor in factors if direct]
 
     def __call__(self, array: np.ndarray) -> np.ndarray:
-        return self._apply(self._forth, self.eigenvalues, array)
+        return self._apply(self._forward_passes, self.eigenvalues, array)
 
     def adjoint(self, array: np.ndarray) -> np.ndarray:
-        return self._apply(self._back, self._conjugate, array)
+        return self._apply(self._adjoint_passes, self._conjugate, array)
 
     def _apply(self, passes: list[_Pass], eigenvalues: np.ndarray, array: np.ndarray) -> np.ndarray:
         for correlate in passes:

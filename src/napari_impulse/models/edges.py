@@ -21,6 +21,7 @@ def _weigh_rows(
     start: int,
     stop: int,
 ) -> None:
+    """Store the weights of the edges that start in some rows, and each row's sum of φ."""
     u, bad, busy, across, down, deep, sums = borrowed((u, bad, busy, across, down, deep, sums))
     depth, height, _ = u.shape
     for row in range(start, stop):
@@ -61,6 +62,7 @@ class EdgeModel:
         return self.bad, self.busy, self.across, self.down, self.deep
 
     def evaluate(self, u: np.ndarray) -> float:
+        """Return the functional at `u`, and update the edges' weights."""
         if isinstance(self.potential, UserPotential):
             return self._evaluate_in_numpy(self.potential, u)
         effort = 30 if self.potential.kind in (LOG_COSH, POWER) else 1  # these have no SIMD form
@@ -91,7 +93,7 @@ def pull_on_row(
     pull: np.ndarray,
     stiffness: np.ndarray,
 ) -> None:
-    """Σ w·(neighbour − u), which is minus the gradient, and Σ w, for each pixel of a row."""
+    """Store Σ w·(neighbour − u), which is minus the gradient, in `pull`, and Σ w in `stiffness`, for one row."""
     depth, height, width = u.shape
     line = u[z, y]
     above = u[z, max(y - 1, 0)]
@@ -104,25 +106,25 @@ def pull_on_row(
         here = line[i]
         left = sides[i]
         right = sides[i + one]
-        up = w_above[i]
-        under = w_below[i]
-        stiffness[i] = left + right + up + under
-        vertical = up * (above[i] - here) + under * (below[i] - here)
+        w_up = w_above[i]
+        w_down = w_below[i]
+        stiffness[i] = left + right + w_up + w_down
+        vertical = w_up * (above[i] - here) + w_down * (below[i] - here)
         pull[i] = left * (line[i - one] - here) + right * (line[i + one] - here) + vertical
     for x in (0, width - 1):
         here = line[x]
         left = sides[x]
         right = sides[x + 1]
-        up = w_above[x]
-        under = w_below[x]
+        w_up = w_above[x]
+        w_down = w_below[x]
         before = line[max(x - 1, 0)]
         after = line[min(x + 1, width - 1)]
-        stiffness[x] = left + right + up + under
+        stiffness[x] = left + right + w_up + w_down
         pull[x] = (
             left * (before - here)
             + right * (after - here)
-            + up * (above[x] - here)
-            + under * (below[x] - here)
+            + w_up * (above[x] - here)
+            + w_down * (below[x] - here)
         )
     if depth > 1:
         front = u[max(z - 1, 0), y]

@@ -18,7 +18,7 @@ class ElasticaEnergy:
     differences: Differences
 
     def __call__(self, u: np.ndarray) -> tuple[float, np.ndarray]:
-        """The energy and its gradient."""
+        """Return the energy and its gradient."""
         slope = self.differences.gradient(u)
         size = np.sqrt(slope[0] ** 2 + slope[1] ** 2 + self.epsilon**2)
         normal = slope / size

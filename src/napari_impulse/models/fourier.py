@@ -19,7 +19,7 @@ class Spectrum:
         self._workers = pool.workers if np.prod(shape) >= _PIXELS_FOR_THREADS else 1
 
     def minus_laplacian(self) -> np.ndarray:
-        """The eigenvalues of DᵀD, for forward differences D."""
+        """Return the eigenvalues of DᵀD, for forward differences D."""
         if self.periodic:
             frequencies = [*map(fft.fftfreq, self.shape[:-1]), fft.rfftfreq(self.shape[-1])]
         else:
@@ -27,13 +27,16 @@ class Spectrum:
         return np.asarray(sum(4 * np.sin(np.pi * f) ** 2 for f in np.ix_(*frequencies)))
 
     def of_kernel(self, kernel: np.ndarray) -> np.ndarray:
-        """The eigenvalues of periodic convolution with a centred kernel."""
+        """Return the eigenvalues of periodic convolution with a centred kernel."""
         embedded = np.zeros(self.shape)
-        places = [(np.arange(side) - side // 2) % n for side, n in zip(kernel.shape, self.shape, strict=True)]
-        np.add.at(embedded, np.ix_(*places), kernel)
+        indices = [
+            (np.arange(side) - side // 2) % n for side, n in zip(kernel.shape, self.shape, strict=True)
+        ]
+        np.add.at(embedded, np.ix_(*indices), kernel)
         return np.asarray(fft.rfftn(embedded, axes=self._axes))
 
     def apply(self, eigenvalues: np.ndarray, array: np.ndarray) -> np.ndarray:
+        """Return `array` after the operator that has these eigenvalues."""
         options = {"axes": self._axes, "workers": self._workers}
         if not self.periodic:
             coefficients = fft.dctn(array, **options)

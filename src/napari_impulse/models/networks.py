@@ -13,11 +13,13 @@ NAME = "ImpulseNet 2"
 
 @dataclass(frozen=True)
 class Network:
+    """A convolutional network that maps planes to planes. `name` is that of its weights file."""
+
     name: str
     outputs: int
 
     def __call__(self, *planes: np.ndarray) -> np.ndarray:
-        """The outputs, stacked, for (Y, X) inputs whose sides are multiples of 4."""
+        """Return the outputs, stacked, for (Y, X) inputs whose sides are multiples of 4."""
         session = _session(self.name)
         feed = {
             slot.name: np.ascontiguousarray(plane, np.float32)[None, None]
@@ -28,6 +30,8 @@ class Network:
 
 @dataclass(frozen=True)
 class Perceptron:
+    """A model that takes and returns batches as they are. `name` is that of its weights file."""
+
     name: str
 
     def run(self, *inputs: np.ndarray) -> list[np.ndarray]:
@@ -50,7 +54,7 @@ FINDER = Network("finder", 2)
 
 
 def runtime_problem() -> str | None:
-    """Why the networks cannot run here, if they cannot."""
+    """Return why the networks cannot run here, if they cannot."""
     try:
         import onnxruntime  # noqa: F401
     except (ImportError, OSError) as error:
@@ -60,7 +64,10 @@ def runtime_problem() -> str | None:
 
 @cache
 def _session(name: str) -> Any:
-    """It has no threads of its own: callers share it, a tile each, so `workers` holds and changes no sum."""
+    """Return the inference session for a weights file.
+
+    It has no threads of its own. Callers share it, a tile each, so `workers` holds and changes no sum.
+    """
     import onnxruntime
 
     onnxruntime.disable_telemetry_events()

@@ -1,6 +1,6 @@
 """Gaussian models of groups of similar patches, and prediction from them.
 
-Images are flat float32 arrays, and a patch is a place in one plus a list of offsets. The linear
+Images are flat float32 arrays, and a patch is an origin in one plus a list of offsets. The linear
 systems of a group's nearest patches are solved side by side, one in each SIMD lane.
 """
 
@@ -10,20 +10,20 @@ from ..kernels.jit import inlined, kernel
 from ..kernels.simd import LANES, if_less, larger, load, root, splat, spread, store
 
 SEARCH_WIDTH = 2 * LANES
-# Enough to number the places of a search in three slices.
+# Enough to number the positions of a search in three slices.
 _INDEX_BITS = 0xFFF
 _SPARE = 8
 
 
 @kernel
 def measure_row(
-    guide: np.ndarray, offsets: np.ndarray, reference: np.ndarray, place: int, out: np.ndarray, at: int
+    guide: np.ndarray, offsets: np.ndarray, reference: np.ndarray, origin: int, out: np.ndarray, at: int
 ) -> None:
-    """Squared distances from the `reference` patch to the patches at the SEARCH_WIDTH places from `place`."""
+    """Store the squared distances from the `reference` patch to SEARCH_WIDTH patches, starting at `origin`."""
     a = b = c = d = splat(0)
     for k in range(0, len(offsets) - 1, 2):
-        first = place + offsets[np.uint64(k)]
-        second = place + offsets[np.uint64(k + 1)]
+        first = origin + offsets[np.uint64(k)]
+        second = origin + offsets[np.uint64(k + 1)]
         value = spread(reference, k)
         other = spread(reference, k + 1)
         e = load(guide, first) - value
@@ -71,10 +71,10 @@ def nearest(distances: np.ndarray, wanted: int, chosen: np.ndarray, scratch: np.
     one = splat(1)
     zero = splat(0)
     for start in range(0, found, LANES):
-        own = load(scratch, start)
+        block = load(scratch, start)
         rank = zero
         for k in range(found):
-            rank += if_less(spread(scratch, k), own, one, zero)
+            rank += if_less(spread(scratch, k), block, one, zero)
         store(scratch, ranks, rank)
         for lane in range(min(LANES, found - start)):
             chosen[int(scratch[ranks + lane])] = kept[start + lane] & _INDEX_BITS
@@ -105,22 +105,24 @@ def fit_gaussian(
     guide: np.ndarray,
     offsets: np.ndarray,
     side: int,
-    places: np.ndarray,
+    origins: np.ndarray,
     weights: np.ndarray,
     patches: np.ndarray,
     mean: np.ndarray,
     covariance: np.ndarray,
 ) -> float:
-    """The weighted mean and covariance of the patches at `places`, in rows of len(mean), and the mean variance.
+    """Store the weighted mean and covariance of the patches at `origins`, and return their mean variance.
+
+    The covariance has rows of len(mean).
 
     A patch's rows are `side` long, and are copied a vector at a time, so `patches` needs room for one more.
     """
     n = len(offsets)
     wide = len(mean)
-    count = len(places)
+    count = len(origins)
     for j in range(count):
         for i in range(0, n, side):
-            store(patches, j * wide + i, load(guide, places[j] + offsets[np.uint64(i)]))
+            store(patches, j * wide + i, load(guide, origins[j] + offsets[np.uint64(i)]))
     for column in range(0, wide, LANES):
         centre = splat(0)
         for j in range(count):
@@ -150,7 +152,9 @@ def mirror(covariance: np.ndarray, n: int, wide: int) -> None:
 
 @kernel
 def factorise(matrix: np.ndarray, size: int, stride: int, least: float) -> None:
-    """Cholesky in every lane, with entry (i, j) at (i·stride + j)·LANES. The diagonal is stored inverted.
+    """Do a Cholesky factorisation in every lane, in place.
+
+    Entry (i, j) lies at (i·stride + j)·LANES, and the diagonal is stored inverted.
 
     Row `size` holds a right-hand side, which leaves as L⁻¹ times it. Three more rows are scratch.
     """
@@ -181,7 +185,7 @@ def factorise(matrix: np.ndarray, size: int, stride: int, least: float) -> None:
 
 @kernel
 def back_substitute(matrix: np.ndarray, size: int, stride: int, out: np.ndarray) -> None:
-    """A⁻¹ times the right-hand side, after `factorise`."""
+    """Store A⁻¹ times the right-hand side, after `factorise`."""
     step = stride * LANES
     for j in range(size):
         store(out, j * LANES, load(matrix, size * step + j * LANES))
@@ -196,7 +200,7 @@ def back_substitute(matrix: np.ndarray, size: int, stride: int, out: np.ndarray)
 def inverse_diagonal(
     matrix: np.ndarray, size: int, stride: int, columns: np.ndarray, out: np.ndarray
 ) -> None:
-    """The diagonal of A⁻¹, after `factorise`: the squared lengths of the columns of L⁻¹.
+    """Store the diagonal of A⁻¹, after `factorise`: the squared lengths of the columns of L⁻¹.
 
     Four columns are solved together, so `columns` needs 4·size vectors, and `out` three to spare.
     """

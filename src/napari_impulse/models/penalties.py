@@ -12,6 +12,8 @@ L1, SCAD, EXPONENTIAL, LOG, L2 = range(5)
 
 
 class Penalty(NamedTuple):
+    """A penalty φ: one of the kinds above, with its parameters."""
+
     kind: int
     first: float = 0.0
     """SCAD's γ₁, or the s of (1 − e^(−s|t|))/s and of log(1 + s|t|)/s."""
@@ -19,7 +21,7 @@ class Penalty(NamedTuple):
     """SCAD's γ₂."""
 
     def relief(self, size: np.ndarray) -> np.ndarray:
-        """1 − φ'(|t|), the slope of the convex function that DCA linearises."""
+        """Return 1 − φ'(|t|), the slope of the convex function that DCA linearises."""
         if self.kind == SCAD:
             return np.clip((size - self.first) / (self.second - self.first), 0, 1)
         if self.kind == EXPONENTIAL:
@@ -29,12 +31,13 @@ class Penalty(NamedTuple):
         return np.zeros_like(size)
 
     def total(self, t: np.ndarray) -> float:
+        """Return Σ φ(t)."""
         return float(penalty_sum(*self, np.abs(t, dtype=np.float32).ravel()))
 
 
 @kernel
 def penalty_sum(kind: int, first: float, second: float, sizes: np.ndarray) -> float:
-    """Σ φ over a line of magnitudes."""
+    """Return Σ φ over a line of magnitudes."""
     total: Any = 0.0
     if kind == SCAD:
         low = np.float32(first)

@@ -30,7 +30,7 @@ class Potential(NamedTuple):
 
     @classmethod
     def named(cls, name: str, edge_scale: float, exponent: float) -> "Potential":
-        """`edge_scale` is in the papers' grey levels, 0..255."""
+        """Return the potential of this name. `edge_scale` is in the papers' grey levels, 0..255."""
         kind = POTENTIALS.index(name)
         return cls(kind, exponent if kind == POWER else edge_scale / GREY_LEVELS)
 
@@ -42,15 +42,15 @@ class UserPotential:
     function: Callable[[np.ndarray], Any]
 
     def values_and_weights(self, differences: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """φ(t) and φ'(t)/t, for differences on 0..1."""
+        """Return φ(t) and φ'(t)/t, for differences on 0..1."""
         levels = np.maximum(np.abs(differences, dtype=np.float64) * GREY_LEVELS, _USER_FLOOR)
-        answer = self.function(levels.copy())
-        if not isinstance(answer, tuple | list) or [np.shape(part) for part in answer] != [levels.shape] * 2:
+        result = self.function(levels.copy())
+        if not isinstance(result, tuple | list) or [np.shape(part) for part in result] != [levels.shape] * 2:
             raise TypeError(
                 f"The potential {self.function!r} must return two arrays in the shape of its argument t: "
                 "φ(t) and φ'(t)."
             )
-        values, slopes = np.asarray(answer, np.float64)
+        values, slopes = np.asarray(result, np.float64)
         if not (np.isfinite(values).all() and np.isfinite(slopes).all()):
             raise ValueError(f"The potential {self.function!r} returned NaN or infinity.")
         if (values < 0).any() or (slopes < 0).any():
@@ -65,7 +65,7 @@ AnyPotential = Potential | UserPotential
 
 @kernel
 def slope_and_curvature(kind: int, shape: float, t: float) -> tuple[float, float]:
-    """φ'(t) and φ''(t)."""
+    """Return φ'(t) and φ''(t)."""
     if kind == SQRT:
         inverse = 1 / math.sqrt(t * t + shape * shape)
         return t * inverse, shape * shape * inverse**3
@@ -89,7 +89,7 @@ def weigh_edges(
     bad_b: np.ndarray,
     weight: np.ndarray,
 ) -> float:
-    """For a line of edges with t = a − b: store φ'(t)/t, and sum φ(t) over those that touch a bad pixel."""
+    """Store φ'(t)/t for a line of edges with t = a − b, and return Σ φ(t) over those that touch a bad pixel."""
     s = np.float32(shape)
     zero = np.float32(0)
     half = np.float32(0.5)

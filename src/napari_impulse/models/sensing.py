@@ -13,6 +13,7 @@ PUBLISHED_LEVELS = 3
 
 
 def _rows_of_dct(size: int, count: int, rng: np.random.Generator) -> Any:
+    """Return the operator that keeps `count` random coefficients of an orthonormal DCT."""
     rows = np.sort(rng.choice(size, count, replace=False))
 
     def project_back(samples: np.ndarray) -> np.ndarray:
@@ -26,23 +27,26 @@ def _rows_of_dct(size: int, count: int, rng: np.random.Generator) -> Any:
 
 
 def sampled_wavelet_dct(shape: tuple[int, ...], count: int, rng: np.random.Generator) -> Any:
-    """The operator of Zhang et al.: `count` random rows of the DCT of an image's Haar coefficients."""
-    basis = Basis(shape, True, PUBLISHED_LEVELS)
+    """Return the operator of Zhang et al.: `count` random rows of the DCT of an image's Haar coefficients."""
+    basis = Basis(shape, wavelets=True, most_levels=PUBLISHED_LEVELS)
     size = (basis.analyse(np.zeros(shape)).size, math.prod(shape))
     haar = LinearOperator(size, basis.analyse, lambda x: basis.synthesise(x.ravel()).ravel(), dtype=float)
     return _rows_of_dct(size[0], count, rng) @ haar
 
 
 def sampled_dct(size: int, count: int, rng: np.random.Generator) -> Any:
-    """`count` random rows of the orthonormal DCT of the pixels, shuffled and with random signs.
+    """Return `count` random rows of the orthonormal DCT of the pixels, shuffled and with random signs.
 
     Without that scrambling, low frequencies and coarse wavelets are coherent, and recovery fails.
     """
-    order = rng.permutation(size)
-    back = np.argsort(order)
+    permutation = rng.permutation(size)
+    inverse = np.argsort(permutation)
     signs = rng.choice([-1.0, 1.0], size)
     scramble = LinearOperator(
-        (size, size), lambda u: signs * u.ravel()[order], lambda v: (signs * v.ravel())[back], dtype=float
+        (size, size),
+        lambda u: signs * u.ravel()[permutation],
+        lambda v: (signs * v.ravel())[inverse],
+        dtype=float,
     )
     return _rows_of_dct(size, count, rng) @ scramble
 
@@ -69,12 +73,14 @@ class Basis:
         return pywt.ravel_coeffs(parts, axes=self._axes)
 
     def analyse(self, pixels: np.ndarray) -> np.ndarray:
+        """Return the flat coefficients of an image."""
         if not self._levels:
             return pixels.ravel()
         padding = [(0, full - side) for side, full in zip(self._shape, self._padded, strict=True)]
         return np.asarray(self._decompose(np.pad(pixels.reshape(self._shape), padding))[0])
 
     def synthesise(self, coefficients: np.ndarray) -> np.ndarray:
+        """Return the image that has these coefficients."""
         if self._layout is None:
             return coefficients.reshape(self._shape)
         parts = pywt.unravel_coeffs(coefficients, *self._layout)

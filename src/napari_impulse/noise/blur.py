@@ -7,7 +7,7 @@ _SUBPIXELS = 15
 
 
 def built_in_kernel(kind: str, size: int, sigma: float, angle: float) -> np.ndarray:
-    """A (size, size) kernel that sums to 1."""
+    """Return a (size, size) kernel that sums to 1."""
     offsets = np.arange(size) - size // 2
     if kind == "gaussian":
         kernel = np.exp(-(offsets[:, None] ** 2 + offsets**2) / (2 * sigma**2))
@@ -28,7 +28,7 @@ def built_in_kernel(kind: str, size: int, sigma: float, angle: float) -> np.ndar
 
 
 def centred_kernel(psf: np.ndarray, spatial_ndim: int) -> np.ndarray:
-    """A user's kernel as (Z, Y, X), with odd sides and a sum of 1."""
+    """Return a user's kernel as (Z, Y, X), with odd sides and a sum of 1."""
     psf = np.asarray(psf, np.float64)
     if psf.ndim not in (2, 3) or psf.size == 0:
         raise ValueError(f"psf has shape {psf.shape}; it must be a 2D or 3D array.")

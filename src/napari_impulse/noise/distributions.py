@@ -7,18 +7,18 @@ _TOUCHING = np.array([(0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (1, -1), (-1, 1)
 
 
 def symmetric_stable(rng: np.random.Generator, shape: tuple[int, ...], index: float) -> np.ndarray:
-    """Draws with characteristic function exp(−|ω|^index), by the Chambers-Mallows-Stuck formula."""
+    """Return draws with characteristic function exp(−|ω|^index), by the Chambers-Mallows-Stuck formula."""
     angle = rng.uniform(-np.pi / 2, np.pi / 2, shape)
-    wait = rng.standard_exponential(shape)
+    exponential = rng.standard_exponential(shape)
     with np.errstate(over="ignore", divide="ignore"):
-        tail = (np.cos((1 - index) * angle) / wait) ** ((1 - index) / index)
+        tail = (np.cos((1 - index) * angle) / exponential) ** ((1 - index) / index)
         return np.nan_to_num(np.sin(index * angle) / np.cos(angle) ** (1 / index) * tail)
 
 
 def hot_pixel_sites(
     rng: np.random.Generator, shape: tuple[int, ...], density: float, touching: float
 ) -> np.ndarray:
-    """A (Z, Y, X) mask in which a share `touching` of the pixels form in-plane clusters of two to four."""
+    """Return a (Z, Y, X) mask in which a share `touching` of the pixels form in-plane clusters of two to four."""
     sizes = np.array([2, 3, 4])
     shares = np.array([0.6, 0.25, 0.15])
     mask = rng.random(shape) < density * (1 - touching)
@@ -34,5 +34,5 @@ def hot_pixel_sites(
 
 
 def surroundings(volume: np.ndarray) -> np.ndarray:
-    """The level that a hot pixel rises from: its own value or its neighbours' median, whichever is higher."""
+    """Return the level that a hot pixel rises from: its own value or its neighbours' median, whichever is higher."""
     return np.fmax(volume, ndimage.median_filter(volume, size=(1, 3, 3), mode="mirror"))

@@ -8,6 +8,7 @@ from ..kernels.threads import Pool
 
 @exact_kernel
 def _filter_rows(pixels: np.ndarray, max_radius: int, out: np.ndarray, start: int, stop: int) -> None:
+    """Filter some rows into `out`, widening each pixel's window until its median is not an extreme."""
     _, height, width = pixels.shape
     for row in range(start, stop):
         z, y = divmod(row, height)
@@ -20,17 +21,18 @@ def _filter_rows(pixels: np.ndarray, max_radius: int, out: np.ndarray, start: in
                 for value in window.flat:
                     lows += value == low
                     highs += value == high
-                middle = (
+                median = (
                     low if 2 * lows > window.size else high if 2 * highs > window.size else np.median(window)
                 )
-                out[z, y, x] = middle
-                if low < middle < high:
+                out[z, y, x] = median
+                if low < median < high:
                     if low < pixels[z, y, x] < high:
                         out[z, y, x] = pixels[z, y, x]
                     break
 
 
 def adaptive_median(pixels: np.ndarray, max_window: int, pool: Pool) -> np.ndarray:
+    """Return a filtered copy of a (Z, Y, X) volume, with windows of up to `max_window` pixels across."""
     out = np.empty_like(pixels)
     pool.rows(_filter_rows, pixels.shape, pixels, max_window // 2, out, effort=500)
     return out

@@ -6,7 +6,7 @@ from .directions import STEEPEST, Coefficients, Products, Rule
 from .iteration import Iterate, Outcome, Solver, fraction_done, stage
 from .line import Line
 from .steps import StepRule
-from .stopping import distance
+from .stopping import stopping_criterion
 
 _FLAT_GRADIENT = 1e-6
 # A search that fails along a gradient this small, per candidate, has met the limit of float32.
@@ -14,6 +14,7 @@ _ROUNDING_GRADIENT = 2e-3
 
 
 def _next_direction(rule: Rule, products: Products) -> Coefficients:
+    """Return the rule's coefficients, or those of steepest descent if the rule breaks down."""
     try:
         coefficients = rule(products)
     except ZeroDivisionError:
@@ -32,37 +33,54 @@ def conjugate_gradient(
     r: float = 0.0,
     restarts: bool = True,
 ) -> Solver:
-    """With `restarts`, the negative gradient replaces a direction that points uphill or admits no step."""
+    """Minimise the two-phase functional from the current point of `line`.
 
-    def ending(status: str) -> Outcome:
+    With `restarts`, the negative gradient replaces a direction that points uphill or admits no step. `r` is the
+    constant of the modified Polak-Ribière rules.
+    """
+
+    def outcome_with(status: str) -> Outcome:
         return Outcome(line.u, status, line.evaluations, line.gradient_evaluations)
 
     coefficients = STEEPEST
     first_value = line.value
-    done = 0.0
+    fraction = 0.0
     for iteration in range(1, max_iter + 1):
         if math.sqrt(line.gg) <= _FLAT_GRADIENT:
-            return ending("converged")
+            return outcome_with("converged")
         line.turn(coefficients)
-        found = (line.slope < 0 or not restarts) and (yield from stage(search(line), done, done))
+        found = (line.slope < 0 or not restarts) and (yield from stage(search(line), fraction, fraction))
         if restarts and not found and coefficients != STEEPEST:
             line.turn(STEEPEST)
-            found = yield from stage(search(line), done, done)
+            found = yield from stage(search(line), fraction, fraction)
         if not found:
             flat = line.gg <= _ROUNDING_GRADIENT**2 * int(line.model.bad.sum())
-            return ending("converged" if flat else "stalled")
+            return outcome_with("converged" if flat else "stalled")
         g0g0 = line.gg
         g0d = line.slope
         drop = line.value - line.trial_value
         line.accept()
         if not line.value <= 2 * first_value:
-            return ending("diverged")
-        left = distance(stopping, drop, line.value, line.last_move, line.norm, line.gg)
-        done = fraction_done(iteration, max_iter, left, tol)
-        yield Iterate(line.u, line.value, done)
-        if left <= tol:
-            return ending("converged")
+            return outcome_with("diverged")
+        criterion = stopping_criterion(
+            stopping, drop=drop, value=line.value, move=line.last_move, norm=line.norm, gg=line.gg
+        )
+        fraction = fraction_done(iteration, max_iter, criterion, tol)
+        yield Iterate(line.u, line.value, fraction)
+        if criterion <= tol:
+            return outcome_with("converged")
         step = line.trial_step
-        products = Products(line.gg, g0g0, line.gy, line.yy, line.gd, g0d, drop / step, r, line.dd, step)
+        products = Products(
+            gg=line.gg,
+            g0g0=g0g0,
+            gy=line.gy,
+            yy=line.yy,
+            gd=line.gd,
+            g0d=g0d,
+            drop=drop / step,
+            r=r,
+            dd=line.dd,
+            step=step,
+        )
         coefficients = _next_direction(rule, products)
-    return ending("max-iter")
+    return outcome_with("max-iter")

@@ -56,15 +56,17 @@ def dca(
     warm_start: bool = False,
     least_inner: int = 2,
 ) -> Solver:
-    """`data_penalty` gives the penalty of each outer iteration, counted from 1.
+    """Minimise a nonconvex objective as a series of convex problems, each solved by ADMM.
+
+    `data_penalty` gives the penalty of each outer iteration, counted from 1.
 
     With `convex_first` the first round takes p = q = 0, for a starting point that says nothing about either.
     With `warm_start` a round inherits the last one's multipliers, where the paper starts them at zero.
     With them at zero, the first step barely moves whether or not it is near the end, hence `least_inner`.
     """
-    total = 0
+    iterations = 0
     change = math.inf
-    first = 0.0
+    first_objective = 0.0
     objective = 0.0
     for outer in range(outer_iter):
         if convex_first and outer == 0 < outer_iter - 1:
@@ -72,19 +74,19 @@ def dca(
         else:
             problem.linearise(data_penalty(outer + 1), regulariser, warm_start and outer > 0)
         loose = warm_start and outer < min(_LOOSE_ROUNDS, outer_iter - 1)
-        goal = tol * _LOOSENESS if loose else tol
+        round_tol = tol * _LOOSENESS if loose else tol
         for inner in range(1, inner_iter + 1):
-            if total == max_iter:
+            if iterations == max_iter:
                 return Outcome(problem.pixels, "max-iter")
             objective, change = problem.step()
             if not math.isfinite(objective + change):
                 return Outcome(problem.pixels, "diverged")
-            total = total + 1
-            first = first or objective
-            done = (outer + fraction_done(inner, inner_iter, change, goal)) / outer_iter
-            yield Iterate(problem.pixels, objective, max(done, total / max_iter))
-            if change < goal and inner >= least_inner:
+            iterations += 1
+            first_objective = first_objective or objective
+            fraction = (outer + fraction_done(inner, inner_iter, change, round_tol)) / outer_iter
+            yield Iterate(problem.pixels, objective, max(fraction, iterations / max_iter))
+            if change < round_tol and inner >= least_inner:
                 break
-    if objective > 2 * first + 1e-3 * problem.pixels.size:
+    if objective > 2 * first_objective + 1e-3 * problem.pixels.size:
         return Outcome(problem.pixels, "diverged")
     return Outcome(problem.pixels, "converged" if change < tol else "max-iter")

@@ -32,7 +32,7 @@ _HIGHEST = 4.05
 
 @kernel
 def _validity(state: np.ndarray, i: int, offset: int) -> object:
-    """1 where a pixel and both its neighbours along `offset` lie inside the image."""
+    """Return 1 where a pixel and both its neighbours along `offset` lie inside the image."""
     return smaller(load(state, i - offset) * load(state, i) * load(state, i + offset), splat(1))
 
 
@@ -47,6 +47,7 @@ def _variation(
     start: int,
     stop: int,
 ) -> None:
+    """Store how much `u` varies along `offset`, from its slope and its curvature. `length2` is the squared step."""
     u, state, out = borrowed((u, state, out))
     slope = splat((1 - _CURVATURE_SHARE) / 4 / length2)
     bend = splat(2 * _CURVATURE_SHARE / length2**2)
@@ -60,6 +61,7 @@ def _variation(
 def _blur(
     source: np.ndarray, taps: np.ndarray, offset: int, out: np.ndarray, first: int, start: int, stop: int
 ) -> None:
+    """Store the convolution of `source` with symmetric `taps`, along `offset`."""
     source, taps, out = borrowed((source, taps, out))
     for i in range(first + LANES * start, first + LANES * stop, LANES):
         total = spread(taps, _PAD) * load(source, i)
@@ -101,7 +103,7 @@ def _to_weights(
 def _inverse_diagonal(
     w: np.ndarray, state: np.ndarray, offsets: np.ndarray, out: np.ndarray, first: int, start: int, stop: int
 ) -> None:
-    """Zero at the good pixels, which therefore never move."""
+    """Store the Jacobi preconditioner. It is zero at the good pixels, which therefore never move."""
     w, state, offsets, out = borrowed((w, state, offsets, out))
     for i in range(first + LANES * start, first + LANES * stop, LANES):
         total = splat(1e-9)
@@ -126,10 +128,10 @@ def _chebyshev_step(
     start: int,
     stop: int,
 ) -> None:
-    """The next iterate replaces `older`."""
+    """Write the next iterate over `older`, which holds the one before `u`."""
     u, older, w, offsets, inverse = borrowed((u, older, w, offsets, inverse))
-    own = splat(2 + _TENSION)
-    other = splat(1 + _TENSION)
+    centre_factor = splat(2 + _TENSION)
+    side_factor = splat(1 + _TENSION)
     for i in range(first + LANES * start, first + LANES * stop, LANES):
         centre = load(u, i)
         slope = splat(0)
@@ -137,9 +139,9 @@ def _chebyshev_step(
             at = d * len(u) + i
             before = load(u, i - o)
             after = load(u, i + o)
-            slope += own * load(w, at) * (centre - before + centre - after)
-            slope += load(w, at - o) * (load(u, i - 2 * o) - before + other * (centre - before))
-            slope += load(w, at + o) * (load(u, i + 2 * o) - after + other * (centre - after))
+            slope += centre_factor * load(w, at) * (centre - before + centre - after)
+            slope += load(w, at - o) * (load(u, i - 2 * o) - before + side_factor * (centre - before))
+            slope += load(w, at + o) * (load(u, i + 2 * o) - after + side_factor * (centre - after))
         store(
             older,
             i,
@@ -149,6 +151,7 @@ def _chebyshev_step(
 
 @kernel
 def _bending(u: np.ndarray, w: np.ndarray, offsets: np.ndarray, first: int, chunks: int) -> float:
+    """Return the objective: the weighted sum of squared second and first differences."""
     lanes = np.empty(LANES, np.float32)
     total = 0.0
     for run in range(0, chunks, 256):
@@ -165,6 +168,7 @@ def _bending(u: np.ndarray, w: np.ndarray, offsets: np.ndarray, first: int, chun
 
 
 def _coefficients(count: int, lowest: float) -> list[tuple[float, float]]:
+    """Return the (inertia, rate) of each Chebyshev step, for eigenvalues from `lowest` to `_HIGHEST`."""
     centre = (_HIGHEST + lowest) / 2
     half = (_HIGHEST - lowest) / 2
     pairs = [(0.0, 1 / centre)]
@@ -181,9 +185,9 @@ def directional_fill(
 ) -> Solver:
     """Fill a (Z, Y, X) volume. `hole` is the share of bad pixels' neighbours that are bad; larger takes more steps."""
     depth, height, width = pixels.shape
-    deep = depth > 2
+    is_volume = depth > 2
     # Two planes of padding in Z, and enough rows for a last vector to overhang harmlessly.
-    padding = ((2 * deep,) * 2, (_PAD + 1, _PAD + 1 + math.ceil(LANES / (width + _PAD))), (0, _PAD))
+    padding = ((2 * is_volume,) * 2, (_PAD + 1, _PAD + 1 + math.ceil(LANES / (width + _PAD))), (0, _PAD))
     volume = np.pad(smooth_fill(pixels, bad, pool), padding)
     inside = tuple(
         slice(before, before + side) for (before, _), side in zip(padding, pixels.shape, strict=True)
@@ -191,13 +195,13 @@ def directional_fill(
     state = np.pad(bad + np.float32(1), padding).ravel()
     row = volume.shape[2]
     plane = volume[0].size
-    offsets = np.array([1, row, row + 1, row - 1, plane][: 4 + deep])
+    offsets = np.array([1, row, row + 1, row - 1, plane][: 4 + is_volume])
     priors = np.array([1, 1, _DIAGONAL_WEIGHT, _DIAGONAL_WEIGHT, 1], np.float32)
     first = inside[0].start * plane + inside[1].start * row
     chunks = math.ceil(((depth - 1) * plane + height * row) / LANES)
     u = volume.ravel()
     older = u.copy()
-    spare = np.zeros_like(u)
+    scratch = np.zeros_like(u)
     w = np.zeros((len(offsets), u.size), np.float32)
 
     def sweep(function: object, *arguments: object) -> None:
@@ -206,17 +210,17 @@ def directional_fill(
     hole = clustering(bad) if hole is None else hole
     steps = 12 if hole < 0.8 else 24 if hole < 0.93 else 80
     coefficients = _coefficients(steps, _LOWEST * (12 / steps) ** 2)
-    for done in range(rounds):
+    for round_index in range(rounds):
         for weights, offset in zip(w, offsets.tolist(), strict=True):
             sweep(_variation, u, state, offset, 2.0 if offset in (row + 1, row - 1) else 1.0, weights)
-            sweep(_blur, weights, _BLUR, 1, spare)
-            sweep(_blur, spare, _BLUR, row, weights)
+            sweep(_blur, weights, _BLUR, 1, scratch)
+            sweep(_blur, scratch, _BLUR, row, weights)
         sweep(_to_weights, w.ravel(), state, offsets, priors)
-        sweep(_inverse_diagonal, w.ravel(), state, offsets, spare)
+        sweep(_inverse_diagonal, w.ravel(), state, offsets, scratch)
         for inertia, rate in coefficients:
-            sweep(_chebyshev_step, u, older, w.ravel(), offsets, spare, inertia, rate)
+            sweep(_chebyshev_step, u, older, w.ravel(), offsets, scratch, inertia, rate)
             u, older = older, u
-            yield Iterate(None, None, done / rounds)
+            yield Iterate(None, None, round_index / rounds)
         estimate = u.reshape(volume.shape)[inside]
-        yield Iterate(estimate, _bending(u, w.ravel(), offsets, first, chunks), (done + 1) / rounds)
+        yield Iterate(estimate, _bending(u, w.ravel(), offsets, first, chunks), (round_index + 1) / rounds)
     return Outcome(np.clip(estimate, 0, 1))

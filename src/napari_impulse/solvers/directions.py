@@ -44,18 +44,19 @@ Rule = Callable[[Products], Coefficients]
 
 
 def _two_term(beta: Callable[[Products], float]) -> Rule:
+    """Return the classic rule, whose direction is −g + β·d."""
     return lambda p: (-1.0, 0.0, beta(p))
 
 
 def user_rule(function: Callable[[Products], Any]) -> Rule:
-    """A rule from a function that returns β, or all of (a, b, c)."""
+    """Return a rule from a function that returns β, or all of (a, b, c)."""
 
     def rule(products: Products) -> Coefficients:
-        answer = function(products)
-        terms = answer if isinstance(answer, tuple | list) else (-1.0, 0.0, answer)
+        result = function(products)
+        terms = result if isinstance(result, tuple | list) else (-1.0, 0.0, result)
         if len(terms) != 3 or not all(isinstance(term, numbers.Real) for term in terms):
             raise TypeError(
-                f"The rule {function!r} returned {answer!r}; it must return the number β, "
+                f"The rule {function!r} returned {result!r}; it must return the number β, "
                 "or three numbers (a, b, c) for the direction a·g + b·g₀ + c·d."
             )
         return float(terms[0]), float(terms[1]), float(terms[2])
@@ -64,16 +65,17 @@ def user_rule(function: Callable[[Products], Any]) -> Rule:
 
 
 def _modified_pr(p: Products) -> float:
+    """Return the β of the modified Polak-Ribière rule."""
     return (p.gy - p.r * p.yy * p.gd / p.g0g0) / p.g0g0
 
 
 def _orthogonalised(beta: Callable[[Products], float]) -> Rule:
-    """Gao and Wu (5): only the part of d that is orthogonal to g is added, so gᵀd = −‖g‖²."""
+    """Return rule (5) of Gao and Wu, which adds only the part of d orthogonal to g, so that gᵀd = −‖g‖²."""
     return lambda p: (-1 - beta(p) * p.gd / p.gg, 0.0, beta(p))
 
 
 def _three_term(p: Products) -> Coefficients:
-    """Gao and Wu (4), after Liu et al."""
+    """Return the direction of Gao and Wu (4), after Liu et al."""
     theta = -p.gd / p.g0g0
     return theta - 1, -theta, _modified_pr(p)
 

@@ -4,11 +4,11 @@ import numpy as np
 from scipy import ndimage
 
 # In such a picture, under this share of the neighbours differ.
-_MOST_STEPS = 0.2
+_MAX_STEP_SHARE = 0.2
 # Steps are the edges of areas, so few pixels differ from both their neighbours along a row. Sparse counts mostly do.
-_MOST_LONE = 0.1
+_MAX_ISOLATED_SHARE = 0.1
 _ROWS_SAMPLED = 32
-# The eight neighbours, and how much each has to say.
+# The eight neighbours, and the weight of each one's vote.
 _OFFSETS = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x])
 _WEIGHTS = 1 / (_OFFSETS**2).sum(axis=1)
 
@@ -18,11 +18,11 @@ def has_flat_areas(plane: np.ndarray, bad: np.ndarray) -> bool:
     rows = slice(None, None, len(plane) // _ROWS_SAMPLED + 1)
     steps = plane[rows, 1:] != plane[rows, :-1]
     known = ~(bad[rows, 1:] | bad[rows, :-1])
-    if np.count_nonzero(steps & known) >= _MOST_STEPS * np.count_nonzero(known):
+    if np.count_nonzero(steps & known) >= _MAX_STEP_SHARE * np.count_nonzero(known):
         return False
     triples = known[:, 1:] & known[:, :-1]
-    lone = np.count_nonzero(steps[:, 1:] & steps[:, :-1] & triples)
-    return bool(lone < _MOST_LONE * np.count_nonzero(steps[:, 1:] & triples))
+    isolated = np.count_nonzero(steps[:, 1:] & steps[:, :-1] & triples)
+    return bool(isolated < _MAX_ISOLATED_SHARE * np.count_nonzero(steps[:, 1:] & triples))
 
 
 def snap_to_neighbours(filled: np.ndarray, original: np.ndarray, bad: np.ndarray) -> None:

@@ -26,6 +26,7 @@ _EXACT = 0.5 / 255
 
 
 def _shrink(values: np.ndarray, size: np.ndarray, threshold: float) -> np.ndarray:
+    """Return `values` with their magnitude, `size`, reduced by `threshold` and no further than 0."""
     return values * (np.maximum(size - threshold, 0) / np.maximum(size, 1e-20))
 
 
@@ -42,7 +43,7 @@ def l0tv(
 ) -> Solver:
     """Minimise ‖Ku − f‖₀ + λ Σ|∇u| on a (1, Y, X) plane. Only the `observed` pixels count as data."""
     canvas = Canvas(data.shape, psf, periodic)
-    spectrum = Spectrum(canvas.shape, True, pool)
+    spectrum = Spectrum(canvas.shape, periodic=True, pool=pool)
     blur = Convolution(np.ones((1, 1, 1)) if psf is None else psf, spectrum, pool)
     differences = Differences(periodic=True)
     # A blur shrinks the data term's share of the step in u, so the weight of x = ∇u shrinks with it.
@@ -58,37 +59,37 @@ def l0tv(
     misfit = blur(u) - f
     v = observed
     # The multipliers, named after the variable that each constraint defines.
-    for_x = np.zeros_like(slope)
-    for_y, for_z, for_v = np.zeros((3, *u.shape), np.float32)
+    dual_x = np.zeros_like(slope)
+    dual_y, dual_z, dual_v = np.zeros((3, *u.shape), np.float32)
     beta = _FIRST_PENALTY
     for iteration in range(1, max_iter + 1):
         beta_x = beta * slope_weight
         beta_z = beta * _BOX_WEIGHT
-        target = slope + for_x / beta_x
+        target = slope + dual_x / beta_x
         x = np.where(linked, _shrink(target, length(target * linked), strength / beta_x), target)
-        target = misfit + for_y / beta
-        y = np.sign(target) * np.maximum(np.abs(target) - for_v * v / beta, 0) / (1 + v * v)
-        z = np.clip(u + for_z / beta_z, 0, 1)
+        target = misfit + dual_y / beta
+        y = np.sign(target) * np.maximum(np.abs(target) - dual_v * v / beta, 0) / (1 + v * v)
+        z = np.clip(u + dual_z / beta_z, 0, 1)
 
-        right_side = blur.adjoint(f + y - for_y / beta) + _BOX_WEIGHT * (z - for_z / beta_z)
-        right_side -= slope_weight * differences.divergence(x - for_x / beta_x)
-        last = u
+        right_side = blur.adjoint(f + y - dual_y / beta) + _BOX_WEIGHT * (z - dual_z / beta_z)
+        right_side -= slope_weight * differences.divergence(x - dual_x / beta_x)
+        previous = u
         u = spectrum.apply(inverse, right_side)
         size = np.abs(y)
-        v = observed * np.clip((1 - for_v * size) / np.maximum(beta * size**2, 1e-20), 0, 1)
+        v = observed * np.clip((1 - dual_v * size) / np.maximum(beta * size**2, 1e-20), 0, 1)
 
         slope = differences.gradient(u)
         misfit = blur(u) - f
-        for_x += beta_x * (slope - x)
-        for_y += beta * (misfit - y)
-        for_z += beta_z * (u - z)
-        for_v += beta * v * size
+        dual_x += beta_x * (slope - x)
+        dual_y += beta * (misfit - y)
+        dual_z += beta_z * (u - z)
+        dual_v += beta * v * size
         beta = min(beta * _GROWTH, _LAST_PENALTY)
 
         misses = np.count_nonzero(observed * np.abs(misfit) > _EXACT)
         objective = misses + strength * float(length(slope * linked).sum(dtype=np.float64))
-        left = math.sqrt(max(float(np.mean(gap**2)) for gap in (u - last, misfit - y, v * size)))
-        yield Iterate(u[canvas.inside], objective, fraction_done(iteration, max_iter, left, tol))
-        if left <= tol:
+        residual = math.sqrt(max(float(np.mean(gap**2)) for gap in (u - previous, misfit - y, v * size)))
+        yield Iterate(u[canvas.inside], objective, fraction_done(iteration, max_iter, residual, tol))
+        if residual <= tol:
             return Outcome(u[canvas.inside])
     return Outcome(u[canvas.inside], "max-iter")

@@ -22,7 +22,7 @@ def _dot(a: np.ndarray, b: np.ndarray) -> float:
 
 
 def _direction(gradient: np.ndarray, pairs: Sequence[Pair]) -> np.ndarray:
-    """The two-loop recursion: Algorithm 7.4 of Nocedal and Wright."""
+    """Return the search direction by the two-loop recursion, Algorithm 7.4 of Nocedal and Wright."""
     direction = -gradient
     alphas = []
     for s, y, sy in reversed(pairs):
@@ -39,7 +39,10 @@ def _direction(gradient: np.ndarray, pairs: Sequence[Pair]) -> np.ndarray:
 def lbfgs(
     objective: Callable[[np.ndarray], tuple[float, np.ndarray]], u: np.ndarray, *, max_iter: int, tol: float
 ) -> Solver:
-    """`objective` returns its value and gradient. The run ends when the value falls by less than `tol` of itself."""
+    """Minimise `objective`, which returns its value and gradient, starting from `u`.
+
+    The run ends when the value falls by less than `tol` of itself in an iteration.
+    """
     value, gradient = objective(u)
     evaluations = 1
     pairs = deque[Pair](maxlen=_MEMORY)

@@ -31,6 +31,7 @@ def _gradient_rows(
     start: int,
     stop: int,
 ) -> None:
+    """Store the gradient, and each row's part of gᵀg, gᵀy, yᵀy, gᵀd and uᵀu, where y is the gradient's change."""
     u, bad, busy, across, down, deep, old, direction, gradient, sums = borrowed(
         (u, bad, busy, across, down, deep, old, direction, gradient, sums)
     )
@@ -78,6 +79,7 @@ def _turn_rows(
     start: int,
     stop: int,
 ) -> None:
+    """Replace the direction d with a·g + b·g₀ + c·d, and store each row's part of dᵀd and gᵀd."""
     g, g0, d, sums = borrowed((g, g0, d, sums))
     wa = np.float32(a)
     wb = np.float32(b)
@@ -99,6 +101,7 @@ def _turn_rows(
 
 @kernel
 def _move(u: np.ndarray, direction: np.ndarray, step: float, out: np.ndarray) -> None:
+    """Store u + step·direction in `out`."""
     origin = u.ravel()
     along = direction.ravel()
     target = out.ravel()
@@ -108,17 +111,22 @@ def _move(u: np.ndarray, direction: np.ndarray, step: float, out: np.ndarray) ->
 
 
 class Line:
-    """`value`, `gradient` and the inner products belong to the point `u`; `trial_*` to the last step tried."""
+    """A point, a direction, and the last step tried along it.
+
+    `value`, `gradient` and the inner products belong to the point `u`, and `trial_*` to the last step tried.
+    """
 
     def __init__(
         self, u: np.ndarray, bad: np.ndarray, potential: AnyPotential, multiplicity: int, pool: Pool
     ) -> None:
-        """`multiplicity` is how often the paper's functional counts each edge."""
+        """Start at `u`. `multiplicity` is how often the paper's functional counts each edge."""
         self.model = EdgeModel(bad, potential, pool)
         self.multiplicity = multiplicity
         self.u = u
         self._trial = u.copy()
-        self.gradient, self._spare, self.direction = (np.zeros_like(u) for _ in range(3))
+        self.gradient = np.zeros_like(u)
+        self._spare = np.zeros_like(u)
+        self.direction = np.zeros_like(u)
         self._sums = np.zeros((5, u.shape[0] * u.shape[1]))
         self.evaluations = 0
         self.gradient_evaluations = 0
@@ -135,6 +143,7 @@ class Line:
         self.dd, self.slope = self._sums[:2].sum(axis=1).tolist()
 
     def try_step(self, step: float) -> float:
+        """Return the functional's value at u + step·d, which becomes the trial point."""
         _move(self.u, self.direction, step / GREY_LEVELS, self._trial)
         self.evaluations += 1
         self.trial_step = step
@@ -143,24 +152,28 @@ class Line:
         return self.trial_value
 
     def trial_slope(self) -> float:
+        """Return gᵀd at the trial point."""
         if not self._trial_products:
             self.gradient_evaluations += 1
             self._trial_products = self._apply_weights(self._trial)
         return self._trial_products[3]
 
     def accept(self) -> None:
+        """Move to the trial point."""
         self.trial_slope()
         self.gg, self.gy, self.yy, self.gd, uu = self._trial_products
         self.norm = GREY_LEVELS * math.sqrt(uu)
-        self.value, self.last_move = self.trial_value, abs(self.trial_step) * math.sqrt(self.dd)
+        self.value = self.trial_value
+        self.last_move = abs(self.trial_step) * math.sqrt(self.dd)
         self.u, self._trial = self._trial, self.u
         self.gradient, self._spare = self._spare, self.gradient
 
     def majorant_curvature(self) -> float:
-        """dᵀQd, with Q the Hessian of the parabolas that touch the functional from above at `u`."""
+        """Return dᵀQd, with Q the Hessian of the parabolas that touch the functional from above at `u`."""
         return self._apply_weights(self.direction)[3] / GREY_LEVELS
 
     def _apply_weights(self, point: np.ndarray) -> list[float]:
+        """Compute the gradient of the current quadratic model at `point`, and return its five inner products."""
         arrays = self.gradient, self.direction, self._spare, self._sums
         self.model.pool.rows(
             _gradient_rows, point.shape, point, *self.model.grid, float(self.multiplicity), *arrays

@@ -19,7 +19,7 @@ _LEAST_HALVED = 160
 
 
 def _spans(size: int, longest: int) -> list[slice]:
-    """Nearly equal parts, which start on the network's grid."""
+    """Return nearly equal parts of an axis, which start on the network's grid."""
     count = math.ceil(size / longest)
     step = _GRID * math.ceil(size / count / _GRID)
     return [slice(start, min(start + step, size)) for start in range(0, size, step)]
@@ -36,13 +36,17 @@ def _boxes(shape: tuple[int, ...], views: int) -> list[tuple[slice, ...]]:
 
 
 def _in_view(network: Network, planes: list[np.ndarray], view: int) -> np.ndarray:
-    """View 1 is mirrored about the diagonal that runs upwards, which changes every direction."""
+    """Return the network's outputs for one view of the planes, turned back.
+
+    View 0 is the planes themselves. View 1 is mirrored about the anti-diagonal, which changes every direction.
+    """
     if view == 0:
         return network(*planes)
     return network(*(plane[::-1, ::-1].T for plane in planes)).swapaxes(1, 2)[:, ::-1, ::-1]
 
 
 def _on_tile(network: Network, planes: list[np.ndarray], box: tuple[slice, ...], view: int) -> np.ndarray:
+    """Return the network's outputs for one box, computed with a margin of context."""
     outer = tuple(slice(max(span.start - REACH, 0), span.stop + REACH) for span in box)
     padding = [(0, -side % _GRID) for side in planes[0][outer].shape]
     # The last input is a mask, and padding counts as masked.
@@ -60,7 +64,7 @@ def apply_network(
     pool: Pool,
     wanted: np.ndarray | None = None,
 ) -> Generator[Iterate, None, np.ndarray]:
-    """The outputs, stacked, each the mean over one or two views of the `images` and their mask.
+    """Return the outputs, stacked, each the mean over one or two views of the `images` and their mask.
 
     Tiles without a `wanted` pixel are left at zero. Tiles and the order of the sums are fixed by the shape.
     """

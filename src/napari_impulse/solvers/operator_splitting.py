@@ -26,6 +26,8 @@ _TINY = np.float32(1e-30)
 
 @dataclass(frozen=True)
 class Model:
+    """The energy to minimise: the regulariser's weight, its scaling function ψ, and the form of each term."""
+
     strength: float
     scaling: Scaling
     divergence: bool
@@ -36,7 +38,7 @@ class Model:
 
 @kernel
 def _derivatives(u: np.ndarray, y: int, out: np.ndarray) -> None:
-    """p and H of a row: out[0] to out[4] get ∂x, ∂y, ∂xx, ∂xy and ∂yy."""
+    """Store the gradient p and Hessian H of a row: out[0] to out[4] get ∂x, ∂y, ∂xx, ∂xy and ∂yy."""
     left = u[y]
     here = u[y, 1:]
     right = u[y, 2:]
@@ -60,6 +62,7 @@ def _derivatives(u: np.ndarray, y: int, out: np.ndarray) -> None:
 
 @kernel
 def _scale_rows(fields: np.ndarray, scaling: tuple[int, float, float], start: int, stop: int) -> None:
+    """Store ψ(|∇u|) at step n."""
     (fields,) = borrowed((fields,))
     for y in range(start + 1, stop + 1):
         here = fields[U, y, 1:]
@@ -83,7 +86,7 @@ def _gradient_rows(
     start: int,
     stop: int,
 ) -> None:
-    """The regulariser at step n, and (4.11)."""
+    """Sum the regulariser at step n, and update the gradient field p by (4.11)."""
     fields, sums = borrowed((fields, sums))
     width = fields.shape[2] - 2
     lines = np.empty((8, width), np.float32)
@@ -172,7 +175,7 @@ def _shrink_hessian(
 
 @inlined
 def _extrapolate_hessian(fields: np.ndarray, y: int, hessian: np.ndarray, t: float) -> None:
-    """(4.9), with the two mixed parts summed, as the next step needs them."""
+    """Extrapolate H by (4.9), with the two mixed parts summed, as the next step needs them."""
     for part, h, bar in ((XX, hessian[0], fields[XX_BAR, y, 1:]), (YY, hessian[2], fields[YY_BAR, y, 1:])):
         half = fields[H_HALF + part, y, 1:]
         for x in range(len(h)):
@@ -195,7 +198,7 @@ def _hessian_rows(
     start: int,
     stop: int,
 ) -> None:
-    """(4.12)"""
+    """Update the Hessian field H by (4.12)."""
     (fields,) = borrowed((fields,))
     lines = np.empty((10, fields.shape[2] - 2), np.float32)
     hessian = lines[2:5]
@@ -222,7 +225,10 @@ def _assemble_rows(
     start: int,
     stop: int,
 ) -> None:
-    """The data term at step n; (4.10), or (4.21) and (4.22); and the right-hand side of (4.13) or (4.23), over γ."""
+    """Sum the data term at step n, and store the right-hand side of (4.13) or (4.23), over γ.
+
+    On the way, it takes the data step (4.10), or (4.21) and (4.22).
+    """
     fields, data, trust, out, sums = borrowed((fields, data, trust, out, sums))
     width = out.shape[1]
     step = np.float32(1 / gamma)
@@ -270,6 +276,7 @@ def _assemble_rows(
 
 @kernel
 def _fill_ghosts(field: np.ndarray, periodic: bool) -> None:
+    """Set the border of ghost pixels, by wrapping round or by mirroring."""
     height, width = field.shape
     for y in range(1, height - 1):
         field[y, 0], field[y, -1] = (field[y, -2], field[y, 1]) if periodic else (field[y, 1], field[y, -2])
@@ -291,38 +298,40 @@ def split_operators(
     start: np.ndarray | None = None,
 ) -> Solver:
     """Denoise a (1, Y, X) plane. An open boundary mirrors; its differences, and their ghosts, stay zero."""
-    data, trust, shape = data[0], trust[0], data.shape[1:]
+    shape = data.shape[1:]
+    data = data[0]
+    trust = trust[0]
     spectrum = Spectrum(shape, periodic, pool)
     minus_laplacian = spectrum.minus_laplacian()
-    kind = np.complex64 if periodic else np.float32
-    inverse = (1 / ((1 if model.squared_data else 2) + minus_laplacian + minus_laplacian**2)).astype(kind)
-    u = spectrum.apply((1 / (1 + minus_laplacian)).astype(kind), data) if start is None else start[0]
+    dtype = np.complex64 if periodic else np.float32
+    inverse = (1 / ((1 if model.squared_data else 2) + minus_laplacian + minus_laplacian**2)).astype(dtype)
+    u = spectrum.apply((1 / (1 + minus_laplacian)).astype(dtype), data) if start is None else start[0]
     fields = np.zeros((_FIELDS, shape[0] + 2, shape[1] + 2), np.float32)
     right_side = np.empty(shape, np.float32)
     sums = np.zeros((2, shape[0]))
     scaling = tuple(model.scaling)
     threshold = model.strength / gamma
-    energy = first = math.inf
+    energy = first_energy = math.inf
     for iteration in range(max_iter + 1):
-        pace = inertia, inertia if iteration else 0.0
+        inertias = inertia, inertia if iteration else 0.0
         fields[U, 1:-1, 1:-1] = u
         _fill_ghosts(fields[U], periodic)
         pool.rows(_scale_rows, shape, fields, scaling)
         _fill_ghosts(fields[PSI], periodic)
-        pool.rows(_gradient_rows, shape, fields, scaling, model.divergence, threshold, *pace, sums)
+        pool.rows(_gradient_rows, shape, fields, scaling, model.divergence, threshold, *inertias, sums)
         _fill_ghosts(fields[PSI_HALF], periodic)
-        pool.rows(_hessian_rows, shape, fields, model.divergence, threshold, *pace)
+        pool.rows(_hessian_rows, shape, fields, model.divergence, threshold, *inertias)
         for field in range(PX_BAR, _FIELDS) if periodic else (XX_BAR, YY_BAR):
             _fill_ghosts(fields[field], periodic)
         pool.rows(
-            _assemble_rows, shape, fields, data, trust, model.squared_data, gamma, *pace, right_side, sums
+            _assemble_rows, shape, fields, data, trust, model.squared_data, gamma, *inertias, right_side, sums
         )
         previous = energy
         energy = float(model.strength * sums[0].sum() + sums[1].sum())
         # The floor is what float32 rounding leaves of the energy of a flat image.
         floor = 1e-3 * data.size * (1 + model.strength)
-        first = first if iteration else energy
-        if not energy <= 10 * first + floor:
+        first_energy = first_energy if iteration else energy
+        if not energy <= 10 * first_energy + floor:
             return Outcome(u[None], "diverged")
         if iteration:
             change = abs(energy - previous) / max(energy, 1e-2 * floor)

@@ -19,7 +19,7 @@ class Prediction(NamedTuple):
     estimate: np.ndarray
     """The clean (C, Y, X) picture, on 0..1."""
     log_odds: np.ndarray
-    """(Y, X): that each pixel is damaged."""
+    """(Y, X): the log-odds that each pixel is damaged."""
 
 
 def _spans(size: int, longest: int) -> list[slice]:

@@ -31,8 +31,8 @@ def rof(data: np.ndarray, strength: float, differences: Differences, *, max_iter
     tau = 1.0
     for iteration in range(1, max_iter + 1):
         dual = _project(dual + extrapolated / (_GRADIENT_NORM * tau), strength)
-        pull = differences.divergence(dual)
-        u = (u + tau * (pull + data)) / (1 + tau)
+        divergence = differences.divergence(dual)
+        u = (u + tau * (divergence + data)) / (1 + tau)
         theta = 1 / math.sqrt(1 + tau)
         tau *= theta
         last_slope = slope
@@ -40,7 +40,7 @@ def rof(data: np.ndarray, strength: float, differences: Differences, *, max_iter
         extrapolated = slope + theta * (slope - last_slope)
 
         energy = strength * _total(length(slope)) + _total((u - data) ** 2) / 2
-        lower_bound = -_total(pull * (data + pull / 2))
+        lower_bound = -_total(divergence * (data + divergence / 2))
         gap = (energy - lower_bound) / max(energy, _TINY)
         yield Iterate(u, energy, fraction_done(iteration, max_iter, gap, tol))
         if gap <= tol:
@@ -57,21 +57,21 @@ def tgv(
     u = data
     slope = last_slope = differences.gradient(u)
     w = np.zeros_like(slope)
-    bend = last_bend = differences.symmetric_gradient(w)
+    strain = last_strain = differences.symmetric_gradient(w)
     p = np.zeros_like(slope)
-    q = np.zeros_like(bend)
+    q = np.zeros_like(strain)
     for iteration in range(1, max_iter + 1):
         p = _project(p + sigma * (2 * slope - last_slope), first)
-        q = _project(q + sigma * (2 * bend - last_bend), second)
+        q = _project(q + sigma * (2 * strain - last_strain), second)
         move = tau / (1 + tau) * (differences.divergence(p) + data - u)
         u = u + move
         w = w + tau * (p + differences.symmetric_divergence(q))
         last_slope = slope
-        last_bend = bend
+        last_strain = strain
         slope = differences.gradient(u) - w
-        bend = differences.symmetric_gradient(w)
+        strain = differences.symmetric_gradient(w)
 
-        energy = first * _total(length(slope)) + second * _total(length(bend)) + _total((u - data) ** 2) / 2
+        energy = first * _total(length(slope)) + second * _total(length(strain)) + _total((u - data) ** 2) / 2
         change = math.sqrt(_total(move**2) / max(_total(u**2), _TINY))
         yield Iterate(u, energy, fraction_done(iteration, max_iter, change, tol))
         if change <= tol:

@@ -8,10 +8,10 @@ from ..kernels.threads import Pool
 
 @kernel
 def _average_rows(
-    values: np.ndarray, holes: np.ndarray, out: np.ndarray, left_open: np.ndarray, start: int, stop: int
+    values: np.ndarray, holes: np.ndarray, out: np.ndarray, unfilled: np.ndarray, start: int, stop: int
 ) -> None:
     """Give each hole the weighted mean of the known pixels in its 3×3 window, where there are any."""
-    values, holes, out, left_open = borrowed((values, holes, out, left_open))
+    values, holes, out, unfilled = borrowed((values, holes, out, unfilled))
     _, height, width = values.shape
     zero = np.float32(0)
     one = np.float32(1)
@@ -37,42 +37,44 @@ def _average_rows(
         line = values[z, y]
         flags = holes[z, y]
         target = out[z, y]
-        still = left_open[z, y]
+        unfilled_row = unfilled[z, y]
         for x in range(width):
             w = weight[x] + two * weight_mid[x] + weight_right[x]
             mean = (total[x] + two * total_mid[x] + total_right[x]) / max(w, one)
             target[x] = mean if flags[x] else line[x]
-            still[x] = w == zero
+            unfilled_row[x] = w == zero
 
 
 def smooth_fill(pixels: np.ndarray, bad: np.ndarray, pool: Pool) -> np.ndarray:
-    """A copy of a (Z, Y, X) volume with the bad pixels filled from ever coarser means of the good ones."""
+    """Return a copy of a (Z, Y, X) volume with the bad pixels filled from ever coarser means of the good ones."""
     filled = _fill_planes(pixels, bad, pool)
     empty = bad.all(axis=(1, 2))
     if empty.any() and not empty.all():
         known = np.flatnonzero(~empty)
         for z in np.flatnonzero(empty):
-            place = np.interp(z, known, np.arange(len(known)))
-            before = known[int(place)]
-            after = known[int(np.ceil(place))]
-            share = np.float32(place % 1)
+            position = np.interp(z, known, np.arange(len(known)))
+            before = known[int(position)]
+            after = known[int(np.ceil(position))]
+            share = np.float32(position % 1)
             filled[z] = (1 - share) * filled[before] + share * filled[after]
     return filled
 
 
 def _fill_planes(pixels: np.ndarray, bad: np.ndarray, pool: Pool) -> np.ndarray:
+    """Return each plane filled from its 3×3 means, and the holes that remain from a half-size copy."""
     filled = np.empty_like(pixels)
-    left_open = np.empty(bad.shape, bool)
-    pool.rows(_average_rows, pixels.shape, pixels, bad.view(np.uint8), filled, left_open.view(np.uint8))
-    if max(pixels.shape[1:]) > 2 and left_open.any():
+    unfilled = np.empty(bad.shape, bool)
+    pool.rows(_average_rows, pixels.shape, pixels, bad.view(np.uint8), filled, unfilled.view(np.uint8))
+    if max(pixels.shape[1:]) > 2 and unfilled.any():
         # Every known pixel has just reached a neighbour at even coordinates, so none is lost here.
-        coarse = _fill_planes(filled[:, ::2, ::2].copy(), left_open[:, ::2, ::2].copy(), pool)
-        pool.rows(_copy_from_coarse, pixels.shape, coarse, left_open.view(np.uint8), filled)
+        coarse = _fill_planes(filled[:, ::2, ::2].copy(), unfilled[:, ::2, ::2].copy(), pool)
+        pool.rows(_copy_from_coarse, pixels.shape, coarse, unfilled.view(np.uint8), filled)
     return filled
 
 
 @kernel
 def _copy_from_coarse(coarse: np.ndarray, holes: np.ndarray, out: np.ndarray, start: int, stop: int) -> None:
+    """Fill the holes of `out` by bilinear interpolation from a half-size volume."""
     _, height, width = out.shape
     for row in range(start, stop):
         z, y = divmod(row, height)

@@ -14,7 +14,7 @@ from ..kernels.threads import Pool
 from ..models.edges import EdgeModel
 from ..models.potentials import GREY_LEVELS, Potential, slope_and_curvature
 from .iteration import Iterate, Outcome, Solver, fraction_done
-from .stopping import distance
+from .stopping import stopping_criterion
 
 _NEWTON_STEPS = 60
 _NEWTON_TOL = 1e-6
@@ -24,10 +24,13 @@ _PIXELS_BETWEEN_PAUSES = 1 << 17
 
 
 @kernel
-def _derivatives(kind: int, shape: float, value: float, near: np.ndarray, count: int) -> tuple[float, float]:
+def _derivatives(
+    kind: int, shape: float, value: float, neighbours: np.ndarray, count: int
+) -> tuple[float, float]:
+    """Return the first and second derivatives of Σ φ(value − neighbour) over the first `count` neighbours."""
     slope = curvature = 0.0
     for k in range(count):
-        first, second = slope_and_curvature(kind, shape, value - near[k])
+        first, second = slope_and_curvature(kind, shape, value - neighbours[k])
         slope += first
         curvature += second
     return slope, curvature
@@ -35,19 +38,19 @@ def _derivatives(kind: int, shape: float, value: float, near: np.ndarray, count:
 
 @kernel
 def _minimise(
-    kind: int, shape: float, pull: float, y: float, u: float, near: np.ndarray, count: int
+    kind: int, shape: float, data_weight: float, y: float, u: float, neighbours: np.ndarray, count: int
 ) -> float:
-    """The minimiser of pull·|u − y| + Σ φ(u − near), by Newton's method inside a shrinking bracket."""
-    at_data, _ = _derivatives(kind, shape, y, near, count)
-    if abs(at_data) <= pull:
+    """Return the minimiser of data_weight·|u − y| + Σ φ(u − neighbour), by bracketed Newton steps."""
+    at_data, _ = _derivatives(kind, shape, y, neighbours, count)
+    if abs(at_data) <= data_weight:
         return y
-    target = math.copysign(pull, at_data)
+    target = math.copysign(data_weight, at_data)
     low = high = y
     for k in range(count):
-        low, high = (min(low, near[k]), high) if at_data > 0 else (low, max(high, near[k]))
+        low, high = (min(low, neighbours[k]), high) if at_data > 0 else (low, max(high, neighbours[k]))
     u = min(max(u, low), high)
     for _ in range(_NEWTON_STEPS):
-        slope, curvature = _derivatives(kind, shape, u, near, count)
+        slope, curvature = _derivatives(kind, shape, u, neighbours, count)
         low, high = (low, u) if slope > target else (u, high)
         step = (target - slope) / max(curvature, 1e-12)
         if abs(step) < _NEWTON_TOL or high - low < _NEWTON_TOL:
@@ -69,9 +72,10 @@ def _relax_rows(
     start: int,
     stop: int,
 ) -> None:
+    """Minimise at each bad pixel of one colour, and sum each row's squared change, squared value and misfit."""
     u, data, bad, sums = borrowed((u, data, bad, sums))
     depth, height, width = u.shape
-    near = np.empty(6)
+    neighbours = np.empty(6)
     for row in range(start, stop):
         z, y = divmod(row, height)
         first, stride = (0, 1) if colour == _EVERY else ((z + y + colour) & 1, 2)
@@ -88,13 +92,13 @@ def _relax_rows(
                 (z + 1, y, x),
             ):
                 if 0 <= k < depth and 0 <= j < height and 0 <= i < width:
-                    near[count] = u[k, j, i]
+                    neighbours[count] = u[k, j, i]
                     count += 1
             old = np.float64(u[z, y, x])
             observed = np.float64(data[z, y, x])
             known = not math.isnan(observed)
             new = _minimise(
-                kind, shape, 1 / beta if known else 0.0, observed if known else old, old, near, count
+                kind, shape, 1 / beta if known else 0.0, observed if known else old, old, neighbours, count
             )
             u[z, y, x] = new
             sums[0, row] += (new - old) ** 2
@@ -103,7 +107,7 @@ def _relax_rows(
 
 
 def _sweep(u: np.ndarray, problem: tuple, sums: np.ndarray, in_order: bool, pool: Pool) -> Iterator[Iterate]:
-    """`problem` holds the kernel's arguments before the colour."""
+    """Relax every bad pixel once. `problem` holds the kernel's arguments before the colour."""
     rows = sums.shape[1]
     width = u.shape[2]
     if in_order:
@@ -139,8 +143,10 @@ def relax(
         moved, size, misfit = sums.sum(axis=1).tolist()
         previous = value
         value = GREY_LEVELS * (misfit + beta * model.evaluate(u))
-        left = distance("both", previous - value, value, math.sqrt(moved), math.sqrt(size))
-        yield Iterate(u, value, fraction_done(iteration, max_iter, left, tol))
-        if left <= tol:
+        criterion = stopping_criterion(
+            "both", drop=previous - value, value=value, move=math.sqrt(moved), norm=math.sqrt(size)
+        )
+        yield Iterate(u, value, fraction_done(iteration, max_iter, criterion, tol))
+        if criterion <= tol:
             return Outcome(u)
     return Outcome(u, "max-iter")

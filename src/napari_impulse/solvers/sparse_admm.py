@@ -16,11 +16,12 @@ _APPROACH_STEPS = 30
 
 
 def _shrink(t: np.ndarray, limit: Any, quadratic: bool = False) -> np.ndarray:
+    """Return the proximal map of limit·|t|, or of limit·t²/2 if `quadratic`."""
     return np.asarray(t / (1 + limit) if quadratic else t - np.clip(t, -limit, limit))
 
 
 def norm_and_tightness(operator: Any) -> tuple[float, bool]:
-    """‖A‖, and whether AAᵀ is a multiple of the identity."""
+    """Return ‖A‖, and whether AAᵀ is a multiple of the identity."""
     probe = np.random.default_rng(0).normal(size=operator.shape[0])
     probe /= np.linalg.norm(probe)
     for step in range(_POWER_STEPS):
@@ -56,17 +57,19 @@ class SparseRecovery:
         self.weights = splitting
         # No image near 0..1 gives a sample beyond √n, and wilder ones would take long to undo.
         reach = 3 * operator.shape[1] ** 0.5
-        self._x = self._back(np.clip(samples, -reach, reach))
-        self.misfit = self._forth(self._x) - samples
+        self._x = self._adjoint(np.clip(samples, -reach, reach))
+        self.misfit = self._forward(self._x) - samples
 
     @property
     def pixels(self) -> np.ndarray:
         return self._basis.synthesise(self._x)
 
-    def _forth(self, x: np.ndarray) -> np.ndarray:
+    def _forward(self, x: np.ndarray) -> np.ndarray:
+        """Return the samples of the image that has the coefficients `x`."""
         return np.ravel(self._operator.matvec(self._basis.synthesise(x).ravel()))
 
-    def _back(self, samples: np.ndarray) -> np.ndarray:
+    def _adjoint(self, samples: np.ndarray) -> np.ndarray:
+        """Apply the adjoint of `_forward`."""
         return self._basis.analyse(np.ravel(self._operator.rmatvec(samples)))
 
     def linearise(self, data: Penalty, regulariser: Penalty, warm: bool = False) -> None:
@@ -79,7 +82,8 @@ class SparseRecovery:
         self._q = np.sign(self.misfit) * data.relief(np.abs(self.misfit)) * self._trust
         self._bd = np.zeros_like(x)
         if not warm:
-            self._bw, self._bz = np.zeros_like(x), np.zeros_like(self.misfit)
+            self._bw = np.zeros_like(x)
+            self._bz = np.zeros_like(self.misfit)
 
     def step(self) -> tuple[float, float]:
         x = self._x
@@ -89,33 +93,39 @@ class SparseRecovery:
         ratio = weights.mu / weights.beta_z
         z = _shrink(self.misfit + self._bz + ratio * self._q, ratio * self._trust, self._data.kind == L2)
         d = self._anchor + _shrink(x + self._bd - self._anchor, weights.eta / (weights.beta_d or 1))
-        tied = weights.beta_w + weights.beta_d
-        centre = (weights.beta_w * (w - self._bw) + weights.beta_d * (d - self._bd)) / tied
-        self._x, fitted = self._least_squares(centre, z - self._bz + self._samples, weights.beta_z / tied)
+        total_beta = weights.beta_w + weights.beta_d
+        centre = (weights.beta_w * (w - self._bw) + weights.beta_d * (d - self._bd)) / total_beta
+        self._x, fitted = self._least_squares(
+            centre, z - self._bz + self._samples, weights.beta_z / total_beta
+        )
         self.misfit = fitted - self._samples
         self._bw -= DUAL_STEP * (w - self._x)
         self._bz -= DUAL_STEP * (z - self.misfit)
         self._bd -= DUAL_STEP * (d - self._x)
-        return objective, float(np.sqrt(np.sum((self._x - x) ** 2)) / (1 + np.sqrt(np.sum(x * x))))
+        change = np.sqrt(np.sum((self._x - x) ** 2)) / (1 + np.sqrt(np.sum(x * x)))
+        return objective, float(change)
 
     def _least_squares(
         self, centre: np.ndarray, target: np.ndarray, weight: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """x and Ax for the minimiser of ‖x − centre‖² + weight·‖Ax − target‖²."""
+        """Return x and Ax for the minimiser of ‖x − centre‖² + weight·‖Ax − target‖²."""
         if self._tight:
-            seen = self._forth(centre)
-            correction = weight / (1 + weight) * (target - seen)
-            return centre + self._back(correction), seen + correction
+            centre_samples = self._forward(centre)
+            correction = weight / (1 + weight) * (target - centre_samples)
+            return centre + self._adjoint(correction), centre_samples + correction
         normal = LinearOperator(
-            (len(centre),) * 2, lambda x: x + weight * self._back(self._forth(x)), dtype=float
+            (len(centre),) * 2, lambda x: x + weight * self._adjoint(self._forward(x)), dtype=float
         )
-        shortfall = centre - self._x + weight * self._back(target - self._samples - self.misfit)
+        shortfall = centre - self._x + weight * self._adjoint(target - self._samples - self.misfit)
         x = self._x + cg(normal, shortfall, rtol=0.02, maxiter=50)[0]
-        return x, self._forth(x)
+        return x, self._forward(x)
 
 
 def approach(problem: SparseRecovery, data: Penalty) -> Generator[Iterate, None, None]:
-    """ADMM moves about 1/β an iteration, so large values and large outliers are first met with small β."""
+    """Bring ADMM near the solution with small penalties β, and then restore the problem's own.
+
+    ADMM moves about 1/β an iteration, so large values and large outliers would otherwise take long.
+    """
     final = problem.weights
     for share in (0.001, 0.01, 0.1):
         problem.weights = Splitting(final.mu, share * final.beta_w, share * final.beta_z)

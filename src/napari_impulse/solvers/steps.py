@@ -7,16 +7,19 @@ from ..models.potentials import GREY_LEVELS, POWER, UserPotential
 from .iteration import Iterate
 from .line import Line
 
-Searching = Generator[Iterate, None, bool]
-StepRule = Callable[[Line], Searching]
+StepSearch = Generator[Iterate, None, bool]
+StepRule = Callable[[Line], StepSearch]
 
 _MAX_TRIALS = 40
 # The share of its first downward slope that a line may have upward at the step.
 _OVERSHOOT = 0.1
 
 
-def sun_zhang(line: Line) -> Searching:
-    """Cai, Chan and Morini (14), with Q = I and δ just under 1/μ: √99/16 for their potential."""
+def sun_zhang(line: Line) -> StepSearch:
+    """Take the fixed step of Cai, Chan and Morini (14), with Q = I and δ just under 1/μ.
+
+    For their potential, δ is √99/16.
+    """
     potential = line.model.potential
     # With no bound on φ'', Q = I admits no δ.
     if isinstance(potential, UserPotential) or potential.kind == POWER:
@@ -30,8 +33,8 @@ def sun_zhang(line: Line) -> Searching:
     return True
 
 
-def armijo(line: Line, *, decrease: float, shrink: float, first: float) -> Searching:
-    """Gao and Wu (8), whose σ, ρ and τ these are."""
+def armijo(line: Line, *, decrease: float, shrink: float, first: float) -> StepSearch:
+    """Backtrack by (8) of Gao and Wu. `decrease`, `shrink` and `first` are their σ, ρ and τ."""
     step = min(first * line.gg / line.dd, 1.0)
     for _ in range(_MAX_TRIALS):
         if line.try_step(step) <= line.value - decrease * step**2 * line.dd:
@@ -41,8 +44,11 @@ def armijo(line: Line, *, decrease: float, shrink: float, first: float) -> Searc
     return False
 
 
-def plain_wolfe(line: Line, *, decrease: float, curvature: float) -> Searching:
-    """The first step to meet (7) and (8) of the BNC paper, which names no search: from 1, double or bisect."""
+def plain_wolfe(line: Line, *, decrease: float, curvature: float) -> StepSearch:
+    """Find the first step that meets (7) and (8) of the BNC paper, by doubling or bisecting from 1.
+
+    The paper itself names no search.
+    """
     low = 0.0
     step = 1.0
     high = math.inf
@@ -58,8 +64,8 @@ def plain_wolfe(line: Line, *, decrease: float, curvature: float) -> Searching:
     return False
 
 
-def wolfe(line: Line, *, decrease: float, curvature: float) -> Searching:
-    """Meets the Wolfe conditions by bracketing and interpolation, from a step as long as the last one.
+def wolfe(line: Line, *, decrease: float, curvature: float) -> StepSearch:
+    """Meet the Wolfe conditions by bracketing and interpolation, from a step as long as the last one.
 
     It also rejects a step that goes well past the lowest point. After one, the rules whose numerator is ‖g‖²
     keep too much of the old direction, and take many short steps.

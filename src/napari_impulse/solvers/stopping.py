@@ -5,10 +5,16 @@ import math
 STOPPING_RULES = ("both", "either", "gradient")
 
 
-def distance(rule: str, drop: float, value: float, move: float, norm: float, gg: float = 0.0) -> float:
-    """From the change in the objective, the change in the pixels, and the gradient's squared norm."""
-    in_value = abs(drop) / max(value, 1e-12)
-    in_pixels = move / max(norm, 1e-12)
+def stopping_criterion(
+    rule: str, drop: float, value: float, move: float, norm: float, gg: float = 0.0
+) -> float:
+    """Return the number that a stopping rule compares with the tolerance.
+
+    `drop` is the last fall of the objective, and `value` the objective. `move` is the norm of the last change in the
+    pixels, and `norm` that of the pixels. `gg` is the gradient's squared norm.
+    """
+    value_change = abs(drop) / max(value, 1e-12)
+    pixel_change = move / max(norm, 1e-12)
     if rule == "gradient":
-        return max(in_value, math.sqrt(gg) / (1 + value))
-    return max(in_value, in_pixels) if rule == "both" else min(in_value, in_pixels)
+        return max(value_change, math.sqrt(gg) / (1 + value))
+    return max(value_change, pixel_change) if rule == "both" else min(value_change, pixel_change)

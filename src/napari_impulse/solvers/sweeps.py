@@ -28,6 +28,7 @@ def _relax_rows(
     start: int,
     stop: int,
 ) -> None:
+    """Over-relax the bad pixels of one colour of the chequerboard, by the factor `omega`."""
     u, bad, busy, across, down, deep = borrowed((u, bad, busy, across, down, deep))
     _, height, width = u.shape
     pull = np.empty(width, np.float32)
@@ -49,7 +50,7 @@ def _relax_rows(
 
 
 def clustering(bad: np.ndarray) -> float:
-    """The share of a bad pixel's neighbours that are bad too, which reveals the size of the holes."""
+    """Return the share of a bad pixel's neighbours that are bad too, which reveals the size of the holes."""
     pairs = np.count_nonzero(bad[:, :, 1:] & bad[:, :, :-1]) + np.count_nonzero(bad[:, 1:] & bad[:, :-1])
     return int(pairs) / max(2 * int(np.count_nonzero(bad)), 1)
 
@@ -59,8 +60,8 @@ def sweep(
 ) -> Solver:
     """Improve the bad pixels of `u` in place. The objective is (4) of Cai, Chan and Morini, on 0..255."""
     model = EdgeModel(bad, potential, pool)
-    hole = clustering(bad)
-    omega = min(1.25 + 0.7 * hole**2, 1.9)
+    clustered_share = clustering(bad)
+    omega = min(1.25 + 0.7 * clustered_share**2, 1.9)
     value = model.evaluate(u)
     drop = math.inf
     for iteration in range(1, max_iter + 1):
@@ -72,7 +73,7 @@ def sweep(
         drop = max(previous - value, 0.0)
         # Drops shrink geometrically, so their sum to infinity estimates the distance to the minimum.
         # Large holes settle slowly, however fast the first drops fall.
-        rate = min(max(drop / max(last_drop, 1e-30), hole**3), 0.995)
+        rate = min(max(drop / max(last_drop, 1e-30), clustered_share**3), 0.995)
         gap = drop / (1 - rate) / max(value, 1e-12)
         yield Iterate(u, 2 * GREY_LEVELS * value, fraction_done(iteration, max_iter, gap, tol))
         if gap <= tol:

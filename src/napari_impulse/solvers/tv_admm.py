@@ -24,7 +24,7 @@ _TINY = np.float32(1e-30)
 
 @kernel
 def _differences(u: np.ndarray, z: int, y: int, out: np.ndarray) -> None:
-    """Forward differences of a row along X, Y and, if `out` has a third line, Z."""
+    """Store the forward differences of a row along X, Y and, if `out` has a third line, Z."""
     depth, height, width = u.shape
     line = u[z, y]
     ahead = u[z, y, 1:]
@@ -47,17 +47,17 @@ def _gradient_rows(
     threshold: float,
     carry: float,
     penalty: tuple[int, float, float],
-    tilt: np.ndarray,
+    linear_term: np.ndarray,
     state: np.ndarray,
     out: np.ndarray,
     sums: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
-    """(24) and its multiplier; `out` gets w − b."""
-    u, tilt, state, out, sums = borrowed((u, tilt, state, out, sums))
+    """Shrink the gradient by (24) and update its multiplier. `out` gets w − b."""
+    u, linear_term, state, out, sums = borrowed((u, linear_term, state, out, sums))
     axes = len(state)
-    (_, height, width) = u.shape
+    _, height, width = u.shape
     lines = np.empty((3 * axes + 2, width), np.float32)
     du = lines[:axes]
     live = lines[axes : 2 * axes]
@@ -87,7 +87,7 @@ def _gradient_rows(
                 on = live[axis]
                 t = shifted[axis]
                 s = state[axis, z, y]
-                p = tilt[axis, z, y]
+                p = linear_term[axis, z, y]
                 for x in range(width):
                     t[x] = d[x] + s[x] + alpha * d[x] + p[x]
                 for x in range(width):
@@ -116,7 +116,7 @@ def _pointwise_rows(
     value: np.ndarray,
     centre: np.ndarray,
     weight: np.ndarray,
-    tilt: np.ndarray,
+    linear_term: np.ndarray,
     threshold: float,
     carry: float,
     penalty: tuple[int, float, float],
@@ -126,8 +126,10 @@ def _pointwise_rows(
     start: int,
     stop: int,
 ) -> None:
-    """(25) or (26) for `value` − `centre`, and its multiplier; `out` gets the right-hand side's term."""
-    value, centre, weight, tilt, state, out, sums = borrowed((value, centre, weight, tilt, state, out, sums))
+    """Shrink `value` − `centre` by (25) or (26) and update its multiplier. `out` gets the right-hand side's term."""
+    value, centre, weight, linear_term, state, out, sums = borrowed(
+        (value, centre, weight, linear_term, state, out, sums)
+    )
     _, height, width = value.shape
     cut = np.float32(threshold)
     alpha = np.float32(carry)
@@ -135,9 +137,9 @@ def _pointwise_rows(
     size = np.empty(width, np.float32)
     for row in range(start, stop):
         z, y = divmod(row, height)
-        # A weight or a tilt that is the same for all rows has only one.
+        # A weight or a linear term that is the same for all rows has only one.
         w = weight[z % len(weight), y % weight.shape[1]]
-        q = tilt[z % len(tilt), y % tilt.shape[1]]
+        q = linear_term[z % len(linear_term), y % linear_term.shape[1]]
         a = value[z, y]
         f = centre[z, y]
         s = state[z, y]
@@ -167,7 +169,7 @@ def _assemble_rows(
     start: int,
     stop: int,
 ) -> None:
-    """The right-hand side of (27)."""
+    """Store the right-hand side of (27)."""
     field, data, anchor, out = borrowed((field, data, anchor, out))
     depth, height, width = out.shape
     wz = np.float32(data_weight)
@@ -193,7 +195,10 @@ def _assemble_rows(
 
 @kernel
 def _squared_change_and_size(new: np.ndarray, old: np.ndarray, box: np.ndarray) -> tuple[float, float]:
-    """Within the (start, stop) that `box` gives for each axis; unseen margins settle slowly, and do not matter."""
+    """Return ‖new − old‖² and ‖old‖² within the (start, stop) that `box` gives for each axis.
+
+    The unseen margins outside it settle slowly, and do not matter.
+    """
     new, old, box = borrowed((new, old, box))
     change = size = 0.0
     left, right = box[2]
@@ -234,7 +239,7 @@ class TotalVariation:
         self._trust = canvas.embed(trust)
         self._box = np.array([(side.start, side.stop) for side in canvas.inside])
         self._u = canvas.mirror(data if start is None else start)
-        self._spectrum = Spectrum(canvas.shape, True, pool)
+        self._spectrum = Spectrum(canvas.shape, periodic=True, pool=pool)
         self._blur = None if psf is None else Convolution(psf, self._spectrum, pool)
         power = 1 if self._blur is None else np.abs(self._blur.eigenvalues) ** 2
         normal = (
@@ -254,7 +259,7 @@ class TotalVariation:
         return self._u[self._canvas.inside]
 
     def misfit(self) -> np.ndarray:
-        """Ku − f, over the image."""
+        """Return ku − f, over the image."""
         return (self._blurred() - self._data)[self._canvas.inside]
 
     def _blurred(self) -> np.ndarray:
@@ -285,26 +290,62 @@ class TotalVariation:
         terms = self._terms
         rows = self._pool.rows
         shape = u.shape
-        (data, regulariser) = self._penalties
+        data, regulariser = self._penalties
         rows(
-            _gradient_rows, shape, u, self._canvas.linked, self._isotropic, 1 / weights.beta_w, self._carry,
-            regulariser, self._p, states[2:], terms[2:], self._sums,
-        )  # fmt: skip
+            _gradient_rows,
+            shape,
+            u,
+            self._canvas.linked,
+            self._isotropic,
+            1 / weights.beta_w,
+            self._carry,
+            regulariser,
+            self._p,
+            states[2:],
+            terms[2:],
+            self._sums,
+        )
         rows(
-            _pointwise_rows, shape, self._blurred(), self._data, self._trust, self._q, weights.mu / weights.beta_z,
-            self._carry, data, states[0], terms[0], self._sums[1],
-        )  # fmt: skip
+            _pointwise_rows,
+            shape,
+            self._blurred(),
+            self._data,
+            self._trust,
+            self._q,
+            weights.mu / weights.beta_z,
+            self._carry,
+            data,
+            states[0],
+            terms[0],
+            self._sums[1],
+        )
         if weights.beta_d:
             proximal = tuple(Penalty(0 if weights.l1_proximal else L2))
             rows(
-                _pointwise_rows, shape, u, self._anchor, self._ones, self._zeros, weights.eta / weights.beta_d,
-                self._carry, proximal, states[1], terms[1], self._sums[0, :0],
-            )  # fmt: skip
+                _pointwise_rows,
+                shape,
+                u,
+                self._anchor,
+                self._ones,
+                self._zeros,
+                weights.eta / weights.beta_d,
+                self._carry,
+                proximal,
+                states[1],
+                terms[1],
+                self._sums[0, :0],
+            )
         data_term = terms[0] if self._blur is None else self._blur.adjoint(terms[0])
         rows(
-            _assemble_rows, shape, terms[2:], data_term, weights.beta_z / weights.beta_w, terms[1],
-            weights.beta_d / weights.beta_w, self._right_side,
-        )  # fmt: skip
+            _assemble_rows,
+            shape,
+            terms[2:],
+            data_term,
+            weights.beta_z / weights.beta_w,
+            terms[1],
+            weights.beta_d / weights.beta_w,
+            self._right_side,
+        )
         self._u = self._spectrum.apply(self._inverse, self._right_side)
         self._carry = DUAL_STEP
         change, size = _squared_change_and_size(self._u, u, self._box)

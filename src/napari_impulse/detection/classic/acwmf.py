@@ -13,11 +13,17 @@ from ...models.potentials import GREY_LEVELS
 THRESHOLDS = (40.0, 25.0, 10.0, 5.0)
 """The paper's δ_k, in grey levels of 0..255."""
 
-# An optimal sorting network for eight values.
-_NETWORK = np.array(
-    [(0, 2), (1, 3), (4, 6), (5, 7), (0, 4), (1, 5), (2, 6), (3, 7), (0, 1), (2, 3), (4, 5), (6, 7), (2, 4),
-     (3, 5), (1, 4), (3, 6), (1, 2), (3, 4), (5, 6)]
-)  # fmt: skip
+# An optimal sorting network for eight values, with a line for each layer of comparisons.
+_NETWORK = np.concatenate(
+    [
+        [(0, 2), (1, 3), (4, 6), (5, 7)],
+        [(0, 4), (1, 5), (2, 6), (3, 7)],
+        [(0, 1), (2, 3), (4, 5), (6, 7)],
+        [(2, 4), (3, 5)],
+        [(1, 4), (3, 6)],
+        [(1, 2), (3, 4), (5, 6)],
+    ]
+)
 # Exact ties are common in 8-bit data, and rounding must not decide them.
 _TIE = 2e-6
 
@@ -36,10 +42,10 @@ def sort_eight(lines: np.ndarray) -> None:
 
 @exact_kernel
 def gather_neighbours(padded: np.ndarray, y: int, lines: np.ndarray) -> None:
-    """The eight neighbours of each pixel in row `y` of a plane that is padded by one."""
+    """Copy into `lines` the eight neighbours of each pixel in row `y` of a plane that is padded by one."""
     for k in range(8):
-        place = k + (k > 3)
-        source = padded[y + place // 3, place % 3 :]
+        position = k + (k > 3)
+        source = padded[y + position // 3, position % 3 :]
         target = lines[k]
         for x in range(len(target)):
             target[x] = source[x]
@@ -49,6 +55,7 @@ def gather_neighbours(padded: np.ndarray, y: int, lines: np.ndarray) -> None:
 def _acwmf_rows(
     padded: np.ndarray, thresholds: np.ndarray, mad_factor: float, mask: np.ndarray, start: int, stop: int
 ) -> None:
+    """Set `mask` at the impulse candidates of some rows."""
     padded, thresholds, mask = borrowed((padded, thresholds, mask))
     _, height, width = mask.shape
     ranked = np.empty((8, width), np.float32)
@@ -79,7 +86,7 @@ def _acwmf_rows(
 
 
 def acwmf(pixels: np.ndarray, pool: Pool, *, mad_factor: float, margin: float = 0.0) -> np.ndarray:
-    """Candidates in each plane. `margin` raises every threshold, in grey levels."""
+    """Return the mask of the candidates in each plane. `margin` raises every threshold, in grey levels."""
     padded = np.pad(pixels, ((0, 0), (1, 1), (1, 1)), mode="reflect")
     thresholds = ((np.array(THRESHOLDS) + margin) / GREY_LEVELS + _TIE).astype(np.float32)
     mask = np.zeros(pixels.shape, bool)

@@ -20,7 +20,7 @@ _FLIPS = 48
 
 
 def ends_of(pixels: np.ndarray) -> np.ndarray:
-    """LOW, HIGH or 0 for each pixel, as uint8."""
+    """Return LOW, HIGH or 0 for each pixel, as uint8."""
     return (pixels <= 0).view(np.uint8) + (pixels >= 1).view(np.uint8) * np.uint8(HIGH)
 
 
@@ -59,12 +59,13 @@ def tabulate(ends: np.ndarray, table: np.ndarray, start: int, stop: int) -> None
 
 @kernel
 def window(table: np.ndarray, z: int, y: int, x: int, radius: int) -> tuple[int, int]:
+    """Return the packed counts and the area of the square round a pixel, cut off at the borders."""
     return rectangle(table, z, y, x, radius, radius)
 
 
 @kernel
 def rectangle(table: np.ndarray, z: int, y: int, x: int, rows: int, columns: int) -> tuple[int, int]:
-    """The packed counts and the area within so many rows and columns of a pixel, cut off at the borders."""
+    """Return the packed counts and the area within so many rows and columns of a pixel, cut off at the borders."""
     top = max(y - rows, 0)
     bottom = min(y + rows + 1, table.shape[1] - 1)
     left = max(x - columns, 0)
@@ -80,17 +81,17 @@ def rectangle(table: np.ndarray, z: int, y: int, x: int, rows: int, columns: int
 
 @kernel
 def count(packed: int, end: int) -> int:
-    """Pixels at `end`."""
+    """Return the number of pixels at `end`, from packed counts."""
     return packed >> (_HIGHS if end == HIGH else 0) & 0x7FF
 
 
 @kernel
 def contacts(packed: int, end: int) -> int:
-    """Edges between a pixel at `end` and a grey one."""
+    """Return the number of edges between a pixel at `end` and a grey one."""
     return packed >> (_HIGH_CONTACTS if end == HIGH else _LOW_CONTACTS) & 0x1FFF
 
 
 @kernel
 def flips(packed: int) -> int:
-    """Horizontal edges between opposite ends."""
+    """Return the number of horizontal edges between opposite ends."""
     return packed >> _FLIPS & 0x7FF

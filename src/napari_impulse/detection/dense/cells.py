@@ -19,13 +19,14 @@ _MANY_HITS = 50
 
 
 def _nearby(counts: np.ndarray) -> np.ndarray:
+    """Return the sum over each cell and its eight neighbours."""
     return np.asarray(ndimage.correlate(counts, np.ones((3, 3)), mode="constant"))
 
 
 def noisy_cells(
     hits: np.ndarray, trials: np.ndarray, least: float, patch: float
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """The rate where there is noise; the cells that clearly have it; and those that clearly lack it.
+    """Return the rate where there is noise, the cells that clearly have it, and those that clearly lack it.
 
     The noise is real if most of the plane shows a rate of `least`, or if touching cells all show one of `patch`.
     """
@@ -44,8 +45,11 @@ def noisy_cells(
         return (rate if rate >= least else 0.0), has, nowhere
     has &= (hits >= FEWEST_HITS) & (hits > patch * trials)
     has &= (_nearby(has.astype(int)) >= _FEWEST_CELLS) | (hits >= _MANY_HITS)
-    return (float(hits[has].sum() / trials[has].sum()), has, lacks) if has.any() else (0.0, nowhere, nowhere)
+    if not has.any():
+        return 0.0, nowhere, nowhere
+    return float(hits[has].sum() / trials[has].sum()), has, lacks
 
 
 def per_pixel(cells: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Enlarge an array of cells to a plane of this shape."""
     return cells.repeat(CELL, axis=0).repeat(CELL, axis=1)[: shape[0], : shape[1]]

@@ -11,7 +11,11 @@ from .saturation import truly_saturated
 def extreme_candidates(
     pixels: np.ndarray, pool: Pool, *, max_window: int | None, keep_saturated: bool
 ) -> np.ndarray:
-    """With `max_window`, only the extreme pixels that the adaptive median filter would change."""
+    """Return the mask of the pixels at 0 or 1 in a (Z, Y, X) volume.
+
+    With `max_window`, it holds only those that the adaptive median filter would change. With `keep_saturated`, it
+    leaves out those that are a part of the scene.
+    """
     ends = ends_of(pixels)
     mask = ends != 0
     if not mask.any() or (max_window is None and not keep_saturated):

@@ -27,7 +27,10 @@ _MOST_IMPULSES = 0.9
 
 @kernel
 def _cell_sigmas(plane: np.ndarray, out: np.ndarray) -> None:
-    """For each cell, σ from the differences of neighbours: a Gaussian over the impulses' floor. Negative if clipped."""
+    """Store each cell's σ, negated if the cell is clipped, or NaN if it has too few good pixels.
+
+    The differences of neighbours are modelled as a Gaussian over the flat floor that impulses give.
+    """
     height, width = plane.shape
     sizes = np.empty(CELL * CELL, np.float32)
     for cell in range(out.size):
@@ -40,21 +43,22 @@ def _cell_sigmas(plane: np.ndarray, out: np.ndarray) -> None:
                 b = plane[y, x + 1] if x + 1 < width else plane[min(y + 1, height - 1), x]
                 if 0 < a < 1 and 0 < b < 1 and (x + 1 < width or y + 1 < height):
                     sizes[count] = abs(a - b)
-                    count = count + 1
-                    level = level + a
+                    count += 1
+                    level += a
         scale = np.nan
-        own = sizes[:count]
+        differences = sizes[:count]
         if count >= _LEAST_PAIRS:
             impulses = min(
-                ((own > _BAND[0]) & (own <= _BAND[1])).sum() / _BAND_CHANCE / count, _MOST_IMPULSES
+                ((differences > _BAND[0]) & (differences <= _BAND[1])).sum() / _BAND_CHANCE / count,
+                _MOST_IMPULSES,
             )
             low, high = np.float32(0), np.float32(_BAND[0])
             # Find the reach under which, less the impulses' share, lie as many differences as under a Gaussian's σ.
             for _ in range(_HALVINGS):
                 reach = (low + high) / np.float32(2)
                 under = 0
-                for k in range(len(own)):
-                    under += own[k] < reach
+                for k in range(len(differences)):
+                    under += differences[k] < reach
                 share = (under / count - impulses * reach * (2 - reach)) / (1 - impulses)
                 low, high = (reach, high) if share < _ONE_SIGMA else (low, reach)
             scale = float(low) / 2**0.5
@@ -64,15 +68,12 @@ def _cell_sigmas(plane: np.ndarray, out: np.ndarray) -> None:
 
 
 def gaussian_sigma(plane: np.ndarray) -> float:
-    """NaN and the pixels at an end are left out."""
+    """Return the σ of the additive noise in a plane on 0..1. NaN and the pixels at 0 or 1 are left out."""
     cells = np.empty([-(-side // CELL) for side in plane.shape])
     _cell_sigmas(plane, cells)
     sigmas = cells[~np.isnan(cells)]
-    usable = (
-        sigmas[sigmas >= 0]
-        if np.count_nonzero(sigmas >= 0) > _LEAST_UNCLIPPED * len(sigmas)
-        else np.abs(sigmas)
-    )
+    unclipped = sigmas[sigmas >= 0]
+    usable = unclipped if len(unclipped) > _LEAST_UNCLIPPED * len(sigmas) else np.abs(sigmas)
     # As np.quantile, which takes longer than all the rest for a small plane.
     ranks = np.arange(len(usable))
     return float(np.interp(_SMOOTHEST * ranks[-1], ranks, np.sort(usable))) if len(usable) else 0.0

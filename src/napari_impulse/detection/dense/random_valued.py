@@ -19,7 +19,7 @@ from .cells import CELL, FEWEST_HITS, noisy_cells
 _SAMPLE = 1 << 14
 # This share of the values at either end may lie outside the impulses' range.
 _STRAYS = 0.0002
-# The calmest pixels are asked: this share of them, and any whose neighbours agree within this share of the range.
+# The calmest pixels are used: this share of them, and any whose neighbours agree within this share of the range.
 _CALMEST = 0.25
 _CALM = 0.03
 # An outlier lies this many σ and counts from its neighbours, and at least this share of the impulses' own range.
@@ -38,7 +38,7 @@ _EVEN = 0.4
 # A thin line stands out too, but beside its like: within this share of the range.
 _ALIKE = 0.1
 # Outliers of which this share hold three values at most are dead or stuck pixels, or were drawn.
-_PILED = 0.6
+_REPEATED_SHARE = 0.6
 # The least density over a plane and in a patch of it, and the most at which neighbours still agree anywhere.
 _LEAST_DENSITY = 0.004
 _LEAST_PATCH = 0.08
@@ -53,6 +53,8 @@ _CAP = 0.95
 
 @dataclass(frozen=True, eq=False)
 class Outliers:
+    """The random-valued impulses of a plane. `where` marks the cells that have them, if not all do."""
+
     density: float
     even: bool
     """Whether they fill their range evenly, and are not only far above the scene as hot pixels are."""
@@ -60,7 +62,7 @@ class Outliers:
     where: np.ndarray | None
 
     def range_within(self, sensor: tuple[float, float]) -> tuple[float, float]:
-        """The sensor's range if the impulses fill it, since a sample falls a little short of their ends."""
+        """Return the sensor's range if the impulses fill it, since a sample falls a little short of their ends."""
         low, high = self.impulse_range
         return sensor if _FILLS_RANGE < (high - low) / (sensor[1] - sensor[0]) <= 1 else self.impulse_range
 
@@ -95,79 +97,90 @@ def _neighbourhoods(pixels: np.ndarray, indices: np.ndarray) -> np.ndarray:
 
 
 def find_outliers(pixels: np.ndarray, ends: list[float]) -> Outliers | None:
-    """NaN marks a pixel that is no measurement, or salt or pepper. `ends` are the values of those two."""
-    places = _spread_over(pixels.size)
-    places = places[~np.isnan(pixels.take(places))]
-    values = np.sort(pixels.take(places))
+    """Return the random-valued impulses of a plane, or None if it has none.
+
+    NaN marks a pixel that is no measurement, or salt or pepper. `ends` are the values of those two.
+    """
+    indices = _spread_over(pixels.size)
+    indices = indices[~np.isnan(pixels.take(indices))]
+    values = np.sort(pixels.take(indices))
     low, high = quantiles(values, _STRAYS, 1 - _STRAYS)
     low, high = min([low, *ends]), max([high, *ends])
     # Most planes have too few pixels far from their neighbours to need a closer look.
-    deviations = deviations_of(pixels[None]).take(places)
-    if np.count_nonzero(np.abs(deviations) > _FAR * (high - low)) <= max(
-        _LEAST_DENSITY * (1 - 2 * _FAR) * len(places), FEWEST_HITS - 1
-    ):
+    deviations = deviations_of(pixels[None]).take(indices)
+    far_count = np.count_nonzero(np.abs(deviations) > _FAR * (high - low))
+    if far_count <= max(_LEAST_DENSITY * (1 - 2 * _FAR) * len(indices), FEWEST_HITS - 1):
         return None
-    answers = _neighbourhoods(pixels, places)
-    spreads = answers[1] / (high - low)
+    neighbourhoods = _neighbourhoods(pixels, indices)
+    spreads = neighbourhoods[1] / (high - low)
     calm = spreads <= max(_CALM, quantiles(spreads[~np.isnan(spreads)], _CALMEST)[0])
     if not calm.any():
         return None
-    value = (pixels.take(places[calm]) - low) / (high - low)
-    level = (answers[0, calm] - low) / (high - low)
+    value = (pixels.take(indices[calm]) - low) / (high - low)
+    level = (neighbourhoods[0, calm] - low) / (high - low)
     offset = value - level
-    lone = answers[2, calm] > _ALIKE * (high - low)
+    isolated = neighbourhoods[2, calm] > _ALIKE * (high - low)
     ranked = np.sort(np.abs(offset))
 
     def band(start: float, stop: float) -> tuple[np.ndarray, np.ndarray]:
-        """Which pixels lie so far above their neighbours, and the chance that an impulse would."""
+        """Return which pixels lie so far above their neighbours, and the chance that an impulse would."""
         return (offset > start) & (offset <= stop), np.clip(level + stop, 0, 1) - np.clip(level + start, 0, 1)
 
     # The noise's σ is that of the good pixels, whose share depends on it in turn; from above, this settles quickly.
     density = _MOST_DENSITY
-    count = finest_step(values) / (high - low)
+    step = finest_step(values) / (high - low)
     for _ in range(5):
         sigma = ranked[int(len(ranked) * (1 - density) / 2)] * MEDIAN_TO_SIGMA
-        far = max(_FAR, _SIGMAS * float(sigma), _COUNTS * count)
-        (above, up) = band(far, 2)
-        (below, down) = band(-2, -far)
+        far = max(_FAR, _SIGMAS * float(sigma), _COUNTS * step)
+        above, up = band(far, 2)
+        below, down = band(-2, -far)
         outlier = above | below
         chance = up + down
-        # An impulse is lone unless another beside it happens to be alike.
+        # An impulse is isolated unless another beside it happens to be alike.
         rate = min(np.count_nonzero(outlier) / max(chance.sum(), 1), 1.0)
         density = min(
             rate,
-            np.count_nonzero(outlier & lone) / max(chance.sum(), 1) / (1 - 2 * _ALIKE * rate) ** 8,
+            np.count_nonzero(outlier & isolated) / max(chance.sum(), 1) / (1 - 2 * _ALIKE * rate) ** 8,
             _MOST_DENSITY,
         )
 
-    if (
-        outlier.any()
-        and np.sort(np.unique(value[outlier & lone], return_counts=True)[1])[-3:].sum()
-        > _PILED * np.count_nonzero(outlier & lone) + 2
-    ):
+    _, repeats = np.unique(value[outlier & isolated], return_counts=True)
+    commonest = np.sort(repeats)[-3:].sum()
+    if outlier.any() and commonest > _REPEATED_SHARE * np.count_nonzero(outlier & isolated) + 2:
         return None
-    y, x = np.divmod(places[calm], pixels.shape[1])
+    # Find the cells that have the noise.
+    y, x = np.divmod(indices[calm], pixels.shape[1])
     shape = [-(-side // CELL) for side in pixels.shape]
     hits, trials = (
         np.bincount(y // CELL * shape[1] + x // CELL, weights, shape[0] * shape[1]).reshape(shape)
-        for weights in (outlier & lone, chance)
+        for weights in (outlier & isolated, chance)
     )
-    lone_rate, has, lacks = noisy_cells(hits, trials, _LEAST_DENSITY, _LEAST_PATCH)
-    if not lone_rate:
+    isolated_rate, has, lacks = noisy_cells(hits, trials, _LEAST_DENSITY, _LEAST_PATCH)
+    if not isolated_rate:
         return None
-    there = ~lacks[y // CELL, x // CELL]
-    density *= lone_rate * trials.sum() / hits.sum()
+    in_noisy_cell = ~lacks[y // CELL, x // CELL]
+    density *= isolated_rate * trials.sum() / hits.sum()
+    # Check that every band of distances has its share of the outliers.
     edges = np.linspace(far, max(1 - np.median(level), far), 4)
     bands = [band(*_NEAR), band(-2, -far), *(band(a, b) for a, b in pairwise(edges))]
-    even = [np.count_nonzero(seen[there]) + 3 >= _EVEN * density * odds[there].sum() for seen, odds in bands]
+    even = [
+        np.count_nonzero(in_band[in_noisy_cell]) + 3 >= _EVEN * density * band_chance[in_noisy_cell].sum()
+        for in_band, band_chance in bands
+    ]
     # A few impulses are found as well by the search for hot pixels, so they must really show near the scene.
-    for seen, odds in (band(*_NEAREST), bands[0]) if density <= _FEW else ():
-        even[0] &= seen[there].sum() >= _EVEN * density * odds[there].sum()
-    even[1] &= bands[1][0][there].sum() + 0.5 >= _EVEN * density * bands[1][1][there].sum() or density > _FEW
-    first, last = (int(np.count_nonzero(seen[there])) for seen, _ in (bands[2], bands[-1]))
-    thins_out = (
-        first * bands[-1][1].sum() / max(bands[2][1].sum(), 1) * _THINNING > last + 2 * (first + last) ** 0.5
-    )
+    for in_band, band_chance in (band(*_NEAREST), bands[0]) if density <= _FEW else ():
+        even[0] &= in_band[in_noisy_cell].sum() >= _EVEN * density * band_chance[in_noisy_cell].sum()
+    in_dark_band, dark_chance = bands[1]
+    expected_dark = _EVEN * density * dark_chance[in_noisy_cell].sum()
+    even[1] &= in_dark_band[in_noisy_cell].sum() + 0.5 >= expected_dark or density > _FEW
+    first, last = (int(np.count_nonzero(in_band[in_noisy_cell])) for in_band, _ in (bands[2], bands[-1]))
+    expected_last = first * bands[-1][1].sum() / max(bands[2][1].sum(), 1)
+    thins_out = expected_last * _THINNING > last + 2 * (first + last) ** 0.5
     if far > (_FARTHEST if density > _FEW else _FAR) or thins_out or not all(even[-2:]):
         return None
-    return Outliers(min(density, _CAP), all(even), (low, high), ~lacks | has if lacks.any() else None)
+    return Outliers(
+        density=min(density, _CAP),
+        even=all(even),
+        impulse_range=(low, high),
+        where=~lacks | has if lacks.any() else None,
+    )

@@ -46,27 +46,27 @@ _CLIPPED_RADIUS = 7
 
 @exact_kernel
 def _densities(packed: int, area: int, end: int) -> tuple[float, float]:
-    """The chance that noise sends a pixel to `end` and to the other end, erring on the high side.
+    """Return the chance that noise sends a pixel to `end` and to the other end, erring on the high side.
 
     Noise is independent between pixels, so the neighbours of grey pixels are a fair sample of it.
     Where grey pixels are scarce, the rate of flips between the two ends takes over.
     """
     samples = 4 * (area - count(packed, LOW) - count(packed, HIGH))
     prior = _PRIOR / 2 * (1 - math.sqrt(max(1 - 2 * flips(packed) / area, 0.0)))
-    own = contacts(packed, end) + prior
+    this_end = contacts(packed, end) + prior
     other = contacts(packed, LOW + HIGH - end) + prior
-    size = max(samples + _PRIOR, own + other)
-    spread = math.sqrt(own * (1 - own / size))
-    return min((own + spread + 1) / size, _SURE), min((other + 1) / size, _SURE)
+    size = max(samples + _PRIOR, this_end + other)
+    spread = math.sqrt(this_end * (1 - this_end / size))
+    return min((this_end + spread + 1) / size, _SURE), min((other + 1) / size, _SURE)
 
 
 @exact_kernel
 def _plateau_radius(table: np.ndarray, z: int, y: int, x: int, end: int) -> int:
-    """The radius of the smallest window round a pixel that shows a plateau at `end`, or 0."""
+    """Return the radius of the smallest window round a pixel that shows a plateau at `end`, or 0."""
     wide, wide_area = window(table, z, y, x, MAX_RADIUS)
-    own, other = _densities(wide, wide_area, end)
-    gain = math.log((1 - other) / own)
-    rival_gain = math.log((1 - own) / other)
+    density, other_density = _densities(wide, wide_area, end)
+    gain = math.log((1 - other_density) / density)
+    rival_gain = math.log((1 - density) / other_density)
     for radius in _RADII:
         packed, area = window(table, z, y, x, radius)
         same = count(packed, end)
@@ -82,7 +82,7 @@ def _plateau_radius(table: np.ndarray, z: int, y: int, x: int, end: int) -> int:
 
 @exact_kernel
 def _is_on_line(table: np.ndarray, z: int, y: int, x: int, end: int, dense: bool) -> bool:
-    """Whether a pixel lies in a long run along its row or column, as in a frame or a drawn line."""
+    """Return whether a pixel lies in a long run along its row or column, as in a frame or a drawn line."""
     for down in (0, 1):
         for radius in _LINE_RADII:
             if dense and radius < _LONG_LINE:
@@ -93,13 +93,13 @@ def _is_on_line(table: np.ndarray, z: int, y: int, x: int, end: int, dense: bool
             if same + opposite < area:
                 break
             wide, wide_area = window(table, z, y, x, MAX_RADIUS)
-            own, other = _densities(wide, wide_area, end)
+            density, other_density = _densities(wide, wide_area, end)
             # In a picture with greys, that none of them interrupts the run is evidence too.
             has_greys = count(wide, LOW) + count(wide, HIGH) < _MOSTLY_ENDS * wide_area
             if (
                 has_greys
                 and same > opposite
-                and same * math.log((1 - other) / own) >= _AGAINST_GREY - _DENSE_ALLOWANCE * dense
+                and same * math.log((1 - other_density) / density) >= _AGAINST_GREY - _DENSE_ALLOWANCE * dense
             ):
                 return True
     return False
@@ -107,7 +107,7 @@ def _is_on_line(table: np.ndarray, z: int, y: int, x: int, end: int, dense: bool
 
 @exact_kernel
 def _is_clipped(pixels: np.ndarray, z: int, y: int, x: int, end: int) -> bool:
-    """Whether the grey pixels of the 5×5 window come as near to `end` as they are to each other."""
+    """Return whether the grey pixels of the 5×5 window come as near to `end` as they are to each other."""
     _, height, width = pixels.shape
     nearest = 1.0
     farthest = 0.0
@@ -131,7 +131,7 @@ def _is_clipped(pixels: np.ndarray, z: int, y: int, x: int, end: int) -> bool:
 def _seed_rows(
     pixels: np.ndarray, ends: np.ndarray, table: np.ndarray, seeds: np.ndarray, start: int, stop: int
 ) -> None:
-    """Store 1 + the radius within which like pixels are real, or leave 0."""
+    """Store, for each extreme pixel that is real, 1 + the radius within which like pixels are real too."""
     pixels, ends, table, seeds = borrowed((pixels, ends, table, seeds))
     _, height, width = ends.shape
     for row in range(start, stop):
@@ -161,6 +161,7 @@ def _seed_rows(
 
 @exact_kernel
 def _paint(ends: np.ndarray, seeds: np.ndarray, real: np.ndarray, start: int, stop: int) -> None:
+    """Mark as `real` the pixels at the same end as a seed, within its radius."""
     _, height, width = ends.shape
     for z in range(start, stop):
         for y in range(height):
@@ -198,12 +199,14 @@ def _grow_rows(
                     like += real[z, j, i] and ends[z, j, i] == end
                     unlike += ends[z, j, i] == 0 or (real[z, j, i] and ends[z, j, i] != end)
             wide, area = window(table, z, y, x, MAX_RADIUS)
-            own, other = _densities(wide, area, end)
-            grown[z, y, x] = like * like * (1 - other) > 4 * own * (unlike + 8 * own * own) ** 2
+            density, other_density = _densities(wide, area, end)
+            grown[z, y, x] = (
+                like * like * (1 - other_density) > 4 * density * (unlike + 8 * density * density) ** 2
+            )
 
 
 def truly_saturated(pixels: np.ndarray, ends: np.ndarray, table: np.ndarray, pool: Pool) -> np.ndarray:
-    """The extreme pixels that are part of the scene, judged plane by plane."""
+    """Return the extreme pixels that are part of the scene, judged plane by plane."""
     seeds = np.zeros_like(ends)
     pool.rows(_seed_rows, ends.shape, pixels, ends, table, seeds, effort=15)
     real = np.zeros_like(ends)

@@ -25,8 +25,9 @@ _PLAINEST = 0.2
 
 
 def two_values(pixels: np.ndarray, known: np.ndarray | None) -> tuple[float, float] | None:
-    glimpse = pixels[:: max(len(pixels) // 16, 1), :: max(pixels.shape[1] // 16, 1)]
-    if len(np.unique(glimpse)) > 2 + (known is not None):
+    """Return the low and the high value if the `known` pixels hold exactly two, or else None."""
+    sample = pixels[:: max(len(pixels) // 16, 1), :: max(pixels.shape[1] // 16, 1)]
+    if len(np.unique(sample)) > 2 + (known is not None):
         return None
     values = pixels if known is None else pixels[known]
     low, high = float(values.min()), float(values.max())
@@ -34,7 +35,7 @@ def two_values(pixels: np.ndarray, known: np.ndarray | None) -> tuple[float, flo
 
 
 def has_structure(light: np.ndarray) -> bool:
-    """Whether there are strokes or areas, and not only scattered pixels."""
+    """Return whether there are strokes or areas, and not only scattered pixels."""
     near = far = 0
     for view in (light, light.T):
         near += int(np.count_nonzero(view[:-_DISTANT] != view[1 : 1 - _DISTANT]))
@@ -44,7 +45,7 @@ def has_structure(light: np.ndarray) -> bool:
 
 
 def flip_rates(light: np.ndarray, known: np.ndarray) -> tuple[float, float]:
-    """How often dark turns light, and light dark, among the pixels whose surroundings are plainest."""
+    """Return how often dark turns light, and light dark, among the pixels whose surroundings are plainest."""
     around = light.astype(np.int16)
     for axis in (0, 1):
         around = ndimage.correlate1d(around, np.ones(_CALM_WINDOW), axis, mode="constant", cval=0)
@@ -52,26 +53,32 @@ def flip_rates(light: np.ndarray, known: np.ndarray) -> tuple[float, float]:
     rates = []
     for wrong, others in ((light, around - light), (~light, _CALM_WINDOW**2 - 1 - around + light)):
         # Noise does not heed its neighbours, so asking for four right ones leaves out only the edges of close strokes.
-        ground = inside & (others < _CALM_WINDOW**2 // 2) & ~ndimage.maximum_filter(wrong, footprint=_SIDES)
-        calm = ground & (others <= np.quantile(others[ground], _PLAINEST)) if ground.any() else ground
+        background = (
+            inside & (others < _CALM_WINDOW**2 // 2) & ~ndimage.maximum_filter(wrong, footprint=_SIDES)
+        )
+        calm = (
+            background & (others <= np.quantile(others[background], _PLAINEST))
+            if background.any()
+            else background
+        )
         rates.append(float(wrong[calm].mean()) if np.count_nonzero(calm) >= _LEAST_CALM else np.nan)
     rise, fall = rates
-    if np.isnan(
-        rise + fall
-    ):  # thin strokes have no plain inside, so they are taken to flip as the ground does
+    # Thin strokes have no plain inside, so they are taken to flip as the background does.
+    if np.isnan(rise + fall):
         return (float(np.nan_to_num(np.fmin(rise, fall))),) * 2
     return rise, fall
 
 
 @cache
 def _up_to_symmetry() -> np.ndarray:
-    """For each pattern, one number for it and for its turned and mirrored forms."""
+    """Return, for each pattern of neighbours, one number that its turned and mirrored forms share."""
     patterns = (np.arange(256)[:, None, None] & _BITS) > 0
     forms = [np.rot90(form, k, (1, 2)) for form in (patterns, patterns[:, ::-1]) for k in range(4)]
     return np.asarray(np.min([(form * _BITS).sum(axis=(1, 2)) for form in forms], axis=0))
 
 
 def find_flips(light: np.ndarray, known: np.ndarray, rise: float, fall: float) -> np.ndarray:
+    """Return the mask of the flipped pixels. `rise` and `fall` are the rates that `flip_rates` gives."""
     flips = np.zeros(light.shape, bool)
     for _ in range(_ROUNDS):
         patterns = _up_to_symmetry()[ndimage.correlate((light ^ flips).view(np.uint8), _BITS, mode="mirror")]

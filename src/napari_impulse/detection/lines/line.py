@@ -10,11 +10,15 @@ ROUNDING = 1.25
 
 @dataclass(frozen=True)
 class Line:
+    """A bad row or column. `across` spans its width and `along` its length."""
+
     is_row: bool
     across: slice
     along: slice
     unmistakable: bool
+    """Whether it cannot be a part of the scene."""
     stuck: bool
+    """Whether it holds one value, and is not merely offset."""
 
     @property
     def box(self) -> tuple[slice, slice]:

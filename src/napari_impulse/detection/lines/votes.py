@@ -24,7 +24,7 @@ def count_votes(values: np.ndarray, deviations: np.ndarray, columns: np.ndarray,
     repeats = np.zeros(rows.shape[2] * CELL, np.int8)
     for frame in range(count):
         for y in range(height):
-            own = values[frame, y]
+            row = values[frame, y]
             above = values[frame, max(y - 1, 0)]
             deviation = deviations[frame, y]
             column_signs = columns[frame, 0, y // CELL]
@@ -33,8 +33,8 @@ def count_votes(values: np.ndarray, deviations: np.ndarray, columns: np.ndarray,
                 signs[x] = np.int8(deviation[x] > 0) - np.int8(deviation[x] < 0)
                 column_signs[x] += signs[x]
             for x in range(width - 1):
-                up = abs(own[x + 1] - above[x + 1])
-                left = abs(own[x + 1] - own[x])
+                up = abs(row[x + 1] - above[x + 1])
+                left = abs(row[x + 1] - row[x])
                 column_repeats[x + 1] += (up == 0) & (left > 0)
                 repeats[x + 1] = (left == 0) & (up > 0)
             for stretch in range(rows.shape[2]):
@@ -54,5 +54,5 @@ def may_have_lines(votes: np.ndarray, length: int) -> np.ndarray:
 
 
 def faint_votes(length: int) -> float:
-    """The sum of signs from which a whole line may be offset, however little."""
+    """Return the sum of signs from which a whole line may be offset, however little."""
     return float(max(CERTAIN * length**0.5, length / 3))

@@ -1,4 +1,4 @@
-"""A model's opinion of each pixel under random-valued noise."""
+"""A model's estimate of each pixel under random-valued noise, and the odds that the pixel is an impulse."""
 
 from typing import NamedTuple
 
@@ -10,11 +10,11 @@ CERTAIN = np.float32(30)
 _SURE = 0.95
 
 
-class Verdict(NamedTuple):
+class ImpulseOdds(NamedTuple):
     estimate: np.ndarray
     """What lies under each pixel, supposing that it is an impulse."""
     log_odds: np.ndarray
-    """That it is one."""
+    """The log-odds that each pixel is an impulse."""
 
     @property
     def mask(self) -> np.ndarray:
@@ -25,12 +25,15 @@ class Verdict(NamedTuple):
         return 1 / (1 + np.exp(-self.log_odds.clip(-CERTAIN, CERTAIN)))
 
     def expected(self, pixels: np.ndarray) -> np.ndarray:
-        """Each pixel, moved towards its estimate by the chance that it is an impulse."""
+        """Return each pixel, moved towards its estimate by the chance that it is an impulse."""
         return self.estimate + np.maximum(1 - self.chance / _SURE, 0) * (pixels - self.estimate)
 
     def restored(self, pixels: np.ndarray) -> np.ndarray:
+        """Return the pixels, with the likely impulses replaced by their expected values."""
         return np.where(self.mask, self.expected(pixels), pixels)
 
-    def mixed_with(self, other: "Verdict", share: float) -> "Verdict":
-        """`share` is the weight of the other."""
-        return Verdict(*(own + share * (theirs - own) for own, theirs in zip(self, other, strict=True)))
+    def mixed_with(self, other: "ImpulseOdds", share: float) -> "ImpulseOdds":
+        """Return the weighted mean of two models' results. `share` is the weight of `other`."""
+        return ImpulseOdds(
+            *(mine + share * (theirs - mine) for mine, theirs in zip(self, other, strict=True))
+        )
