@@ -1,6 +1,7 @@
 """The accelerated operator splitting of Wu, Su and Zhang (Algorithms 1 and 2), on one plane.
 
 Every field has a border of ghost pixels that expresses the boundary, so the kernels see none.
+Pairs of values are stored in one statement, since a store between them would make the compiler reload their inputs.
 """
 
 import math
@@ -51,13 +52,11 @@ def _derivatives(u: np.ndarray, y: int, out: np.ndarray) -> None:
     xy = out[3]
     yy = out[4]
     for x in range(len(px)):
-        px[x] = right[x] - here[x]
-        py[x] = down[x] - here[x]
+        px[x], py[x] = right[x] - here[x], down[x] - here[x]
     for x in range(len(px)):
         xx[x] = px[x] - here[x] + left[x]
     for x in range(len(px)):
-        xy[x] = corner[x] - down[x] - px[x]
-        yy[x] = py[x] - here[x] + up[x]
+        xy[x], yy[x] = corner[x] - down[x] - px[x], py[x] - here[x] + up[x]
 
 
 @kernel
@@ -107,8 +106,7 @@ def _gradient_rows(
         right = fields[PSI, y, 2:]
         down = fields[PSI, y + 1, 1:]
         for x in range(width):
-            gx[x] = right[x] - psi[x]
-            gy[x] = down[x] - psi[x]
+            gx[x], gy[x] = right[x] - psi[x], down[x] - psi[x]
         total = _ZERO
         for x in range(width):
             a = px[x] * gx[x] + psi[x] * xx[x]
@@ -126,8 +124,7 @@ def _gradient_rows(
         for p, half, bar in ((px, hx, fields[PX_BAR, y, 1:]), (py, hy, fields[PY_BAR, y, 1:])):
             for x in range(width):
                 new = keep[x] * (p[x] + t_in * (p[x] - half[x]))
-                half[x] = new
-                bar[x] = new + t * (new - p[x])
+                half[x], bar[x] = new, new + t * (new - p[x])
         for x in range(width):
             psi_half[x] = hx[x] * hx[x] + hy[x] * hy[x]
         apply_scaling(scaling[0], scaling[1], scaling[2], psi_half)
@@ -249,8 +246,7 @@ def _assemble_rows(
         for x in range(width):
             pull = step * w[x] if squared else _ZERO
             new = (u[x] + t_in * (u[x] - u_half[x]) + pull * f[x]) / (_ONE + pull)
-            u_half[x] = new
-            target[x] = new + t * (new - u[x])
+            u_half[x], target[x] = new, new + t * (new - u[x])
         if not squared:
             for x in range(width):
                 v = u[x] - f[x]

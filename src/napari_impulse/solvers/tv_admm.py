@@ -150,8 +150,10 @@ def _pointwise_rows(
             t = r + b + q[x]
             limit = cut * w[x]
             shrunk = t / (_ONE + limit) if quadratic else t - min(max(t, -limit), limit)
+            # Summed before s is stored, which would make the compiler reload f[x] and round differently.
+            term = shrunk - b + f[x]
             s[x] = b - _ALPHA * shrunk
-            v[x] = shrunk - b + f[x]
+            v[x] = term
         if len(sums):
             for x in range(width):
                 size[x] = abs(a[x] - f[x]) * min(w[x], _ONE)
