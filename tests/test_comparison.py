@@ -8,7 +8,7 @@ from scipy import ndimage
 
 import napari_impulse as ni
 from napari_impulse import residuals
-from napari_impulse.comparison import CONTENDERS, as_csv
+from napari_impulse.comparison import COMPARED_METHODS, as_csv
 from napari_impulse.runtime import execution
 from napari_impulse.solvers.iteration import finish
 
@@ -19,7 +19,7 @@ from napari_impulse.solvers.iteration import finish
 def test_baselines_are_the_textbook_filters(photo, name, oracle):
     noisy = ni.corrupt(photo[:30, :40] / 255, salt_pepper=0.6, seed=0).image
     np.testing.assert_allclose(
-        finish(execution.run(CONTENDERS[name], noisy, {})).image, oracle(noisy), atol=1e-6
+        finish(execution.run(COMPARED_METHODS[name], noisy, {})).image, oracle(noisy), atol=1e-6
     )
 
 

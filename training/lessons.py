@@ -10,7 +10,7 @@ from torch.nn import functional as F
 
 from napari_impulse.detection.dense.gaussian import gaussian_sigma
 from napari_impulse.kernels.threads import Pool
-from napari_impulse.methods.auto.filling import crowding_of
+from napari_impulse.methods.auto.filling import effective_density
 from napari_impulse.methods.steps.noise import NOTABLE_GAUSSIAN
 from napari_impulse.solvers.directional_fill import directional_fill
 from napari_impulse.solvers.iteration import finish
@@ -74,7 +74,7 @@ class Combining:
     def example(clean, rng, density=None):
         if density is None and rng.random() < 0.08:
             bad = _defects(clean.shape, rng) | (rng.random(clean.shape) < rng.uniform(-0.3, 0.3))
-            share = crowding_of(bad[None])
+            share = effective_density(bad[None])
         else:
             share = density or rng.uniform(0.6 if rng.random() < 0.4 else 0.08, 0.94)
             bad = rng.random(clean.shape) < share

@@ -269,7 +269,7 @@ def save_profile(
     profile = make_profile(METHODS.named(method), parameters, channel_settings)
     if os.path.lexists(path) and not overwrite:
         raise FileExistsError(f"{path} exists; pass overwrite=True to replace it.")
-    for parameter in profile.lacking:
+    for parameter in profile.missing_images:
         warnings.warn(
             f"A profile cannot hold this {parameter.name}; it notes that one is needed.", stacklevel=2
         )

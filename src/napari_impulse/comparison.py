@@ -17,16 +17,16 @@ from .results import Report, Result
 from .runtime.execution import run
 from .runtime.image_parameters import ImageParameters
 from .runtime.parameters import Flag
-from .runtime.progress import Step, pausing
+from .runtime.progress import Step, without_progress
 
-CONTENDERS = {name: METHODS.named(name) for name in ("median", "amf", *METHODS.accepted)}
-FIRST_CHOICE = ("median", "amf", "auto", "two-phase", "tsgv")
+COMPARED_METHODS = {name: METHODS.named(name) for name in ("median", "amf", *METHODS.accepted)}
+DEFAULT_COMPARED_METHODS = ("median", "amf", "auto", "two-phase", "tsgv")
 COLUMNS = ("image", "method", "PSNR", "SNR", "SSIM", "pixels changed", "iterations", "seconds", "status")
 _FORMATS = {"PSNR": ".2f", "SNR": ".2f", "SSIM": ".4f", "seconds": ".3g"}
 # A share of all pixels, well above the error of the estimated density.
 _EXCESS_CHANGE_MARGIN = 0.1
 
-Row = dict[str, Any]
+ScoreRow = dict[str, Any]
 
 
 _NOISE = replace(
@@ -47,13 +47,15 @@ def diagnose_noise(
     image: Any, shared: Mapping[str, Any]
 ) -> Generator[Step, None, tuple[dict[str, Any], float]]:
     """Return the `Comparison`'s arguments with the noise filled in, and the share of pixels that seem to be hit."""
-    detection = yield from pausing(run(AutoDetector, image, ImageParameters.among(shared).keywords()))
+    detection = yield from without_progress(
+        run(AutoDetector, image, ImageParameters.from_declared(shared).keywords())
+    )
     is_salt = detection.report.parameters["noise"] == "salt-pepper"
     noise = shared.get("noise") or ("salt-pepper" if is_salt else "random-valued")
     return {**shared, "noise": noise}, float(detection.mask.mean())
 
 
-def describe_excess_changes(rows: Iterable[Row], total: int, density: float) -> str:
+def describe_excess_changes(rows: Iterable[ScoreRow], total: int, density: float) -> str:
     """Return a warning about the methods that changed far more pixels than impulses hit, or ""."""
     shares = {row["variant"]: row["pixels changed"] / total for row in rows}
     named = [
@@ -70,13 +72,13 @@ def arguments_for(name: str, shared: Mapping[str, Any]) -> dict[str, Any]:
     """
     accepted = {
         parameter.name
-        for parameter in CONTENDERS[name].declared
+        for parameter in COMPARED_METHODS[name].declared
         if not (parameter.name == "noise" and parameter.default is None)
     }
     given = {key: value for key, value in shared.items() if key not in BLUR_PARAMETERS}
     if is_blurred(shared):
         # In full, or `published` would put the paper's blur in place of the image's.
-        blur = Comparison.among(shared)
+        blur = Comparison.from_declared(shared)
         given |= {key: getattr(blur, key) for key in BLUR_PARAMETERS}
     return {key: value for key, value in given.items() if key in accepted}
 
@@ -96,10 +98,10 @@ def score(clean: Any, image: Any, read_as: ImageParameters) -> dict[str, float]:
 
 def score_result(clean: Any, image: Any, report: Report) -> dict[str, float]:
     """Return the scores, on the axes and the range with which the run read its input."""
-    return score(clean, image, ImageParameters.among(report.parameters))
+    return score(clean, image, ImageParameters.from_declared(report.parameters))
 
 
-def row_for(name: str, result: Result, clean: Any) -> Row:
+def row_for(name: str, result: Result, clean: Any) -> ScoreRow:
     """Return the table's row for a result. It has scores only if `clean` is not None."""
     report = result.report
     scores = {} if clean is None else score_result(clean, result.image, report)

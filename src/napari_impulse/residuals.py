@@ -22,7 +22,7 @@ def histogram(residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.histogram(changes, 2 * half + 1, (-(half + 0.5) * width, (half + 0.5) * width))
 
 
-def verdicts(true_mask: Any, mask: Any) -> Any:
+def detection_outcomes(true_mask: Any, mask: Any) -> Any:
     """Return HIT, MISS, FALSE_ALARM or 0 for each pixel, as uint8."""
     truth = true_mask != 0
     return (

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from napari_impulse.detection.candidates import label_touching, screen
-from napari_impulse.detection.features import NEIGHBOURS, PATCHES, TURNED_NEIGHBOURS, UNIT, Describer
-from napari_impulse.detection.frames import Series
+from napari_impulse.detection.features import NEIGHBOURS, PATCHES, TURNED_NEIGHBOURS, UNIT, FeatureExtractor
+from napari_impulse.detection.frames import SeriesStatistics
 from napari_impulse.detection.noise_model import NoiseModel
 
 shapes = st.tuples(st.integers(1, 3), st.integers(2, 40), st.integers(2, 40))
@@ -24,12 +24,12 @@ def spiky(shape, seed):
 
 def described(frames):
     noise = NoiseModel.of(np.ascontiguousarray(frames))
-    series = Series.of(noise) if len(frames) > 1 else None
+    series = SeriesStatistics.of(noise) if len(frames) > 1 else None
     # The first pixel and its mirror images make sure of a candidate, and of one in a corner.
     corners = np.zeros(frames.shape, bool)
     corners[:, :: frames.shape[1] - 1, :: frames.shape[2] - 1] = True
     indices = np.union1d(screen(noise, series), np.flatnonzero(corners))
-    describer = Describer(noise, series)
+    describer = FeatureExtractor(noise, series)
     return (
         noise,
         indices,

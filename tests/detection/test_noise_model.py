@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from napari_impulse.detection.frames import Series
+from napari_impulse.detection.frames import SeriesStatistics
 from napari_impulse.detection.noise_model import NoiseModel, cell_edges, deviations_of, sampled_lines
 
 RING = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]], bool)
@@ -56,7 +56,7 @@ def test_a_series_tells_a_fixed_offset_from_flicker_and_from_a_hit(rng):
     frames[:, 10, 10] += 3
     frames[:, 20, 20] *= 5
     frames[4, 30, 30] += 1000
-    series = Series.of(NoiseModel.of(frames))
+    series = SeriesStatistics.of(NoiseModel.of(frames))
     assert np.unravel_index(series.mean[0].argmax(), (64, 64)) == (10, 10)
     assert np.unravel_index(series.flicker.argmax(), (64, 64)) == (20, 20)
     assert np.unravel_index(series.changes.argmax(), frames.shape) == (4, 30, 30)

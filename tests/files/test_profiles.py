@@ -64,7 +64,7 @@ def test_python_the_command_line_and_single_channels_agree(image, profile, comma
     np.testing.assert_array_equal(again.image, result.image)
     from_result = load_profile("out.ome.tif")
     assert from_result.channels == CHANNELS
-    assert [parameter.name for parameter in from_result.lacking] == ["defects"]
+    assert [parameter.name for parameter in from_result.missing_images] == ["defects"]
 
 
 def test_a_lazy_image_stays_lazy(image, profile):

@@ -11,9 +11,9 @@ from napari_impulse.kernels.threads import Pool
 from napari_impulse.models.potentials import POTENTIALS, Potential, slope_and_curvature
 from napari_impulse.solvers import steps
 from napari_impulse.solvers.conjugate_gradient import conjugate_gradient
+from napari_impulse.solvers.descent_state import DescentState
 from napari_impulse.solvers.directions import RULES, Products
 from napari_impulse.solvers.iteration import finish
-from napari_impulse.solvers.line import Line
 from napari_impulse.solvers.pyramid import smooth_fill
 
 SEARCHES = ("cg", "descent-cg", "wolfe-cg")
@@ -32,7 +32,7 @@ def noisy(photo):
 
 def line_on(noisy, name="sqrt"):
     start = smooth_fill(noisy.image[None].astype(np.float32), noisy.mask[None], Pool())
-    return Line(start, noisy.mask[None], Potential.named(name, 10, 1.3), 2, Pool())
+    return DescentState(start, noisy.mask[None], Potential.named(name, 10, 1.3), 2, Pool())
 
 
 @pytest.mark.parametrize("rule", RULES)

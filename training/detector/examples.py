@@ -4,8 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 from napari_impulse.detection.candidates import label_touching, screen
-from napari_impulse.detection.features import TURNED_NEIGHBOURS, Describer
-from napari_impulse.detection.frames import Series
+from napari_impulse.detection.features import TURNED_NEIGHBOURS, FeatureExtractor
+from napari_impulse.detection.frames import SeriesStatistics
 from napari_impulse.detection.noise_model import NoiseModel
 
 from .simulate import simulate
@@ -120,8 +120,8 @@ def examples(seed, count, real):
         rng = np.random.default_rng([*seed, number])
         simulation = simulate(rng, real)
         noise = NoiseModel.of(simulation.pixels, simulation.step)
-        series = Series.of(noise) if len(noise.values) > 1 else None
-        describer = Describer(noise, series)
+        series = SeriesStatistics.of(noise) if len(noise.values) > 1 else None
+        describer = FeatureExtractor(noise, series)
         candidates = screen(noise, series)
         for frame in rng.permutation(len(noise.values))[:2]:
             made.append(_example(rng, simulation, describer, candidates, frame))

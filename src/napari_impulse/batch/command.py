@@ -50,7 +50,7 @@ class Command:
         if self.verb == "corrupt":
             Corrupt.of(self.arguments, "corrupt")
         else:
-            self.method.asked(self.arguments)
+            self.method.from_arguments(self.arguments)
         if self.series:
             self._require_frames_used()
         if self.channels:
@@ -58,7 +58,7 @@ class Command:
 
     def _require_frames_used(self) -> None:
         """Refuse a series if these settings would make no use of the other frames."""
-        parameters = self.method.asked(self.arguments).keywords()
+        parameters = self.method.from_arguments(self.arguments).keywords()
         if (
             not parameters.get("use_frames")
             or parameters.get("mask") is not None
@@ -133,7 +133,7 @@ def _as_bytes(value: Any) -> bytes:
 
 def arguments_for_file(arguments: Keywords, stored: Stored) -> Keywords:
     """Return the arguments with the file's channel axis and alpha, unless the user named a channel axis."""
-    parameters = ImageParameters.among(arguments)
+    parameters = ImageParameters.from_declared(arguments)
     if parameters.channel_axis is None and stored.channel_axis is not None:
         parameters = replace(
             parameters, channel_axis=stored.channel_axis, alpha=given_or(parameters.alpha, stored.alpha)
@@ -147,7 +147,7 @@ def arguments_for_file(arguments: Keywords, stored: Stored) -> Keywords:
 
 
 def channel_axis_for(command: Command, stored: Stored) -> int | None:
-    return ImageParameters.among(arguments_for_file(command.arguments, stored)).channel_axis
+    return ImageParameters.from_declared(arguments_for_file(command.arguments, stored)).channel_axis
 
 
 def channel_names_for(command: Command, stored: Stored) -> list[str]:

@@ -13,14 +13,14 @@ from ..runtime.tiles import IMAGE
 from .ledger import REPORT_NAME, ReportEntry, entries_in, is_report, journal_of
 from .paths import Item
 from .reviewed import is_reviewed
-from .tasks import Record
+from .tasks import ImageRecord
 
 
 @dataclass(frozen=True, eq=False)
 class EarlierFile:
     item: Item
     """The raw file and its outputs, where they are now."""
-    records: list[Record]
+    records: list[ImageRecord]
     """One for each image, as the run left it. There are none if the file never succeeded."""
     error: str | None
     """Why the last run on it failed. Its outputs are then those of the run before, if any."""

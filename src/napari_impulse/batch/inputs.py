@@ -9,7 +9,7 @@ from pathlib import Path
 from ..files import formats
 from ..files.drafts import is_unfinished
 from ..files.formats import format_of, is_zarr
-from ..files.picture import OTHER_WAYS, some_of
+from ..files.picture import OTHER_WAYS, list_first_few
 
 UNKNOWN_FORMAT = "its format is not known"
 _LINKED = "it is a link to a folder"
@@ -96,7 +96,7 @@ class _InputSearch:
             self.relative_paths[path] = Path(path.resolve().name)
         if not self.relative_paths:
             others = [other.name for other in (*self.found.skipped, *self.found.among_outputs)]
-            passed_over = f"; passed over: {some_of(others)}" if others else ""
+            passed_over = f"; passed over: {list_first_few(others)}" if others else ""
             is_unknown = UNKNOWN_FORMAT in self.found.skipped.values()
             advice = f" If such a file is an image, {OTHER_WAYS}" if is_unknown else ""
             raise ValueError(f"{name} names no image file{passed_over}.{advice}")

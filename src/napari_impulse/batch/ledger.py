@@ -68,7 +68,7 @@ class Ledger:
         self._path = path
         self._journal = journal_of(path)
         self._fingerprint = command.fingerprint
-        self._requested = provenance.plain(command.requested_arguments)
+        self._requested = provenance.json_settings(command.requested_arguments)
         selection = {"scenes": list(command.scenes), "series": command.series}
         self._selection = {name: value for name, value in selection.items() if value}
         self._reads_report = reads_report

@@ -36,7 +36,7 @@ def restore_mosaic(
     """Restore a mosaic: whole if the method has a `bayer` parameter, and otherwise as four planes."""
     if any(parameter.name == _BAYER for parameter in method.declared):
         return finish(execution.run(method, mosaic, arguments | {_BAYER: True}, threads))
-    overlays = method.asked(arguments).overlays()
+    overlays = method.from_arguments(arguments).overlays()
     for name, array in overlays.items():
         if array.shape != mosaic.shape:
             raise ValueError(

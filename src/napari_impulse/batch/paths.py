@@ -133,9 +133,9 @@ def clashes(items: Sequence[Item], inputs: Inputs) -> dict[Path, str]:
     for item in items:
         for path in item.outputs.values():
             resolved = path.resolve()
-            objection = inputs.objection(path)
+            objection = inputs.reason_not_to_write(path)
             if not objection and draft_of(path) in inputs:
-                objection = inputs.objection(draft_of(path))
+                objection = inputs.reason_not_to_write(draft_of(path))
             if objection:
                 reasons[item.source] = f"its output {objection}"
             elif resolved in taken:

@@ -25,7 +25,7 @@ from .schedulers import Scheduler
 from .series import groups_of, process_series
 from .stamps import stamp
 from .tables import draft_for
-from .tasks import Record, WrittenFile
+from .tasks import ImageRecord, WrittenFile
 from .tiled import process_by_tiles
 
 _AMONG_OUTPUTS = "it lies where the outputs go, and is no result"
@@ -36,7 +36,7 @@ class FileResult:
     """What became of one file. With neither records nor an error, the file was done already."""
 
     item: Item
-    records: list[Record] = field(default_factory=list)
+    records: list[ImageRecord] = field(default_factory=list)
     error: str | None = None
     warnings: list[str] = field(default_factory=list)
     """The warnings about the file as a whole. Those about one image are in its record."""
@@ -108,8 +108,8 @@ class Batch:
         if (
             formats.format_of(report)
             or report.is_dir()
-            or self._inputs.objection(report)
-            or outputs.objection(report)
+            or self._inputs.reason_not_to_write(report)
+            or outputs.reason_not_to_write(report)
         ):
             raise ValueError(
                 f"The report {report} would replace an image or a part of an input; name a .json file of its own."

@@ -14,7 +14,7 @@ from ..images.layout import Layout
 from ..images.tiles import frame_groups
 from ..images.values import count_changes
 from ..methods.channels import run_by_channel
-from ..runtime.job import in_numbers
+from ..runtime.job import describe_count
 from ..solvers.iteration import finish
 from .command import Command, channel_axis_for, channel_names_for
 from .paths import Item
@@ -61,7 +61,7 @@ def _restore_together(
     """Restore frames of one shape as a stack, and return each file's part of the result."""
     first = next(iter(frames.values()))
     arguments = command.arguments_for(first) | ({"bayer": True} if first.bayer else {})
-    parameters = command.method.asked(arguments)
+    parameters = command.method.from_arguments(arguments)
     layout = Layout.of(first.pixels.shape, parameters.channel_axis)
     # The frames' axis must be the last before the rows, so the files' axes of length one stay ahead of it.
     axis = layout.grid_axes[-2]
@@ -80,7 +80,7 @@ def _restore_together(
     for number, (path, frame) in enumerate(frames.items()):
         image = result.image.take(number, axis)
         changed = count_changes(frame.pixels, image)
-        counts = in_numbers(parameters, changed, image.size)
+        counts = describe_count(parameters, changed, image.size)
         series_report = result.report
         report = replace(
             series_report,

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..files import formats, provenance
 from ..files.drafts import Draft
-from ..files.picture import Stored, hollow
+from ..files.picture import Stored, placeholder_array
 from ..images.values import count_changes, residual
 from ..methods.channels import run_by_channel
 from ..methods.corruption import Corruption, corrupting
@@ -30,12 +30,12 @@ IN_MEMORY = 1 << 26
 WHITE = np.uint8(255)
 """Files hold a mask as 0 and 255."""
 
-Record = dict[str, Any]
+ImageRecord = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class WrittenFile:
-    records: list[Record]
+    records: list[ImageRecord]
     """One for each image of the file."""
     dropped: list[str]
     """The metadata that the main output could not hold."""
@@ -69,7 +69,7 @@ def _json_value(value: Any) -> Any:
     return f"array of shape {tuple(value.shape)}" if hasattr(value, "shape") else value
 
 
-def record_of(report: Report, stored: Stored, pixels_in_mask: int) -> Record:
+def record_of(report: Report, stored: Stored, pixels_in_mask: int) -> ImageRecord:
     """Return one image's record for the JSON report. It leaves out the history of the objective."""
     record = asdict(replace(report, parameters=_json_value(report.parameters), objective=[]))
     del record["objective"]
@@ -93,11 +93,11 @@ def output_for(role: str, stored: Stored) -> Stored:
     dtype = (
         np.uint8 if role == MASK else dtype_of(PROBABILITY if role == CHANGES else role, stored.pixels.dtype)
     )
-    pixels = hollow(stored.pixels.shape, dtype)
+    pixels = placeholder_array(stored.pixels.shape, dtype)
     return replace(stored, pixels=pixels) if role == IMAGE else stored.derived(pixels)
 
 
-def with_history(output: Stored, role: str, command: Command, report: Report, origins: Record) -> Stored:
+def with_history(output: Stored, role: str, command: Command, report: Report, origins: ImageRecord) -> Stored:
     """Return the output with this run added to its history. `origins` holds its `sources`, and any `series`."""
     record = provenance.record(
         report.method,
@@ -158,7 +158,7 @@ def process_whole(
         draft.check([output_for(role, stored) for stored in images])
     if is_large(images):
         return None
-    origins: Record = {"sources": command.sources_with(source)}
+    origins: ImageRecord = {"sources": command.sources_with(source)}
     if done is not None:
         origins["series"] = [done.series[0], done.series[-1]]
     records = []

@@ -19,8 +19,8 @@ from ..methods.corruption import Corruption
 from ..results import Report
 from ..runtime import execution
 from ..runtime.parameters import Keywords
-from ..runtime.progress import Step, Tally, pausing
-from ..runtime.tiles import IMAGE, MASK, Work, Working
+from ..runtime.progress import Step, Tally, without_progress
+from ..runtime.tiles import IMAGE, MASK, TileOperation, TileRun
 from .command import Command, channel_names_for
 from .tasks import noise_report, without_unused_frames
 
@@ -46,7 +46,7 @@ class TiledPart:
     """An image or one of its channels, ready to be solved tile by tile."""
 
     stored: Stored
-    work: Work
+    work: TileOperation
     tiling: Tiling
     source: dict[str, Any]
     report: Callable[[Tally, float], Report] | None
@@ -69,7 +69,7 @@ class TiledPart:
 class _CopyWork:
     """The work on a channel that is left alone."""
 
-    def solve(self, arrays: Mapping[str, np.ndarray], index: Sequence[int], pool: Pool) -> Working:
+    def solve(self, arrays: Mapping[str, np.ndarray], index: Sequence[int], pool: Pool) -> TileRun:
         yield from ()
         return {IMAGE: arrays[IMAGE], MASK: np.zeros(arrays[IMAGE].shape, bool)}, Tally()
 
@@ -123,7 +123,7 @@ def _plan_part(command: Command, stored: Stored, arguments: Keywords) -> Generat
         corruption = Corruption.of(stored.pixels, arguments)
         report = partial(noise_report, corruption)
         return TiledPart(stored, work=corruption, tiling=corruption.tiling, source=source, report=report)
-    job = yield from pausing(execution.prepare(command.method, stored.pixels, arguments, Pool()))
+    job = yield from without_progress(execution.prepare(command.method, stored.pixels, arguments, Pool()))
     chunks = () if isinstance(stored.pixels, np.ndarray) else chunk_shape(stored.pixels)
     for name, array in job.overlays.items():
         source[name] = _BroadcastOverlay(

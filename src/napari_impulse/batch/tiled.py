@@ -18,7 +18,7 @@ from ..images.tiles import Box
 from ..results import Progress
 from ..runtime import execution
 from ..runtime.progress import Step, Tally
-from ..runtime.tiles import IMAGE, MASK, PROBABILITY, Work, run_tiles
+from ..runtime.tiles import IMAGE, MASK, PROBABILITY, TileOperation, run_tiles
 from ..solvers.iteration import relay
 from ..version import __version__
 from .checkpoint import Checkpoint
@@ -54,7 +54,7 @@ class _ProbabilityWriter:
         self.target[box] = np.where((marks != 0) & (probability != 0), probability, marks)
 
 
-def _sink_for(targets: dict[str, Any], work: Work) -> dict[str, Any]:
+def _sink_for(targets: dict[str, Any], work: TileOperation) -> dict[str, Any]:
     """Return where a tile's outputs go, in the order in which they must be written."""
     sink = {role: target for role, target in targets.items() if role not in (MASK, CHANGES)}
     values = {MASK: WHITE, CHANGES: np.float16("nan")}

@@ -49,7 +49,7 @@ class NoisyCase:
 
     def trials(self, variant: Variant) -> list[Keywords]:
         """Return the arguments of each run of a variant on this image."""
-        axes = ImageParameters.among(self.noise).keywords()
+        axes = ImageParameters.from_declared(self.noise).keywords()
         return variant.trials(axes | settings_for(variant.method, self.noise))
 
 

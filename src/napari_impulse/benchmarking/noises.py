@@ -46,9 +46,12 @@ def _noise_kinds(noise: Corrupt) -> tuple[str, ...]:
     return ("mixed", *impulses) if impulses else ("gaussian", "mixed")
 
 
-def is_like(noise: Mapping[str, Any], others: Sequence[Mapping[str, Any]]) -> bool:
+def is_same_kind(noise: Mapping[str, Any], others: Sequence[Mapping[str, Any]]) -> bool:
     """Return whether one of `others` is of the same kind, whatever its amount and its blur."""
-    return any(_noise_kinds(Corrupt.among(noise)) == _noise_kinds(Corrupt.among(other)) for other in others)
+    return any(
+        _noise_kinds(Corrupt.from_declared(noise)) == _noise_kinds(Corrupt.from_declared(other))
+        for other in others
+    )
 
 
 def deblurs(method: type[Method]) -> bool:
@@ -57,7 +60,7 @@ def deblurs(method: type[Method]) -> bool:
 
 def blur_of(noise: Mapping[str, Any]) -> Keywords:
     """Return the blur's parameters, if there is one. All are spelled out, since a method's defaults may differ."""
-    known = Corrupt.among(noise)
+    known = Corrupt.from_declared(noise)
     return {name: getattr(known, name) for name in BLUR_PARAMETERS} if is_blurred(noise) else {}
 
 
@@ -66,7 +69,7 @@ def settings_for(method: type[Method], noise: Mapping[str, Any]) -> Keywords:
 
     A method that diagnoses the noise is left to do so.
     """
-    known = Corrupt.among(noise)
+    known = Corrupt.from_declared(noise)
     settings: Keywords = {}
     parameter = next((p for p in method.declared if p.name == "noise"), None)
     if isinstance(parameter, Choice) and parameter.default is not None:

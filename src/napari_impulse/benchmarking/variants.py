@@ -34,7 +34,7 @@ class Variant:
             best_of = _checked_lists(arguments.pop("best_of", {}))
             variant = cls(str(label), method, arguments, best_of)
             for trial in variant.trials({}):
-                method.asked(trial)
+                method.from_arguments(trial)
         except (TypeError, ValueError) as error:
             raise type(error)(f"The variant {label!r}: {error}") from error
         return variant
@@ -65,7 +65,7 @@ def describe_settings(settings: Mapping[str, Any]) -> str:
     return ", ".join(describe(name, value) for name, value in settings.items())
 
 
-def differences(variants: Sequence[Variant]) -> tuple[str, list[str]]:
+def describe_differences(variants: Sequence[Variant]) -> tuple[str, list[str]]:
     """Describe the settings that all the variants share, and the remaining settings of each.
 
     A default is spelled out where another variant of the method departs from it.

@@ -10,7 +10,7 @@ import numpy as np
 from ..batch.paths import BESIDE, OUTPUT_SUFFIXES
 from ..benchmarking.measures import MEASURES
 from ..benchmarking.presets import PRESETS
-from ..comparison import CONTENDERS, FIRST_CHOICE, Comparison
+from ..comparison import COMPARED_METHODS, DEFAULT_COMPARED_METHODS, Comparison
 from ..files import formats
 from ..methods.catalogue import DETECTORS, METHODS
 from ..methods.corruption import Corrupt
@@ -203,10 +203,10 @@ def _add_compare_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--methods",
         nargs="+",
-        choices=CONTENDERS,
-        default=list(FIRST_CHOICE),
+        choices=COMPARED_METHODS,
+        default=list(DEFAULT_COMPARED_METHODS),
         metavar="NAME",
-        help=f"any of {', '.join(CONTENDERS)} [default: {' '.join(FIRST_CHOICE)}]",
+        help=f"any of {', '.join(COMPARED_METHODS)} [default: {' '.join(DEFAULT_COMPARED_METHODS)}]",
     )
     _add_flags(parser, "the image", Comparison.declared, others=())
 

@@ -95,7 +95,7 @@ def _earlier_outputs(folder: Path, inputs: Sequence[Path], overwrite: bool) -> l
         raise ValueError(f"{folder} is a file; the output must be a folder.")
     earlier = [path for path in sorted(folder.glob("*")) if _OUTPUT_NAMES.fullmatch(path.name)]
     for path in earlier:
-        if objection := Inputs(list(inputs)).objection(path):
+        if objection := Inputs(list(inputs)).reason_not_to_write(path):
             raise ValueError(objection)
         if not overwrite:
             raise ValueError(f"{path} exists; give another folder, or pass --overwrite.")

@@ -8,7 +8,16 @@ import numpy as np
 from ..batch.command import arguments_for_file
 from ..batch.inputs import FoundInputs, find_inputs
 from ..batch.tasks import is_large, run_on
-from ..comparison import COLUMNS, CONTENDERS, Comparison, Row, arguments_for, as_csv, cell_text, row_for
+from ..comparison import (
+    COLUMNS,
+    COMPARED_METHODS,
+    Comparison,
+    ScoreRow,
+    arguments_for,
+    as_csv,
+    cell_text,
+    row_for,
+)
 from ..files import formats
 from ..files.protection import Inputs
 from ..files.text import write_text
@@ -30,13 +39,15 @@ def _check_table(table: Path, found: FoundInputs, options: argparse.Namespace, p
         if path.is_file() and not (path.suffix == table.suffix and _is_our_table(path))
     ]
     reference = formats.members(options.reference) if options.reference else []
-    if objection := Inputs([*found.files, *others, *reference, *filter(None, [psf])]).objection(table):
+    if objection := Inputs([*found.files, *others, *reference, *filter(None, [psf])]).reason_not_to_write(
+        table
+    ):
         raise ValueError(objection)
     if formats.format_of(table) or (table.exists() and not options.overwrite):
         raise ValueError(f"{table} exists or names an image; give a new .csv file, or pass --overwrite.")
 
 
-def _print_table(rows: list[Row]) -> None:
+def _print_table(rows: list[ScoreRow]) -> None:
     lines = [list(COLUMNS), *([cell_text(row, column) for column in COLUMNS] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
@@ -66,7 +77,7 @@ def compare(options: argparse.Namespace, given: Keywords) -> int:
                 pixels = np.asarray(stored.pixels[...])
                 for name in options.methods:
                     arguments = arguments_for(name, shared)
-                    result = run_on(CONTENDERS[name], stored, pixels, arguments, options.workers)
+                    result = run_on(COMPARED_METHODS[name], stored, pixels, arguments, options.workers)
                     rows.append(row_for(source.name, result, clean))
         except (ValueError, TypeError, OSError) as error:
             say(f"error: {source}: {error}")

@@ -8,7 +8,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from ..batch.inputs import UNKNOWN_FORMAT
-from ..files.picture import OTHER_WAYS, some_of
+from ..files.picture import OTHER_WAYS, list_first_few
 
 FAILED = 1
 WRONG_COMMAND = 2
@@ -35,6 +35,6 @@ def name_skipped(skipped: Mapping[Path, str]) -> None:
     """Print a warning for each reason why files were skipped."""
     for reason in dict.fromkeys(skipped.values()):
         names = [str(path) for path, path_reason in skipped.items() if path_reason == reason]
-        say(f"warning: skipped, since {reason}: {some_of(names)}")
+        say(f"warning: skipped, since {reason}: {list_first_few(names)}")
         if reason == UNKNOWN_FORMAT:
             say(f"If such a file is an image, {OTHER_WAYS}")

@@ -74,7 +74,7 @@ def map_defects(options: argparse.Namespace) -> int:
     unread = [path for path in found.among_outputs if not is_result(path)]
     if drafts.format_to_write(output).name == "jpeg":
         raise ValueError("JPEG would smear the map; write TIFF or PNG.")
-    if objection := Inputs([*found.files, *unread]).objection(output):
+    if objection := Inputs([*found.files, *unread]).reason_not_to_write(output):
         raise ValueError(objection)
     if output.exists() and not options.overwrite:
         raise ValueError(f"{output} exists; pass --overwrite to replace it.")

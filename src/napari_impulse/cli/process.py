@@ -26,7 +26,7 @@ def _warn_about_recipe(path: Path, recipe: Recipe, given: Keywords) -> None:
     """Print the recipe's warnings, and one for each image that it needs and that no flag gives."""
     for message in recipe.warnings:
         say(f"warning: {path}: {message}")
-    for parameter in recipe.lacking:
+    for parameter in recipe.missing_images:
         if parameter.name not in given:
             flag = flag_of(parameter)
             say(
@@ -67,7 +67,7 @@ def _save_profile(path: Path, command: Command) -> None:
     profile = make_profile(command.method, command.arguments, command.channels)
     path.parent.mkdir(parents=True, exist_ok=True)
     profile.save(path)
-    for parameter in profile.lacking:
+    for parameter in profile.missing_images:
         say(f"warning: {path} cannot hold {flag_of(parameter)}, and notes that it is needed.")
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..kernels.jit import exact_kernel
-from .frames import Series
+from .frames import SeriesStatistics
 from .noise_model import NoiseModel
 
 # In σ. Gaussian noise passes it at one pixel in 2,500.
@@ -12,7 +12,7 @@ _THRESHOLD = 3.6
 _SERIES_THRESHOLD = 4.5
 
 
-def screen(noise: NoiseModel, series: Series | None) -> np.ndarray:
+def screen(noise: NoiseModel, series: SeriesStatistics | None) -> np.ndarray:
     """Return the sorted flat indices of the candidates in all frames."""
     if series is not None:
         persistent = np.abs(series.mean[0]) > noise.per_pixel(_SERIES_THRESHOLD * series.mean_sigmas[0])

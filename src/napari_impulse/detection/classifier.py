@@ -11,8 +11,8 @@ from scipy.sparse import csc_array
 
 from ..models.networks import ENCODER, HEAD
 from .candidates import label_touching
-from .features import TURNED_NEIGHBOURS, Describer
-from .frames import Series
+from .features import TURNED_NEIGHBOURS, FeatureExtractor
+from .frames import SeriesStatistics
 from .noise_model import NoiseModel
 
 # So many candidates' features fit in the processor's cache.
@@ -44,7 +44,7 @@ def _batches(count: int) -> list[slice]:
     return [slice(start, start + _BATCH) for start in range(0, count, _BATCH)]
 
 
-def _encode(extractor: Describer, indices: np.ndarray, shapes: np.ndarray | None) -> list[np.ndarray]:
+def _encode(extractor: FeatureExtractor, indices: np.ndarray, shapes: np.ndarray | None) -> list[np.ndarray]:
     """Return the embeddings, the attributes and the orientations of some pixels."""
     outputs: list[np.ndarray] = []
     for rows in _batches(len(indices)):
@@ -111,7 +111,7 @@ def _likely_neighbours(
 
 def classify(
     noise: NoiseModel,
-    series: Series | None,
+    series: SeriesStatistics | None,
     candidates: np.ndarray,
     sparse: bool | None,
     spot_sigma: float | None,
@@ -123,7 +123,7 @@ def classify(
     """
     shape = noise.values.shape
     area = shape[1] * shape[2]
-    extractor = Describer(noise, series)
+    extractor = FeatureExtractor(noise, series)
     indices = candidates
     objects = label_touching(indices, shape)
     embeddings, attributes, orientations = _encode(extractor, indices, extractor.shapes(indices, objects))

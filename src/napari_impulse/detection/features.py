@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..kernels.jit import exact_kernel, inlined
-from .frames import Series
+from .frames import SeriesStatistics
 from .noise_model import NoiseModel, neighbour_steps, sample_of, sorted_quantiles
 
 UNIT = 16
@@ -187,11 +187,11 @@ def _object_shapes(
 
 
 @dataclass(frozen=True, eq=False)
-class Describer:
+class FeatureExtractor:
     """Makes the features of any pixels of some frames."""
 
     noise: NoiseModel
-    series: Series | None
+    series: SeriesStatistics | None
 
     @cached_property
     def _adjacent_frames(self) -> tuple[np.ndarray, np.ndarray]:

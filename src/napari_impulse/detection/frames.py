@@ -13,7 +13,7 @@ _MEAN_SIZE = (2 / np.pi) ** 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class SeriesStatistics:
     """The deviations of several frames, split into their mean and each frame's change from it."""
 
     mean: np.ndarray
@@ -26,7 +26,7 @@ class Series:
     """(Y, X): by how many standard errors each pixel's changes exceed the usual, as a noisy pixel's do."""
 
     @classmethod
-    def of(cls, noise: NoiseModel) -> "Series":
+    def of(cls, noise: NoiseModel) -> "SeriesStatistics":
         count = len(noise.values)
         total = np.zeros((1, *noise.values.shape[1:]), np.float32)
         for deviations, sigmas in zip(noise.deviations, noise.sigmas, strict=True):

@@ -14,8 +14,8 @@ from . import examples, rules
 from .candidates import screen
 from .classifier import classify
 from .correction import SUREST, Correction, shifted
-from .frames import Series
-from .lines import Line, find_lines
+from .frames import SeriesStatistics
+from .lines import BadLine, find_lines
 from .noise_model import NoiseModel
 from .objects import Objects
 
@@ -34,7 +34,7 @@ SUSPECT = 0.4
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class DetectorSettings:
     """What the user knows and wants, in the units of the frames. methods/auto/parameters.py explains each."""
 
     step: float = 0.0
@@ -67,7 +67,7 @@ class Defects:
     """That of each pixel's object. It is NaN where a rule decided, and not the classifier."""
     repaired: np.ndarray
     """False for a suspect."""
-    lines: list[tuple[int, Line]]
+    lines: list[tuple[int, BadLine]]
     """The bad lines to repair, each with its frame."""
 
 
@@ -79,11 +79,11 @@ class _ScoredPixels:
     candidates: np.ndarray
     indices: np.ndarray
     log_odds: np.ndarray
-    lines: list[tuple[int, Line]]
-    doubtful_lines: list[tuple[int, Line]]
+    lines: list[tuple[int, BadLine]]
+    doubtful_lines: list[tuple[int, BadLine]]
 
 
-def find_defects(frames: np.ndarray, searched: np.ndarray, settings: Settings) -> Defects:
+def find_defects(frames: np.ndarray, searched: np.ndarray, settings: DetectorSettings) -> Defects:
     """Search float32 (frame, Y, X) in which NaN marks what is no measurement. Only the `searched` frames get finds."""
     scored = _score_pixels(frames, searched, settings)
 
@@ -112,7 +112,7 @@ def find_defects(frames: np.ndarray, searched: np.ndarray, settings: Settings) -
 
 
 def describe_finds(
-    frames: np.ndarray, searched: np.ndarray, settings: Settings
+    frames: np.ndarray, searched: np.ndarray, settings: DetectorSettings
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return a row of `examples.COLUMNS` for each find that can be taught, and each pixel's row, or −1."""
     scored = _score_pixels(frames, searched, settings)
@@ -124,7 +124,7 @@ def describe_finds(
     return rows, numbers
 
 
-def _score_pixels(frames: np.ndarray, searched: np.ndarray, settings: Settings) -> _ScoredPixels:
+def _score_pixels(frames: np.ndarray, searched: np.ndarray, settings: DetectorSettings) -> _ScoredPixels:
     """Return the candidates with their log-odds, and the bad lines: steps 1 to 4 of the search."""
     # 1. Estimate the noise, and set bad lines aside, since they are no measurement either.
     noise = NoiseModel.of(frames, settings.step)
@@ -135,7 +135,7 @@ def _score_pixels(frames: np.ndarray, searched: np.ndarray, settings: Settings) 
         noise = NoiseModel.of(frames, settings.step)
 
     # 2. Screen for pixels that stand out, in their frame or over the series.
-    series = Series.of(noise) if settings.use_frames and len(frames) > 1 else None
+    series = SeriesStatistics.of(noise) if settings.use_frames and len(frames) > 1 else None
     candidates = screen(noise, series)
     candidates = candidates[searched[candidates // frames[0].size]]
 
@@ -156,11 +156,11 @@ def _score_pixels(frames: np.ndarray, searched: np.ndarray, settings: Settings) 
 
 
 def _bad_lines(
-    noise: NoiseModel, searched: np.ndarray, settings: Settings
-) -> tuple[list[tuple[int, Line]], list[tuple[int, Line]]]:
+    noise: NoiseModel, searched: np.ndarray, settings: DetectorSettings
+) -> tuple[list[tuple[int, BadLine]], list[tuple[int, BadLine]]]:
     """Return the long bad lines to repair, and those that may be a part of the scene."""
-    sure: list[tuple[int, Line]] = []
-    doubtful: list[tuple[int, Line]] = []
+    sure: list[tuple[int, BadLine]] = []
+    doubtful: list[tuple[int, BadLine]] = []
     if settings.kinds is not None and "line" not in settings.kinds:
         return sure, doubtful
     for frame, line in find_lines(noise, searched, settings.step):
@@ -175,7 +175,7 @@ def _bad_lines(
     return sure, doubtful
 
 
-def _pixels_of(lines: list[tuple[int, Line]], shape: tuple[int, ...]) -> np.ndarray:
+def _pixels_of(lines: list[tuple[int, BadLine]], shape: tuple[int, ...]) -> np.ndarray:
     """Return the flat indices of the pixels on some lines."""
     if not lines:
         return np.empty(0, np.intp)
@@ -185,13 +185,13 @@ def _pixels_of(lines: list[tuple[int, Line]], shape: tuple[int, ...]) -> np.ndar
     return np.flatnonzero(mask)
 
 
-def _is_likely(log_odds: np.ndarray, settings: Settings) -> np.ndarray:
+def _is_likely(log_odds: np.ndarray, settings: DetectorSettings) -> np.ndarray:
     """Return which pixels are likely enough to be repaired or listed as suspects."""
     return np.asarray(log_odds + max(settings.shift, 0) > logit(SUSPECT))
 
 
 def _least_log_odds(
-    noise: NoiseModel, peaks: np.ndarray, cores: np.ndarray, settings: Settings
+    noise: NoiseModel, peaks: np.ndarray, cores: np.ndarray, settings: DetectorSettings
 ) -> np.ndarray:
     """Return the evidence that each object needs to be repaired."""
     scores = np.abs(noise.deviations.take(peaks)) / noise.sigmas_at(peaks)
@@ -199,7 +199,7 @@ def _least_log_odds(
     return np.asarray(np.log(faintness**2 * cores ** (_SIZE_POWER if settings.cautious else 0)))
 
 
-def _describe_finds(scored: _ScoredPixels, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+def _describe_finds(scored: _ScoredPixels, settings: DetectorSettings) -> tuple[np.ndarray, np.ndarray]:
     """Return a row for each find, and the row of each scored pixel.
 
     A find is a likely object, or an unlikely pixel. One that touches a likely object is its fringe, and gets −1.
@@ -233,7 +233,11 @@ def _describe_finds(scored: _ScoredPixels, settings: Settings) -> tuple[np.ndarr
 
 
 def _decide(
-    noise: NoiseModel, candidates: np.ndarray, indices: np.ndarray, log_odds: np.ndarray, settings: Settings
+    noise: NoiseModel,
+    candidates: np.ndarray,
+    indices: np.ndarray,
+    log_odds: np.ndarray,
+    settings: DetectorSettings,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the pixels of the objects to repair and of the suspects, their probabilities, and which are repaired."""
     shift = settings.shift
@@ -254,7 +258,9 @@ def _decide(
     return objects.indices[kept], objects.probabilities[labels], repaired[labels]
 
 
-def _allowed(noise: NoiseModel, objects: Objects, candidates: np.ndarray, settings: Settings) -> np.ndarray:
+def _allowed(
+    noise: NoiseModel, objects: Objects, candidates: np.ndarray, settings: DetectorSettings
+) -> np.ndarray:
     """Return which objects the user's settings allow to be defects."""
     allowed = np.ones(len(objects.peaks), bool)
     if settings.kinds is not None:

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from .picture import Stored, some_of
+from .picture import Stored, list_first_few
 
 Indices = dict[str, Sequence[int]]
 """The indices along each axis, by its letter."""
@@ -75,7 +75,7 @@ def as_group(image: Stored, group: Mapping[str, Sequence[int]], whole: Indices) 
         return image
     channel_indices = [whole["C"].index(channel) for channel in group["C"]]
     names = _select_channels(image.channel_names, channel_indices)
-    title = some_of(
+    title = list_first_few(
         names if names and all(names) else [f"channel {channel_index}" for channel_index in channel_indices]
     )
     spacing = dict(image.spacing)
@@ -86,7 +86,7 @@ def as_group(image: Stored, group: Mapping[str, Sequence[int]], whole: Indices) 
             continue
         acquired = [whole[letter].index(index) for index in group[letter]]
         warnings.append(
-            f"Of {len(whole[letter])} {noun}, {title} has only number {some_of(list(map(str, acquired)))} "
+            f"Of {len(whole[letter])} {noun}, {title} has only number {list_first_few(list(map(str, acquired)))} "
             "(counted from 0), so it is a separate image."
         )
         origin.pop(letter, None)

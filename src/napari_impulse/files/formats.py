@@ -17,7 +17,7 @@ from types import ModuleType
 
 import numpy as np
 
-from .picture import OTHER_WAYS, Stored, some_of
+from .picture import OTHER_WAYS, Stored, list_first_few
 from .resolution import with_released_pixel_size
 
 
@@ -166,7 +166,7 @@ def scenes(path: Path) -> list[Stored]:
 
 
 def _describe_scenes(images: list[Stored], indices: Sequence[int]) -> str:
-    return some_of([f"{index} ({images[index].name})".removesuffix(" ()") for index in indices], 12)
+    return list_first_few([f"{index} ({images[index].name})".removesuffix(" ()") for index in indices], 12)
 
 
 def _matching_scenes(images: list[Stored], requested: str | int) -> list[int]:

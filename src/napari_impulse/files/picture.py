@@ -110,14 +110,14 @@ class Stored:
         )
 
 
-def hollow(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+def placeholder_array(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
     """Return a placeholder array that has only a shape and a dtype, and takes no memory."""
     return np.broadcast_to(np.zeros((), dtype), shape)
 
 
 def unreadable(name: str, fault: str) -> Stored:
     """Return a placeholder for an image that cannot be read, with `fault` as the reason."""
-    return Stored(hollow((1, 1), np.uint8), "YX", name=name, fault=fault)
+    return Stored(placeholder_array((1, 1), np.uint8), "YX", name=name, fault=fault)
 
 
 def guess_axes(shape: tuple[int, ...]) -> str:
@@ -130,7 +130,7 @@ def hex_colour(red: int, green: int, blue: int) -> str:
     return f"{red:02X}{green:02X}{blue:02X}"
 
 
-def some_of(names: list[str], shown: int = 5) -> str:
+def list_first_few(names: list[str], shown: int = 5) -> str:
     """Return the first few names, joined for a message, with a count of the rest."""
     return ", ".join(names[:shown]) + (f" and {len(names) - shown} more" if len(names) > shown else "")
 

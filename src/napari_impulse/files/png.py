@@ -10,7 +10,7 @@ import imagecodecs
 
 from . import photos, provenance, survival
 from .picture import DPI, EXIF, ICC, XMP, Spacing, Stored, check_claim
-from .units import calibration, in_micrometres, number, tidy
+from .units import calibration, in_micrometres, number, round_off
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _HEADER_END = 33
@@ -61,13 +61,13 @@ def _icc_profile(body: bytes) -> bytes | None:
 def _pixel_size(body: bytes) -> Spacing:
     """Return the pixel size in the body of an sCAL chunk, which is where PNG keeps a calibration."""
     sizes = (number(text) or 0 for text in body.removeprefix(_IN_METRES).split(b"\0"))
-    return calibration({axis: (tidy(size * 1e6), "µm") for axis, size in zip("XY", sizes, strict=False)})
+    return calibration({axis: (round_off(size * 1e6), "µm") for axis, size in zip("XY", sizes, strict=False)})
 
 
 def _scale_chunk(image: Stored) -> bytes | None:
     """Return the body of an sCAL chunk, or None unless both X and Y are calibrated."""
     sizes = [in_micrometres(*image.spacing[axis]) if axis in image.spacing else None for axis in "XY"]
-    metres = [repr(tidy(size / 1e6)).encode() for size in sizes if size]
+    metres = [repr(round_off(size / 1e6)).encode() for size in sizes if size]
     return _IN_METRES + b"\0".join(metres) if len(metres) == 2 else None
 
 

@@ -7,7 +7,8 @@
     Command.of_recipe(profile)                              # for a folder; see batch/command.py
 
 `profile.parameters` holds what all channels share, with `dark_frame` and `defects` as arrays, and `profile.channels`
-what differs. `profile.lacking` lists the images that it needs and does not hold, and `profile.warnings` other gaps.
+what differs. `profile.missing_images` lists the images that it needs and does not hold, and `profile.warnings`
+other gaps.
 """
 
 import os
@@ -89,7 +90,7 @@ def overridden(
     if given.get("spatial_ndim") == 2:  # the default, which says nothing
         del given["spatial_ndim"]
     parameters = profile.parameters | given
-    layout = Layout.of(shape, profile.method.asked(parameters).channel_axis)
+    layout = Layout.of(shape, profile.method.from_arguments(parameters).channel_axis)
     plane = [shape[axis] for axis in layout.grid_axes[-2:]]
     require_sensor({name: value for name, value in parameters.items() if name not in given}, plane)
     for overrides in profile.channels.values():
@@ -98,7 +99,7 @@ def overridden(
     missing_warnings = [
         f"{os.fspath(path)} needs {parameter.name}, but does not hold it, so this run goes without. "
         f"Pass {parameter.name}=."
-        for parameter in profile.lacking
+        for parameter in profile.missing_images
         if parameter.name not in given
     ]
     return replace(

@@ -36,7 +36,7 @@ class Inputs:
     def __contains__(self, path: Path) -> bool:
         return identity(path) in self._inputs
 
-    def objection(self, path: Path) -> str | None:
+    def reason_not_to_write(self, path: Path) -> str | None:
         """Return the reason why `path` must not be written, or None if it may be."""
         target = identity(path)
         parents = set(map(identity, path.resolve().parents))

@@ -38,7 +38,7 @@ def _plain(name: str, value: Any) -> Any:
     return f"array of shape {tuple(value.shape)}"
 
 
-def plain(values: Mapping[str, Any]) -> Record:
+def json_settings(values: Mapping[str, Any]) -> Record:
     """Return the settings that are not None, as data for JSON."""
     given = {name: _plain(name, value) for name, value in values.items() if value is not None}
     text = json.dumps(
@@ -61,7 +61,7 @@ def record(
     run["pixels_changed"] = _plain("", pixels_changed)
     for key, values in (("parameters", parameters), ("asked", asked)):
         if values is not None:
-            run[key] = plain(values)
+            run[key] = json_settings(values)
     return run
 
 
@@ -115,10 +115,10 @@ def parse(texts: Iterable[str]) -> list[Record]:
     for text in texts:
         with contextlib.suppress(ValueError):
             records.append(json.loads(text))
-    return checked(records)
+    return valid_records(records)
 
 
-def checked(records: Any) -> list[Record]:
+def valid_records(records: Any) -> list[Record]:
     """Return the valid records in a value that was read from a file."""
     candidates = records if isinstance(records, list) else []
     return [run for run in candidates if isinstance(run, dict) and {"version", "method"} <= run.keys()]
@@ -163,4 +163,4 @@ def from_cards(lines: Iterable[str]) -> list[Record]:
     for text in "".join(line.strip() for line in lines).split(_LINE_START)[1:]:
         with contextlib.suppress(ValueError):
             records.append(json.JSONDecoder().raw_decode(text)[0])
-    return checked(records)
+    return valid_records(records)

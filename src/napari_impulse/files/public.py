@@ -226,7 +226,7 @@ def write(
             record["sources"] = {"input": checksums.of_file(origin.path)} | record.get("sources", {})
         stored = replace(stored, history=[*stored.history, record])
     input_files = Inputs(member for source in inputs for member in formats.members(source))
-    if reason := input_files.objection(path):
+    if reason := input_files.reason_not_to_write(path):
         raise ValueError(reason)
     if os.path.lexists(path) and not overwrite:
         raise FileExistsError(f"{path} exists; pass overwrite=True to replace it.")

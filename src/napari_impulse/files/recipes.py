@@ -44,7 +44,7 @@ class Recipe:
     method: type[Method]
     parameters: Keywords
     """Validated. Those that the method should work out for each image are absent."""
-    lacking: tuple[Picture, ...] = ()
+    missing_images: tuple[Picture, ...] = ()
     """The masks and other images that these settings were used with, and that the recipe does not hold."""
     warnings: tuple[str, ...] = ()
     """Other reasons why these settings may not repeat a result."""
@@ -78,7 +78,9 @@ class Recipe:
             return settings
 
         given = {
-            name: value for name, value in method.asked(arguments).keywords().items() if value is not None
+            name: value
+            for name, value in method.from_arguments(arguments).keywords().items()
+            if value is not None
         }
         parameters = storable(given)
         checked = checked_channels(method, given, {} if channels is None else channels)
@@ -96,13 +98,13 @@ class Recipe:
             arrays = {name: pack(values[name]) for name in aligned if values.get(name) is not None}
             return {name: value for name, value in values.items() if name not in arrays} | arrays
 
-        is_plain = not (self.lacking or self.channels or aligned.keys() & self.parameters.keys())
+        is_plain = not (self.missing_images or self.channels or aligned.keys() & self.parameters.keys())
         version = 1 if is_plain else VERSION
         content = {
             "format": FORMAT,
             "version": version,
             "method": self.method.name,
-            "needs": [parameter.name for parameter in self.lacking],
+            "needs": [parameter.name for parameter in self.missing_images],
             "parameters": packed(self.parameters),
             "channels": {
                 name: settings if isinstance(settings, str) else packed(settings)
@@ -204,7 +206,7 @@ def recipe_of_record(made: provenance.Record) -> Recipe:
     }
     recipe = Recipe.of(method, without_aligned(values), channels)
     lacking = tuple(parameter for name, parameter in aligned.items() if name in used)
-    return replace(recipe, lacking=lacking, warnings=tuple(warnings))
+    return replace(recipe, missing_images=lacking, warnings=tuple(warnings))
 
 
 def _unpacked(method: type[Method], values: Keywords) -> Keywords:
@@ -256,7 +258,7 @@ def _from_json(content: Any) -> Recipe:
     if not isinstance(needs, list) or not all(name in list(aligned) for name in needs):
         raise ValueError(f"needs is {needs!r}; it must be a list of any of {list(aligned)}.")
     recipe = Recipe.of(method, _unpacked(method, parameters), channels, kept=OF_THE_SENSOR)
-    return replace(recipe, lacking=tuple(aligned[name] for name in needs))
+    return replace(recipe, missing_images=tuple(aligned[name] for name in needs))
 
 
 def python_call(method: type[Method], values: Keywords, image: str, fetch: Mapping[str, str]) -> str:

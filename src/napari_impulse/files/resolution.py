@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from .picture import DPI, Spacing, Stored
-from .units import calibration, in_micrometres, tidy
+from .units import calibration, in_micrometres, round_off
 
 CALIBRATION_NOTE = "napari-impulse: the resolution gives the pixel size."
 """Written beside a resolution that is a calibration, in formats that have no field to say so."""
@@ -64,7 +64,7 @@ def with_released_pixel_size(image: Stored) -> Stored:
 
 def from_dpi(dpi: Sequence[float]) -> Spacing:
     """Return the pixel size in µm for an (x, y) resolution in dots per inch."""
-    sizes = (tidy(MICROMETRES_PER_INCH / count) for count in dpi)
+    sizes = (round_off(MICROMETRES_PER_INCH / count) for count in dpi)
     return calibration({axis: (size, "µm") for axis, size in zip("XY", sizes, strict=True)})
 
 

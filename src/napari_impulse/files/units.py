@@ -21,7 +21,7 @@ class _Unit(NamedTuple):
     """In µm or in seconds."""
 
 
-def tidy(value: float) -> float:
+def round_off(value: float) -> float:
     """Round away the error that a change of unit leaves: 0.19999999999999998 becomes 0.2."""
     return float(f"{value:.15g}")
 
@@ -64,7 +64,7 @@ def _parse_unit(text: str) -> _Unit | None:
     size = one.m_as("second" if is_time else "micrometer")
     # OME wants the micro sign, and not the Greek letter that looks like it.
     abbreviation = _registry().get_symbol(name).replace("\N{GREEK SMALL LETTER MU}", "\N{MICRO SIGN}")
-    return _Unit(abbreviation, name, is_time, tidy(size))
+    return _Unit(abbreviation, name, is_time, round_off(size))
 
 
 def _find_unit(unit: str | None) -> _Unit | None:
@@ -87,7 +87,7 @@ def in_micrometres(size: float, unit: str | None) -> float | None:
     return size * known.size if (known := _find_unit(unit)) and not known.is_time else None
 
 
-def suits(letter: str, unit: str | None) -> bool:
+def is_unit_allowed(letter: str, unit: str | None) -> bool:
     """Return whether OME allows the unit on this axis: a time on T, and a length on any other."""
     return (known := _find_unit(unit)) is not None and known.is_time == (letter == "T")
 
@@ -121,4 +121,4 @@ def even_step(positions: Any) -> float | None:
         return None
     step = (positions[-1] - positions[0]) / (len(positions) - 1)
     is_even = np.abs(np.diff(positions) - step).max() <= _STEP_JITTER * abs(step)
-    return tidy(abs(step)) if is_even and step else None
+    return round_off(abs(step)) if is_even and step else None

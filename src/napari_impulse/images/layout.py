@@ -109,7 +109,7 @@ class Layout:
             f"Give the image's shape, or that of one plane, {tuple(self.shape[a] for a in axes[-2:])}."
         )
 
-    def doubts(self) -> list[str]:
+    def axis_warnings(self) -> list[str]:
         """Return a warning if the axes are probably not read as the user meant."""
         if self.channel_axis is not None or len(self.shape) < 3:
             return []

@@ -13,7 +13,7 @@ from ..images.lazy import as_dask, is_lazy
 from ..images.values import as_image, residual_dtype
 from ..results import Report, Result
 from ..runtime import execution
-from ..runtime.job import in_numbers
+from ..runtime.job import describe_count
 from ..runtime.method import Method
 from ..runtime.parameters import Keywords
 from ..runtime.progress import Run, Tally, share_of_run
@@ -49,7 +49,7 @@ def checked_channels(method: type[Method], shared: Keywords, channels: Any) -> d
         for key in settings.keys() & set(_OF_THE_WHOLE_IMAGE):
             raise ValueError(f"The channel {name!r} sets {key}, which belongs to the whole image.")
         try:
-            requested = method.asked({**shared, **settings}).keywords()
+            requested = method.from_arguments({**shared, **settings}).keywords()
         except (ValueError, TypeError) as error:
             raise type(error)(f"For the channel {name!r}, {error}") from error
         checked[name] = {key: requested.get(key) for key in settings}
@@ -76,7 +76,7 @@ class ChannelRuns:
         names: Sequence[str],
     ) -> "ChannelRuns":
         """Return the runs for an image of this shape, or raise an error if `names` does not fit its channels."""
-        requested = method.asked(shared)
+        requested = method.from_arguments(shared)
         layout = Layout.of(shape, requested.channel_axis, requested.spatial_ndim, requested.alpha)
         count = 1 if layout.channel_axis is None else shape[layout.channel_axis]
         if isinstance(names, str) or (names and len(names) != count):
@@ -104,7 +104,7 @@ class ChannelRuns:
             return None
         overlays = {
             name: self._overlay_of(channel, name, array)
-            for name, array in self.method.asked(self.shared).overlays().items()
+            for name, array in self.method.from_arguments(self.shared).overlays().items()
             if name not in settings
         }
         return self.shared | overlays | settings | dict.fromkeys(_OF_THE_WHOLE_IMAGE)
@@ -150,11 +150,13 @@ class ChannelRuns:
                     channel_report.gradient_evaluations,
                 )
         summary = " ".join(f"{', '.join(names)}: {sentences}" for sentences, names in by_summary.items())
-        requested = self.method.asked(self.shared)
+        requested = self.method.from_arguments(self.shared)
         if any(channel_report.status == "pending" for channel_report in reports.values()):
             tally.status = "pending"
         else:
-            summary += " In all:" + in_numbers(requested, tally.pixels_changed, math.prod(self.layout.shape))
+            summary += " In all:" + describe_count(
+                requested, tally.pixels_changed, math.prod(self.layout.shape)
+            )
         parameters = requested.keywords() | {
             "channel_axis": self.layout.channel_axis,
             "alpha": self.layout.alpha,

@@ -14,9 +14,9 @@ from ..runtime.method import Plan, iteration_cap, tolerance
 from ..runtime.parameters import Choice, Number
 from ..solvers import steps
 from ..solvers.conjugate_gradient import conjugate_gradient
+from ..solvers.descent_state import DescentState
 from ..solvers.directions import RULES, user_rule
 from ..solvers.iteration import Solver
-from ..solvers.line import Line
 from ..solvers.stopping import STOPPING_RULES
 from .catalogue import METHODS
 from .two_phase import POTENTIAL, TwoPhaseFamily
@@ -54,7 +54,7 @@ class _ConjugateGradients(TwoPhaseFamily):
         self, block: Block, bad: np.ndarray, pool: Pool, search: steps.StepRule, multiplicity: int
     ) -> Solver:
         """Fill the bad pixels by conjugate gradients, with `search` as the line search."""
-        line = Line(self.first_guess(block, bad, pool), bad, self.phi, multiplicity, pool)
+        line = DescentState(self.first_guess(block, bad, pool), bad, self.phi, multiplicity, pool)
         return conjugate_gradient(
             line,
             user_rule(self.rule) if callable(self.rule) else RULES[self.rule],

@@ -20,7 +20,7 @@ from ..results import Corrupted
 from ..runtime.lazy import lazy_outputs
 from ..runtime.parameters import Flag, Number, Parameters, given_or, when_given
 from ..runtime.progress import Step, Tally
-from ..runtime.tiles import IMAGE, MASK, SerialExecutor, Working, run_tiles
+from ..runtime.tiles import IMAGE, MASK, SerialExecutor, TileRun, run_tiles
 from .photo_damage import PhotoDamage, with_dirt, with_sensor_defects
 from .steps.blur import BOUNDARY, Blurred, is_blurred
 
@@ -140,7 +140,7 @@ class Corruption:
         tiling = Tiling.of(scene.layout, None if wraps else _TILE, margin, depth_margin, 1)
         return cls(resolved, scene.layout, scene.scale, kernel, tiling)
 
-    def solve(self, arrays: Mapping[str, np.ndarray], index: Sequence[int], pool: Pool) -> Working:
+    def solve(self, arrays: Mapping[str, np.ndarray], index: Sequence[int], pool: Pool) -> TileRun:
         """Return one tile with its blur and noise, and the mask of the impulses."""
         yield from ()  # The tile loop takes a generator.
         noise = self.resolved

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import numpy as np
 
-from ..detection.sparse import REACH, Settings
+from ..detection.sparse import REACH, DetectorSettings
 from ..images.block import Block
 from ..images.layout import Layout
 from ..images.scene import Scene
@@ -69,7 +69,7 @@ class HotPixelDetector(SparseParameters):
     )
     learned: LearnedFlag = True
 
-    def search_settings(self, units: ChannelUnits, learned: bool) -> Settings:
+    def search_settings(self, units: ChannelUnits, learned: bool) -> DetectorSettings:
         """Return the settings of the search in one channel.
 
         Whoever chooses this method knows that there are such defects, so large ones need no stronger evidence.

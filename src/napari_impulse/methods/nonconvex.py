@@ -13,7 +13,7 @@ from ..kernels.threads import Pool
 from ..runtime.method import Mask, Plan, Solution, Solving
 from ..runtime.parameters import Choice, Flag
 from ..runtime.strength import Strength, weight_parameter
-from ..solvers.iteration import quietly
+from ..solvers.iteration import as_preparation
 from ..solvers.tv_admm import TotalVariation
 from .catalogue import METHODS
 from .guided import Guided
@@ -186,7 +186,7 @@ class _TotalVariation(Admm, Blurred, Guided, FromPaper):
         start = given_start(block)
         if start is None and settings.start == "filtered":
             kind = "salt-pepper" if self.noise == "salt-pepper" else "random-valued"
-            filtered = yield from quietly(TwoPhase(noise=kind).solve(block, pool))
+            filtered = yield from as_preparation(TwoPhase(noise=kind).solve(block, pool))
             start = None if filtered.outcome is None else filtered.outcome.pixels
         problem = TotalVariation(
             data,

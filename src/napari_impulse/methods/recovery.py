@@ -15,10 +15,10 @@ from ..models.penalties import L1, L2, Penalty
 from ..models.sensing import PUBLISHED_LEVELS, Basis, sampled_dct, sampled_wavelet_dct
 from ..results import Progress, Result
 from ..runtime.parameters import Choice, Flag, Number, unknown_name
-from ..runtime.progress import ProgressTracker, Run, Step, Tally, pausing
+from ..runtime.progress import ProgressTracker, Run, Step, Tally, without_progress
 from ..runtime.strength import Searching, Strength, minimise, uniform_draws, weight_parameter
 from ..solvers.iteration import Solver, relay
-from ..solvers.sparse_admm import SparseRecovery, approach, norm_and_tightness
+from ..solvers.sparse_admm import SparseRecovery, norm_and_tightness, run_continuation
 from .published import Published
 from .steps.admm import Admm, AdmmSettings, Concavity, Dca
 from .steps.whole_image import IMPULSE_MISFIT
@@ -128,7 +128,7 @@ def _checked_operator(operator: Any, count: int, shape: tuple[int, ...]) -> Any:
 
 def _solve(problem: SparseRecovery, settings: AdmmSettings) -> Solver:
     if not settings.published:
-        yield from approach(problem, Penalty(L2 if settings.data_penalty == "l2" else L1))
+        yield from run_continuation(problem, Penalty(L2 if settings.data_penalty == "l2" else L1))
     return (yield from settings.solve(problem))
 
 
@@ -168,7 +168,7 @@ def recovering(
     def held_out_error(weight: float) -> Searching:
         held_out = known & (uniform_draws(known.shape) < _HELD_OUT)
         problem, solving = set_up(weight, known & ~held_out)
-        yield from pausing(solving)
+        yield from without_progress(solving)
         # The median, since outliers are among the held-out measurements too.
         return float(np.median(np.abs(problem.misfit[held_out]))) if held_out.any() else 0.0
 

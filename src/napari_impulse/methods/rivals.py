@@ -16,7 +16,7 @@ from ..runtime.method import Mask, Plan, Solution, Solving, iteration_cap, toler
 from ..runtime.parameters import Choice, Number
 from ..runtime.strength import Strength, weight_parameter
 from ..solvers import primal_dual
-from ..solvers.iteration import Outcome, Solver, quietly
+from ..solvers.iteration import Outcome, Solver, as_preparation
 from ..solvers.l0tv import l0tv
 from ..solvers.lbfgs import lbfgs
 from ..solvers.pyramid import smooth_fill
@@ -125,7 +125,9 @@ class Elastica(_GaussianDenoiser):
 
     def minimise(self, data: np.ndarray, strength: float, differences: Differences) -> Solver:
         # The energy is not convex. It starts from its minimiser without the curvature term.
-        start = yield from quietly(primal_dual.rof(data, strength, differences, max_iter=100, tol=1e-3))
+        start = yield from as_preparation(
+            primal_dual.rof(data, strength, differences, max_iter=100, tol=1e-3)
+        )
         energy = ElasticaEnergy(data, strength, strength * self.curvature_weight, self.epsilon, differences)
         return (yield from lbfgs(energy, start.pixels, max_iter=self.max_iter, tol=self.tol))
 

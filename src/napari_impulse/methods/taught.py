@@ -108,14 +108,14 @@ def with_examples(taught: Examples | None, new: Mapping[str, np.ndarray]) -> Exa
     return joined
 
 
-def count_of(taught: Examples | None) -> int:
+def count_examples(taught: Examples | None) -> int:
     """Return how many examples were taught."""
     return 0 if taught is None else sum(len(taught[label]) for label in LABELS)
 
 
 def correction_of(taught: Examples | None) -> Correction | None:
     """Return the correction that fits the examples, or None if there are none."""
-    if taught is None or not count_of(taught):
+    if taught is None or not count_examples(taught):
         return None
     return _fitted(*(tuple(map(tuple, taught[label])) for label in LABELS))
 
@@ -132,7 +132,7 @@ def _runs_model(learned: bool) -> bool:
 
 def describe_taught(taught: Examples | None, learned: bool) -> str:
     """Return the summary's sentence on what was taught, with a leading space, if that was used."""
-    if taught is None or not count_of(taught) or not _runs_model(learned):
+    if taught is None or not count_examples(taught) or not _runs_model(learned):
         return ""
     return (
         f" The detector was taught with {len(taught['real'])} real and {len(taught['defective'])} "
@@ -142,7 +142,7 @@ def describe_taught(taught: Examples | None, learned: bool) -> str:
 
 def taught_warnings(taught: Examples | None, learned: bool) -> list[str]:
     """Return a warning if the examples did not act as they did when they were taught."""
-    if taught is None or not count_of(taught):
+    if taught is None or not count_examples(taught):
         return []
     if not _runs_model(learned):
         return ["What was taught was not used, since it corrects the trained model, which did not run."]

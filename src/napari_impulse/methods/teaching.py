@@ -19,7 +19,7 @@ from ..runtime.blocks import solve_blocks
 from ..runtime.execution import REGION, tiling_for
 from ..runtime.job import Job
 from ..runtime.method import Method, Solution, Solving
-from ..runtime.progress import Step, pausing
+from ..runtime.progress import Step, without_progress
 from .auto.diagnose import measurements
 from .auto.diagnosis import Diagnoses
 from .auto.effort import Effort
@@ -136,7 +136,7 @@ def _job(method: type[Method], image: Any, arguments: Mapping[str, Any]) -> Job:
     """Return the job of a run, without the trials that tune its repair."""
     if not issubclass(method, SparseParameters):
         raise ValueError(f"The method {method.name!r} cannot be taught; use 'auto' or 'hot-pixels'.")
-    requested = method.asked(arguments).with_overlays_made(image)
+    requested = method.from_arguments(arguments).with_overlays_made(image)
     scene: Scene = requested.scene_of(image)
     if scene.has_mask:
         raise ValueError("With a mask nothing is detected, so there is nothing to teach; leave mask out.")
@@ -170,7 +170,9 @@ def teaching(
         tile = job.scene.crop(outer)
         marks = {label: _marked(points, box, outer) for label, points in coordinates.items()}
         tile = replace(tile, masks={**tile.masks, **marks})
-        yield from pausing(solve_blocks(Job(tile, plan, is_tile=True), pool), fraction=done / len(tiles))
+        yield from without_progress(
+            solve_blocks(Job(tile, plan, is_tile=True), pool), fraction=done / len(tiles)
+        )
     yield Step(Progress(1.0))
     examples = {label: np.concatenate(rows) for label, rows in collector.rows.items()}
     return with_examples(parameters.taught, examples), _unused_warnings(collector.unused)

@@ -14,7 +14,7 @@ from ..models.scaling import POWER, SCALINGS, Scaling
 from ..runtime.method import Mask, Plan, Solution, Solving, iteration_cap, tolerance
 from ..runtime.parameters import Choice, Number
 from ..runtime.strength import Strength, weight_parameter
-from ..solvers.operator_splitting import Model, split_operators
+from ..solvers.operator_splitting import TsgvModel, split_operators
 from .catalogue import METHODS
 from .guided import Guided
 from .published import PERIODIC, FromPaper, blank
@@ -137,12 +137,12 @@ class Tsgv(Bounded, Guided, FromPaper):
             resolved = replace(resolved, scaling_offset=psi.b, scaling_power=psi.k)
         task = f"denoised each plane with p = {power}"
         summary = f"TSGV {'filled the given mask' if scene.has_mask and not squared else task}."
-        solve = partial(self.solve, Model(strength, psi, form == "divergence", squared), gamma)
+        solve = partial(self.solve, TsgvModel(strength, psi, form == "divergence", squared), gamma)
         return Plan(
             resolved, solve, summary, margin=32, depth=False, bytes_per_pixel=100, wraps=self.periodic
         )
 
-    def solve(self, model: Model, gamma: float, block: Block, pool: Pool) -> Solving:
+    def solve(self, model: TsgvModel, gamma: float, block: Block, pool: Pool) -> Solving:
         fill_only = block.mask is not None and not model.squared_data
         data, trust = data_and_weights(block, pool, keep_good=fill_only)
         outcome = yield from split_operators(

@@ -16,9 +16,9 @@ from ..runtime.parameters import Choice, Number, when
 from ..solvers import steps
 from ..solvers.adaptive_median import adaptive_median
 from ..solvers.conjugate_gradient import conjugate_gradient
+from ..solvers.descent_state import DescentState
 from ..solvers.directions import RULES
 from ..solvers.iteration import Outcome, Solver, Stage
-from ..solvers.line import Line
 from ..solvers.pyramid import smooth_fill
 from ..solvers.sweeps import sweep
 from .catalogue import METHODS
@@ -154,7 +154,7 @@ class TwoPhase(TwoPhaseFamily):
             return sweep(start, bad, self.phi, self.max_iter, tol, pool)
         # The sweeps are ours. The minimiser that the paper settles on is Polak and Ribière's.
         return conjugate_gradient(
-            Line(start, bad, self.phi, 2, pool),
+            DescentState(start, bad, self.phi, 2, pool),
             RULES["pr"],
             steps.sun_zhang,
             stopping="both",

@@ -29,7 +29,7 @@ class Network:
 
 
 @dataclass(frozen=True)
-class Perceptron:
+class OnnxModel:
     """A model that takes and returns batches as they are. `name` is that of its weights file."""
 
     name: str
@@ -41,9 +41,9 @@ class Perceptron:
         return list(session.run(None, feed))
 
 
-ENCODER = Perceptron("encoder")
+ENCODER = OnnxModel("encoder")
 """From the features of candidates for sparse defects, their embeddings and attributes."""
-HEAD = Perceptron("head")
+HEAD = OnnxModel("head")
 """From those, and their sums over objects and frames, the log-odds of a defect."""
 FILLER = Network("filler", 1)
 """From a first fill and its mask, a better fill."""

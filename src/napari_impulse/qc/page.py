@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from html import escape
 from importlib import resources
 
-from ..files.picture import some_of
+from ..files.picture import list_first_few
 from ..version import __version__
 from . import examples, pictures
 from .paragraph import count_with_noun, methods_paragraph, percent
@@ -206,7 +206,8 @@ def _run_section(experiment: ExperimentSummary) -> str:
         return text + "<p>The run gave no warnings.</p>"
     commonest = sorted(files_by_message.items(), key=lambda item: -len(item[1]))
     lines = [
-        _table_row(map(_cell, (message, some_of(files, 3)))) for message, files in commonest[:_MAX_WARNINGS]
+        _table_row(map(_cell, (message, list_first_few(files, 3))))
+        for message, files in commonest[:_MAX_WARNINGS]
     ]
     text += _table(("warning of the run", "files"), lines)
     if len(commonest) > _MAX_WARNINGS:

@@ -82,7 +82,7 @@ def _summary_of(restored: Restored, sources: Mapping[Path, checksums.Source]) ->
     names = names_for(count, given, is_colour=axis in (-1, len(shape) - 1))
     run = {
         "method": report.method,
-        "parameters": provenance.plain(report.parameters),
+        "parameters": provenance.json_settings(report.parameters),
         "summary": report.summary,
         "status": report.status,
         "warnings": report.warnings,

@@ -28,7 +28,7 @@ class Review:
     def __init__(self, original: Any, result: Result, *, rgb: bool = False) -> None:
         self.original = original
         self.result = result
-        self.channel_axis = ImageParameters.among(result.report.parameters).channel_axis
+        self.channel_axis = ImageParameters.from_declared(result.report.parameters).channel_axis
         self.parts = Parts(original, result, self.channel_axis, rgb)
         self.image: Any = result.image
         self.mask: Any = result.mask

@@ -17,7 +17,7 @@ from ..solvers.iteration import Iterate, relay
 from .job import Job
 from .method import Solution
 from .progress import Finding, ProgressTracker, Step, Tally
-from .tiles import IMAGE, MASK, PROBABILITY, Working, dtype_of
+from .tiles import IMAGE, MASK, PROBABILITY, TileRun, dtype_of
 
 # A result this near to where its input was clipped has kept that input.
 _KEPT_AT_END = 0.12
@@ -28,7 +28,7 @@ def roles_of(job: Job) -> tuple[str, ...]:
     return (IMAGE, MASK, PROBABILITY) if job.plan.by_regions else (IMAGE, MASK)
 
 
-def solve_blocks(job: Job, pool: Pool) -> Working:
+def solve_blocks(job: Job, pool: Pool) -> TileRun:
     """Solve each block of an image in memory. Return the output arrays by role, and the figures for the report."""
     scene = job.scene
     indices = scene.indices(job.plan.channels, job.depth, job.plan.series)

@@ -22,7 +22,17 @@ from .job import Job
 from .lazy import lazy_outputs
 from .method import Method, Plan
 from .progress import Run, Step, Tally
-from .tiles import IMAGE, MASK, PROBABILITY, RESIDUAL, Abreast, SerialExecutor, Working, dtype_of, run_tiles
+from .tiles import (
+    IMAGE,
+    MASK,
+    PROBABILITY,
+    RESIDUAL,
+    ParallelExecutor,
+    SerialExecutor,
+    TileRun,
+    dtype_of,
+    run_tiles,
+)
 
 _MAX_SIDE = 2048
 _MAX_VOLUME_SIDE = 256
@@ -118,7 +128,7 @@ class TileSolver:
         scene = job.scene
         return cls(job.plan, scene.layout, scene.scale, tuple(scene.masks), tiling)
 
-    def solve(self, arrays: Mapping[str, np.ndarray], index: Sequence[int], pool: Pool) -> Working:
+    def solve(self, arrays: Mapping[str, np.ndarray], index: Sequence[int], pool: Pool) -> TileRun:
         """Solve the tile at `index`, given the image and its overlays over that tile and its margins."""
         image = arrays[IMAGE]
         masks = {name: arrays[name] for name in self.mask_names}
@@ -157,7 +167,7 @@ def _tiling_in_memory(job: Job) -> Tiling | None:
     return tiling
 
 
-def _solve_tiles(job: Job, tiling: Tiling, pool: Pool) -> Working:
+def _solve_tiles(job: Job, tiling: Tiling, pool: Pool) -> TileRun:
     """Solve an image in memory tile by tile. Return the output arrays by role, and the figures for the report."""
     array = job.scene.array
     sink = {role: np.empty(array.shape, dtype_of(role, array.dtype)) for role in roles_of(job)}
@@ -166,7 +176,7 @@ def _solve_tiles(job: Job, tiling: Tiling, pool: Pool) -> Working:
         and pool.workers <= tiling.count
         and _largest_tile_pixels(tiling) <= 4 * _MAX_GROUP_PIXELS
     )
-    executor = Abreast(pool) if is_parallel else SerialExecutor(pool)
+    executor = ParallelExecutor(pool) if is_parallel else SerialExecutor(pool)
     tally = yield from run_tiles(TileSolver.of(job, tiling), tiling, source_of(job.scene), sink, executor)
     return sink, tally
 
@@ -197,7 +207,7 @@ def execute(job: Job, pool: Pool, started: float | None = None) -> Run:
         else:
             outputs, tally = yield from _solve_tiles(job, tiling, pool)
         outputs[RESIDUAL] = residual(array, outputs[IMAGE])
-    tally.warnings[:0] = job.scene.layout.doubts()
+    tally.warnings[:0] = job.scene.layout.axis_warnings()
     yield Step(Progress(1.0, len(tally.objective)))
     report = job.report(tally, time.perf_counter() - started)
     return Result(
@@ -214,7 +224,7 @@ def prepare(
     method: type[Method], image: Any, arguments: Mapping[str, Any], pool: Pool, memo: Memo | None = None
 ) -> Generator[Step, None, Job]:
     """Validate the arguments, and settle everything that depends on the whole image."""
-    requested = method.asked(arguments).with_overlays_made(image)
+    requested = method.from_arguments(arguments).with_overlays_made(image)
     scene = requested.scene_of(image, memo)
     tuned = yield from requested.resolved_on(scene).tuned(scene, pool)
     return Job(scene, tuned.plan(scene), requested.overlays())

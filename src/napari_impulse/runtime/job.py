@@ -50,7 +50,7 @@ class Job:
             warnings = [*warnings, _NOTHING_VISIBLE]
         if tally.status != "pending":
             count = tally.pixels_in_mask if method.only_detects else tally.pixels_changed
-            summary += in_numbers(method, count, math.prod(layout.shape))
+            summary += describe_count(method, count, math.prod(layout.shape))
         parameters = method.keywords() | self.overlays
         if self.inner is None:  # A crop's layout says nothing about the image's.
             parameters |= method.unused_on(layout)
@@ -58,7 +58,7 @@ class Job:
         return replace(report, warnings=report.warnings + warnings)
 
 
-def in_numbers(method: Method, count: int, total: int) -> str:
+def describe_count(method: Method, count: int, total: int) -> str:
     """Return the sentence that ends a summary, on how many pixels were changed or marked, with a leading space."""
     verb = "Marked" if method.only_detects else "Changed"
     if not count:

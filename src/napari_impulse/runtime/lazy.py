@@ -13,14 +13,14 @@ from ..images.tiles import Tiling
 from ..kernels.threads import Pool
 from ..solvers.iteration import finish
 from .progress import Tally
-from .tiles import IMAGE, Tile, Work, dtype_of
+from .tiles import IMAGE, Tile, TileOperation, dtype_of
 
 
 @dataclass(frozen=True, eq=False)
 class _Task:
     """Solves a tile, and packs its outputs into one record array. It takes one thread, as dask fills the cores."""
 
-    work: Work
+    work: TileOperation
     tiling: Tiling
     stores: dict[str, Any]
     block_names: list[str]
@@ -47,7 +47,7 @@ def _field(block: np.ndarray, name: str) -> np.ndarray:
 
 
 def lazy_outputs(
-    work: Work,
+    work: TileOperation,
     tiling: Tiling,
     source: Mapping[str, Any],
     roles: Sequence[str],

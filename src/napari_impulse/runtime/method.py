@@ -46,7 +46,7 @@ class Method(ImageParameters):
     only_detects: ClassVar[bool] = False
 
     @classmethod
-    def asked(cls, arguments: Mapping[str, Any]) -> Self:
+    def from_arguments(cls, arguments: Mapping[str, Any]) -> Self:
         """Return the method with these arguments, or raise an error that names the invalid one."""
         return cls.of(arguments, repr(cls.name))
 

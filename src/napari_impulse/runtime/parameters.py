@@ -276,7 +276,7 @@ class Parameters:
         return cls(**{name: known[name].check(value) for name, value in given.items() if value is not None})
 
     @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> Self:
+    def from_declared(cls, arguments: Mapping[str, Any]) -> Self:
         """Return the checked parameters from those of `arguments` that this class declares, ignoring the rest."""
         return cls.of(
             {parameter.name: arguments.get(parameter.name) for parameter in cls.declared}, cls.__name__

@@ -139,6 +139,6 @@ def share_of_run(run: Run, done: int, count: int) -> Run:
     return relay(run, lambda step: Step(Progress((done + step.progress.fraction) / count)))
 
 
-def pausing(run: Generator[object, None, T], fraction: float = 0.0) -> Generator[Step, None, T]:
+def without_progress(run: Generator[object, None, T], fraction: float = 0.0) -> Generator[Step, None, T]:
     """Run work such as a trial so that it can be cancelled, but shows only a fixed `fraction` and no image."""
     return relay(run, lambda step: Step(Progress(fraction)))

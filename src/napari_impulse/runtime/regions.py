@@ -14,9 +14,9 @@ from ..results import Report, Result
 from ..solvers.iteration import relay
 from .blocks import solve_blocks
 from .execution import REGION, execute, tiling_for
-from .job import Job, in_numbers
+from .job import Job, describe_count
 from .method import SETTLED
-from .progress import Run, Step, pausing
+from .progress import Run, Step, without_progress
 from .tiles import MASK, PROBABILITY
 
 
@@ -88,7 +88,7 @@ def _examine_region(job: Job, box: Box, pool: Pool) -> Generator[Step, None, tup
     # The key cannot stand for a mask or a dark frame, which may have been painted on since.
     if key not in scene.memo or job.overlays:
         examining = Job(scene.crop(outer), replace(plan, solve=plan.examine), is_tile=True)
-        outputs, tally = yield from pausing(solve_blocks(examining, pool))
+        outputs, tally = yield from without_progress(solve_blocks(examining, pool))
         judged = np.nonzero(outputs[MASK] | (outputs[PROBABILITY] != 0))
         coordinates = np.transpose(judged) + [side.start for side in outer]
         scene.memo[key] = (
@@ -137,9 +137,9 @@ def _report_for_part(job: Job, result: Result, before: np.ndarray, after: np.nda
     method = job.plan.resolved
     changed = count_changes(before, after)
     summary = report.summary
-    old_ending = in_numbers(method, report.pixels_changed, result.image.size)
+    old_ending = describe_count(method, report.pixels_changed, result.image.size)
     if summary.endswith(old_ending):
-        summary = summary.removesuffix(old_ending) + in_numbers(method, changed, after.size)
+        summary = summary.removesuffix(old_ending) + describe_count(method, changed, after.size)
     parameters = report.parameters | method.unused_on(job.scene.layout)
     return replace(report, parameters=parameters, pixels_changed=changed, summary=summary)
 

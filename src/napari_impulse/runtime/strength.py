@@ -14,7 +14,7 @@ from .execution import execute
 from .job import Job
 from .method import Method
 from .parameters import Number
-from .progress import Step, pausing
+from .progress import Step, without_progress
 
 Searching = Generator[Step, None, float]
 Strength = float | str | None
@@ -94,7 +94,7 @@ def _restore_crop(method: Method, scene: Scene, part: Scene, pool: Pool) -> Gene
     """Restore a part of the scene with the settings of the whole, and return it on 0..1."""
     if part.array.shape != scene.array.shape:
         method = method.for_crop()
-    result = yield from pausing(execute(Job(part, method.plan(scene), is_tile=True), pool))
+    result = yield from without_progress(execute(Job(part, method.plan(scene), is_tile=True), pool))
     return part.scale.to_unit(result.image)
 
 

@@ -22,7 +22,7 @@ RESIDUAL = "residual"
 PROBABILITY = "probability"
 """The roles of the outputs."""
 
-Working = Generator[Step, None, tuple[dict[str, np.ndarray], Tally]]
+TileRun = Generator[Step, None, tuple[dict[str, np.ndarray], Tally]]
 
 
 def dtype_of(role: str, image: np.dtype) -> np.dtype:
@@ -36,8 +36,8 @@ def dtype_of(role: str, image: np.dtype) -> np.dtype:
     return np.dtype(dtypes[role])
 
 
-class Work(Protocol):
-    def solve(self, arrays: Mapping[str, np.ndarray], index: Sequence[int], pool: Pool) -> Working:
+class TileOperation(Protocol):
+    def solve(self, arrays: Mapping[str, np.ndarray], index: Sequence[int], pool: Pool) -> TileRun:
         """Return the image and the mask over a tile and its margins, from the source's arrays over the same."""
 
 
@@ -45,7 +45,7 @@ class Work(Protocol):
 class Tile:
     """One tile's task. It reads, solves and writes by itself, so that no pixels pass through a scheduler."""
 
-    work: Work
+    work: TileOperation
     tiling: Tiling
     index: tuple[int, ...]
     source: Mapping[str, Any]
@@ -53,7 +53,7 @@ class Tile:
 
     def outputs(
         self, pool: Pool, roles: Sequence[str], already_read: Mapping[str, np.ndarray] = {}
-    ) -> Working:
+    ) -> TileRun:
         """Read and solve the tile, and return its outputs without the margins, and its figures.
 
         `already_read` holds the arrays that the caller has read, and that are not in the source.
@@ -101,7 +101,7 @@ class SerialExecutor:
 
 
 @dataclass(frozen=True)
-class Abreast:
+class ParallelExecutor:
     """Runs a tile on each thread, which suits tiles that take only a moment."""
 
     pool: Pool
@@ -112,7 +112,11 @@ class Abreast:
 
 
 def run_tiles(
-    work: Work, tiling: Tiling, source: Mapping[str, Any], sink: Mapping[str, Any], executor: Executor
+    work: TileOperation,
+    tiling: Tiling,
+    source: Mapping[str, Any],
+    sink: Mapping[str, Any],
+    executor: Executor,
 ) -> Generator[Step, None, Tally]:
     """Run `work` on every tile, and return the sum of their figures.
 

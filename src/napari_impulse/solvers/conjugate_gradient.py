@@ -2,9 +2,9 @@
 
 import math
 
+from .descent_state import DescentState
 from .directions import STEEPEST, Coefficients, Products, Rule
-from .iteration import Iterate, Outcome, Solver, fraction_done, stage
-from .line import Line
+from .iteration import Iterate, Outcome, Solver, fraction_done, progress_between
 from .steps import StepRule
 from .stopping import stopping_criterion
 
@@ -23,7 +23,7 @@ def _next_direction(rule: Rule, products: Products) -> Coefficients:
 
 
 def conjugate_gradient(
-    line: Line,
+    line: DescentState,
     rule: Rule,
     search: StepRule,
     *,
@@ -49,10 +49,12 @@ def conjugate_gradient(
         if math.sqrt(line.gg) <= _FLAT_GRADIENT:
             return outcome_with("converged")
         line.turn(coefficients)
-        found = (line.slope < 0 or not restarts) and (yield from stage(search(line), fraction, fraction))
+        found = (line.slope < 0 or not restarts) and (
+            yield from progress_between(search(line), fraction, fraction)
+        )
         if restarts and not found and coefficients != STEEPEST:
             line.turn(STEEPEST)
-            found = yield from stage(search(line), fraction, fraction)
+            found = yield from progress_between(search(line), fraction, fraction)
         if not found:
             flat = line.gg <= _ROUNDING_GRADIENT**2 * int(line.model.bad.sum())
             return outcome_with("converged" if flat else "stalled")

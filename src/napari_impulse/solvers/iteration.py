@@ -82,12 +82,16 @@ def finish(generator: Generator[object, None, T]) -> T:
             return stop.value
 
 
-def quietly(generator: Generator[Iterate, None, T], fraction: float = 0.0) -> Generator[Iterate, None, T]:
+def as_preparation(
+    generator: Generator[Iterate, None, T], fraction: float = 0.0
+) -> Generator[Iterate, None, T]:
     """Run preparatory work at a fixed `fraction`, without counting its iterations as the method's."""
     return relay(generator, lambda step: Iterate(step.pixels, None, fraction))
 
 
-def stage(generator: Generator[Iterate, None, T], start: float, stop: float) -> Generator[Iterate, None, T]:
+def progress_between(
+    generator: Generator[Iterate, None, T], start: float, stop: float
+) -> Generator[Iterate, None, T]:
     """Run `generator` with its progress mapped to the fractions from `start` to `stop`."""
     return relay(
         generator, lambda step: Iterate(step.pixels, step.objective, start + (stop - start) * step.fraction)

@@ -34,7 +34,7 @@ def _fill_with(
     return improved
 
 
-def judge(
+def find_impulses(
     pixels: np.ndarray, lost: np.ndarray, views: int, pool: Pool
 ) -> Generator[Iterate, None, ImpulseOdds]:
     """Find random-valued impulses. `lost` marks the pixels already known to be bad."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..kernels.threads import Pool
 from .impulse_odds import CERTAIN, ImpulseOdds
-from .iteration import Iterate, stage
+from .iteration import Iterate, progress_between
 from .patch_prediction import UNOBSERVED, PredictionSettings, predict
 
 Rounds = Generator[Iterate, None, np.ndarray]
@@ -33,7 +33,7 @@ _FIRST_ODDS_WEIGHT = 0.2
 
 
 @dataclass(frozen=True)
-class Search:
+class PatchSearch:
     """How similar patches are found: their side in pixels, how many form a group, and the number of rounds."""
 
     patch: int
@@ -78,7 +78,7 @@ def _likelihood(misfit: np.ndarray, scale: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class _Schedule:
-    search: Search
+    search: PatchSearch
     nuggets: tuple[float, float]
     """Of the first round and of the last."""
     momentum: float
@@ -89,19 +89,22 @@ class _Schedule:
 # time, on crops of twelve pictures outside Set12 and BSD68. The combiner learns from their results.
 _BRIEF = {
     0.2: _Schedule(
-        Search(patch=6, neighbours=64, rounds=3), nuggets=(0.05, 0.025), momentum=0.3, sharpness=2.0
+        PatchSearch(patch=6, neighbours=64, rounds=3), nuggets=(0.05, 0.025), momentum=0.3, sharpness=2.0
     ),
     0.4: _Schedule(
-        Search(patch=6, neighbours=72, rounds=5), nuggets=(0.07, 0.025), momentum=0.3, sharpness=2.0
+        PatchSearch(patch=6, neighbours=72, rounds=5), nuggets=(0.07, 0.025), momentum=0.3, sharpness=2.0
     ),
     0.6: _Schedule(
-        Search(patch=8, neighbours=64, rounds=7), nuggets=(0.2, 0.05), momentum=0.5, sharpness=2.0
+        PatchSearch(patch=8, neighbours=64, rounds=7), nuggets=(0.2, 0.05), momentum=0.5, sharpness=2.0
     ),
     _SCARCE: _Schedule(
-        Search(patch=8, neighbours=52, rounds=9), nuggets=(0.4, 0.1), momentum=0.65, sharpness=2.0
+        PatchSearch(patch=8, neighbours=52, rounds=9), nuggets=(0.4, 0.1), momentum=0.65, sharpness=2.0
     ),
     1.0: _Schedule(
-        Search(patch=9, neighbours=64, rounds=12, overlap=0), nuggets=(0.6, 0.2), momentum=0.85, sharpness=1.6
+        PatchSearch(patch=9, neighbours=64, rounds=12, overlap=0),
+        nuggets=(0.6, 0.2),
+        momentum=0.85,
+        sharpness=1.6,
     ),
 }
 
@@ -125,14 +128,14 @@ def _fill_by(schedule: _Schedule, start: np.ndarray, bad: np.ndarray, sigma: flo
         ended = (round_index + 1) / search.rounds
         guide = estimate + np.float32(schedule.momentum) * (estimate - previous)
         previous = estimate
-        predicted, _ = yield from stage(predict(guide, start, noise, settings, pool), begun, ended)
+        predicted, _ = yield from progress_between(predict(guide, start, noise, settings, pool), begun, ended)
         estimate = np.where(bad, predicted.clip(0, 1), start)
         yield Iterate(estimate, root_mean_square(estimate - previous), ended)
     return estimate
 
 
 def fill(
-    start: np.ndarray, bad: np.ndarray, density: float, sigma: float, search: Search, pool: Pool
+    start: np.ndarray, bad: np.ndarray, density: float, sigma: float, search: PatchSearch, pool: Pool
 ) -> Rounds:
     """Improve the bad pixels of `start`. The objective is how far a round moves them."""
     scarce = float(np.clip((density - 0.7) / 0.2, 0, 1))
@@ -146,13 +149,13 @@ def fill(
     return _fill_by(schedule, start, bad, sigma, pool)
 
 
-def fill_search(density: float, colour: bool) -> Search:
+def fill_search(density: float, colour: bool) -> PatchSearch:
     """Return the default patch search for a share of bad pixels."""
     if density > _SCARCE:
-        return Search(patch=6 if colour else 11, neighbours=110, rounds=16)
+        return PatchSearch(patch=6 if colour else 11, neighbours=110, rounds=16)
     if colour:
-        return Search(patch=5, neighbours=80, rounds=12)
-    return Search(patch=8, neighbours=80, rounds=8)
+        return PatchSearch(patch=5, neighbours=80, rounds=12)
+    return PatchSearch(patch=8, neighbours=80, rounds=8)
 
 
 def fill_briefly(start: np.ndarray, bad: np.ndarray, density: float, sigma: float, pool: Pool) -> Rounds:
@@ -168,7 +171,7 @@ def weigh_pixels(
     lost: np.ndarray,
     density: float,
     sigma: float,
-    search: Search,
+    search: PatchSearch,
     pool: Pool,
 ) -> Generator[Iterate, None, tuple[np.ndarray, np.ndarray]]:
     """Return the estimate, and each pixel's chance of being good, under random-valued noise of a given density.
@@ -195,7 +198,7 @@ def weigh_pixels(
             leave_out=True,
             everywhere=True,
         )
-        predicted, variance = yield from stage(
+        predicted, variance = yield from progress_between(
             predict(guide, data, noise, settings, pool),
             round_index / search.rounds,
             (round_index + 1) / search.rounds,
@@ -212,7 +215,7 @@ def weigh_pixels(
 
 
 def review(
-    data: np.ndarray, first: ImpulseOdds, density: float, sigma: float, search: Search, pool: Pool
+    data: np.ndarray, first: ImpulseOdds, density: float, sigma: float, search: PatchSearch, pool: Pool
 ) -> Generator[Iterate, None, ImpulseOdds]:
     """Refine another model's odds by rounds like those of `weigh_pixels`, mixing the first odds into each round."""
     heavy = _heaviness(density)
@@ -235,7 +238,7 @@ def review(
             leave_out=True,
             everywhere=True,
         )
-        predicted, variance = yield from stage(
+        predicted, variance = yield from progress_between(
             predict(guide, data, np.minimum(doubt, 1) + np.float32(sigma**2), settings, pool),
             round_index / search.rounds,
             (round_index + 1) / search.rounds,
@@ -254,7 +257,7 @@ def review(
     return ImpulseOdds(mixed.estimate, odds.log_odds)
 
 
-def denoise(start: np.ndarray, bad: np.ndarray, sigma: float, search: Search, pool: Pool) -> Rounds:
+def denoise(start: np.ndarray, bad: np.ndarray, sigma: float, search: PatchSearch, pool: Pool) -> Rounds:
     """Remove Gaussian noise from the good pixels of `start`, whose bad ones are already filled."""
     estimate = start
     for round_index in range(search.rounds):
@@ -273,7 +276,7 @@ def denoise(start: np.ndarray, bad: np.ndarray, sigma: float, search: Search, po
             everywhere=True,
         )
         previous = estimate
-        estimate, _ = yield from stage(
+        estimate, _ = yield from progress_between(
             predict(previous, start, noise, settings, pool),
             round_index / search.rounds,
             (round_index + 1) / search.rounds,

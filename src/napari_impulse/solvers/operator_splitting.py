@@ -26,7 +26,7 @@ _TINY = np.float32(1e-30)
 
 
 @dataclass(frozen=True)
-class Model:
+class TsgvModel:
     """The energy to minimise: the regulariser's weight, its scaling function ψ, and the form of each term."""
 
     strength: float
@@ -283,7 +283,7 @@ def _fill_ghosts(field: np.ndarray, periodic: bool) -> None:
 def split_operators(
     data: np.ndarray,
     trust: np.ndarray,
-    model: Model,
+    model: TsgvModel,
     pool: Pool,
     *,
     periodic: bool,

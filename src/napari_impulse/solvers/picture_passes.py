@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.threads import Pool
-from ..models.networks import Perceptron
+from ..models.networks import OnnxModel
 from ..models.photo_networks import GRID, REACH
 from .iteration import Iterate
 
@@ -28,9 +28,7 @@ def _spans(size: int, longest: int) -> list[slice]:
     return [slice(start, min(start + step, size)) for start in range(0, size, step)]
 
 
-def _on_tile(
-    network: Perceptron, picture: np.ndarray, box: tuple[slice, ...], transposed: bool
-) -> np.ndarray:
+def _on_tile(network: OnnxModel, picture: np.ndarray, box: tuple[slice, ...], transposed: bool) -> np.ndarray:
     """Return the estimate of the three colours and the log-odds, stacked, for one box of the picture."""
     outer = [slice(max(span.start - REACH, 0), span.stop + REACH) for span in box]
     tile = picture[:, *outer]
@@ -44,7 +42,7 @@ def _on_tile(
 
 
 def predict(
-    network: Perceptron, picture: np.ndarray, pool: Pool, *, both_ways: bool = False
+    network: OnnxModel, picture: np.ndarray, pool: Pool, *, both_ways: bool = False
 ) -> Generator[Iterate, None, Prediction]:
     """Run a network on a grey or RGB (C, Y, X) picture. `both_ways` averages over the picture and its transpose."""
     views = (False, True) if both_ways else (False,)

@@ -121,7 +121,7 @@ class SparseRecovery:
         return x, self._forward(x)
 
 
-def approach(problem: SparseRecovery, data: Penalty) -> Generator[Iterate, None, None]:
+def run_continuation(problem: SparseRecovery, data: Penalty) -> Generator[Iterate, None, None]:
     """Bring ADMM near the solution with small penalties β, and then restore the problem's own.
 
     ADMM moves about 1/β an iteration, so large values and large outliers would otherwise take long.

@@ -4,18 +4,18 @@ import math
 from collections.abc import Callable, Generator
 
 from ..models.potentials import GREY_LEVELS, POWER, UserPotential
+from .descent_state import DescentState
 from .iteration import Iterate
-from .line import Line
 
 StepSearch = Generator[Iterate, None, bool]
-StepRule = Callable[[Line], StepSearch]
+StepRule = Callable[[DescentState], StepSearch]
 
 _MAX_TRIALS = 40
 # The share of its first downward slope that a line may have upward at the step.
 _OVERSHOOT = 0.1
 
 
-def sun_zhang(line: Line) -> StepSearch:
+def sun_zhang(line: DescentState) -> StepSearch:
     """Take the fixed step of Cai, Chan and Morini (14), with Q = I and δ just under 1/μ.
 
     For their potential, δ is √99/16.
@@ -33,7 +33,7 @@ def sun_zhang(line: Line) -> StepSearch:
     return True
 
 
-def armijo(line: Line, *, decrease: float, shrink: float, first: float) -> StepSearch:
+def armijo(line: DescentState, *, decrease: float, shrink: float, first: float) -> StepSearch:
     """Backtrack by (8) of Gao and Wu. `decrease`, `shrink` and `first` are their σ, ρ and τ."""
     step = min(first * line.gg / line.dd, 1.0)
     for _ in range(_MAX_TRIALS):
@@ -44,7 +44,7 @@ def armijo(line: Line, *, decrease: float, shrink: float, first: float) -> StepS
     return False
 
 
-def plain_wolfe(line: Line, *, decrease: float, curvature: float) -> StepSearch:
+def plain_wolfe(line: DescentState, *, decrease: float, curvature: float) -> StepSearch:
     """Find the first step that meets (7) and (8) of the BNC paper, by doubling or bisecting from 1.
 
     The paper itself names no search.
@@ -64,7 +64,7 @@ def plain_wolfe(line: Line, *, decrease: float, curvature: float) -> StepSearch:
     return False
 
 
-def wolfe(line: Line, *, decrease: float, curvature: float) -> StepSearch:
+def wolfe(line: DescentState, *, decrease: float, curvature: float) -> StepSearch:
     """Meet the Wolfe conditions by bracketing and interpolation, from a step as long as the last one.
 
     It also rejects a step that goes well past the lowest point. After one, the rules whose numerator is ‖g‖²

@@ -5,7 +5,7 @@ and a fibre or a sky line has the PSF wings that the optics give it. Rows are tr
 The figures here were set on the tuning trials, a neutron sinogram and the clean benchmark images.
 """
 
-from .line import Line
+from .line import BadLine
 from .search import find_lines
 
-__all__ = ["Line", "find_lines"]
+__all__ = ["BadLine", "find_lines"]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..noise_model import NoiseModel, sample_of
-from .line import ROUNDING, WIDEST, Line
+from .line import ROUNDING, WIDEST, BadLine
 
 # So much of a screenshot lies in areas of one exact value, or the lesser share if a photograph is set in it.
 _FLAT = 0.4
@@ -16,12 +16,12 @@ _MANY_LINES = 3
 _REGULAR = 0.7
 
 
-def _on_a_grid(lines: list[Line]) -> list[Line]:
+def _on_a_grid(lines: list[BadLine]) -> list[BadLine]:
     """Return the lines that repeat at one spacing, if both rows and columns do.
 
     A sensor's defects repeat in one direction only.
     """
-    grid: list[Line] = []
+    grid: list[BadLine] = []
     for is_row in (False, True):
         parallel = [line for line in lines if line.is_row == is_row]
         starts = np.unique([line.across.start for line in parallel])
@@ -34,7 +34,7 @@ def _on_a_grid(lines: list[Line]) -> list[Line]:
     return grid
 
 
-def in_context(lines: list[Line], noise: NoiseModel, frame: int, step: float) -> list[Line]:
+def in_context(lines: list[BadLine], noise: NoiseModel, frame: int, step: float) -> list[BadLine]:
     """Return the lines, with `unmistakable` cleared on those that may be a part of the scene.
 
     No line is unmistakable in a drawn picture or grid, and only a stuck one in a scene that has lines of its own.
@@ -52,7 +52,7 @@ def in_context(lines: list[Line], noise: NoiseModel, frame: int, step: float) ->
     doubtful = sum(not line.unmistakable for line in lines)
     scene_has_lines = doubtful >= max(_MANY_LINES, len(lines) - doubtful)
 
-    def is_scenery(line: Line) -> bool:
+    def is_scenery(line: BadLine) -> bool:
         whole = line.along == slice(0, values.shape[1 + line.is_row]) and is_measured
         return drawn and not whole if line.stuck else drawn or scene_has_lines
 

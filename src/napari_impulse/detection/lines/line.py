@@ -9,7 +9,7 @@ ROUNDING = 1.25
 
 
 @dataclass(frozen=True)
-class Line:
+class BadLine:
     """A bad row or column. `across` spans its width and `along` its length."""
 
     is_row: bool

@@ -9,7 +9,7 @@ import numpy as np
 from ..noise_model import NoiseModel
 from .columns import BORDER, CHUNK, offset_lines, stuck_lines
 from .context import in_context
-from .line import Line
+from .line import BadLine
 from .votes import CELL, count_votes, may_have_lines
 
 # Shorter lines pass for the strokes of a caption or a thin scale bar.
@@ -19,12 +19,12 @@ _MUCH = 0.4
 _NEARLY_ALL = 0.75
 
 
-def _joined(lines: list[Line], shape: tuple[int, int]) -> list[Line]:
+def _joined(lines: list[BadLine], shape: tuple[int, int]) -> list[BadLine]:
     """Return the lines, with pieces that cover much of one row or column replaced by the whole of it.
 
     A line whose response is off is too bright in some parts and too dark in others.
     """
-    by_position: dict[tuple[bool, int, int], list[Line]] = defaultdict(list)
+    by_position: dict[tuple[bool, int, int], list[BadLine]] = defaultdict(list)
     for line in lines:
         by_position[line.is_row, line.across.start, line.across.stop].append(line)
     joined = []
@@ -42,7 +42,7 @@ def _joined(lines: list[Line], shape: tuple[int, int]) -> list[Line]:
     return joined
 
 
-def find_lines(noise: NoiseModel, searched: np.ndarray, step: float) -> Iterator[tuple[int, Line]]:
+def find_lines(noise: NoiseModel, searched: np.ndarray, step: float) -> Iterator[tuple[int, BadLine]]:
     """Yield the lines of the `searched` frames, each with its frame.
 
     `step` is the least difference between values. Rounding alone makes lines of that height.
@@ -63,12 +63,12 @@ def find_lines(noise: NoiseModel, searched: np.ndarray, step: float) -> Iterator
             yield frame, line
 
 
-def _lines_in(plane: np.ndarray, counts: dict[bool, np.ndarray], step: float) -> list[Line]:
+def _lines_in(plane: np.ndarray, counts: dict[bool, np.ndarray], step: float) -> list[BadLine]:
     """Return the stuck and offset lines of one plane.
 
     `counts` holds the votes and the repeats of the columns under False, and those of the rows under True.
     """
-    lines = dict[tuple[int, ...], Line]()
+    lines = dict[tuple[int, ...], BadLine]()
     padded = np.pad(plane, BORDER, constant_values=np.nan)
     for is_row, (votes, repeats) in counts.items():
         grid = padded[:, BORDER:-BORDER].T if is_row else padded[BORDER:-BORDER]
@@ -86,7 +86,7 @@ def _lines_in(plane: np.ndarray, counts: dict[bool, np.ndarray], step: float) ->
                 is_whole = along.stop - along.start > max(_NEARLY_ALL * len(known), 2 * _SHORTEST)
                 is_plain = breadth == 1 and is_whole and 1 < x < grid.shape[1] - 2 * BORDER - 2
                 unmistakable = bool(obvious and (is_plain or (is_stuck and (at_border or is_whole))))
-                line = Line(
+                line = BadLine(
                     is_row=is_row,
                     across=slice(x, x + breadth),
                     along=along,

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..picture import Spacing
-from ..units import calibration, in_micrometres, number, tidy
+from ..units import calibration, in_micrometres, number, round_off
 
 _OLYMPUS_SIS = 33560
 _ZEISS_SEM = 34118
@@ -22,7 +22,7 @@ def _tag_dict(page: Any, code: int) -> dict[str, Any]:
 
 def _spacing(width: Any, height: Any, unit: str) -> Spacing:
     sizes = (in_micrometres(number(size) or 0, unit) or 0 for size in (width, height))
-    return calibration({axis: (tidy(size), "µm") for axis, size in zip("XY", sizes, strict=True)})
+    return calibration({axis: (round_off(size), "µm") for axis, size in zip("XY", sizes, strict=True)})
 
 
 def _fei(page: Any) -> Spacing:

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 from .. import provenance
 from ..axes import OTHER_AXES
 from ..picture import DPI, Spacing, Stored, hex_colour
-from ..units import calibration, in_micrometres, tidy
+from ..units import calibration, in_micrometres, round_off
 
 XML = "OME-XML"
 SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
@@ -68,7 +68,7 @@ def _length(element: Element, key: str, default_unit: str | None, target_unit: s
         return None
     target_micrometres = in_micrometres(1, target_unit)
     return (
-        tidy(value / target_micrometres)
+        round_off(value / target_micrometres)
         if value is not None and target_micrometres and math.isfinite(value)
         else None
     )

@@ -13,10 +13,10 @@ import numpy as np
 from .. import provenance, survival
 from ..axes import OTHER_AXES, with_names
 from ..picture import Stored
-from ..units import suits, symbol
+from ..units import is_unit_allowed, symbol
 from . import ome, sets
 from .ome_annotations import Annotations
-from .source import Source
+from .source import TiffSource
 
 _XSI = "{http://www.w3.org/2001/XMLSchema-instance}"
 TYPES = {name: name for name in ("int8", "int16", "int32", "uint8", "uint16", "uint32")}
@@ -52,7 +52,7 @@ def axis_order(image: Stored) -> list[int]:
 
 def _number_in_header(image: Stored) -> int | None:
     """Return the image's index in the input's OME-XML, or None if that XML cannot be reused for it."""
-    if isinstance(image.source, Source) and ome.XML in image.documents:
+    if isinstance(image.source, TiffSource) and ome.XML in image.documents:
         return image.source.header.get("number")
     return None
 
@@ -101,7 +101,8 @@ def _add_steps(pixels: Element, image: Stored) -> set[str]:
     kept = [
         letter
         for letter, (_, unit) in image.spacing.items()
-        if letter in ome.STEPS and (suits(letter, unit) or (unit in (None, "pixel") and letter != "T"))
+        if letter in ome.STEPS
+        and (is_unit_allowed(letter, unit) or (unit in (None, "pixel") and letter != "T"))
     ]
     for letter in kept:
         size, unit = image.spacing[letter]
@@ -118,7 +119,7 @@ def _add_position(pixels: Element, image: Stored) -> set[str]:
     units = {
         k: image.spacing[k][1]
         for k in origin
-        if k in "XYZ" and k in image.spacing and suits(k, image.spacing[k][1])
+        if k in "XYZ" and k in image.spacing and is_unit_allowed(k, image.spacing[k][1])
     }
     if units:
         plane = SubElement(pixels, "Plane", TheZ="0", TheC="0", TheT="0")

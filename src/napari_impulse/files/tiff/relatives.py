@@ -7,12 +7,12 @@ import numpy as np
 
 from ..axes import by_position
 from ..picture import Stored, hex_colour
-from ..units import calibration, even_step, tidy
+from ..units import calibration, even_step, round_off
 
 
 def lsm(image: Stored, header: dict[str, Any]) -> list[Stored]:
     """Return an image for each position of an LSM file, with the calibration and channels in its header."""
-    sizes = {letter: (tidy(header.get(f"VoxelSize{letter}", 0) * 1e6), "µm") for letter in "XYZ"}
+    sizes = {letter: (round_off(header.get(f"VoxelSize{letter}", 0) * 1e6), "µm") for letter in "XYZ"}
     channels = header.get("ChannelColors") or {}
     image = replace(
         image,

@@ -17,7 +17,7 @@ import numpy as np
 import tifffile
 
 from ..channel_groups import Indices, channel_groups
-from ..picture import some_of
+from ..picture import list_first_few
 from .pages import Page, require_whole
 
 _MAX_PLANES = 10**7
@@ -125,7 +125,7 @@ def planes_of(
     ]
     files = dict.fromkeys(map(header.file_of, blocks))
     if missing := [path.name for path in files if not path.is_file()]:
-        raise ValueError(f"its set of files is incomplete; missing: {some_of(missing)}.")
+        raise ValueError(f"its set of files is incomplete; missing: {list_first_few(missing)}.")
     outer_letters = pixels.get("DimensionOrder", "XYCZT")[:1:-1]  # slowest first, without X and Y
     sizes = {letter: int(pixels.get(f"Size{letter}", 1)) for letter in outer_letters}
     first = pages_in(header.file_of(blocks[0]))[int(blocks[0].get("IFD", 0)) :][:1]

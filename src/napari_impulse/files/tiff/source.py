@@ -43,7 +43,7 @@ _SOFTWARE = 305
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class TiffSource:
     flavour: Flavour
     pages: PageList | None = None
     """For their tags."""
@@ -51,9 +51,9 @@ class Source:
     header: dict[str, Any] = field(default_factory=dict)
     """ImageJ's or tifffile's own, or the number of the image in the OME-XML."""
 
-    def geometry(self) -> "Source":
+    def geometry(self) -> "TiffSource":
         """Return the part of this source that also applies to a mask or a residual."""
-        return Source(self.flavour, extra_samples=self.extra_samples)
+        return TiffSource(self.flavour, extra_samples=self.extra_samples)
 
 
 class _PaletteImage(Store):
@@ -183,7 +183,7 @@ def image_from_tags(
         extras={key: value for key, value in extras.items() if value is not None},
         documents={title: text for title, text in documents.items() if text},
         history=provenance.from_text(str(page.tags.valueof(tags.IMAGE_HISTORY, ""))),
-        source=Source(flavour, pages, extra_samples, header),
+        source=TiffSource(flavour, pages, extra_samples, header),
         parts=parts,
         warnings=warnings,
     )

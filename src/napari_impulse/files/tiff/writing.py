@@ -14,9 +14,9 @@ from ..picture import DPI, EXIF, ICC, LOOK_UP_TABLE, XMP, Stored
 from ..pyramid import Reduced
 from ..resolution import CALIBRATION_NOTE, is_microscopic, to_dpi
 from ..stores import View, grid, slabs
-from ..units import tidy
+from ..units import round_off
 from . import imagej, ome_writing, streak, tags
-from .source import DESCRIPTION, SHAPED_METADATA, TAGS, Flavour, Source, dpi_of, free_text
+from .source import DESCRIPTION, SHAPED_METADATA, TAGS, Flavour, TiffSource, dpi_of, free_text
 
 _CLASSIC_LIMIT = 2**32 - 2**26
 _TAG_BYTES_PER_PAGE = 1 << 13
@@ -24,8 +24,8 @@ _TILE = 512
 _COLOUR_SAMPLES = {"rgb": 3, "ycbcr": 3, "cielab": 3, "icclab": 3, "itulab": 3, "separated": 4}
 
 
-def _source(image: Stored) -> Source:
-    return image.source if isinstance(image.source, Source) else Source("shaped")
+def _source(image: Stored) -> TiffSource:
+    return image.source if isinstance(image.source, TiffSource) else TiffSource("shaped")
 
 
 def _needs_header(image: Stored) -> bool:
@@ -42,7 +42,9 @@ def _flavour(path: Path, images: list[Stored], for_imagej: bool) -> Flavour:
         return "imagej"
     if ".ome." in path.name.lower():
         return "ome"
-    input_flavours = {image.source.flavour if isinstance(image.source, Source) else None for image in images}
+    input_flavours = {
+        image.source.flavour if isinstance(image.source, TiffSource) else None for image in images
+    }
     needs_header = any(map(_needs_header, images))
     if input_flavours == {"imagej"} and len(images) == 1:
         return "imagej"
@@ -122,7 +124,7 @@ def _dpi(image: Stored) -> tuple[float, float] | None:
 
 def _image_resolution(image: Stored) -> dict[str, Any]:
     if dpi := _dpi(image):
-        return {"resolution": tuple(tidy(count / 2.54) for count in dpi), "resolutionunit": "centimeter"}
+        return {"resolution": tuple(round_off(count / 2.54) for count in dpi), "resolutionunit": "centimeter"}
     return {"resolution": image.extras[DPI], "resolutionunit": "inch"} if DPI in image.extras else {}
 
 

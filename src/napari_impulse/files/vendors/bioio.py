@@ -11,7 +11,7 @@ import numpy as np
 from ..axes import by_position
 from ..picture import OTHER_WAYS, Stored, check_piece, check_size
 from ..stores import Box, Reopened, Store, View
-from ..units import calibration, tidy
+from ..units import calibration, round_off
 
 _LETTERS = {"M": "R"} | {letter: letter for letter in "TCZYXS"}
 _PLACEHOLDER_NAME = re.compile(r"(Image|Channel)(:\d+)+")
@@ -77,7 +77,7 @@ def _image(plugin: type, path: Path, number: int) -> Stored:
     padding = {axis: 0 for axis in range(lazy.ndim) if axis not in kept}
     axes = "".join(letters[axis] for axis in kept)
     sizes = {
-        letter: (tidy(size or 0), "µm")
+        letter: (round_off(size or 0), "µm")
         for letter, size in zip("ZYX", reader.physical_pixel_sizes, strict=True)
     }
     if reader.time_interval:

@@ -16,7 +16,7 @@ from pylibCZIrw import czi
 from ..channel_groups import Indices, as_group, channel_groups
 from ..picture import Spacing, Stored, unreadable
 from ..stores import Box, Frames, Reopened
-from ..units import calibration, even_step, number, tidy
+from ..units import calibration, even_step, number, round_off
 
 # Slowest first. Blocks, views and illuminations have no letter of their own.
 _LETTERS = {"B": "Q", "V": "Q", "I": "Q", "R": "A", "H": "P", "T": "T", "C": "C", "Z": "Z"}
@@ -86,7 +86,7 @@ def _blocks(file: Any) -> tuple[dict[tuple[int | None, str], list[_Block]], bool
 
 def _spacing(metadata: Element) -> Spacing:
     sizes: dict[str, tuple[Any, str]] = {
-        distance.get("Id", ""): (tidy((number(distance.findtext("Value")) or 0) * 1e6), "µm")
+        distance.get("Id", ""): (round_off((number(distance.findtext("Value")) or 0) * 1e6), "µm")
         for distance in metadata.findall("Scaling/Items/Distance")
         if distance.get("Id") in ("X", "Y", "Z")
     }

@@ -12,7 +12,7 @@ from ..axes import by_position
 from ..picture import CUT_SHORT, Spacing, Stored, unreadable
 from ..raw import RawArray
 from ..stores import Box, Frames, Reopened, View
-from ..units import calibration, tidy
+from ..units import calibration, round_off
 
 _LETTERS = {"λ": "E", "Λ": "E", "M": "R"} | {letter: letter for letter in "XYZTCSA"}
 _DIMENSIONS = {"1": "X", "2": "Y", "3": "Z", "4": "T", "5": "λ", "9": "Λ"}
@@ -68,9 +68,9 @@ def _geometry(image: Any, letters: dict[str, str]) -> tuple[Spacing, dict[str, f
         conversions = {"m": (1e9, "nm") if letter == "E" else (1e6, "µm"), "s": (1, "s")}
         if letter != "Q" and count > 1 and dimension.get("Unit") in conversions:
             factor, unit = conversions[dimension.get("Unit")]
-            sizes[letter] = tidy(float(dimension.get("Length")) / (count - 1) * factor), unit
+            sizes[letter] = round_off(float(dimension.get("Length")) / (count - 1) * factor), unit
             if letter == "E" and sizes[letter][0] > 0:
-                origin[letter] = tidy(float(dimension.get("Origin")) * factor)
+                origin[letter] = round_off(float(dimension.get("Origin")) * factor)
     return calibration(sizes), origin
 
 

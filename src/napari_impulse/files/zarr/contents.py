@@ -6,7 +6,7 @@ import zarr
 
 from .. import provenance
 from ..formats import is_zarr
-from ..picture import some_of
+from ..picture import list_first_few
 from .reading import level_paths, ome_attributes, open_node
 
 _METADATA = {"zarr.json", ".zgroup", ".zarray", ".zattrs", ".zmetadata", ".DS_Store"}
@@ -39,4 +39,4 @@ def foreign_members(path: Path) -> str:
     """Return a list, for a message, of what replacing the store would destroy besides this package's output."""
     attributes = open_node(path).attrs.get(provenance.KEY)
     written_by_us = set(attributes.get("members", []) if isinstance(attributes, dict) else [])
-    return some_of([member for member in other_members(path) if member not in written_by_us])
+    return list_first_few([member for member in other_members(path) if member not in written_by_us])

@@ -8,7 +8,7 @@ from .. import survival
 from ..axes import OTHER_AXES, split, with_names
 from ..picture import Stored
 from ..pyramid import factors
-from ..units import full_name, suits
+from ..units import full_name, is_unit_allowed
 
 _TYPES = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
 _COLOURS = {"red": "FF0000", "green": "00FF00", "blue": "0000FF", "alpha": "FFFFFF"}
@@ -93,7 +93,7 @@ def attributes(image: Stored, version: int) -> tuple[dict[str, Any], list[str], 
         name = letter.lower() if letter in _TYPES else OTHER_AXES.get(letter, "other")
         axis = {"name": name, "type": _TYPES.get(letter, name)}
         # A time on an axis of space, or a unit that nobody knows, would be misread.
-        if unit in (None, "pixel") or suits(letter, unit):
+        if unit in (None, "pixel") or is_unit_allowed(letter, unit):
             axis |= {"unit": str(full_name(unit))} if full_name(unit) else {}
             kept.append(image_letter)
         axes.append(axis)

@@ -74,7 +74,7 @@ def _saved_metadata(node: Any) -> dict[str, Any]:
     saved = node.attrs.get(provenance.KEY)
     saved = saved if isinstance(saved, dict) else {}
     return {
-        "history": provenance.checked(saved.get("history")),
+        "history": provenance.valid_records(saved.get("history")),
         "documents": dict(saved.get("original", {})),
         "acquired": saved.get("acquired", ""),
         "wavelengths": [tuple(pair) for pair in saved.get("wavelengths", [])],

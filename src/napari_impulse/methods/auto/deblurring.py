@@ -7,10 +7,10 @@ import numpy as np
 
 from ...kernels.threads import Pool
 from ...models.penalties import L1, L2, Penalty
-from ...runtime.progress import pausing
+from ...runtime.progress import without_progress
 from ...runtime.strength import Searching, minimise, uniform_draws
 from ...solvers.dca import Splitting, dca
-from ...solvers.iteration import Iterate, Solver, channel_by_channel, quietly
+from ...solvers.iteration import Iterate, Solver, as_preparation, channel_by_channel
 from ...solvers.tv_admm import TotalVariation
 
 START = 1e-4
@@ -49,7 +49,7 @@ class Deblurring:
         """
         trials = []
         for data, bad in crops:
-            bad = yield from pausing(self._with_misfits(data, bad, pool))
+            bad = yield from without_progress(self._with_misfits(data, bad, pool))
             good = ~bad
             draw = uniform_draws(data.shape) // _HELD_OUT
             trials += [(data, good & (draw != fold), good & (draw == fold)) for fold in range(_FOLDS)]
@@ -59,7 +59,7 @@ class Deblurring:
             trial = replace(self, strength=weight, periodic=self.periodic and whole)
             for data, trusted, held_out in trials:
                 problem = trial._least_squares_problem(data, trusted, pool)
-                yield from pausing(trial._solve(problem))
+                yield from without_progress(trial._solve(problem))
                 total += float(np.sum(np.square(problem.misfit()[held_out]), dtype=np.float64))
             return total
 
@@ -92,7 +92,7 @@ class Deblurring:
             return bad
         quiet = self.gaussian < 0.015
         problem = self._problem(data, ~bad, Splitting(20.0 if quiet else 4.0, 5.0, 200.0), pool)
-        yield from quietly(_convex(problem, L1, max_iter=300, tol=1e-4))
+        yield from as_preparation(_convex(problem, L1, max_iter=300, tol=1e-4))
         return bad | (np.abs(problem.misfit()) > (0.007 if quiet else 3 * self.gaussian))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...detection.blanks import find_blanks
 from ...detection.dark_frame import warm_pixels
 from ...detection.photographs.specks import Specks
-from ...detection.sparse import Settings, find_defects
+from ...detection.sparse import DetectorSettings, find_defects
 from ...images.block import Block
 from ...images.tiles import frame_groups
 from ...kernels.threads import Pool
@@ -126,7 +126,7 @@ def _first_diagnosis(block: Block, c: int, z: int, parameters: SparseParameters,
 
 
 def _add_defects(
-    diagnoses: list[Diagnosis], block: Block, planes: tuple[int, slice], settings: Settings
+    diagnoses: list[Diagnosis], block: Block, planes: tuple[int, slice], settings: DetectorSettings
 ) -> None:
     """Search some frames of one channel together, and add the finds to their diagnoses."""
     if (settled := block.overlays.get(SETTLED)) is not None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...detection.lines import Line
+from ...detection.lines import BadLine
 
 
 @dataclass(eq=False)
@@ -32,7 +32,7 @@ class Diagnosis:
     """Whether the plane is to be searched for sparse defects, which dense noise would hide."""
     defects: np.ndarray | None = None
     """Hot pixels, hits, patches and lines, which are filled from their neighbours."""
-    lines: list[Line] = field(default_factory=list)
+    lines: list[BadLine] = field(default_factory=list)
     dust: np.ndarray | None = None
     """Dust, hairs and scratches, which are filled along the contours."""
     mended: np.ndarray | None = None

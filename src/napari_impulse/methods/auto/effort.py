@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ...models import networks
-from ...solvers.nonlocal_rounds import GRID, Search
+from ...solvers.nonlocal_rounds import GRID, PatchSearch
 from ..steps.noise import NOTABLE_GAUSSIAN, Noise
 
 _PATCH_REACH = 56
@@ -26,9 +26,9 @@ class Effort:
         """How many mirrored views of the image the finder averages. More than two gain under 0.05 dB."""
         return 2 if self.best else 1
 
-    def search(self, patch: int, neighbours: int, rounds: int) -> Search:
+    def search(self, patch: int, neighbours: int, rounds: int) -> PatchSearch:
         """Return the patch search with these defaults, unless the user chose otherwise."""
-        return Search(self.patch or patch, self.neighbours or neighbours, self.rounds or rounds)
+        return PatchSearch(self.patch or patch, self.neighbours or neighbours, self.rounds or rounds)
 
     def sigma(self, noise: Noise) -> float:
         """Return the σ of the Gaussian noise that the patch model allows for, on 0..1."""

@@ -6,8 +6,8 @@ from ...images.block import Block
 from ...kernels.threads import Pool
 from ...solvers import learned_fill, nonlocal_rounds
 from ...solvers.directional_fill import directional_fill
-from ...solvers.iteration import Outcome, Solver, channel_by_channel, quietly, stage
-from ...solvers.nonlocal_rounds import Search
+from ...solvers.iteration import Outcome, Solver, as_preparation, channel_by_channel, progress_between
+from ...solvers.nonlocal_rounds import PatchSearch
 from ...solvers.sweeps import clustering
 from ..steps.noise import Noise
 from .effort import Effort
@@ -35,7 +35,7 @@ def first_fill(block: Block, bad: np.ndarray, noise: Noise, effort: Effort, pool
     return channel_by_channel(block.pixels, fill)
 
 
-def crowding_of(bad: np.ndarray) -> float:
+def effective_density(bad: np.ndarray) -> float:
     """Return the density of scattered noise that is as hard to fill as a mask.
 
     Lines and blobs touch few patches, and gain much from them, however small their share of the image.
@@ -54,18 +54,18 @@ def refine(filled: np.ndarray, bad: np.ndarray, noise: Noise, effort: Effort, po
     patches = effort.patches and search.fits(filled.shape)
     if effort.uses_networks(noise.detector):
         joint = filled.shape[:2] != (1, 1)
-        crowding = crowding_of(bad) if noise.detector == "mask" else density
+        crowding = effective_density(bad) if noise.detector == "mask" else density
         if not patches or (crowding < _FEW and not joint):
             improved = yield from learned_fill.improve(filled, bad, pool)
             return Outcome(improved)
         if not joint:
             rounds = nonlocal_rounds.fill_briefly(filled, bad, crowding, sigma, pool)
-            patched = yield from stage(rounds, 0, _PATCHES_SHARE)
+            patched = yield from progress_between(rounds, 0, _PATCHES_SHARE)
             combining = learned_fill.combine(filled, patched, bad, pool)
-            combined = yield from stage(combining, _PATCHES_SHARE, 1)
+            combined = yield from progress_between(combining, _PATCHES_SHARE, 1)
             return Outcome(combined)
         # With other channels or slices to draw on, the patches know more than the network, and have the last word.
-        filled = yield from quietly(learned_fill.improve(filled, bad, pool))
+        filled = yield from as_preparation(learned_fill.improve(filled, bad, pool))
     if patches:
         filled = yield from nonlocal_rounds.fill(filled, bad, density, sigma, search, pool)
     return Outcome(filled)
@@ -73,7 +73,7 @@ def refine(filled: np.ndarray, bad: np.ndarray, noise: Noise, effort: Effort, po
 
 def denoise(filled: np.ndarray, bad: np.ndarray, noise: Noise, effort: Effort, pool: Pool) -> Solver:
     """Remove the Gaussian noise of a filled block by similar patches."""
-    search = Search(patch=5 if len(filled) > 1 else 7, neighbours=60, rounds=3 if effort.best else 2)
+    search = PatchSearch(patch=5 if len(filled) > 1 else 7, neighbours=60, rounds=3 if effort.best else 2)
     if not search.fits(filled.shape) or not noise.gaussian:
         return Outcome(filled)
     denoised = yield from nonlocal_rounds.denoise(filled, bad, noise.gaussian, search, pool)

@@ -12,7 +12,7 @@ from ...kernels.threads import Pool
 from ...runtime.execution import execute
 from ...runtime.job import Job
 from ...runtime.method import Mask, Plan, iteration_cap, tolerance
-from ...runtime.progress import Step, pausing
+from ...runtime.progress import Step, without_progress
 from ...runtime.strength import Searching, Strength, Weighted, weight_parameter
 from ...runtime.stretched import Stretched
 from ..catalogue import DETECTORS, METHODS
@@ -77,13 +77,13 @@ class Auto(Stretched, Blurred, Weighted, DiagnosedParameters):
         filling = plan_for(self, scene, Effort(best=False, learned=self.learned))
         for box in trial_boxes(scene.layout, depth):
             part = scene.crop(box)
-            filled = yield from pausing(execute(Job(part, filling, is_tile=True), pool))
+            filled = yield from without_progress(execute(Job(part, filling, is_tile=True), pool))
             index = part.indices(channels=0, depth=depth)[0]
             unseen = part.part(filled.mask, index)
             if (transparent := part.transparent_in(index)) is not None:
                 unseen = unseen | transparent
             crops.append((part.scale.to_unit(part.visible_part(filled.image, index)), unseen))
-        found = DiagnosedParameters.among(filled.report.parameters)
+        found = DiagnosedParameters.from_declared(filled.report.parameters)
         stretch = scene.scale.sensor.half_span / scene.scale.half_span
         random_valued = found.noise == "random-valued" and not scene.has_mask
         deblurring = replace(

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
-from ...detection.sparse import Settings
+from ...detection.sparse import DetectorSettings
 from ...images.layout import Layout
 from ...images.units import ChannelUnits
 from ...models import networks
@@ -180,9 +180,9 @@ class SparseParameters(Method):
         has_frames = len(axes) > 2 and layout.shape[axes[-3]] > 1
         return {"use_frames": None} if self.use_frames and not has_frames else {}
 
-    def search_settings(self, units: ChannelUnits, learned: bool) -> Settings:
+    def search_settings(self, units: ChannelUnits, learned: bool) -> DetectorSettings:
         """Return the settings of the search in one channel, in that channel's units."""
-        return Settings(
+        return DetectorSettings(
             step=max(units.step or float(units.counted), (self.count_step or 0) * units.span),
             sensitivity=self.sensitivity,
             kinds=self.kinds,

@@ -17,10 +17,10 @@ from ...images.block import Block
 from ...images.scene import Scene
 from ...kernels.threads import Pool
 from ...models import photo_networks
-from ...models.networks import Perceptron
+from ...models.networks import OnnxModel
 from ...runtime.method import SETTLED
 from ...runtime.parameters import given_or
-from ...solvers.iteration import Iterate, quietly
+from ...solvers.iteration import Iterate, as_preparation
 from ...solvers.picture_passes import Prediction, predict
 from .diagnosis import Diagnosis
 from .parameters import DiagnosedParameters
@@ -76,9 +76,9 @@ class Frame:
         return picture[:, *nearest]
 
     def predict(
-        self, network: Perceptron, pool: Pool, both_ways: bool = False
+        self, network: OnnxModel, pool: Pool, both_ways: bool = False
     ) -> Generator[Iterate, None, Prediction]:
-        prediction = yield from quietly(predict(network, self.picture(), pool, both_ways=both_ways))
+        prediction = yield from as_preparation(predict(network, self.picture(), pool, both_ways=both_ways))
         if (unknown := self.unknown) is not None:
             prediction.log_odds[unknown] = -np.inf
         return prediction

@@ -14,7 +14,7 @@ from ...kernels.threads import Pool
 from ...models import networks
 from ...runtime.method import Plan, Solution, Solving
 from ...runtime.parameters import given_or
-from ...solvers.iteration import Iterate, Stage, quietly, relay
+from ...solvers.iteration import Iterate, Stage, as_preparation, relay
 from . import mosaic, report
 from .deblurring import Deblurring
 from .diagnose import diagnose
@@ -83,7 +83,7 @@ class Pipeline:
         colours = mosaic.colours_of(block)
         diagnosed = []
         for colour, part in colours:
-            diagnoses = yield from quietly(self._diagnose(part, parameters, pool))
+            diagnoses = yield from as_preparation(self._diagnose(part, parameters, pool))
             diagnosed.append((colour, diagnoses))
         mosaic.spare_real_spots(block, diagnosed)
         yield Stage(until=1)

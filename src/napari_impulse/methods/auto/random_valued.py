@@ -7,8 +7,15 @@ import numpy as np
 from ...images.block import Block
 from ...kernels.threads import Pool
 from ...solvers import learned_fill, nonlocal_rounds
-from ...solvers.iteration import Iterate, Outcome, Solver, channel_by_channel, quietly, stage
-from ...solvers.nonlocal_rounds import Search
+from ...solvers.iteration import (
+    Iterate,
+    Outcome,
+    Solver,
+    as_preparation,
+    channel_by_channel,
+    progress_between,
+)
+from ...solvers.nonlocal_rounds import PatchSearch
 from ..steps.noise import Noise
 from ..two_phase import TwoPhase
 from .effort import Effort
@@ -16,7 +23,7 @@ from .effort import Effort
 _MaskAndFill = Generator[Iterate, None, tuple[np.ndarray, np.ndarray]]
 
 # In a given time, many rounds on a sparse grid gain more than a few on a dense one.
-_PLANE_REVIEW = Search(patch=6, neighbours=52, rounds=13, overlap=0)
+_PLANE_REVIEW = PatchSearch(patch=6, neighbours=52, rounds=13, overlap=0)
 
 
 def find_and_fill(
@@ -28,7 +35,7 @@ def find_and_fill(
     return find(pixels, known_bad, density=density, sigma=effort.sigma(noise), effort=effort, pool=pool)
 
 
-def _search(shape: tuple[int, ...], density: float, rounds: int, effort: Effort) -> Search:
+def _search(shape: tuple[int, ...], density: float, rounds: int, effort: Effort) -> PatchSearch:
     """Return the patch search that suits a block's shape and its density of impulses."""
     heavy = density > 0.5
     colour = shape[0] > 1
@@ -50,9 +57,11 @@ def _by_network(
     search = _search(pixels.shape, density, 12 if effort.best else 2, effort) if joint else _PLANE_REVIEW
     reviewed = effort.patches and (effort.best or joint) and search.fits(pixels.shape)
     split = 0.2 if reviewed else 1
-    estimate = yield from stage(learned_fill.judge(pixels, known_bad, effort.views, pool), 0, split)
+    estimate = yield from progress_between(
+        learned_fill.find_impulses(pixels, known_bad, effort.views, pool), 0, split
+    )
     if reviewed:
-        estimate = yield from stage(
+        estimate = yield from progress_between(
             nonlocal_rounds.review(pixels, estimate, density, sigma, search, pool), split, 1
         )
     return estimate.mask, estimate.restored(pixels)
@@ -71,7 +80,7 @@ def _by_patches(
         suspect[channel] = first.mask
         return first.outcome or Outcome(pixels[channel])
 
-    prefiltered = yield from quietly(channel_by_channel(pixels, prefilter))
+    prefiltered = yield from as_preparation(channel_by_channel(pixels, prefilter))
     guide = prefiltered.pixels
     search = _search(pixels.shape, density, 12 if effort.best else 3, effort)
     if not search.fits(guide.shape):

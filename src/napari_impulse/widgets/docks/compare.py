@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import ComboBox
 
-from ...benchmarking.contest import Contest, Entry
-from ...benchmarking.noises import blur_of, is_like, name_of
+from ...benchmarking.noises import blur_of, is_same_kind, name_of
 from ...benchmarking.presets import PRESETS, preset_named
-from ...benchmarking.variants import Variant, differences
-from ...comparison import COLUMNS, CONTENDERS, FIRST_CHOICE, Comparison, Row, as_csv
+from ...benchmarking.single_image import SingleImageBenchmark, VariantRun
+from ...benchmarking.variants import Variant, describe_differences
+from ...comparison import COLUMNS, COMPARED_METHODS, DEFAULT_COMPARED_METHODS, Comparison, ScoreRow, as_csv
 from ...files.text import write_text
 from ...runtime.progress import Step
 from ..layers import appearance
@@ -32,7 +32,7 @@ from ..tools.variant_table import VariantTable
 _USUAL = "the usual methods"
 _CSV_COLUMNS = (*COLUMNS, "variant", "settings", "evaluations")
 
-_Outcome = tuple[list[Entry], list[Output], str, str]
+_Outcome = tuple[list[VariantRun], list[Output], str, str]
 
 
 class CompareWidget(TaskWidget):
@@ -43,12 +43,12 @@ class CompareWidget(TaskWidget):
             Comparison.declared, self.viewer, self.lifetime, self.reference, title="For all rows"
         )
         self.variants: list[Variant] = []
-        self.rows: list[Row] = []
+        self.rows: list[ScoreRow] = []
         self._is_untouched = True
         papers = [(preset.title, name) for name, preset in PRESETS.items()]
         self._presets = ComboBox(choices=[("Start from…", None), (_USUAL, _USUAL), *papers])
         self._presets.tooltip = "Replace the rows with the variants of a paper's experiment."
-        self._methods = ComboBox(choices=[("Add…", None), *((name, name) for name in CONTENDERS)])
+        self._methods = ComboBox(choices=[("Add…", None), *((name, name) for name in COMPARED_METHODS)])
         self._methods.tooltip = (
             "Add a row with a method's defaults. For other settings, use Add to Compare in its panel."
         )
@@ -84,7 +84,7 @@ class CompareWidget(TaskWidget):
         preset = preset_named(name)
         self._replace([Variant.of(label, given) for label, given in preset.variants.items()])
         noise = noise_of(self.image.value)
-        suits = noise is None or is_like(noise, preset.noises)
+        suits = noise is None or is_same_kind(noise, preset.noises)
         advice = "This layer has another kind. Use Add noise, or click Compare to run it even so."
         self.status.say(
             f"The paper's noise is, for example, {name_of(preset.noises[0])}.", "" if suits else advice
@@ -100,7 +100,7 @@ class CompareWidget(TaskWidget):
         self._replace([*kept, Variant.of(free, {"method": method, **arguments})])
 
     def _show_usual(self) -> None:
-        self._replace([Variant(name, CONTENDERS[name]) for name in FIRST_CHOICE])
+        self._replace([Variant(name, COMPARED_METHODS[name]) for name in DEFAULT_COMPARED_METHODS])
         self._is_untouched = True
 
     def _replace(self, variants: list[Variant]) -> None:
@@ -130,8 +130,8 @@ class CompareWidget(TaskWidget):
             raise ValueError("Select the rows to remove first.")
         self._replace([variant for number, variant in enumerate(self.variants) if number not in selected])
 
-    def _show(self, entries: list[Entry]) -> None:
-        shared, differing = differences(self.variants)
+    def _show(self, entries: list[VariantRun]) -> None:
+        shared, differing = describe_differences(self.variants)
         self.rows = [entry.row for entry in entries]
         settings = {variant.label: text for variant, text in zip(self.variants, differing, strict=True)}
         self._table.show(settings | {row["variant"]: row["settings"] for row in self.rows}, self.rows)
@@ -158,9 +158,8 @@ class CompareWidget(TaskWidget):
         def work() -> Generator[Step, None, _Outcome]:
             pixels = source.in_memory(copies=4 * len(variants) + 4)
             clean = None if source.clean is None else np.asarray(source.clean)
-            entries, summary, trouble = yield from Contest(title, pixels, clean, shared_arguments, noise).run(
-                variants
-            )
+            benchmark = SingleImageBenchmark(title, pixels, clean, shared_arguments, noise)
+            entries, summary, trouble = yield from benchmark.run(variants)
             outputs = []
             for entry in entries:
                 if entry.result is not None:

@@ -18,13 +18,13 @@ from ...batch.run import Batch, FileResult
 from ...batch.schedulers import scheduler
 from ...batch.shell import path_word
 from ...files import checksums
-from ...files.picture import some_of
+from ...files.picture import list_first_few
 from ...files.profiles import load_profile
 from ...files.recipes import OF_THE_SENSOR, Recipe
 from ...methods.catalogue import METHODS
 from ...qc import is_qc
 from ...results import Progress
-from ...runtime.progress import Step, pausing
+from ...runtime.progress import Step, without_progress
 from ...runtime.tiles import IMAGE, MASK
 from ..layers import restorations
 from ..layers.restorations import Restoration
@@ -171,7 +171,9 @@ class FolderWidget(Dock):
             if not path.exists():
                 raise ValueError(f"There is no profile at {path}; choose one, or clear the field.")
             recipe = self._profile = self._profile or load_profile(path)
-            if lacking := " and ".join(parameter.name.replace("_", " ") for parameter in recipe.lacking):
+            if lacking := " and ".join(
+                parameter.name.replace("_", " ") for parameter in recipe.missing_images
+            ):
                 raise ValueError(
                     f"{path.name} needs a {lacking}, and does not hold it. Load it in the Restore panel, "
                     "choose that there, and save it as a profile."
@@ -281,7 +283,7 @@ class FolderWidget(Dock):
             with self._turn, scheduler("threads", None) as workers:
                 yield Step(Progress(0.0))
                 batch = make()
-                rows.extend((yield from pausing(read_rows(batch.items, target))))
+                rows.extend((yield from without_progress(read_rows(batch.items, target))))
                 with closing(batch.run(workers)) as events:
                     for event in events:
                         if isinstance(event, FileResult):
@@ -360,7 +362,7 @@ class FolderWidget(Dock):
         runs = [run for run in restorations.restorations(self.viewer) if run.is_unsaved or not run.is_in_file]
         paths = filter(None, (result_path(run.source.layer) for run in runs))
         unsaved = sorted({path.name for path in paths if target in path.parents})
-        caveat = f"It lacks your unsaved work on {some_of(unsaved, 2)}." if unsaved else ""
+        caveat = f"It lacks your unsaved work on {list_first_few(unsaved, 2)}." if unsaved else ""
         self.debounce.stop()
         self.planner.cancel()
         write_report(self, target, target / "qc.html", caveat)

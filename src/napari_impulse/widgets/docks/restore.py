@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ...benchmarking.noises import settings_for
-from ...files.picture import some_of
+from ...files.picture import list_first_few
 from ...kernels.threads import Pool
 from ...methods.steps.blur import is_blurred
 from ...review.listing import Listing, Sheet
@@ -155,7 +155,7 @@ class MethodWidget(Host):
                 text = several_status(reviews)
                 warnings = several_warnings({name: review.result.report for name, review in reviews.items()})
             if self._left_alone and chosen.source.layer in self._last_run:
-                text += f" Left {some_of([layer.name for layer in self._left_alone], 2)} alone."
+                text += f" Left {list_first_few([layer.name for layer in self._left_alone], 2)} alone."
             was_deblurred = is_blurred(chosen.review.result.report.parameters)
             if is_blurred(noise_of(chosen.source.layer) or {}) and not was_deblurred:
                 warnings.append("This layer was also blurred, which this run did not undo.")
@@ -204,7 +204,7 @@ class MethodWidget(Host):
         for name, layer in self.fields.chosen_layers().items():
             if layer is not self._known_noise.taken.get(name):
                 settings[name] = self.source().argument_from(layer)
-        self.method.asked(settings)
+        self.method.from_arguments(settings)
         compare = open_dock(self.viewer, CompareWidget, "Compare", behind=self)
         if self.image.value is not None:
             compare.update(image=self.image.value, reference=self.reference.value)

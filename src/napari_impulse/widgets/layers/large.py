@@ -13,7 +13,7 @@ from ...kernels.threads import Pool
 from ...results import Result
 from ...runtime.execution import execute
 from ...runtime.job import Job
-from ...runtime.progress import Step, pausing
+from ...runtime.progress import Step, without_progress
 from ...runtime.regions import execute_box
 from ...solvers.iteration import finish
 from .outputs import Output
@@ -30,7 +30,9 @@ def contrast_samples(job: Job) -> Generator[Step, None, tuple[np.ndarray, np.nda
     """
     scene = job.scene
     boxes = trial_boxes(job.scene.layout, job.depth)
-    crop = yield from pausing(execute_box(replace(job, is_tile=True), boxes[len(boxes) // 2], 0, Pool()))
+    crop = yield from without_progress(
+        execute_box(replace(job, is_tile=True), boxes[len(boxes) // 2], 0, Pool())
+    )
     medians = np.concatenate([ndimage.median_filter(without_nan(p), 3).ravel() for p in scene.samples()])
     return np.append(crop.image, scene.scale.from_unit(medians, crop.image.dtype)), crop.residual
 

@@ -60,7 +60,7 @@ def visible_box(viewer: Any, source: SourceImage) -> Box | None:
     return tuple(box)
 
 
-def capped(box: Box, fits: Callable[[Box], bool]) -> Box:
+def capped_box(box: Box, fits: Callable[[Box], bool]) -> Box:
     """Return the middle of `box`, shrunk along its longest side until it fits."""
     sides = list(box)
     while not fits(tuple(sides)):

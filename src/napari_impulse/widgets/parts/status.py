@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...files.picture import some_of
+from ...files.picture import list_first_few
 from ...methods.auto.report import suspects_warning
 from ...metrics import precision_recall
 from ...results import Report
@@ -65,7 +65,7 @@ def other_warnings(report: Report) -> list[str]:
 def several_warnings(reports: Mapping[str, Report]) -> list[str]:
     """Return the warnings of some layers' runs. Suspects are added up, and other warnings only name their layers."""
     warned = [name for name, report in reports.items() if other_warnings(report)]
-    warnings = [f"See Channels for a warning on {some_of(warned, 2)}."] if warned else []
+    warnings = [f"See Channels for a warning on {list_first_few(warned, 2)}."] if warned else []
     if suspects := sum(map(suspects_in, reports.values())):
         sensitivity = max(report.parameters.get("sensitivity", 1.0) for report in reports.values())
         warnings.append(suspects_warning(suspects, sensitivity))

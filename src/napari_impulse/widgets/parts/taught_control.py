@@ -5,7 +5,7 @@ from typing import Any
 from magicgui.widgets import Label, PushButton
 from magicgui.widgets.bases import ValuedContainerWidget
 
-from ...methods.taught import Examples, Taught, count_of
+from ...methods.taught import Examples, Taught, count_examples
 
 
 class TaughtControl(ValuedContainerWidget):
@@ -28,7 +28,7 @@ class TaughtControl(ValuedContainerWidget):
         if taught == self._taught:
             return
         self._taught = taught
-        count = count_of(taught)
+        count = count_examples(taught)
         self.count.value = f"{count} example{'s' * (count != 1)}" if count else "nothing"
         self.forget.enabled = taught is not None
         self.changed.emit(taught)

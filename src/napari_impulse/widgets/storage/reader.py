@@ -16,7 +16,7 @@ from qtpy.QtWidgets import QApplication
 
 from ...files import formats, units
 from ...files.axes import OTHER_AXES
-from ...files.picture import Stored, hollow
+from ...files.picture import Stored, placeholder_array
 from ...files.stores import plane_chunks
 from ...images.lazy import is_dask
 from ...samples import METADATA_KEY, LayerData
@@ -167,7 +167,9 @@ def layers_of(path: Path, stored: Stored, number: int, left: float | None = None
     titles = [(stored.channel_names[k : k + 1] or [""])[0] or f"{stem} channel {k}" for k in range(count)]
     names = [f"{title} {scene}".strip() for title in (titles if count > 1 else [stem])]
     placement = _placement(stored, [axes[axis] for axis in order[len(split) : len(order) - rgb]], left)
-    pixels, *coarser = (hollow(level.shape, level.dtype) for level in (stored.pixels, *stored.levels))
+    pixels, *coarser = (
+        placeholder_array(level.shape, level.dtype) for level in (stored.pixels, *stored.levels)
+    )
     origin = Origin(
         path=path,
         stored=replace(stored, pixels=pixels, levels=coarser),

@@ -19,7 +19,7 @@ from ...images.tiles import Tiling
 from ...kernels.threads import Pool
 from ...results import Progress
 from ...runtime.progress import Step, Tally
-from ...runtime.tiles import IMAGE, MASK, Abreast, Working, run_tiles
+from ...runtime.tiles import IMAGE, MASK, ParallelExecutor, TileRun, run_tiles
 from ...solvers.iteration import finish
 from ..layers.sources import notes
 from .description import Description, State, is_turned, notes_in, origin_of
@@ -52,7 +52,7 @@ def require_writable(paths: Iterable[Path], in_use: Iterable[Path]) -> None:
     """Refuse to write over open files, which are the raw data and which lazy layers go on reading."""
     inputs = Inputs(member for path in set(in_use) for member in formats.members(path))
     for path in paths:
-        if reason := inputs.objection(path):
+        if reason := inputs.reason_not_to_write(path):
             raise ValueError(f"{reason} Choose another name.")
         require_replaceable(path)
 
@@ -66,7 +66,7 @@ def with_extra(image: Stored, role: str, pixels: Any) -> Stored:
 class _Unchanged:
     """A tile solver that passes its input on, so that the tile loop can copy an image."""
 
-    def solve(self, arrays: Mapping[str, np.ndarray], index: Sequence[int], pool: Pool) -> Working:
+    def solve(self, arrays: Mapping[str, np.ndarray], index: Sequence[int], pool: Pool) -> TileRun:
         yield from ()
         # The tile loop counts a mask, even where none is written.
         return {MASK: np.zeros((0,) * len(index), bool), **arrays}, Tally()
@@ -91,7 +91,7 @@ def write_scenes(
             tiling = Tiling(scene[IMAGE].pixels.rechunk(sides).chunks, (0,) * len(sides))
             source = {role: image.pixels for role, image in scene.items()}
             sink = {role: by_scene[number] for role, by_scene in targets.items()}
-            yield from run_tiles(_Unchanged(), tiling, source, sink, Abreast(Pool()))
+            yield from run_tiles(_Unchanged(), tiling, source, sink, ParallelExecutor(Pool()))
         lost = {role: drafts[role].finish(images[role]) for role in images}
         yield Step(Progress(1.0))
         for draft in drafts.values():

@@ -9,9 +9,9 @@ from qtpy.QtWidgets import QAbstractItemView, QTableWidget, QTableWidgetItem
 from ...batch.earlier import EarlierFile, read_run
 from ...batch.paths import Item
 from ...batch.run import FileResult
-from ...batch.tasks import Record
+from ...batch.tasks import ImageRecord
 from ...files.recipes import Recipe, load_recipe
-from ...methods.taught import count_of
+from ...methods.taught import count_examples
 from ...runtime.parameters import Picture
 from ...runtime.tiles import IMAGE
 from ..parts.wording import describe_settings
@@ -30,8 +30,10 @@ def describe_recipe(recipe: Recipe) -> str:
         if name not in (*images, "taught") and value != declared[name].default
     }
     words = [describe_settings(plain)] if plain else []
-    words += [name.replace("_", " ") for name in (*images, *(parameter.name for parameter in recipe.lacking))]
-    if examples := count_of(recipe.parameters.get("taught")):
+    words += [
+        name.replace("_", " ") for name in (*images, *(parameter.name for parameter in recipe.missing_images))
+    ]
+    if examples := count_examples(recipe.parameters.get("taught")):
         words.append(f"{examples} taught example{'s' * (examples > 1)}")
     if recipe.channels:
         words.append(f"own settings for {', '.join(recipe.channels)}")
@@ -39,7 +41,7 @@ def describe_recipe(recipe: Recipe) -> str:
     return method + (", ".join(words) or "the defaults")
 
 
-def _warnings(records: Sequence[Record]) -> list[str]:
+def _warnings(records: Sequence[ImageRecord]) -> list[str]:
     return [line for record in records for line in record["warnings"]]
 
 

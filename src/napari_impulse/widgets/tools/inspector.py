@@ -16,7 +16,7 @@ from ..layers import appearance, restorations
 from ..layers.outputs import Output, publish
 from ..layers.restorations import MASK, RESIDUAL, Restoration
 from ..layers.sources import SourceImage, pixels_of
-from ..layers.viewport import capped, slice_box, visible_box
+from ..layers.viewport import capped_box, slice_box, visible_box
 from ..parts.controls import layer_choice
 from ..parts.layout import Message, column, labelled, row
 from ..parts.plots import Plot
@@ -156,7 +156,7 @@ class Inspector:
         if not run.review.parts.lazy:
             return tuple(slice(0, size) for size in run.review.parts.shape)
         box = visible_box(self._viewer, run.source) or slice_box(self._viewer, run.source)
-        return capped(box, lambda part: size_of(part) <= _MOST_PIXELS_COUNTED)
+        return capped_box(box, lambda part: size_of(part) <= _MOST_PIXELS_COUNTED)
 
     def _start_analysis(self, run: Restoration, redraw: bool) -> None:
         # Of a lazy result, an analysis covers only the slice that was on show.
@@ -217,7 +217,7 @@ class Inspector:
             )
 
         def work() -> Generator[None, None, tuple[Output, list[int]]]:
-            codes = residuals.verdicts(as_dask(truth) if is_lazy(mask) else np.asarray(truth), mask)
+            codes = residuals.detection_outcomes(as_dask(truth) if is_lazy(mask) else np.asarray(truth), mask)
             part = np.asarray(codes[box[: codes.ndim]])
             yield None
             counts = [

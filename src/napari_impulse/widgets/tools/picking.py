@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import PushButton
 
-from ...files.picture import some_of
+from ...files.picture import list_first_few
 from ..layers.compat import camera_of, grid_of
 from ..layers.restorations import RESTORED, Restoration
 from ..layers.sources import is_picture, lies_over
@@ -36,7 +36,7 @@ def _in_view(viewer: Any, runs: list[Restoration]) -> list[Restoration]:
         run for run in runs if _is_seen(viewer, run.layers[RESTORED]) or _is_seen(viewer, run.source.layer)
     ]
     if not shown:
-        names = some_of([run.source.layer.name for run in runs], 3)
+        names = list_first_few([run.source.layer.name for run in runs], 3)
         raise ValueError(f"The list shows {names}, which is not in view; show it, or choose the one that is.")
     if len(shown) > 1 and grid_of(viewer).enabled:
         raise ValueError("In the grid view, first choose the channel above the gallery.")

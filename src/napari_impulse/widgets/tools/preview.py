@@ -23,7 +23,7 @@ from ...samples import METADATA_KEY
 from ..layers import appearance
 from ..layers.compat import view_events
 from ..layers.sources import SourceImage, placement_at, placement_of
-from ..layers.viewport import capped, visible_box
+from ..layers.viewport import capped_box, visible_box
 from ..parts import warming
 from ..parts.dock import COMPILING
 from ..parts.runner import Runner
@@ -39,7 +39,7 @@ _MAX_SHOWN = 1 << 20
 _MAX_SOLVED = 1 << 23
 
 
-def affordable(job: Job, box: Box) -> Box:
+def affordable_box(job: Job, box: Box) -> Box:
     """Return `box`, or its middle if it is too large to solve interactively."""
     channel_axis = job.scene.layout.channel_axis
     channels = 1 if channel_axis is None else size_of(box[channel_axis:][:1])
@@ -50,7 +50,7 @@ def affordable(job: Job, box: Box) -> Box:
         outer, _ = with_margin(job, part, job.plan.margin // _MARGIN_SHARE)
         return size_of(outer) <= _MAX_SOLVED
 
-    return capped(box, fits)
+    return capped_box(box, fits)
 
 
 class _Cache:
@@ -206,7 +206,7 @@ class Preview:
         def work() -> Generator[Step, None, tuple[np.ndarray, Report, Difference, str]]:
             nonlocal solved
             job = yield from prepare(method, source.pixels, arguments, Pool(), cache.whole)
-            solved = affordable(job, box)
+            solved = affordable_box(job, box)
             margin = job.plan.margin // _MARGIN_SHARE
             memo = cache.of_part(job, with_margin(job, solved, margin)[0])
             result = yield from execute_box(job, solved, margin, Pool(), memo)
@@ -281,5 +281,5 @@ def _score(source: SourceImage, box: Box, result: Result) -> str:
     """Return a sentence with the PSNR, and a leading space, if the clean image is known."""
     if source.clean is None:
         return ""
-    span = ImageParameters.among(result.report.parameters).value_range
+    span = ImageParameters.from_declared(result.report.parameters).value_range
     return f" PSNR {psnr(source.clean[box], result.image, value_range=span):.2f} dB."

@@ -116,7 +116,7 @@ class RecipePanel:
         profile = host.profile()
         if path := ask_where_to_save(host.native, "Save profile", f"{host.method.name}.json"):
             profile.save(path)
-            left_out = " and ".join(label_of(parameter.name) for parameter in profile.lacking)
+            left_out = " and ".join(label_of(parameter.name) for parameter in profile.missing_images)
             host.status.say(
                 f"Saved {path.name}{_contents(profile)}.",
                 f"The {left_out} belongs to one image, and is not in it." if left_out else "",
@@ -143,7 +143,7 @@ class RecipePanel:
         chosen = target.fields.chosen_layers()
         gaps = list(profile.warnings)
         if lacking := [
-            label_of(parameter.name) for parameter in profile.lacking if parameter.name not in chosen
+            label_of(parameter.name) for parameter in profile.missing_images if parameter.name not in chosen
         ]:
             gaps.append(f"Choose the {' and '.join(lacking)} again, which {path.name} does not hold.")
         if kept := [label_of(name) for name in chosen if name not in profile.parameters]:

@@ -17,7 +17,7 @@ from ...review.model import Review
 from ...review.storage import SavedLayer
 from ...runtime import execution
 from ...runtime.parameters import Keywords, Picture
-from ...runtime.progress import Step, pausing
+from ...runtime.progress import Step, without_progress
 from ..layers import appearance
 from ..layers.restorations import Finished
 from ..layers.sources import SourceImage, lineage, notes
@@ -170,7 +170,7 @@ class Reopening:
         for channel in self._channels:
             fraction = len(finished) / len(self._channels)
             yield Step(Progress(fraction))
-            finished.append((yield from pausing(self._reopen(channel), fraction)))
+            finished.append((yield from without_progress(self._reopen(channel), fraction)))
         return finished
 
     def _reopen(self, channel: _Channel) -> Generator[Any, None, Finished]:

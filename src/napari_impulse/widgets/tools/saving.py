@@ -10,7 +10,7 @@ from magicgui.widgets import ComboBox
 from qtpy.QtWidgets import QFileDialog
 
 from ...files import checksums, formats
-from ...files.picture import Stored, some_of
+from ...files.picture import Stored, list_first_few
 from ...files.stores import plane_chunks
 from ...images.lazy import as_dask
 from ...images.values import residual, residual_dtype
@@ -175,7 +175,7 @@ class _Saving:
         self.unrestored = [layer for layer, run in pairs if run is None]
         if dropped := [layer.name for layer in self.unrestored if result_path(layer) == path]:
             raise ValueError(
-                f"{path.name} has a result for {some_of(dropped)}, which would be lost; choose another name."
+                f"{path.name} has a result for {list_first_few(dropped)}, which would be lost; choose another name."
             )
         for run in self.runs:
             run.settle()
@@ -288,7 +288,7 @@ class Saver:
             text = f"Saved {', '.join(file.name for file in paths)}"
             text += f", with {len(saving.images)} scenes." if len(saving.images) > 1 else "."
             if unrestored := [layer.name for layer in saving.unrestored]:
-                text += f" These channels have no result, and are as they were: {some_of(unrestored)}."
+                text += f" These channels have no result, and are as they were: {list_first_few(unrestored)}."
             saved = {written.source.layer for written in saving.runs}
             others = [
                 other.source.layer.name
@@ -297,7 +297,9 @@ class Saver:
             ]
             troubles = [f"Not kept: {', '.join(lost + turned)}."] if lost + turned else []
             if others:
-                troubles.append(f"The results of other images are not saved yet: {some_of(others, 3)}.")
+                troubles.append(
+                    f"The results of other images are not saved yet: {list_first_few(others, 3)}."
+                )
             dock.status.say(text, " ".join(troubles))
 
         layers = [written.source.layer for written in saving.runs]

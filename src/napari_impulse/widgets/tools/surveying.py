@@ -14,7 +14,7 @@ from ...review.parts import Index
 from ...runtime.progress import Step
 from ..layers.large import VIEWABLE_PIXELS
 from ..layers.restorations import Restoration
-from ..layers.viewport import capped, slice_box, visible_box
+from ..layers.viewport import capped_box, slice_box, visible_box
 
 PartList = list[tuple[int, Review, Index]]
 """Parts, each with its channel."""
@@ -27,7 +27,7 @@ def visible_parts(viewer: Any, runs: list[Restoration]) -> PartList:
     """
     box = slice_box(viewer, runs[0].source)
     if size_of(box) > VIEWABLE_PIXELS:
-        box = capped(
+        box = capped_box(
             visible_box(viewer, runs[0].source) or box, lambda part: size_of(part) <= VIEWABLE_PIXELS // 4
         )
     return [

@@ -18,7 +18,7 @@ from ...metrics import psnr
 from ...runtime.execution import prepare
 from ...runtime.job import Job
 from ...runtime.parameters import Choice, Number, Parameter, parse_value
-from ...runtime.progress import Step, pausing, share_of_run
+from ...runtime.progress import Step, share_of_run, without_progress
 from ...runtime.regions import execute_box
 from ..layers import appearance, restorations
 from ..layers.compat import caption_of
@@ -31,7 +31,7 @@ from ..parts.layout import button, column, even_row, labelled, show_row
 from ..parts.plots import Plot
 from ..parts.wording import label_of
 from .host import Host
-from .preview import Preview, affordable
+from .preview import Preview, affordable_box
 from .rings import Difference, Rings, difference_between
 
 _FIRST_TO_SWEEP = ("strength", "sensitivity", "edge_scale")
@@ -68,7 +68,7 @@ def _reference_estimate(job: Job, box: Box, parameter: Parameter) -> Generator[S
         return None
     best = yield from best_estimate(job.plan.resolved, job.scene, Pool())
     guide = Job(job.scene, best.plan(job.scene))
-    return (yield from pausing(execute_box(guide, box, guide.plan.margin, Pool()))).image
+    return (yield from without_progress(execute_box(guide, box, guide.plan.margin, Pool()))).image
 
 
 def _stacked_centres(differences: list[Difference]) -> np.ndarray:
@@ -194,7 +194,7 @@ class Sweep:
                     method, source.pixels, arguments | {parameter.name: value}, Pool(), memo
                 )
                 if not done:
-                    box = whole if affordable(job, whole) == whole else affordable(job, visible)
+                    box = whole if affordable_box(job, whole) == whole else affordable_box(job, visible)
                     if source.clean is not None:
                         target = source.clean[box]
                     else:

@@ -7,7 +7,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor, QIcon, QPixmap
 from qtpy.QtWidgets import QAbstractItemView, QStyledItemDelegate
 
-from ...comparison import Row, cell_text
+from ...comparison import ScoreRow, cell_text
 from ..parts.plots import series_colour
 from ..parts.wording import with_control_names
 
@@ -36,7 +36,7 @@ class VariantTable:
         self.native.verticalHeader().setMinimumSectionSize(_ROW_HEIGHT)
         self.native.verticalHeader().setDefaultSectionSize(_ROW_HEIGHT)
 
-    def show(self, differences: Mapping[str, str], rows: Sequence[Row]) -> None:
+    def show(self, differences: Mapping[str, str], rows: Sequence[ScoreRow]) -> None:
         """Give a row to each label in `differences`, with the colour of its curve and any figures from `rows`."""
         differences = {label: with_control_names(text) for label, text in differences.items()}
         by_label = {row["variant"]: row for row in rows}

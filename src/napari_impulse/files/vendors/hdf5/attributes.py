@@ -7,7 +7,7 @@ import numpy as np
 
 from ...axes import from_names, names_in_axistags
 from ...picture import Spacing
-from ...units import calibration, even_step, in_micrometres, suits, tidy
+from ...units import calibration, even_step, in_micrometres, is_unit_allowed, round_off
 
 ELEMENT_SIZE = "element_size_um"
 """The pixel size in z, y and x, as Fiji and ilastik write it."""
@@ -48,11 +48,11 @@ def _scale_step(dimension: Any, letter: str) -> tuple[float | None, str | None]:
     except (RuntimeError, IndexError, KeyError, OSError):  # it has none, or a copy has broken the reference
         return None, None
     unit = text(scale.attrs.get("units", scale.attrs.get("UNIT", "")))
-    if scale.dtype.kind not in "iuf" or scale.ndim > 1 or not suits(letter, unit):
+    if scale.dtype.kind not in "iuf" or scale.ndim > 1 or not is_unit_allowed(letter, unit):
         return None, None
     step = even_step(scale[()]) if scale.ndim else float(scale[()])
     length = in_micrometres(step or 0, unit)
-    return (tidy(length), "µm") if length else (step, unit)
+    return (round_off(length), "µm") if length else (step, unit)
 
 
 def spacing_of(dataset: Any, axes: str) -> Spacing:

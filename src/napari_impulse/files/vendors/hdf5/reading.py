@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 
 from ... import provenance
-from ...picture import GUESSED_ALPHA, Stored, check_piece, check_size, guess_axes, some_of, unreadable
+from ...picture import GUESSED_ALPHA, Stored, check_piece, check_size, guess_axes, list_first_few, unreadable
 from ...stores import Box, Store, plane_chunks
 from .attributes import named_axes, spacing_of, text
 from .choice import default_datasets
@@ -119,7 +119,7 @@ def read(path: Path) -> list[Stored]:
         linked = _linked_files(path, file)
         if not datasets:
             hint = (
-                f" It links to {some_of([member.name for member in linked])}; name those files."
+                f" It links to {list_first_few([member.name for member in linked])}; name those files."
                 if linked
                 else ""
             )
@@ -130,7 +130,11 @@ def read(path: Path) -> list[Stored]:
     needed = {member for name in chosen for member in storages[name].files}
     linked += [member for storage in storages.values() for member in storage.files]
     unused = list(dict.fromkeys(member.name for member in linked if member not in needed))
-    notes = [f"It links to {some_of(unused)}, whose data is neither processed nor copied."] if unused else []
+    notes = (
+        [f"It links to {list_first_few(unused)}, whose data is neither processed nor copied."]
+        if unused
+        else []
+    )
     return [
         replace(image, by_default=image.name in chosen, warnings=image.warnings + notes) for image in images
     ]

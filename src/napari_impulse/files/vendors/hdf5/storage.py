@@ -9,7 +9,7 @@ from typing import Any
 import h5py
 
 from ...absent_chunks import absence_warnings
-from ...picture import guess_axes, some_of
+from ...picture import guess_axes, list_first_few
 
 _MAX_DEPTH = 16
 """Links and virtual datasets may lead in a circle."""
@@ -29,7 +29,7 @@ class Storage:
         """Return why the dataset `name` cannot be read, or ""."""
         if self.missing:
             names = list(dict.fromkeys(self.missing))
-            return f"the pixels of {name} lie in files that are missing: {some_of(names)}."
+            return f"the pixels of {name} lie in files that are missing: {list_first_few(names)}."
         return f"the pixels of {name} cannot be read: {self.faults[0]}" if self.faults else ""
 
 

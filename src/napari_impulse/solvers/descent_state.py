@@ -110,7 +110,7 @@ def _move(u: np.ndarray, direction: np.ndarray, step: float, out: np.ndarray) ->
         target[i] = origin[i] + size * along[i]
 
 
-class Line:
+class DescentState:
     """A point, a direction, and the last step tried along it.
 
     `value`, `gradient` and the inner products belong to the point `u`, and `trial_*` to the last step tried.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..comparison import Row, arguments_for, describe_excess_changes, diagnose_noise, row_for
+from ..comparison import ScoreRow, arguments_for, describe_excess_changes, diagnose_noise, row_for
 from ..methods.steps.blur import is_blurred
 from ..metrics import psnr
 from ..results import Result
@@ -18,25 +18,25 @@ from ..solvers.iteration import relay
 from .curves import Curve
 from .measuring import measure, overall_step, warm_up
 from .noises import settings_for
-from .variants import Variant, describe_settings, differences
+from .variants import Variant, describe_differences, describe_settings
 
 # PSNRs that are this near count as a tie.
 _TIE_DB = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class VariantRun:
     """One variant's run: its row of scores, its convergence curve and its result."""
 
     variant: Variant
-    row: Row
+    row: ScoreRow
     curve: Curve
     result: Result | None = None
     """None if the run failed."""
 
 
 @dataclass(frozen=True, eq=False)
-class Contest:
+class SingleImageBenchmark:
     """A noisy image to compare variants on, with its clean original if there is one."""
 
     name: str
@@ -47,7 +47,7 @@ class Contest:
     noise: Mapping[str, Any] | None
     """The arguments of `corrupt` that made the image, if they are known."""
 
-    def run(self, variants: Sequence[Variant]) -> Generator[Step, None, tuple[list[Entry], str, str]]:
+    def run(self, variants: Sequence[Variant]) -> Generator[Step, None, tuple[list[VariantRun], str, str]]:
         """Run each variant, and return the entries, a summary of the outcome and a warning, which may be empty."""
         shared = self.arguments
         noise_remark = ""
@@ -56,7 +56,9 @@ class Contest:
             if not self.arguments["noise"]:
                 noise_remark = f"The methods that must be told took the noise as {shared['noise']}. "
         entries = []
-        for done, (variant, settings) in enumerate(zip(variants, differences(variants)[1], strict=True)):
+        for done, (variant, settings) in enumerate(
+            zip(variants, describe_differences(variants)[1], strict=True)
+        ):
             running = self._run_variant(variant, shared)
             entry = yield from relay(running, partial(overall_step, done, len(variants)))
             if entry.result is not None and variant.best_of:
@@ -89,7 +91,7 @@ class Contest:
             arguments["noise"] = settings_for(variant.method, self.noise).get("noise")
         return {name: value for name, value in arguments.items() if value is not None}
 
-    def _run_variant(self, variant: Variant, shared: Keywords) -> Generator[Step, None, Entry]:
+    def _run_variant(self, variant: Variant, shared: Keywords) -> Generator[Step, None, VariantRun]:
         """Run each of the variant's trials, and return the one with the best PSNR, or a failed entry."""
         common = self._shared_arguments_for(variant, shared)
         # Without a reference there is no best of several, so the method's defaults serve.
@@ -98,7 +100,7 @@ class Contest:
         try:
             score_iterate = None
             if self.clean is not None:
-                scale = ImageParameters.among(shared).scene_of(self.clean).scale
+                scale = ImageParameters.from_declared(shared).scene_of(self.clean).scale
                 score_iterate = partial(psnr, self.clean, value_range=(scale.low, scale.high))
             yield from warm_up(variant.method, self.noisy, trials[0], workers=None)
             for done, arguments in enumerate(trials):
@@ -106,14 +108,14 @@ class Contest:
                 result, curve = yield from relay(running, partial(overall_step, done, len(trials)))
                 row = row_for(self.name, result, self.clean) | {"evaluations": result.report.evaluations}
                 if best is None or row["PSNR"] > best.row["PSNR"]:
-                    best = Entry(variant, row, curve, result)
+                    best = VariantRun(variant, row, curve, result)
         # A user's own rule may raise anything, and the other variants should still run.
         except Exception as error:
-            return Entry(variant, {"status": "failed", "message": str(error)}, Curve())
+            return VariantRun(variant, {"status": "failed", "message": str(error)}, Curve())
         assert best is not None
         return best
 
-    def _describe_ranking(self, entries: Sequence[Entry]) -> str:
+    def _describe_ranking(self, entries: Sequence[VariantRun]) -> str:
         if self.clean is None:
             return "Choose a reference to get scores."
         if not entries:
@@ -126,7 +128,7 @@ class Contest:
         return f"The best PSNR is that of {labels}, {best_psnr:.2f} dB."
 
 
-def _warnings_about(entries: Sequence[Entry]) -> list[str]:
+def _warnings_about(entries: Sequence[VariantRun]) -> list[str]:
     """Return a sentence for each failed run, and one, which may be empty, for those that did not converge."""
     rows = [entry.row for entry in entries]
     failures = [f"{row['variant']} failed: {row['message']}" for row in rows if row["status"] == "failed"]
