@@ -25,9 +25,9 @@ REACH = 32
 # Erasing something real is worse than leaving a defect, and worse the larger it is. So the odds of a defect must
 # exceed this power of its size.
 _SIZE_POWER = 0.5
-# A repair gains the square of the defect's height, so below this many σ the odds must grow as that shrinks.
+# Below this many σ, the required odds are multiplied by (_FAINT / height)², since a fainter repair gains less.
 _FAINT = 6.5
-# The fringe of a defect gains least, and needs this probability.
+# A pixel of a repaired object, other than its peak, is repaired only above this probability.
 _FRINGE = 0.7
 # What is left with at least this probability is listed as a suspect.
 SUSPECT = 0.4
@@ -35,7 +35,7 @@ SUSPECT = 0.4
 
 @dataclass(frozen=True, kw_only=True)
 class DetectorSettings:
-    """What the user knows and wants, in the units of the frames. methods/auto/parameters.py explains each."""
+    """What the user knows and wants, in the units of the frames. The methods' parameters explain these."""
 
     step: float = 0.0
     sensitivity: float = 1.0
@@ -53,7 +53,7 @@ class DetectorSettings:
     """What the user has taught."""
 
     @property
-    def shift(self) -> float:
+    def log_odds_shift(self) -> float:
         """What the sensitivity adds to the log-odds of a defect."""
         return float(rules.ODDS_POWER * np.log(self.sensitivity))
 
@@ -84,7 +84,11 @@ class _ScoredPixels:
 
 
 def find_defects(frames: np.ndarray, searched: np.ndarray, settings: DetectorSettings) -> Defects:
-    """Search float32 (frame, Y, X) in which NaN marks what is no measurement. Only the `searched` frames get finds."""
+    """Find the defects in float32 (frame, Y, X), where NaN is missing data.
+
+    `searched` has one bool for each frame. The other frames only give evidence.
+    """
+    # 1 to 4. Score the pixels that stand out.
     scored = _score_pixels(frames, searched, settings)
 
     # 5. Correct the log-odds by what the user has taught.
@@ -169,7 +173,7 @@ def _bad_lines(
         if settings.max_size is not None and width > settings.max_size:
             continue
         # A doubtful line is taken to have even odds, which the sensitivity may raise.
-        is_likely = settings.shift > _SIZE_POWER * np.log(length)
+        is_likely = settings.log_odds_shift > _SIZE_POWER * np.log(length)
         chosen = sure if line.unmistakable or is_likely or not settings.cautious else doubtful
         chosen.append((frame, line))
     return sure, doubtful
@@ -187,7 +191,7 @@ def _pixels_of(lines: list[tuple[int, BadLine]], shape: tuple[int, ...]) -> np.n
 
 def _is_likely(log_odds: np.ndarray, settings: DetectorSettings) -> np.ndarray:
     """Return which pixels are likely enough to be repaired or listed as suspects."""
-    return np.asarray(log_odds + max(settings.shift, 0) > logit(SUSPECT))
+    return np.asarray(log_odds + max(settings.log_odds_shift, 0) > logit(SUSPECT))
 
 
 def _least_log_odds(
@@ -202,7 +206,7 @@ def _least_log_odds(
 def _describe_finds(scored: _ScoredPixels, settings: DetectorSettings) -> tuple[np.ndarray, np.ndarray]:
     """Return a row for each find, and the row of each scored pixel.
 
-    A find is a likely object, or an unlikely pixel. One that touches a likely object is its fringe, and gets −1.
+    A find is a likely object, or an isolated unlikely pixel. An unlikely pixel that touches a likely object gets −1.
     """
     noise = scored.noise
     likely = _is_likely(scored.log_odds, settings)
@@ -226,7 +230,7 @@ def _describe_finds(scored: _ScoredPixels, settings: DetectorSettings) -> tuple[
         peaks,
         cores=cores,
         log_odds=log_odds.clip(-SUREST, SUREST),
-        thresholds=_least_log_odds(noise, peaks, cores, settings) - settings.shift,
+        thresholds=_least_log_odds(noise, peaks, cores, settings) - settings.log_odds_shift,
         use_frames=settings.use_frames,
     )
     return rows, finds
@@ -240,7 +244,7 @@ def _decide(
     settings: DetectorSettings,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the pixels of the objects to repair and of the suspects, their probabilities, and which are repaired."""
-    shift = settings.shift
+    shift = settings.log_odds_shift
     likely = _is_likely(log_odds, settings)
     if not likely.any():
         return indices[:0], np.empty(0), np.empty(0, bool)
@@ -249,9 +253,10 @@ def _decide(
     # Certainty would leave no room for a low sensitivity to matter.
     evidence = logit(objects.probabilities.clip(max=1 - np.finfo(np.float32).eps)) + shift
     least = _least_log_odds(noise, objects.peaks, objects.cores, settings)
-    repaired = allowed & (evidence > least * settings.learned)
+    repaired = allowed & (evidence > (least if settings.learned else 0))
     listed = repaired | (allowed & (objects.probabilities > SUSPECT))
-    is_sure = log_odds[likely][objects.order] + shift > logit(_FRINGE) * settings.learned
+    least_for_fringe = logit(_FRINGE) if settings.learned else 0
+    is_sure = log_odds[likely][objects.order] + shift > least_for_fringe
     is_peak = objects.indices == objects.peaks[objects.labels]
     kept = listed[objects.labels] & (is_sure | is_peak | ~repaired[objects.labels])
     labels = objects.labels[kept]

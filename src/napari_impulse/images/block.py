@@ -48,7 +48,7 @@ class Block:
 
     @property
     def units(self) -> Units:
-        assert isinstance(self.scale, Units), "the plan must ask for per_channel_units"
+        assert isinstance(self.scale, Units), "only a plan that works by regions has units for each channel"
         return self.scale
 
     @property

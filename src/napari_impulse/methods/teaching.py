@@ -20,7 +20,7 @@ from ..runtime.execution import REGION, tiling_for
 from ..runtime.job import Job
 from ..runtime.method import Method, Solution, Solving
 from ..runtime.progress import Step, without_progress
-from .auto.diagnose import measurements
+from .auto.diagnose import frames_to_search
 from .auto.diagnosis import Diagnoses
 from .auto.effort import Effort
 from .auto.parameters import SparseParameters
@@ -115,7 +115,7 @@ class _Collector:
                     in_group = [diagnoses[c, z] for z in group]
                     searched = np.array([diagnosis.may_have_defects for diagnosis in in_group])
                     self._add(
-                        marks, *describe_finds(measurements(in_group, block, planes), searched, settings)
+                        marks, *describe_finds(frames_to_search(in_group, block, planes), searched, settings)
                     )
 
     def _add(self, marks: dict[str, np.ndarray], rows: np.ndarray, numbers: np.ndarray) -> None:

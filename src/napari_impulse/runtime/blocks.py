@@ -19,7 +19,7 @@ from .method import Solution
 from .progress import Finding, ProgressTracker, Step, Tally
 from .tiles import IMAGE, MASK, PROBABILITY, TileRun, dtype_of
 
-# A result this near to where its input was clipped has kept that input.
+# A clipped input pixel keeps its value if the result lies within this distance of that end of 0..1.
 _KEPT_AT_END = 0.12
 
 
@@ -52,7 +52,7 @@ def solve_blocks(job: Job, pool: Pool) -> TileRun:
         return Step(replace(progress, fraction=fraction), snapshot, tracker.history)
 
     for done, index in enumerate(indices):
-        block = replace(scene.block(index, job.plan.by_regions), inner=inner)
+        block = replace(scene.block(index, per_channel_units=job.plan.by_regions), inner=inner)
         tracker = ProgressTracker()
         lost = _planes_with_nothing_good(job, block, index)
         if lost is not None:

@@ -1,4 +1,4 @@
-"""Fills scattered pixels with values whose mean is the local signal's, as a median's is not in count data."""
+"""Fills scattered pixels with a weighted mean of their neighbours. A median would be biased in low-count data."""
 
 import numpy as np
 

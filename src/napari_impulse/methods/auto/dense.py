@@ -44,7 +44,7 @@ def diagnose_dense(
     parameters: DiagnosedParameters,
     pool: Pool,
 ) -> Diagnosis:
-    """Return the diagnosis of a plane, but for its sparse defects and its Gaussian noise."""
+    """Return the diagnosis of a plane, without its sparse defects and its Gaussian noise."""
     diagnosis = Diagnosis(parameters.noise, parameters.density, parameters.salt_fraction, parameters.gaussian)
     if invalid is not None and invalid.all():
         diagnosis.complete(noise="clean", density=0.0, gaussian=0.0)

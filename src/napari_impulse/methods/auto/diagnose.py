@@ -23,14 +23,15 @@ from .photographs import Frame
 
 # Removing smeared impulses changes most pixels, so it needs these log-odds unless the picture plainly has impulses.
 _SURELY_SMEARED = 1.5
-# Salt and pepper from this share on is no dust, and would hide any.
-_DENSER_THAN_DUST = 0.05
 
 
 def diagnose(
     block: Block, parameters: SparseParameters, *, effort: Effort, needs_sigma: bool, pool: Pool
 ) -> Generator[Iterate, None, Diagnoses]:
-    """Return a diagnosis for each plane. `needs_sigma` asks for the Gaussian noise even where a mask was given."""
+    """Return a diagnosis for each plane. `needs_sigma` asks for the Gaussian noise even where a mask was given.
+
+    The networks for photographs find and fill in one pass, so they also write their repairs into `block.pixels`.
+    """
     channels, depth = block.pixels.shape[:2]
     groups = frame_groups(depth) if parameters.use_frames else [range(z, z + 1) for z in range(depth)]
     frames = []
@@ -44,7 +45,9 @@ def diagnose(
             settings = parameters.search_settings(block.units[c], effort.learned)
             planes = (c, slice(group.start, group.stop))
             _add_defects([frames[z][c] for z in group], block, planes, settings)
-    if isinstance(parameters, DiagnosedParameters) and parameters.photo and SETTLED not in block.overlays:
+    # The colours may not overrule a dark frame, or what was decided in the region round a crop.
+    is_open_to_vote = SETTLED not in block.overlays and "dark_frame" not in block.overlays
+    if isinstance(parameters, DiagnosedParameters) and parameters.photo and is_open_to_vote:
         for z, colours in enumerate(frames):
             photographs.join_colours(Frame(block, z), colours)
     diagnoses = {(c, z): frames[z][c] for c in range(channels) for z in range(depth)}
@@ -63,7 +66,7 @@ def diagnose(
 def _diagnose_frame(
     frame: Frame, parameters: SparseParameters, effort: Effort, pool: Pool
 ) -> Generator[Iterate, None, list[Diagnosis]]:
-    """Return a diagnosis for each channel of a frame, but for its sparse defects."""
+    """Return a diagnosis for each channel of a frame, without searching for sparse defects."""
     block = frame.block
     channels = range(len(block.pixels))
     can_learn = effort.learned and networks.runtime_problem() is None
@@ -81,30 +84,27 @@ def _diagnose_frame(
 
     if parameters.noise == "clean":
         return diagnoses
-    shift = parameters.search_settings(block.units[0], learned=True).shift
-    if parameters.dust and parameters.allows("patch"):
-        if all((diagnosis.density or 0) < _DENSER_THAN_DUST for diagnosis in diagnoses):
-            dust = yield from photographs.find_dust(frame, shift, parameters.max_size, pool)
+    log_odds_shift = parameters.search_settings(block.units[0], learned=True).log_odds_shift
+    may_be_developed = parameters.photo and parameters.allows("spike") and parameters.spot_sigma is None
+    if parameters.dust:
+        if not any(diagnosis.hides_dust for diagnosis in diagnoses):
+            dust = yield from photographs.find_dust(frame, log_odds_shift, parameters.max_size, pool)
             return [_with_dust(block, c, frame.z, dust, parameters, pool) for c in channels]
-    elif (
-        parameters.photo
-        and parameters.allows("spike")
-        and not any(diagnosis.is_dense for diagnosis in diagnoses)
-    ):
-        yield from photographs.remove_hot_pixels(frame, diagnoses, shift, pool)
+    elif may_be_developed and not any(diagnosis.is_dense for diagnosis in diagnoses):
+        yield from photographs.remove_hot_pixels(frame, diagnoses, log_odds_shift, pool)
     return diagnoses
 
 
 def _with_dust(
     block: Block, c: int, z: int, dust: Specks, parameters: DiagnosedParameters, pool: Pool
 ) -> Diagnosis:
-    """Diagnose a plane with its dust set aside. The search for dust stands in for that for sparse defects."""
+    """Diagnose a plane with its dust set aside. Sparse defects are then sought only beside a dark frame."""
     unknown = union(block.invalid_in(c, z), dust.repaired)
     diagnosis = diagnose_dense(block.pixels[c, z], unknown, block.units[c], parameters, pool)
     if diagnosis.noise == "clean":  # a page of two values, which is not clean if it has dust
         diagnosis.noise = parameters.noise
         diagnosis.density = parameters.density
-    diagnosis.may_have_defects = False
+    diagnosis.may_have_defects &= "dark_frame" in block.overlays
     diagnosis.dust = dust.repaired if dust.repaired.any() else None
     diagnosis.add_judged(dust.indices, dust.probabilities)
     return diagnosis
@@ -131,13 +131,13 @@ def _add_defects(
     """Search some frames of one channel together, and add the finds to their diagnoses."""
     if (settled := block.overlays.get(SETTLED)) is not None:
         for diagnosis, mask in zip(diagnoses, settled[planes], strict=True):
-            handled = union(diagnosis.mended, diagnosis.dust)
+            handled = union(diagnosis.filled_by_network, diagnosis.dust)
             diagnosis.defects = mask if handled is None else mask & ~handled
         return
     searched = np.array([diagnosis.may_have_defects for diagnosis in diagnoses])
     if not searched.any():
         return
-    frames = measurements(diagnoses, block, planes)
+    frames = frames_to_search(diagnoses, block, planes)
     found = find_defects(frames, searched, settings)
     masks = np.zeros(frames.shape, bool)
     masks.ravel()[found.indices[found.repaired]] = True
@@ -151,11 +151,11 @@ def _add_defects(
         diagnosis.add_judged(indices[frame_numbers == frame], found.probabilities[frame_numbers == frame])
 
 
-def measurements(diagnoses: list[Diagnosis], block: Block, planes: tuple[int, slice]) -> np.ndarray:
-    """Return the frames with NaN at what is no measurement, and at salt and pepper."""
+def frames_to_search(diagnoses: list[Diagnosis], block: Block, planes: tuple[int, slice]) -> np.ndarray:
+    """Return the frames with NaN at what is no measurement, and at salt, pepper and dust."""
     c, group = planes
     unknown = [
-        union(block.invalid_in(c, z), diagnosis.blank, diagnosis.extremes)
+        union(block.invalid_in(c, z), diagnosis.blank, diagnosis.extremes, diagnosis.dust)
         for z, diagnosis in enumerate(diagnoses, group.start)
     ]
     if all(mask is None for mask in unknown):
@@ -172,6 +172,6 @@ def _set_hot_or_clean(diagnosis: Diagnosis) -> None:
 
     The density is capped, so that a run that is given it as a parameter makes the same search.
     """
-    defects = union(diagnosis.defects, diagnosis.dust, diagnosis.mended)
+    defects = union(diagnosis.defects, diagnosis.dust, diagnosis.filled_by_network)
     share = 0.0 if defects is None else int(np.count_nonzero(defects)) / defects.size
     diagnosis.complete(noise="hot-pixels" if share else "clean", density=min(round(share, 5), CROWDED))

@@ -7,6 +7,9 @@ import numpy as np
 
 from ...detection.lines import BadLine
 
+# Dust seldom covers this share of a scan, so such dense noise is no dust.
+_DENSER_THAN_DUST = 0.05
+
 
 @dataclass(eq=False)
 class Diagnosis:
@@ -35,9 +38,9 @@ class Diagnosis:
     lines: list[BadLine] = field(default_factory=list)
     dust: np.ndarray | None = None
     """Dust, hairs and scratches, which are filled along the contours."""
-    mended: np.ndarray | None = None
+    filled_by_network: np.ndarray | None = None
     """Smeared impulses and developed hot pixels. The network that found them has already put its values there."""
-    mended_signal: float = 0.0
+    network_change: float = 0.0
     """What that added to the sum of the plane."""
     judged: np.ndarray = field(default_factory=lambda: np.empty(0, np.intp))
     """The flat indices of the defects that the search found, and of the suspects that it left."""
@@ -60,6 +63,11 @@ class Diagnosis:
     def is_dense(self) -> bool:
         """Whether the plane has salt and pepper or random values."""
         return self.random_range is not None or self.extremes is not None
+
+    @property
+    def hides_dust(self) -> bool:
+        """Whether there are too many impulses for dust to be told from them."""
+        return self.noise == "smeared" or (self.is_dense and (self.density or 0) >= _DENSER_THAN_DUST)
 
     @property
     def extreme_share(self) -> float:

@@ -61,7 +61,7 @@ def joined(block: Block, solutions: list[tuple[Any, Solution]]) -> Solution:
             statuses.append(solution.outcome.status)
         for c, z, fields in solution.notes:
             note = PlaneNote(*fields)
-            lines = [(is_row, 2 * index + colour[-1 - is_row].start) for is_row, index in note.lines]
+            lines = [(is_row, 2 * index + colour[-2 if is_row else -1].start) for is_row, index in note.lines]
             notes.append((c, z, tuple(note._replace(lines=lines))))
     outcome = Outcome(restored, worst(*statuses)) if statuses else None
     return Solution(mask, outcome, solutions[0][1].everywhere, notes, probability=probability)

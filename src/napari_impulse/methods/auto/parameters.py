@@ -239,8 +239,14 @@ class DiagnosedParameters(SparseParameters):
 
     def with_modality(self) -> Self:
         resolved = super().with_modality()
+        source = "kinds" if self.kinds is not None else f"modality={self.modality!r}"
+        if resolved.dust and not resolved.allows("patch"):
+            if self.dust:
+                raise ValueError(
+                    f"dust is True, but {source} allows no patches. Add 'patch' to kinds, or drop dust."
+                )
+            resolved = replace(resolved, dust=False)
         if self.noise in ("salt-pepper", "random-valued", "smeared") and not resolved.allows("dense"):
-            source = "kinds" if self.kinds is not None else f"modality={self.modality!r}"
             raise ValueError(
                 f"noise is {self.noise!r}, but {source} allows no dense noise. Add 'dense' to kinds, or drop noise."
             )

@@ -12,7 +12,6 @@ from scipy import ndimage
 from ...detection.photographs import smearing
 from ...detection.photographs.colours import vote_on_colours
 from ...detection.photographs.specks import Specks, find_specks
-from ...detection.sparse import SUSPECT
 from ...images.block import Block
 from ...images.scene import Scene
 from ...kernels.threads import Pool
@@ -29,7 +28,7 @@ _PICTURE_RANGES = ((0, 255), (0, 1))
 
 
 def may_be_photograph(scene: Scene) -> bool:
-    """Return whether an image is stored as photographs are: grey or RGB with 8 bits or on 0..1, or RGB with 16."""
+    """Return whether an image is stored as photographs are: grey or RGB with 8 bits or on 0..1, or deeper RGB."""
     layout = scene.layout
     if layout.colour_count not in (1, 3) or layout.spatial_ndim == 3:
         return False
@@ -78,6 +77,7 @@ class Frame:
     def predict(
         self, network: OnnxModel, pool: Pool, both_ways: bool = False
     ) -> Generator[Iterate, None, Prediction]:
+        """Run a network on this frame. Pixels without a value get log-odds of −inf."""
         prediction = yield from as_preparation(predict(network, self.picture(), pool, both_ways=both_ways))
         if (unknown := self.unknown) is not None:
             prediction.log_odds[unknown] = -np.inf
@@ -87,8 +87,8 @@ class Frame:
         """Put an estimate into the block's pixels under a (Y, X) mask, and note that in each channel's diagnosis."""
         lows, widths = self._range
         for plane, values, diagnosis in zip(self.pixels, estimate * widths + lows, diagnoses, strict=True):
-            diagnosis.mended = mask
-            diagnosis.mended_signal = float(np.sum(values - plane, where=mask, dtype=np.float64))
+            diagnosis.filled_by_network = mask
+            diagnosis.network_change = float(np.sum(values - plane, where=mask, dtype=np.float64))
             np.copyto(plane, values, where=mask)
 
 
@@ -111,23 +111,23 @@ def remove_smeared(
     return diagnoses
 
 
-def _specks(frame: Frame, prediction: Prediction, shift: float, max_size: int | None) -> Specks:
-    specks = find_specks(prediction.log_odds, shift, max_size)
+def _specks(frame: Frame, prediction: Prediction, log_odds_shift: float, max_size: int | None) -> Specks:
+    specks = find_specks(prediction.log_odds, log_odds_shift, max_size)
     if (settled := frame.block.overlays.get(SETTLED)) is None:
         return specks
-    # A crop follows the decisions that were made in the region round it.
-    likely = prediction.log_odds + max(shift, 0) > 0
+    # In a preview crop, repair only what the search of the enclosing region repaired.
+    likely = prediction.log_odds + max(log_odds_shift, 0) > 0
     return Specks(likely & settled[:, frame.z].all(axis=0), specks.indices[:0], specks.probabilities[:0])
 
 
 def remove_hot_pixels(
-    frame: Frame, diagnoses: list[Diagnosis], shift: float, pool: Pool
+    frame: Frame, diagnoses: list[Diagnosis], log_odds_shift: float, pool: Pool
 ) -> Generator[Iterate, None, None]:
     """Remove the hot and dead pixels that demosaicing has spread. A grey picture was never demosaiced."""
     if len(frame.pixels) != 3 or (frame.pixels[0] == frame.pixels[1:]).all():
         return
     prediction = yield from frame.predict(photo_networks.DEVELOPED, pool)
-    specks = _specks(frame, prediction, shift, max_size=None)
+    specks = _specks(frame, prediction, log_odds_shift, max_size=None)
     if specks.repaired.any():
         frame.mend(prediction.estimate, specks.repaired, diagnoses)
     for diagnosis in diagnoses:
@@ -135,11 +135,11 @@ def remove_hot_pixels(
 
 
 def find_dust(
-    frame: Frame, shift: float, max_size: int | None, pool: Pool
+    frame: Frame, log_odds_shift: float, max_size: int | None, pool: Pool
 ) -> Generator[Iterate, None, Specks]:
     """Find dust, hairs and scratches."""
     prediction = yield from frame.predict(photo_networks.DUST, pool, both_ways=True)
-    return _specks(frame, prediction, shift, max_size)
+    return _specks(frame, prediction, log_odds_shift, max_size)
 
 
 def join_colours(frame: Frame, diagnoses: list[Diagnosis]) -> None:
@@ -154,7 +154,7 @@ def join_colours(frame: Frame, diagnoses: list[Diagnosis]) -> None:
         plane.flat[diagnosis.judged] = diagnosis.probabilities
     # What a rule decided has no probability, and no other colour can overrule it.
     agreed |= found & ~(probability > 0)
-    highest = np.fmax.reduce(probability).clip(SUSPECT)
+    highest = np.fmax.reduce(np.where(probability > 0, probability, np.nan))
     for before, after, diagnosis in zip(found, agreed, diagnoses, strict=True):
         added = np.flatnonzero(after & ~before)
         diagnosis.defects = after

@@ -27,6 +27,10 @@ from .repair import detect, repair
 # More channels than this in one patch model would need larger groups than an image offers.
 _JOINT_CHANNELS = 3
 _FILL_REACH = 14
+# The slices of context that a tile of a volume gets on each side.
+_DEPTH_MARGIN = 28
+# `fast` seldom uses patches, so its tiles get only a part of the context that those need.
+_FAST_REACH_DIVISOR = 8
 
 Action = Callable[[Block, Diagnoses, Pool], Solving]
 """What is done about the diagnoses of a block, such as repairing it."""
@@ -62,7 +66,7 @@ class Pipeline:
         """Act on the diagnoses, and return the solution with its notes and probabilities."""
         balance = report.SignalBalance(block, diagnoses)
         solution = yield from self.act(block, diagnoses, pool)
-        mended = block_mask(diagnoses, block.pixels.shape, lambda diagnosis: diagnosis.mended)
+        mended = block_mask(diagnoses, block.pixels.shape, lambda diagnosis: diagnosis.filled_by_network)
         if mended is not None:
             solution = replace(solution, mask=solution.mask | mended)
         probability = np.zeros(block.pixels.shape, np.float16)
@@ -110,7 +114,7 @@ def list_defects(block: Block, diagnoses: Diagnoses, pool: Pool) -> Solving:
 
 
 def _for_pictures(parameters: DiagnosedParameters, scene: Scene, effort: Effort) -> DiagnosedParameters:
-    """Return the parameters with `photo` settled. Refuse what only the networks for photographs do, if they cannot."""
+    """Resolve `photo`. Raise ValueError if dust or smeared impulses are asked for, and the networks cannot run."""
     is_picture = scene.layout.colour_count in (1, 3)
     if (parameters.noise == "smeared" or parameters.dust) and not scene.has_mask:
         wanted = "Finding dust" if parameters.dust else "Removing smeared impulses"
@@ -137,7 +141,7 @@ def plan_for(
     pipeline = Pipeline(parameters, act, effort, needs_sigma=effort.denoise or deblur is not None)
     # Which detector a region needs is known only once it has been read.
     heaviest = "mask" if scene.has_mask else "random-valued"
-    patch_reach = effort.reach(heaviest) // (1 if effort.best or effort.denoise else 8)
+    patch_reach = effort.reach(heaviest) // (1 if effort.best or effort.denoise else _FAST_REACH_DIVISOR)
     blur_reach = 0 if deblur is None else 4 * max(deblur.psf.shape)
     return Plan(
         parameters,
@@ -145,7 +149,7 @@ def plan_for(
         f"Each plane is examined{'' if parameters.only_detects else ' and repaired'} when it is computed.",
         margin=saturation.REACH + _FILL_REACH + patch_reach + blur_reach,
         channels=_JOINT_CHANNELS,
-        depth_margin=28,
+        depth_margin=_DEPTH_MARGIN,
         series=parameters.use_frames and not scene.has_mask,
         bytes_per_pixel=100,
         quick=not (effort.best or effort.denoise or deblur),

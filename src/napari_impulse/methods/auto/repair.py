@@ -124,15 +124,16 @@ def known_bad_pixels(block: Block, diagnoses: Diagnoses) -> np.ndarray:
 
 
 def fill_defects(block: Block, diagnoses: Diagnoses, pool: Pool) -> None:
-    """Fill the sparse defects and turn the flips, in the block's own pixels."""
+    """Fill the sparse defects and invert the wrong pixels of a two-valued picture, in place."""
     for (c, z), diagnosis in diagnoses.items():
         plane = block.pixels[c, z]
         invalid = block.invalid_in(c, z)
         if diagnosis.flips is not None and diagnosis.flips.any():
-            known = plane if invalid is None else plane[~invalid]
+            set_aside = union(invalid, diagnosis.dust)
+            known = plane if set_aside is None else plane[~set_aside]
             plane[diagnosis.flips] = np.where(plane[diagnosis.flips] == known.min(), known.max(), known.min())
         if diagnosis.defects is not None and diagnosis.defects.any():
-            unknown = union(invalid, diagnosis.blank, diagnosis.extremes)
+            unknown = union(invalid, diagnosis.blank, diagnosis.extremes, diagnosis.dust)
             fill_spots(plane, np.flatnonzero(diagnosis.defects), unknown, block.units[c].step, pool)
 
 

@@ -48,8 +48,9 @@ class PlaneNote(NamedTuple):
     """What the repairs added to the sum of the plane's values, which was `signal` before."""
     signal: float
     has_dust: bool = False
-    is_mended: bool = False
+    is_filled_by_network: bool = False
     """Whether a network for photographs gave any of the new values."""
+    hides_dust: bool = False
 
 
 class SignalBalance:
@@ -94,7 +95,7 @@ def notes(
         mask = solution.mask[c, z]
         added, signal = balance.of((c, z), solution)
         if solution.outcome is not None:
-            mended = diagnosis.mended_signal * block.units[c].size
+            mended = diagnosis.network_change * block.units[c].size
             added += mended
             signal -= mended
         note = PlaneNote(
@@ -113,7 +114,8 @@ def notes(
             added=added,
             signal=signal,
             has_dust=diagnosis.dust is not None,
-            is_mended=diagnosis.mended is not None,
+            hides_dust=diagnosis.hides_dust,
+            is_filled_by_network=diagnosis.filled_by_network is not None,
         )
         plane_notes.append((c, z, tuple(note)))
     return plane_notes
@@ -175,7 +177,7 @@ class Findings:
             self._notes[plane].append(note)
             self._changed[plane] += changed
             for is_row, index in note.lines:
-                self._lines.add((is_row, index + corner[layout.grid_axes[-1 - is_row]]))
+                self._lines.add((is_row, index + corner[layout.grid_axes[-2 if is_row else -1]]))
         self._all = [note for notes in self._notes.values() for note in notes]
 
     def agreed(self) -> dict[str, Any]:
@@ -194,12 +196,16 @@ class Findings:
         return any(self._changed.values())
 
     @property
+    def any_hide_dust(self) -> bool:
+        return any(note.hides_dust for note in self._all)
+
+    @property
     def any_classified(self) -> bool:
         return any(note.is_classified for note in self._all)
 
     def describe_fill(self, effort: Effort, detector: str) -> str:
         """Return where the new values came from."""
-        if detector == "hot-pixels" and any(note.is_mended for note in self._all):
+        if detector == "hot-pixels" and any(note.is_filled_by_network for note in self._all):
             return f"and their halos with the help of the trained model {networks.NAME}"
         if detector == "hot-pixels" and any(note.has_dust for note in self._all) and not effort.best:
             return "along the contours"
@@ -309,6 +315,10 @@ def conclude(
     else:
         summary += "."
     warnings = findings.warnings(effort.learned, parameters.sensitivity)
+    if parameters.dust and findings.any_hide_dust:
+        warnings.append(
+            "Dust could not be told from so many impulses, and was left. Restore the result again."
+        )
     if detector and (credit := effort.credit(detector)):
         if effort.describe_fill(detector) not in summary:
             summary += credit

@@ -165,3 +165,30 @@ def test_what_only_those_networks_do_is_refused_with_the_cause(settings):
     with pytest.raises(ValueError, match="the image has 2 channels"):
         restore(COLOUR[..., :2], **settings)
     assert restore(GREY[:3, :5], **settings).image.shape == (3, 5)
+
+
+def test_a_given_density_does_not_turn_the_search_for_dust_off():
+    dusty = corrupt(COLOUR, dust=0.01)
+    assert ni.psnr(COLOUR, restore(dusty, dust=True, density=0.06).image) > ni.psnr(COLOUR, dusty) + 7
+
+
+def test_dust_that_cannot_be_sought_is_refused_or_warned_of():
+    with pytest.raises(ValueError, match="modality='photo' allows no patches"):
+        restore(GREY, modality="photo", dust=True)
+    assert not restore(GREY, modality="scan", kinds=["spike"]).report.parameters["dust"]
+    with pytest.warns(UserWarning, match="Dust could not be told"):
+        restore(corrupt(GREY, salt_pepper=0.2), modality="scan")
+
+
+def test_a_dark_frame_counts_on_a_scan_too(rng):
+    dark = rng.poisson(3, GREY.shape).astype(np.uint8)
+    dark[5, 5] = 60
+    scan = np.clip(GREY // 2 + dark, 0, 255)
+    assert restore(scan, modality="scan", dark_frame=dark, sensitivity=0.3).mask[5, 5]
+
+
+def test_no_model_is_credited_for_a_colour_that_a_rule_outvoted(rng):
+    picture = rng.normal(60, [1, 1, 30], (64, 64, 3)).clip(0).astype(np.uint8)
+    picture[30, 30] = 150
+    result = restore(picture, learned=False)
+    assert result.mask[30, 30].all() and "trained model" not in result.report.summary
