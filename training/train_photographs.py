@@ -19,7 +19,7 @@ from photographs.pictures import Pictures
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 from train import optimisers
 
-STEPS = {"smeared": 26_000, "developed": 30_000, "dust": 28_000, "recogniser": 13_000}
+STEPS = {"smeared": 26_000, "developed": 32_000, "dust": 30_000, "recogniser": 13_000}
 STEPS_PER_CHECKPOINT = 500
 WARM_UP = 100
 PEAK_RATE = 2e-3

@@ -44,7 +44,7 @@ class Changes:
 
     columns: Mapping[str, np.ndarray]
     _shape: tuple[int, ...]
-    _flat_indices: np.ndarray
+    _places: np.ndarray
     """The flat index of every changed pixel, in the order of the rows."""
 
     def __len__(self) -> int:
@@ -64,7 +64,7 @@ class Changes:
     def pixels(self, row: int) -> tuple[np.ndarray, ...]:
         """Return the indices of the pixels of the spot in this row, as in ``result.image[changes.pixels(0)]``."""
         start = int(self["size"][:row].sum())
-        return np.unravel_index(self._flat_indices[start : start + self["size"][row]], self._shape)
+        return np.unravel_index(self._places[start : start + self["size"][row]], self._shape)
 
     def to_pandas(self) -> Any:
         """Return the table as a ``pandas.DataFrame``."""
@@ -91,7 +91,7 @@ def csv_text(changes: Changes, header: bool = True) -> str:
 
 def pixel_rows(changes: Changes) -> tuple[np.ndarray, np.ndarray]:
     """Return the flat index of every changed pixel, and the row of its spot."""
-    return changes._flat_indices, np.repeat(np.arange(len(changes)), changes["size"])
+    return changes._places, np.repeat(np.arange(len(changes)), changes["size"])
 
 
 def _quantisation_steps(before: np.ndarray, changed: np.ndarray, levels: np.ndarray) -> np.ndarray | float:

@@ -76,14 +76,14 @@ def smeared(clean, side, density, random_valued, rng):
 
 
 def any_camera(rng):
-    is_plain = rng.random() < 0.4
+    is_plain = rng.random() < 0.3
     return Camera(
         demosaicing=str(rng.choice([*DEMOSAICING, "bilinear", "homogeneity"])),
         red=tuple(rng.integers(0, 2, 2)),
         gamma=rng.choice([1, 2.2, 2.2, 2.2, rng.uniform(1.6, 2.8)]),
         demosaics_in_linear_light=rng.random() < 0.7,
         saturation=1 if is_plain else rng.uniform(0.7, 1.7),
-        chroma_blur=0 if is_plain else rng.choice([0, 1, 1]) * log_uniform(rng, 0.6, 3.5),
+        chroma_blur=0 if is_plain else rng.choice([0, 1, 1, 1, 1]) * log_uniform(rng, 1, 4.5),
         sharpening=0 if is_plain else rng.choice([0, 1]) * rng.uniform(0, 1.2),
     )
 
@@ -101,7 +101,7 @@ def developed(clean, count, rng):
         if rng.random() < 0.22:
             faulty[y, x] *= rng.choice([0, rng.uniform(0, 0.3)])
         else:
-            faulty[y, x] += rng.uniform(0.2, 1.2) if rng.random() < 0.55 else log_uniform(rng, 0.03, 1)
+            faulty[y, x] += rng.uniform(0.2, 1.2) if rng.random() < 0.45 else log_uniform(rng, 0.03, 1)
     pictures = [camera.develop(faulty), camera.develop(mosaic)] if count else [camera.develop(mosaic)] * 2
     pictures = compressed(pictures, rng, lowest=72) if rng.random() < 0.55 else map(quantised, pictures)
     return *pictures, faulty != mosaic

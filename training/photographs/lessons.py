@@ -93,7 +93,7 @@ class Developed(_Sparse):
     def example(pictures, side, rng):
         kind = _any_of(rng, photo=80, stars=9, micrograph=7, screen=3, page=1)
         clean = pictures.crop(kind, side, rng)
-        if kind == "photo" and rng.random() < 0.1:
+        if kind == "photo" and rng.random() < 0.05:
             clean = (clean + points_of_light(side, rng.integers(1, 6), rng)).clip(0, 1)
         if kind == "photo" and rng.random() < 0.1:
             # Smeared impulses that are too few to be recognised as such.
@@ -127,7 +127,7 @@ class Dust(_Sparse):
 
     @staticmethod
     def example(pictures, side, rng):
-        kind = _any_of(rng, photo=80, page=16, screen=2, leaves=2)
+        kind = _any_of(rng, photo=58, page=39, screen=1, leaves=2)
         clean = damage.perhaps_grey(pictures.crop(kind, side, rng), 0.5, rng)
         if kind == "photo" and rng.random() < 0.15:
             clean = damage.compressed([clean], rng, lowest=75)[0]
@@ -135,6 +135,9 @@ class Dust(_Sparse):
         errors = _errors(damaged, clean)
         is_damaged = covered & (errors > 8 * _LEVEL)
         weight = np.where(is_damaged, (errors / (50 * _LEVEL)).clip(0.3, 2.5), np.where(covered, 0.1, 1))
+        if kind == "page":
+            # A lost dot or stroke changes what a page says, and a speck that stays does not.
+            weight = np.where(covered, weight / 2, 1 + 3 * (clean.mean(-1) < 0.5))
         return _colour(damaged), _colour(clean), is_damaged, weight
 
 

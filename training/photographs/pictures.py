@@ -38,7 +38,7 @@ def _sizes(photo, rng):
 
 def _page(rng):
     """Print in one of several faces, smooth or of two levels, and perhaps a little askew."""
-    size = int(log_uniform(rng, 10, 52))
+    size = int(rng.uniform(11, 48))
     face = Path(matplotlib.get_data_path(), "fonts", "ttf", f"{rng.choice(_FONTS)}.ttf")
     font = ImageFont.load_default(size) if rng.random() < 0.25 else ImageFont.truetype(face, size)
     page = Image.new("L", (_PAGE_SIDE, _PAGE_SIDE), 255)
@@ -50,7 +50,7 @@ def _page(rng):
     if rng.random() < 0.3:
         page = page.rotate(rng.normal(0, 2), Image.BICUBIC, fillcolor=255)
     plane = np.asarray(page)
-    return np.where(plane > 127, 255, 0).astype(np.uint8) if rng.random() < 0.4 else plane
+    return np.where(plane > 127, 255, 0).astype(np.uint8) if rng.random() < 0.55 else plane
 
 
 def _stretched(plane, rng):
@@ -63,7 +63,7 @@ def points_of_light(side, count, rng):
     """Stars or glints, which the lens has spread over more than one pixel."""
     y, x = np.ogrid[:side, :side]
     light = np.zeros((side, side, 3), np.float32)
-    width = log_uniform(rng, 0.6, 1.6)
+    width = log_uniform(rng, 0.7, 1.6)
     for row, column in rng.uniform(0, side, (count, 2)):
         spot = np.exp(-((y - row) ** 2) / (2 * width**2)) * np.exp(-((x - column) ** 2) / (2 * width**2))
         light += (
@@ -165,7 +165,7 @@ def _graded(crop, rng):
 
 def _printed(crop, rng):
     """The page in ink on paper, unless it stays black on white."""
-    if rng.random() < 0.45:
+    if rng.random() < 0.6:
         return crop
     ink = rng.uniform(0, 0.35) + rng.normal(0, 0.03, 3)
     paper = rng.uniform(0.7, 1) + rng.normal(0, 0.03, 3)

@@ -79,7 +79,7 @@ def test_a_developed_photographs_hot_and_dead_pixels_go(demosaicing):
     result = restore(noisy)
     before, after = (np.abs(image - COLOUR.astype(float)).max(-1) > 30 for image in (noisy, result.image))
     assert after.sum() < 0.1 * before.sum()
-    assert result.mask[~ndimage.maximum_filter(noisy != COLOUR, (5, 5, 3))].mean() < 2e-4
+    assert result.mask[~ndimage.maximum_filter((noisy != COLOUR).any(-1), 5)].mean() < 2e-4
     assert "hot or dead pixels" in result.report.summary
     assert_only_the_mask_changed(result, noisy)
 

@@ -10,7 +10,7 @@ from napari_impulse.runtime import execution
 from napari_impulse.widgets.layers.compat import camera_of
 from napari_impulse.widgets.tools import markers
 from napari_impulse.widgets.tools.crops import greys
-from napari_impulse.widgets.tools.repair_views import number
+from napari_impulse.widgets.tools.repair_views import format_number
 
 
 @pytest.fixture
@@ -186,7 +186,7 @@ def test_a_faint_spot_shows_in_its_crop(neighbour):
 
 
 def test_numbers_are_short():
-    assert [number(x) for x in (np.float32(613.8667602539062), np.uint16(65535), 12345.6)] == [
+    assert [format_number(x) for x in (np.float32(613.8667602539062), np.uint16(65535), 12345.6)] == [
         "613.9",
         "65535",
         "12346",

@@ -138,7 +138,7 @@ def find_dust(
     frame: Frame, log_odds_shift: float, max_size: int | None, pool: Pool
 ) -> Generator[Iterate, None, Specks]:
     """Find dust, hairs and scratches."""
-    prediction = yield from frame.predict(photo_networks.DUST, pool, both_ways=True)
+    prediction = yield from frame.predict(photo_networks.DUST, pool)
     return _specks(frame, prediction, log_odds_shift, max_size)
 
 
