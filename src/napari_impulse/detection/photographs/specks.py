@@ -13,6 +13,8 @@ _TRAINING_RATE = 1e-3
 # A picture is taken to have had this many more than it shows, so that a lone clear speck can be believed.
 _PRIOR_COUNT = 0.5
 _ROUNDS = 20
+# A half-covered pixel that stays would also darken the fill of its speck, so beside one these log-odds are enough.
+FRINGE = -1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,19 @@ def find_specks(log_odds: np.ndarray, shift: float, max_size: int | None = None)
     mask = np.zeros(log_odds.shape, bool)
     mask.flat[indices[repaired[labels]]] = True
     return Specks(mask, indices[listed[labels]], expit(evidence)[labels[listed[labels]]])
+
+
+def with_fringe(specks: Specks, log_odds: np.ndarray) -> Specks:
+    """Return the specks with the pixels added that touch a repaired one and may be its soft edge."""
+    probabilities = np.zeros(log_odds.shape, np.float32)
+    probabilities.flat[specks.indices] = specks.probabilities
+    beside = ndimage.maximum_filter(probabilities * specks.repaired, 3)
+    fringe = (beside > 0) & (probabilities == 0) & (log_odds > FRINGE)
+    return Specks(
+        specks.repaired | fringe,
+        np.concatenate([specks.indices, np.flatnonzero(fringe)]),
+        np.concatenate([specks.probabilities, beside[fringe]]),
+    )
 
 
 def _widths(mask: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray:

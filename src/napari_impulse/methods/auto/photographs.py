@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from ...detection.photographs import smearing
 from ...detection.photographs.colours import vote_on_colours
-from ...detection.photographs.specks import Specks, find_specks
+from ...detection.photographs.specks import FRINGE, Specks, find_specks, with_fringe
 from ...images.block import Block
 from ...images.scene import Scene
 from ...kernels.threads import Pool
@@ -111,12 +111,14 @@ def remove_smeared(
     return diagnoses
 
 
-def _specks(frame: Frame, prediction: Prediction, log_odds_shift: float, max_size: int | None) -> Specks:
+def _specks(
+    frame: Frame, prediction: Prediction, log_odds_shift: float, max_size: int | None, fringe: float = 0
+) -> Specks:
     specks = find_specks(prediction.log_odds, log_odds_shift, max_size)
     if (settled := frame.block.overlays.get(SETTLED)) is None:
         return specks
     # In a preview crop, repair only what the search of the enclosing region repaired.
-    likely = prediction.log_odds + max(log_odds_shift, 0) > 0
+    likely = prediction.log_odds + max(log_odds_shift, 0) > fringe
     return Specks(likely & settled[:, frame.z].all(axis=0), specks.indices[:0], specks.probabilities[:0])
 
 
@@ -139,7 +141,8 @@ def find_dust(
 ) -> Generator[Iterate, None, Specks]:
     """Find dust, hairs and scratches."""
     prediction = yield from frame.predict(photo_networks.DUST, pool)
-    return _specks(frame, prediction, log_odds_shift, max_size)
+    specks = _specks(frame, prediction, log_odds_shift, max_size, FRINGE)
+    return specks if SETTLED in frame.block.overlays else with_fringe(specks, prediction.log_odds)
 
 
 def join_colours(frame: Frame, diagnoses: list[Diagnosis]) -> None:
