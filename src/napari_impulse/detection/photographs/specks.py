@@ -39,8 +39,14 @@ def _rarity(log_odds: np.ndarray, pixels: int) -> float:
     return shift
 
 
-def find_specks(log_odds: np.ndarray, shift: float, max_size: int | None = None) -> Specks:
-    """Group the likely pixels of a plane, and judge each group by its likeliest. `shift` is added to the log-odds."""
+def find_specks(
+    log_odds: np.ndarray, shift: float, max_size: int | None = None, confirmed: np.ndarray | None = None
+) -> Specks:
+    """Group the likely pixels of a plane, and judge each group by its likeliest.
+
+    `shift` is added to the log-odds. A speck in which another detector has `confirmed` a pixel is not doubted for
+    being rare.
+    """
     likely = log_odds + max(shift, 0) / 2 > 0
     labelled, count = ndimage.label(likely, np.ones((3, 3)))
     indices = np.flatnonzero(likely)
@@ -48,6 +54,9 @@ def find_specks(log_odds: np.ndarray, shift: float, max_size: int | None = None)
     peaks = np.full(count, -np.inf)
     np.maximum.at(peaks, labels, log_odds.take(indices))
     evidence = peaks + _rarity(peaks, log_odds.size)
+    if confirmed is not None:
+        seen_twice = labels[confirmed.take(indices)]
+        evidence[seen_twice] = peaks[seen_twice]
     allowed = np.ones(count, bool) if max_size is None else _widths(likely, labels, count) <= max_size
     repaired = allowed & (evidence + shift > 0)
     listed = repaired | (allowed & (expit(evidence) > SUSPECT))

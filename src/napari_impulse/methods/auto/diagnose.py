@@ -45,11 +45,9 @@ def diagnose(
             settings = parameters.search_settings(block.units[c], effort.learned)
             planes = (c, slice(group.start, group.stop))
             _add_defects([frames[z][c] for z in group], block, planes, settings)
-    # The colours may not overrule a dark frame, or what was decided in the region round a crop.
-    is_open_to_vote = SETTLED not in block.overlays and "dark_frame" not in block.overlays
-    if isinstance(parameters, DiagnosedParameters) and parameters.photo and is_open_to_vote:
+    if isinstance(parameters, DiagnosedParameters) and parameters.photo and block.mask is None:
         for z, colours in enumerate(frames):
-            photographs.join_colours(Frame(block, z), colours)
+            yield from _judge_colours_together(Frame(block, z), colours, parameters, effort, pool)
     diagnoses = {(c, z): frames[z][c] for c in range(channels) for z in range(depth)}
     for (c, z), diagnosis in diagnoses.items():
         if block.mask is None:
@@ -69,8 +67,7 @@ def _diagnose_frame(
     """Return a diagnosis for each channel of a frame, without searching for sparse defects."""
     block = frame.block
     channels = range(len(block.pixels))
-    can_learn = effort.learned and networks.runtime_problem() is None
-    if not isinstance(parameters, DiagnosedParameters) or block.mask is not None or not can_learn:
+    if not isinstance(parameters, DiagnosedParameters) or block.mask is not None or not _can_learn(effort):
         return [_first_diagnosis(block, c, frame.z, parameters, pool) for c in channels]
 
     smearing = np.inf if parameters.noise == "smeared" else -np.inf
@@ -82,17 +79,35 @@ def _diagnose_frame(
     if smearing > 0 and any(diagnosis.is_dense for diagnosis in diagnoses):
         return (yield from photographs.remove_smeared(frame, parameters, effort.best, pool))
 
-    if parameters.noise == "clean":
-        return diagnoses
-    log_odds_shift = parameters.search_settings(block.units[0], learned=True).log_odds_shift
-    may_be_developed = parameters.photo and parameters.allows("spike") and parameters.spot_sigma is None
-    if parameters.dust:
-        if not any(diagnosis.hides_dust for diagnosis in diagnoses):
-            dust = yield from photographs.find_dust(frame, log_odds_shift, parameters.max_size, pool)
-            return [_with_dust(block, c, frame.z, dust, parameters, pool) for c in channels]
-    elif may_be_developed and not any(diagnosis.is_dense for diagnosis in diagnoses):
-        yield from photographs.remove_hot_pixels(frame, diagnoses, log_odds_shift, pool)
+    if parameters.dust and parameters.noise != "clean" and not any(each.hides_dust for each in diagnoses):
+        dust = yield from photographs.find_dust(
+            frame, _log_odds_shift(block, parameters), parameters.max_size, pool
+        )
+        return [_with_dust(block, c, frame.z, dust, parameters, pool) for c in channels]
     return diagnoses
+
+
+def _judge_colours_together(
+    frame: Frame, diagnoses: list[Diagnosis], parameters: DiagnosedParameters, effort: Effort, pool: Pool
+) -> Generator[Iterate, None, None]:
+    """Remove a photograph's developed hot pixels, and let its colours vote on the other sparse defects."""
+    may_be_developed = parameters.allows("spike") and parameters.spot_sigma is None and not parameters.dust
+    is_sparse = all(diagnosis.may_have_defects and not diagnosis.is_dense for diagnosis in diagnoses)
+    if may_be_developed and is_sparse and _can_learn(effort):
+        yield from photographs.remove_hot_pixels(
+            frame, diagnoses, _log_odds_shift(frame.block, parameters), pool
+        )
+    # The colours may not overrule a dark frame, or what was decided in the region round a crop.
+    if SETTLED not in frame.block.overlays and "dark_frame" not in frame.block.overlays:
+        photographs.join_colours(frame, diagnoses)
+
+
+def _can_learn(effort: Effort) -> bool:
+    return effort.learned and networks.runtime_problem() is None
+
+
+def _log_odds_shift(block: Block, parameters: SparseParameters) -> float:
+    return parameters.search_settings(block.units[0], learned=True).log_odds_shift
 
 
 def _with_dust(

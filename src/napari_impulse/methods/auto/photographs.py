@@ -21,7 +21,7 @@ from ...runtime.method import SETTLED
 from ...runtime.parameters import given_or
 from ...solvers.iteration import Iterate, as_preparation
 from ...solvers.picture_passes import Prediction, predict
-from .diagnosis import Diagnosis
+from .diagnosis import Diagnosis, union
 from .parameters import DiagnosedParameters
 
 _PICTURE_RANGES = ((0, 255), (0, 1))
@@ -112,9 +112,15 @@ def remove_smeared(
 
 
 def _specks(
-    frame: Frame, prediction: Prediction, log_odds_shift: float, max_size: int | None, fringe: float = 0
+    frame: Frame,
+    prediction: Prediction,
+    log_odds_shift: float,
+    *,
+    max_size: int | None = None,
+    confirmed: np.ndarray | None = None,
+    fringe: float = 0,
 ) -> Specks:
-    specks = find_specks(prediction.log_odds, log_odds_shift, max_size)
+    specks = find_specks(prediction.log_odds, log_odds_shift, max_size, confirmed)
     if (settled := frame.block.overlays.get(SETTLED)) is None:
         return specks
     # In a preview crop, repair only what the search of the enclosing region repaired.
@@ -129,11 +135,14 @@ def remove_hot_pixels(
     if len(frame.pixels) != 3 or (frame.pixels[0] == frame.pixels[1:]).all():
         return
     prediction = yield from frame.predict(photo_networks.DEVELOPED, pool)
-    specks = _specks(frame, prediction, log_odds_shift, max_size=None)
+    found = union(*(diagnosis.defects for diagnosis in diagnoses))
+    specks = _specks(frame, prediction, log_odds_shift, confirmed=found)
     if specks.repaired.any():
         frame.mend(prediction.estimate, specks.repaired, diagnoses)
     for diagnosis in diagnoses:
         diagnosis.add_judged(specks.indices, specks.probabilities)
+        if diagnosis.defects is not None:
+            diagnosis.defects = diagnosis.defects & ~specks.repaired
 
 
 def find_dust(
@@ -141,7 +150,7 @@ def find_dust(
 ) -> Generator[Iterate, None, Specks]:
     """Find dust, hairs and scratches."""
     prediction = yield from frame.predict(photo_networks.DUST, pool)
-    specks = _specks(frame, prediction, log_odds_shift, max_size, FRINGE)
+    specks = _specks(frame, prediction, log_odds_shift, max_size=max_size, fringe=FRINGE)
     return specks if SETTLED in frame.block.overlays else with_fringe(specks, prediction.log_odds)
 
 
