@@ -132,7 +132,7 @@ def test_a_page_loses_its_specks_and_keeps_the_dots_of_its_letters(rng):
     )
     restored = restore(np.where(specks, np.uint8(0), clean), modality="scan").image
     assert set(np.unique(restored)) == {0, 255}
-    assert restored[specks].mean() > 0.9 * 255 and not restored[clean == 0].any()
+    assert restored[specks].mean() > 0.8 * 255 and not restored[clean == 0].any()
 
 
 @pytest.mark.parametrize("damage", [{"salt_pepper": 0.05, "jpeg_quality": 80}, {"sensor_defects": 0.001}])

@@ -12,6 +12,9 @@ from ..sparse import SUSPECT
 _TRAINING_RATE = 1e-3
 # A picture is taken to have had this many more than it shows, so that a lone clear speck can be believed.
 _PRIOR_COUNT = 0.5
+# A speck counts towards that rate only with these log-odds to spare. Otherwise the many doubtful points of a star
+# field would vouch for each other.
+_CLEAR = 2.0
 _ROUNDS = 20
 # A half-covered pixel that stays would also darken the fill of its speck, so beside one these log-odds are enough.
 FRINGE = -1.5
@@ -34,7 +37,7 @@ def _rarity(log_odds: np.ndarray, pixels: int) -> float:
     """
     shift = 0.0
     for _ in range(_ROUNDS):
-        count = expit(log_odds + shift).sum() + _PRIOR_COUNT
+        count = expit(log_odds + shift - _CLEAR).sum() + _PRIOR_COUNT
         shift = min(float(np.log(count / (_TRAINING_RATE * pixels))), 0.0)
     return shift
 
