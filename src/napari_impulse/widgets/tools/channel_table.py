@@ -88,9 +88,8 @@ class ChannelTable:
             run = self._runs[layer]
             text = run.status + edits_status([run.review])
             warnings = " ".join(run.review.result.report.warnings)
-            text, warnings = (
-                with_control_names(with_axis_names(message, layer)) for message in (text, warnings)
-            )
+            text = with_control_names(with_axis_names(text, layer))
+            warnings = with_control_names(with_axis_names(warnings, layer))
             self.details.say(f"{layer.name}: {text}", warnings)
         else:
             self.details.say("" if layer is None else f"{layer.name} has no result.")
